@@ -1,0 +1,80 @@
+"""What was released stays. Each file in `stored` named surface-* lists what one release offered."""
+
+import dataclasses
+import importlib
+import inspect
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+import yaml
+
+import napari_despeckle as nd
+from napari_despeckle.cli import app
+from napari_despeckle.methods import METHODS
+
+ROOT = Path(__file__).parents[1]
+STORED = ROOT / "tests" / "stored"
+MANIFEST = yaml.safe_load((ROOT / "napari.yaml").read_text("utf-8"))["contributions"]
+#: What the manual of 0.1.0 imported to add a method.
+EXTENDING = {
+    "methods.declaration": ("Options", "method", "option"),
+    "methods.domains": ("as_additive",),
+    "solvers.coarse": ("extend",),
+}
+
+
+def described(name, thing):
+    yield name
+    if callable(thing):
+        for place, argument in enumerate(inspect.signature(thing).parameters.values()):
+            if not argument.name.startswith("_"):
+                by_place = f" at {place}" * (argument.kind == argument.POSITIONAL_OR_KEYWORD)
+                plain = isinstance(argument.default, str | float | int | None)
+                yield f"{name}({argument.name}{f'={argument.default!r}' * plain}){by_place}"
+    if inspect.isclass(thing):
+        members = {*vars(thing), *(entry.name for entry in dataclasses.fields(thing))}
+        yield from (f"{name}.{member}" for member in members if not member.startswith("_"))
+
+
+def surface():
+    """A line for each thing that a program may rely on."""
+    for module in (nd, nd.metrics):
+        for name in module.__all__:
+            yield from described(f"{module.__name__}.{name}", getattr(module, name))
+    for path, names in EXTENDING.items():
+        module = importlib.import_module(f"napari_despeckle.{path}")
+        for name in names:
+            yield from described(f"{module.__name__}.{name}", getattr(module, name))
+    for name, method in METHODS.items():
+        yield f"method {name}"
+        if method.volumes:
+            yield f"method {name} on volumes"
+        for option in method.parameters:
+            yield f"method {name} {option.name}"
+            yield from (f"method {name} {option.name}={choice}" for choice in option.choices)
+    for name, command in typer.main.get_command(app).commands.items():
+        yield f"command {name}"
+        for flag in command.params:
+            yield from (f"command {name} {spelling}" for spelling in flag.opts + flag.secondary_opts)
+    yield from (f"napari {command['id']}" for command in MANIFEST["commands"])
+
+
+@pytest.mark.parametrize("release", sorted(STORED.glob("surface-*.json")), ids=lambda path: path.stem)
+def test_all_that_a_release_offered_is_still_there(release):
+    assert not set(json.loads(release.read_text("utf-8"))) - set(surface())
+
+
+@pytest.mark.parametrize("command", MANIFEST["commands"], ids=lambda command: command["id"])
+def test_each_command_id_leads_somewhere(command):
+    module, name = command["python_name"].split(":")
+    assert callable(getattr(importlib.import_module(module), name))
+
+
+@pytest.mark.parametrize("stack", ["frames", "time", "volume"])
+def test_a_result_of_0_1_0_is_made_again_from_its_recipe(stack):
+    stored = STORED / f"auto-{stack}-1.npy"
+    again = nd.replay(np.load(STORED / "auto-source.npy"), nd.load_recipe(stored)).denoised
+    assert np.abs(again - np.load(stored)).mean() < 0.02
