@@ -5,28 +5,28 @@ contributions:
   commands:
     - id: napari-despeckle.despeckle
       title: Despeckle
-      python_name: napari_despeckle.plugin.despeckle_panel:DespecklePanel
+      python_name: napari_despeckle.plugin.panels.despeckle:DespecklePanel
     - id: napari-despeckle.mcsd
       title: MCSD
-      python_name: napari_despeckle.plugin.paper_panels:McsdPanel
+      python_name: napari_despeckle.plugin.panels.papers:McsdPanel
     - id: napari-despeckle.adaptive_tv
       title: Adaptive TV
-      python_name: napari_despeckle.plugin.paper_panels:AdaptiveTvPanel
+      python_name: napari_despeckle.plugin.panels.papers:AdaptiveTvPanel
     - id: napari-despeckle.inverse_scale_space
       title: Inverse scale space
-      python_name: napari_despeckle.plugin.paper_panels:InverseScaleSpacePanel
+      python_name: napari_despeckle.plugin.panels.papers:InverseScaleSpacePanel
     - id: napari-despeckle.weberized_tv
       title: Weberized TV
-      python_name: napari_despeckle.plugin.paper_panels:WeberizedTvPanel
+      python_name: napari_despeckle.plugin.panels.papers:WeberizedTvPanel
     - id: napari-despeckle.nonconvex_tgv
       title: Nonconvex TGV
-      python_name: napari_despeckle.plugin.paper_panels:NonconvexTgvPanel
+      python_name: napari_despeckle.plugin.panels.papers:NonconvexTgvPanel
     - id: napari-despeckle.compare
       title: Compare
-      python_name: napari_despeckle.plugin.compare_panel:ComparePanel
+      python_name: napari_despeckle.plugin.panels.compare:ComparePanel
     - id: napari-despeckle.add_speckle
       title: Add speckle
-      python_name: napari_despeckle.plugin.speckle_panel:AddSpecklePanel
+      python_name: napari_despeckle.plugin.panels.add_speckle:AddSpecklePanel
     - id: napari-despeckle.open_scan
       title: Open scan…
       python_name: napari_despeckle.plugin.open_scan:open_scan

@@ -6,12 +6,13 @@ from functools import partial
 import numba
 import numpy as np
 
-from napari_despeckle.solvers import fidelities, regularisers, sweep
-from napari_despeckle.solvers.grid import Grid
-from napari_despeckle.solvers.lanes import LANES, lanes_at
-from napari_despeckle.solvers.primal_dual import PrimalDual, _Iteration
-from napari_despeckle.solvers.runner import Runner, running
-from napari_despeckle.solvers.spaces import Reals
+from napari_despeckle.solvers.engine import sweep
+from napari_despeckle.solvers.engine.grid import Grid
+from napari_despeckle.solvers.engine.lanes import LANES, lanes_at
+from napari_despeckle.solvers.engine.runner import Runner, running
+from napari_despeckle.solvers.variational import fidelities, regularisers
+from napari_despeckle.solvers.variational.primal_dual import PrimalDual, _Iteration
+from napari_despeckle.solvers.variational.spaces import Reals
 
 from common import fastest, row
 

@@ -17,7 +17,7 @@ from skimage.restoration import denoise_tv_chambolle
 import napari_despeckle as nd
 from napari_despeckle.noise.phantoms import scanned
 from napari_despeckle.pipeline.plan import Plan
-from napari_despeckle.solvers.runner import running
+from napari_despeckle.solvers.engine.runner import running
 
 from common import fastest, informed_bm3d, pictures, psnr, row, table
 from kernel import kernel_rows
@@ -70,7 +70,7 @@ def loop():
     )
     plan = Plan(LOOP, nd.Recipe())
     with running() as runner:
-        (seconds,) = fastest(lambda: plan.run(LOOP[:1], plan.tiling.pieces()[0], runner))
+        (seconds,) = fastest(lambda: plan.result_in(LOOP, plan.layout.box([0]), runner))
     row("A preview of that frame with `auto`, before drawing", f"{seconds * 1000:.0f} ms")
 
 

@@ -12,14 +12,16 @@ import typer
 import yaml
 
 import napari_despeckle as nd
+from napari_despeckle import extending
 from napari_despeckle.cli import app
 from napari_despeckle.methods import METHODS
 
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests" / "stored"
 MANIFEST = yaml.safe_load((ROOT / "napari.yaml").read_text("utf-8"))["contributions"]
-#: What the manual of 0.1.0 imported to add a method.
+#: What adding a method imports, and what the manual of 0.1.0 imported for that.
 EXTENDING = {
+    "extending": extending.__all__,
     "methods.declaration": ("Options", "method", "option"),
     "methods.domains": ("as_additive",),
     "solvers.coarse": ("extend",),

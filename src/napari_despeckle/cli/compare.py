@@ -12,7 +12,7 @@ from ..io import read
 from ..io.formats import refuse_to_replace
 from ..pipeline.layout import Layout
 from ..pipeline.recipe import Recipe
-from ..solvers.runner import running
+from ..solvers.engine.runner import running
 from ..workflows.comparison import Candidate, Comparison, Regions, as_text, picture_in, try_recipes
 from ..workflows.report import write_csv, write_html
 from ..workflows.results import fitted

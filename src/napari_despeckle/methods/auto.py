@@ -1,10 +1,10 @@
 """The default method and its slower sibling."""
 
 from ..noise.model import grain_along
-from ..solvers.grouping import Search
+from ..solvers.patches.grouping import Search
 from .declaration import Options, Outcome, method
 from .domains import as_log_gamma
-from .refinement import Refinement
+from .refinement import TUNING, Refinement, line
 from .scene import Scene
 
 
@@ -21,15 +21,21 @@ def nonlocal_groups(scene: Scene, options: Options) -> Outcome:
     """Auto, refined by filtering groups of similar patches. Slower, and better on texture and fine grain."""
     recast = as_log_gamma(scene, gentle=True)
     stages, runner = Refinement(scene, recast.values, recast.sigma), scene.runner
-    down, across = (min(max(round(0.6 * width), 1), 4) for width in grain_along(scene.noise, 2))
+    down, across = (min(max(round(TUNING.lattice * width), 1), 4) for width in grain_along(scene.noise, 2))
     search = Search(
-        members=16, stride=4, reach=19, lattice=(down, across), overlap_penalty=0.08 * stages.sigma**2
+        members=16,
+        stride=4,
+        reach=19,
+        lattice=(down, across),
+        overlap_penalty=TUNING.overlap_penalty * stages.sigma**2,
     )
     # Small patches gain the most on white noise, and cannot tell a coarse grain from detail.
     fine = scene.area**-0.5
     first = stages.quick(runner.during(0, 0.1))
-    pilot = first + 0.65 * fine * (stages.thresholded(first, search, runner.during(0.1, 0.35)) - first)
+    second = stages.thresholded(first, search, runner.during(0.1, 0.35))
+    pilot = first + line(TUNING.thresholded_share, fine) * (second - first)
     small = stages.grouped(pilot, 8, search._replace(members=32), runner.during(0.35, 0.75))
     large = stages.grouped(pilot, 16, search._replace(stride=8), runner.during(0.75, 1))
-    result = first + 0.6 * fine * (small - first) + (0.45 - 0.3 * fine) * (large - first)
+    result = first + line(TUNING.small_share, fine) * (small - first)
+    result += line(TUNING.large_share, fine) * (large - first)
     return Outcome(recast.back(stages.with_points(result)))

@@ -8,10 +8,10 @@ from scipy import ndimage
 
 from .._arrays import Array
 from ..noise.model import grain_along
-from ..solvers.block_means import block_means
 from ..solvers.coarse import extend
-from ..solvers.srad import diffuse
-from ..solvers.windows import EdgeAligned, Frost, GammaMap, Linear, window_filter
+from ..solvers.local.srad import diffuse
+from ..solvers.local.windows import EdgeAligned, Frost, GammaMap, Linear, window_filter
+from ..solvers.patches.block_means import block_means
 from .declaration import Options, Outcome, method, option
 from .domains import Recast, as_gamma, as_loupas
 from .scene import Scene

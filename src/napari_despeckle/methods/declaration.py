@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 import numpy as np
 
 from .._arrays import Array
-from ..solvers.sweep import Convergence
+from ..solvers.engine.sweep import Convergence
 from .scene import Scene
 
 

@@ -10,8 +10,8 @@ from .._arrays import Array
 from ..noise.distributions import LogSpeckle, in_logarithms, with_skew
 from ..noise.model import MODELS
 from ..noise.stabiliser import stabiliser
-from ..solvers.spaces import FLOOR
-from ..solvers.sweep import Convergence
+from ..solvers.engine.sweep import Convergence
+from ..solvers.variational.spaces import FLOOR
 from .declaration import Outcome
 from .scene import Scene
 

@@ -1,11 +1,12 @@
 """The stages of Auto and Non-local. Each takes and gives logarithms, in which speckle is even.
 
 The Wiener filters themselves act on the linear values. There the noise has no deep nulls, and an
-average is unbiased. The constants were chosen by searching on simulated speckle of many kinds.
+average is unbiased.
 """
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -15,19 +16,81 @@ from ..noise.model import grain_along
 from ..noise.spectrum import grain_area, line_spectrum
 from ..noise.zones import cell_spectra
 from ..solvers.coarse import box_mean, enlarged, extend, reduced
-from ..solvers.fidelities import RoughLogGamma
-from ..solvers.grouping import Search, collaborative_filter
-from ..solvers.morphology import dilate, erode
-from ..solvers.patch_means import patch_means
-from ..solvers.primal_dual import PrimalDual
-from ..solvers.regularisers import total_variation
-from ..solvers.runner import Runner
-from ..solvers.shrinkage import CELL, Spectra, wiener_filter, wiener_filter_3d
+from ..solvers.engine.runner import Runner
+from ..solvers.local.morphology import dilate, erode
+from ..solvers.patches.grouping import Search, collaborative_filter
+from ..solvers.patches.patch_means import patch_means
+from ..solvers.patches.shrinkage import CELL, Spectra, wiener_filter, wiener_filter_3d
+from ..solvers.variational.fidelities import RoughLogGamma
+from ..solvers.variational.primal_dual import PrimalDual
+from ..solvers.variational.regularisers import total_variation
 from .scene import Scene
 
 _DEPTH_OF_A_BLOCK = 8
 #: Logarithms are kept within this, so that float32 can square the linear values.
 _LARGEST_LOG = 20
+#: A filter may dim a pixel to this share of the pilot, which keeps its logarithm finite.
+_DIMMEST = 0.3
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Found by searching on simulated speckle of many kinds. A pair (a, b) stands for a + b·x."""
+
+    #: Grains of a larger area get half as many blocks and neighbours, which costs less than 0.1 dB.
+    coarse_area: float = 4
+    #: The pilot's weight over σ, and its relative growth with σ.
+    pilot_weight: float = 0.75
+    pilot_growth: float = 0.15
+    #: Before and after the weight is boosted.
+    pilot_steps: tuple[int, int] = (12, 16)
+    #: The factor on that weight; x is the flatness, from 0 to 1.
+    boost: tuple[float, float] = (0.88, 1.45)
+    #: The local deviation, over σ, at which the flatness is a half.
+    half_flat: float = 0.16
+    #: The power of the boost that the later stages' noise level gets.
+    boost_carried: float = 0.4
+    #: The pilot stays where its surroundings are about this many times brighter.
+    outshone: float = 3
+    #: The shares of the non-local means in the result, of the data in what they average,
+    #: and of the pilot in their guide.
+    means_share: float = 0.62
+    data_share: float = 0.1
+    pilot_share: float = 0.3
+    #: How unlike two patches may be, over σ, and the power of the grain's area that widens it.
+    likeness: float = 0.57
+    likeness_power: float = 0.2
+    #: The distance between neighbours and between a patch's pixels, in grains and at the least.
+    neighbour_step: float = 1.4
+    least_neighbour_step: float = 1.25
+    patch_step: float = 0.4
+    widest_grain: float = 5.0
+    #: In multiples of σ: where the data stop being linear, and the hard threshold, with x = σ.
+    linear_reach: float = 4
+    threshold: tuple[float, float] = (2.6, 0.7)
+    #: How many σ a point target stands above the result; x is σ².
+    point_height: tuple[float, float] = (4.2, 6)
+    #: How much higher it must stand above a cluster's floor to be considered and kept, and above a ring.
+    over_floor_considered: float = 1.3
+    over_floor: float = 2.4
+    over_ring: float = 1.15
+    #: A point is given back in full once it exceeds that height by this share.
+    point_ramp: float = 0.25
+    widest_point: float = 4
+    #: Non-local: the step between patches in grains, and the penalty on overlapping ones over σ².
+    lattice: float = 0.6
+    overlap_penalty: float = 0.08
+    #: Non-local: the shares of its three stages; x is one over the root of the grain's area.
+    thresholded_share: tuple[float, float] = (0, 0.65)
+    small_share: tuple[float, float] = (0, 0.6)
+    large_share: tuple[float, float] = (0.45, -0.3)
+
+
+TUNING = Tuning()
+
+
+def line(pair: tuple[float, float], x: float) -> float:
+    return pair[0] + pair[1] * x
 
 
 def _linear(logs: Array) -> Array:
@@ -50,8 +113,7 @@ class Refinement:
     def __init__(self, scene: Scene, logs: Array, sigma: float) -> None:
         self._scene, self._logs, self.sigma = scene, logs, sigma * scene.strength
         self._true_sigma = sigma
-        # Under a coarse grain, half as many blocks and neighbours cost less than 0.1 dB.
-        self._coarse = scene.area > 4 and logs.ndim == 2
+        self._coarse = scene.area > TUNING.coarse_area and logs.ndim == 2
         self._linear = _linear(logs)
         self._level = scene.level * np.float32(self.sigma)
 
@@ -59,7 +121,7 @@ class Refinement:
         """The pilot, a sliding Wiener filter, and non-local means to sharpen what cosines leave soft."""
         scene = self._scene
         pilot, boost = self._pilot(runner.during(0, 0.4))
-        self._level = self._level * enlarged(boost**0.4, pilot.shape)
+        self._level = self._level * enlarged(boost**TUNING.boost_carried, pilot.shape)
         spectra, filtering = self._spectra(16), runner.during(0.4, 0.8)
         if pilot.ndim == 2:
             strides = (8 if self._coarse else 4, 4)
@@ -72,7 +134,9 @@ class Refinement:
                 pilot, partial(wiener_filter_3d, spectra=spectra, through=through, runner=filtering)
             )
         runner.report(0.8)
-        return extend(guess + 0.62 * (self._averaged(pilot, guess, runner) - guess), scene.inside)
+        return extend(
+            guess + TUNING.means_share * (self._averaged(pilot, guess, runner) - guess), scene.inside
+        )
 
     def grouped(self, pilot: Array, size: int, search: Search, runner: Runner) -> Array:
         spectra = self._spectra(size)
@@ -83,27 +147,29 @@ class Refinement:
     def thresholded(self, guess: Array, search: Search, runner: Runner) -> Array:
         """A second opinion that owes the pilot only its groups, and so finds texture that it lost."""
         gap = np.where(self._scene.inside, self._logs - guess, 0)
-        tame = np.minimum(gap, math.log1p(4 * self._true_sigma))
+        tame = np.minimum(gap, math.log1p(TUNING.linear_reach * self._true_sigma))
         data = guess + np.expm1(tame) + (gap - tame)
-        threshold = 2.6 + 0.7 * self._true_sigma
+        threshold = line(TUNING.threshold, self._true_sigma)
         return collaborative_filter(
             data, guess, self._level, guess, self._spectra(8), search, runner, threshold
         )
 
     def with_points(self, result: Array) -> Array:
         """Give back the bright points that speckle is very unlikely to have made."""
-        limit = math.log1p(self.sigma * (4.2 + 6 * self._true_sigma**2))
-        gap, grain = self._logs - result, min(max(grain_along(self._scene.noise, 2)), 4)
+        limit = math.log1p(self.sigma * line(TUNING.point_height, self._true_sigma**2))
+        gap, grain = self._logs - result, min(max(grain_along(self._scene.noise, 2)), TUNING.widest_point)
         # The result rises under strong targets, so they are also held against the level around them:
         # loosely against the floor of a whole cluster, and strictly against a lone point's ring.
         floor = dilate(erode(result[..., ::2, ::2], 2 + round(grain / 2)), 3 + round(grain / 2))
         height = self._logs - floor.repeat(2, -1).repeat(2, -2)[..., : gap.shape[-2], : gap.shape[-1]]
         level = np.broadcast_to(self._scene.level, gap.shape)
-        at = np.nonzero((gap > 0) & (np.maximum(gap, height / 1.3) > limit * level))
+        at = np.nonzero((gap > 0) & (np.maximum(gap, height / TUNING.over_floor_considered) > limit * level))
         lone = self._logs[at] - _ring(result, at, 2 + round(grain))
-        unlikely = np.max([gap[at], height[at] / 2.4, lone / 1.15], axis=0) / level[at]
+        unlikely = (
+            np.max([gap[at], height[at] / TUNING.over_floor, lone / TUNING.over_ring], axis=0) / level[at]
+        )
         result = result.copy()
-        result[at] += gap[at] * np.clip((unlikely - limit) * (4 / limit), 0, 1)
+        result[at] += gap[at] * np.clip((unlikely - limit) * (1 / TUNING.point_ramp / limit), 0, 1)
         return result
 
     def _spectra(self, size: int) -> Spectra:
@@ -115,18 +181,20 @@ class Refinement:
         The number of steps is fixed, so that a pixel's result depends on its surroundings alone.
         """
         scene, grid, sigma = self._scene, self._scene.grid, self._true_sigma
-        prior = total_variation(grid, scene.level * (0.75 * sigma * (1 + 0.15 * sigma) * scene.smoothing))
+        weight = TUNING.pilot_weight * sigma * (1 + TUNING.pilot_growth * sigma) * scene.smoothing
+        prior = total_variation(grid, scene.level * weight)
         engine = PrimalDual(grid, RoughLogGamma(grid.field(self._logs)), prior, self._logs)
-        engine.solve(runner.during(0, 0.4), 1.0, 0.0, 12)
+        engine.solve(runner.during(0, 0.4), 1.0, 0.0, TUNING.pilot_steps[0])
         early = extend(engine.result, scene.inside)
         means = reduced(early)
         within = reduced(np.square(early - enlarged(means, early.shape)))
         variance = box_mean(within + np.square(means, dtype=float), 3) - np.square(
             box_mean(means.astype(float), 3)
         )
-        boost = (0.88 + 1.45 / (1 + np.maximum(variance, 0) / (0.16 * sigma) ** 2)).astype(np.float32)
+        unevenness = 1 + np.maximum(variance, 0) / (TUNING.half_flat * sigma) ** 2
+        boost = (TUNING.boost[0] + TUNING.boost[1] / unevenness).astype(np.float32)
         grid.picture(prior.weight)[...] *= enlarged(boost, early.shape)
-        engine.solve(runner.during(0.4, 1), 1.0, 0.0, 16)
+        engine.solve(runner.during(0.4, 1), 1.0, 0.0, TUNING.pilot_steps[1])
         return extend(engine.result, scene.inside), boost
 
     def _filtered(self, pilot: Array, wiener: Callable[[Array, Array, Array], Array]) -> Array:
@@ -138,24 +206,27 @@ class Refinement:
         )
         ratio = wiener(data, linear, self._level * np.sqrt(power)) / linear
         # Beside something far brighter, the cosines' ripples outweigh the signal: keep the pilot there.
-        outshone = np.minimum(power / np.square(3 * linear), 1e6)
-        return pilot + np.log(np.maximum(ratio, 0.3)) / (1 + outshone * outshone)
+        outshone = np.minimum(power / np.square(TUNING.outshone * linear), 1e6)
+        return pilot + np.log(np.maximum(ratio, _DIMMEST)) / (1 + outshone * outshone)
 
     def _averaged(self, pilot: Array, guess: Array, runner: Runner) -> Array:
         scene, ndim = self._scene, pilot.ndim
-        grain = np.minimum(grain_along(scene.noise, ndim), 5.0)
+        grain = np.minimum(grain_along(scene.noise, ndim), TUNING.widest_grain)
+        # Neighbours fill a disc or a ball, and a patch is the pixel with those that touch it.
         cube = np.indices((9,) * ndim).reshape(ndim, -1).T - 4
         squares = np.square(cube).sum(axis=1)
         thinned = self._coarse & (squares > 2) & (cube.sum(axis=1) % 2 == 1)
         neighbours = cube[(squares <= (20 if ndim == 2 else 5)) & ~thinned]
         patch = cube[squares <= (2 if ndim == 2 else 1)]
         means = patch_means(
-            0.9 * _linear(guess) + 0.1 * self._linear,
-            0.7 * guess + 0.3 * pilot,
+            (1 - TUNING.data_share) * _linear(guess) + TUNING.data_share * self._linear,
+            (1 - TUNING.pilot_share) * guess + TUNING.pilot_share * pilot,
             scene.inside,
-            self._level * (0.57 * grain_area(scene.noise) ** 0.2),
-            np.rint(neighbours * np.maximum(1.4 * grain, 1.25)).astype(np.int64),
-            np.rint(patch * np.maximum(0.4 * grain, 1)).astype(np.int64),
+            self._level * (TUNING.likeness * grain_area(scene.noise) ** TUNING.likeness_power),
+            np.rint(
+                neighbours * np.maximum(TUNING.neighbour_step * grain, TUNING.least_neighbour_step)
+            ).astype(np.int64),
+            np.rint(patch * np.maximum(TUNING.patch_step * grain, 1)).astype(np.int64),
             runner,
         )
         return np.log(np.maximum(means, 1e-30))

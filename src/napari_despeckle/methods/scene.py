@@ -8,8 +8,8 @@ from ..noise.model import Noise
 from ..noise.spectrum import grain_area
 from ..noise.stabiliser import Brightness
 from ..noise.zones import Window, zone_levels
-from ..solvers.grid import Grid
-from ..solvers.runner import Runner
+from ..solvers.engine.grid import Grid
+from ..solvers.engine.runner import Runner
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._arrays import Array
-from ..solvers.lookup import Curve
+from ..solvers.local.lookup import Curve
 from .distributions import in_logarithms
 from .model import MODELS, Noise
 

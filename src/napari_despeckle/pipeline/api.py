@@ -8,12 +8,14 @@ from typing import Any
 
 from .._arrays import Sliceable
 from ..noise import Noise
-from ..solvers.runner import ALONE, running
+from ..solvers.engine.runner import ALONE, running
 from .layout import Layout, as_image
+from .memory import require_memory_for_result
 from .plan import Plan
 from .recipe import Recipe, checked_mask
 from .recipe_file import from_dict
-from .restoration import Report, Restoration, denoise, require_memory_for_result, restoration
+from .report import Report
+from .restoration import Restoration, denoise, restoration
 from .survey import survey
 
 Progress = Callable[[float], object]

@@ -7,7 +7,8 @@ import dask.array as da
 import numpy as np
 
 from .._arrays import Array
-from ..solvers.runner import ALONE
+from ..solvers.engine.runner import ALONE
+from .memory import require_memory
 from .plan import Plan
 
 
@@ -15,8 +16,9 @@ def _run(block: Array, plan: Plan, block_id: tuple[int, ...]) -> Array:
     return np.ascontiguousarray(plan.run(np.asarray(block), plan.tiling.piece(block_id), ALONE).values)
 
 
-def lazily(image: da.Array, plan: Plan) -> da.Array:
+def lazily(image: da.Array, plan: Plan, workers: int) -> da.Array:
     tiling = plan.tiling
+    require_memory(tiling, workers)
     depths = {axis: depth * (len(tiling.chunks[axis]) > 1) for axis, depth in enumerate(tiling.depths)}
     blocks = image.rechunk(tiling.chunks)
     if any(depths.values()):

@@ -1,20 +1,22 @@
 """A recipe fitted to one array: does any piece of it, on any thread or machine."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._arrays import Array, Box, Mask, Sliceable
-from ..methods import Outcome, Scene, find_method
+from ..methods import Outcome, find_method
 from ..noise import Noise
 from ..noise.zones import Window
-from ..solvers.runner import ALONE, Runner
+from ..screen.declared import NOTHING_DECLARED, Declared
+from ..solvers.engine.runner import ALONE, Runner
 from .layout import Layout, as_float32
+from .memory import require_memory
 from .recipe import VERSION, Recipe
+from .solving import Solver
 from .survey import Survey, survey
-from .temporal import Averager
-from .tiling import Piece, Tiling, extent
+from .tiling import Piece, Tiling, extent, within
 
 
 @dataclass
@@ -30,110 +32,76 @@ class Done:
 
 
 class Plan:
+    """Making one fits the axes, finds the scan and measures it. Running a piece solves and puts back."""
+
     def __init__(
-        self, image: Sliceable, recipe: Recipe, known: Survey | None = None, runner: Runner = ALONE
+        self,
+        image: Sliceable,
+        recipe: Recipe,
+        known: Survey | None = None,
+        runner: Runner = ALONE,
+        declared: Declared = NOTHING_DECLARED,
     ) -> None:
-        """Survey `image`, unless that was done for a recipe with the same mask, noise and axes."""
-        self.method = find_method(recipe.method)
-        self.options = self.method.options(**recipe.options)
+        """`known` is the survey of `image` for a recipe with the same mask, noise and axes."""
+        method = find_method(recipe.method)
+        options = method.options(**recipe.options)
         self.layout = layout = Layout.of(image.shape, recipe.channel_axis, recipe.stack, recipe.axis_order)
-        self.tiling = Tiling(layout, recipe.stack == "time", self.options.is_local())
-        self._spacing = _relative_spacing(recipe.spacing, layout)
+        self.tiling = Tiling(layout, recipe.stack == "time", options.is_local())
+        spacing = _relative_spacing(recipe.spacing, layout)
         stated = recipe.mask is not None and not isinstance(recipe.mask, str)
         self._mask = layout.aligned(recipe.mask) if stated else None
-        measuring = self.options.needs_noise() or recipe.stack == "time"
+        measuring = options.needs_noise() or recipe.stack == "time"
         if known is None or (measuring and known.noise is None):
-            known = survey(
-                image,
-                layout,
-                self._mask if stated else recipe.mask,
-                recipe.noise,
-                runner,
-                measuring=measuring,
-            )
+            mask = self._mask if stated else recipe.mask
+            known = survey(image, layout, mask, recipe.noise, runner, declared=declared, measuring=measuring)
         self.survey = known
         self.idle = not recipe.strength or (measuring and not (known.noise and known.noise.sigma))
-        spacing = recipe.spacing or (1.0,) * len(layout.spatial)
-        measured = None if recipe.noise else known.noise
-        self.recipe = replace(recipe, spacing=spacing, measured_noise=measured, package_version=VERSION)
+        noise = known.noise or Noise("additive", 1.0)
+        self._solver = Solver(method, options, recipe.strength, spacing, known.brightness, noise)
+        self.recipe = replace(
+            recipe,
+            spacing=recipe.spacing or (1.0,) * len(layout.spatial),
+            measured_noise=None if recipe.noise else known.noise,
+            package_version=VERSION,
+        )
 
-    def stream(
-        self, image: Sliceable, runner: Runner, pieces: list[Piece] | None = None
-    ) -> Generator[tuple[Piece, Done]]:
-        """The pieces in order, read and done a few at a time."""
-        pieces = self.tiling.pieces() if pieces is None else pieces
+    def stream(self, image: Sliceable, runner: Runner, box: Box | None = None) -> Generator[tuple[Box, Done]]:
+        """All of the image or a box of it, in pieces, each with its place in that."""
+        require_memory(self.tiling, runner.workers)
 
-        def job(piece: Piece, inner: Runner) -> tuple[Piece, Done]:
-            return piece, self.run(np.asarray(image[piece.outer]), piece, inner)
+        def job(piece: Piece, inner: Runner) -> tuple[Box, Done]:
+            place = within(piece.inner, box) if box else piece.inner
+            return place, self.run(np.asarray(image[piece.outer]), piece, inner)
 
-        return runner.stream(job, pieces)
+        return runner.stream(job, self.tiling.pieces(box))
+
+    def result_in(self, image: Sliceable, box: Box, runner: Runner) -> Array:
+        """What the whole run gives in a box."""
+        result = np.empty(extent(box), np.float32)
+        for place, done in self.stream(image, runner, box):
+            result[place] = done.values
+        return result
 
     def run(self, block: Array, piece: Piece, runner: Runner) -> Done:
         """Despeckle ``image[piece.outer]``, and return the part in ``piece.inner``."""
         layout, finder, part = self.layout, self.survey.finder, self.layout.part(piece.outer)
         frames = as_float32(layout.frames_of(block))
-        given = None if self._mask is None else layout.mask_in(self._mask, piece.outer)
+        given = [None] * len(frames) if self._mask is None else layout.mask_in(self._mask, piece.outer)
+        apart = [finder.taken_apart(frame, part, mask) for frame, mask in zip(frames, given, strict=True)]
         wanted = range(len(frames))[piece.core[layout.leading[-1]]] if layout.leading else range(1)
-        with np.errstate(invalid="ignore"):
-            planes = [finder.planes(frame) for frame in frames]
-            masks = [
-                [
-                    finder.inside(frame, plane, part, None if given is None else given[index])
-                    for plane in planes[index]
-                ]
-                for index, frame in enumerate(frames)
-            ]
-        outcomes, channels = [], len(planes[0])
+        window = Window((part[-2].start, part[-1].start), extent(part[-2:]), layout.frame[-2:])
+        outcomes, channels = [], len(apart[0])
         for channel in range(0 if self.idle else channels):
-            greys, insides = ([row[channel] for row in rows] for rows in (planes, masks))
-            channel_runner = runner.during(channel / channels, (channel + 1) / channels)
-            for index, outcome in self._despeckled(greys, insides, wanted, part, channel_runner):
-                self._write(frames[index], greys[index], outcome.values, insides[index])
+            greys = [row[channel] for row in apart]
+            share = runner.during(channel / channels, (channel + 1) / channels)
+            for index, outcome in self._solver.outcomes(greys, wanted, window, share):
+                finder.put_back(frames[index], greys[index], outcome.values)
                 outcomes.append(replace(outcome, values=np.empty(0)))
         shape = [1 if axis == layout.channel else size for axis, size in enumerate(extent(piece.outer))]
-        inside = layout.block_of(np.array([row[0] for row in masks]), shape)
+        inside = layout.block_of(np.array([row[0].inside for row in apart]), shape)
         return Done(
             block[piece.core], layout.block_of(frames, block.shape)[piece.core], inside[piece.core], outcomes
         )
-
-    def _despeckled(
-        self, greys: list[Array], masks: list[Mask], wanted: range, part: Box, runner: Runner
-    ) -> Iterator[tuple[int, Outcome]]:
-        brightness, noise = self.survey.brightness, self.survey.noise or Noise("additive", 1.0)
-        strength, in_time = self.recipe.strength * noise.texture.confidence, len(greys) > 1
-        greys = [
-            grey if mask.all() and not in_time else np.where(mask, grey, np.float32(brightness.typical))
-            for grey, mask in zip(greys, masks, strict=True)
-        ]
-        averager = Averager(greys, masks, noise, brightness) if in_time else None
-        window = Window((part[-2].start, part[-1].start), extent(part[-2:]), self.layout.frame[-2:])
-        for done, index in enumerate(wanted):
-            values, inside = greys[index], masks[index]
-            kept = values if inside.all() else values[inside]
-            if not kept.size or (low := kept.min()) == (high := kept.max()):
-                continue
-            share = runner.during(done / len(wanted), (done + 1) / len(wanted))
-            scene = Scene(values, inside, noise, brightness, strength, self._spacing, window, share)
-            if averager:
-                scene = _calmed(scene, *averager.average(index))
-            outcome = self.method.function(scene, self.options)
-            bounds = min(low, brightness.low), max(high, brightness.high)
-            yield index, replace(outcome, values=np.clip(outcome.values, *bounds))
-
-    def _write(self, frame: Array, before: Array, after: Array, inside: Mask) -> None:
-        """Put a despeckled grey picture into its frame. Without a palette, `before` is a view of it."""
-        if self.survey.finder.palette:
-            self.survey.finder.palette.repaint(frame, np.where(inside, before, 0), np.where(inside, after, 0))
-        else:
-            np.copyto(before, after, where=inside)
-
-
-def _calmed(scene: Scene, values: Array, calm: Array) -> Scene:
-    """The scene after averaging over time lowered its noise by the factors in `calm`."""
-    usual = float(np.median(calm[scene.inside]))
-    texture = replace(scene.noise.texture, skew=scene.noise.texture.skew * usual)
-    noise = replace(scene.noise, sigma=scene.noise.sigma * usual, texture=texture)
-    return replace(scene, values=values, noise=noise, calm=calm / np.float32(usual))
 
 
 def _relative_spacing(spacing: tuple[float, ...] | None, layout: Layout) -> tuple[float, ...]:

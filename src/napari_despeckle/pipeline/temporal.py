@@ -9,7 +9,7 @@ from .._arrays import Array, Mask
 from ..noise.model import Noise, grain_along
 from ..noise.spectrum import grain_area
 from ..noise.stabiliser import Brightness, stabiliser
-from ..solvers.matching import best_matches, search_margin
+from ..solvers.patches.matching import best_matches, search_margin
 
 #: Frames used on each side.
 NEIGHBOURS = 2

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from .._arrays import Box
-from ..solvers.shrinkage import CELL
+from ..solvers.patches.shrinkage import CELL
 from .layout import Layout
 from .temporal import NEIGHBOURS
 
@@ -30,10 +30,12 @@ class Piece:
 
     @property
     def core(self) -> Box:
-        """`inner`, within `outer`."""
-        return tuple(
-            slice(i.start - o.start, i.stop - o.start) for i, o in zip(self.inner, self.outer, strict=True)
-        )
+        return within(self.inner, self.outer)
+
+
+def within(inner: Box, outer: Box) -> Box:
+    """`inner`, counted from the corner of `outer`."""
+    return tuple(slice(i.start - o.start, i.stop - o.start) for i, o in zip(inner, outer, strict=True))
 
 
 def extent(box: Box) -> tuple[int, ...]:
@@ -71,11 +73,9 @@ class Tiling:
             for edges, span in zip(self._edges, spans, strict=True)
         ]
         pieces = map(self.piece, itertools.product(*positions))
-        return [
-            Piece(tuple(map(_shared, piece.inner, box)), piece.outer) if box else piece for piece in pieces
-        ]
+        return [self._around(tuple(map(_shared, piece.inner, box))) if box else piece for piece in pieces]
 
-    def around(self, inner: Box) -> Piece:
+    def _around(self, inner: Box) -> Piece:
         """A piece that gives, in any part of one frame, what the whole run gives there."""
         outer = list(map(_widened, inner, self.depths, self._layout.shape))
         for axis, halo in self._halos.items():

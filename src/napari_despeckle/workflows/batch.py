@@ -25,8 +25,8 @@ from ..io.parts import Parts
 from ..pipeline.plan import Plan
 from ..pipeline.recipe import Recipe
 from ..pipeline.recipe_file import to_dict
-from ..pipeline.restoration import Report, require_memory
-from ..solvers.runner import Runner, running
+from ..pipeline.report import Report
+from ..solvers.engine.runner import Runner, running
 from .cluster import stream_on
 from .inputs import Source, find_sources, result_paths
 from .results import fitted
@@ -103,16 +103,15 @@ class Batch:
                     f"{output} exists, and is not this result; choose another name, or overwrite it"
                 )
             return Entry(source, output, "already done")
-        require_memory(plan, runner.workers)
         report = Report(plan, image.dtype)
         with closing(
             stream_on(self.client, plan, image, runner) if self.client else plan.stream(image, runner)
         ) as stream:
 
             def parts() -> Parts:
-                for piece, done in stream:
+                for place, done in stream:
                     report.add(done.outcomes)
-                    yield piece.inner, done.values
+                    yield place, done.values
 
             write_parts(output, replace(scan, _origin=origin), parts(), dtype, self.overwrite)
         noise = [f"{plan.survey.noise}."] if plan.survey.noise and plan.survey.noise.sigma else []

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, Sliceable
+from .._arrays import Array, Box, Sliceable
 from ..pipeline.plan import Done, Plan
 from ..pipeline.tiling import Piece
-from ..solvers.runner import ALONE, Runner
+from ..solvers.engine.runner import ALONE, Runner
 
 
 def connect(address: str) -> Any:
@@ -34,7 +34,7 @@ def _run(plan: Plan, block: Array, piece: Piece) -> Done:
     return replace(plan.run(block, piece, ALONE), source=np.empty(0))  # not worth sending back
 
 
-def stream_on(client: Any, plan: Plan, image: Sliceable, runner: Runner) -> Generator[tuple[Piece, Done]]:
+def stream_on(client: Any, plan: Plan, image: Sliceable, runner: Runner) -> Generator[tuple[Box, Done]]:
     """Like `Plan.stream`. If a worker dies, the scheduler gives its pieces to another."""
     from distributed import KilledWorker
 
@@ -51,6 +51,6 @@ def stream_on(client: Any, plan: Plan, image: Sliceable, runner: Runner) -> Gene
                 running.append(client.submit(_run, plan, np.asarray(image[ahead.outer]), ahead, pure=False))
         runner.report(number / len(pieces))
         try:
-            yield piece, running.popleft().result()
+            yield piece.inner, running.popleft().result()
         except KilledWorker:
             raise OSError("the workers keep dying on this scan; give them more memory") from None

@@ -13,7 +13,7 @@ from ..methods import find_method
 from ..pipeline.layout import Layout, as_float32
 from ..pipeline.plan import Plan
 from ..pipeline.recipe import Recipe
-from ..solvers.runner import Runner
+from ..solvers.engine.runner import Runner
 
 
 @dataclass(frozen=True)
@@ -190,12 +190,11 @@ def try_recipes(image: Sliceable, box: Box, recipes: Sequence[Recipe], runner: R
     candidates, known = [], None
     for number, recipe in enumerate(recipes):
         plan = Plan(image, recipe, known)
-        known, piece = plan.survey, plan.tiling.around(box)
-        block, start = np.asarray(image[piece.outer]), time.perf_counter()
-        done = plan.run(block, piece, runner.during(number / len(recipes), (number + 1) / len(recipes)))
+        known, start = plan.survey, time.perf_counter()
+        result = plan.result_in(image, box, runner.during(number / len(recipes), (number + 1) / len(recipes)))
         seconds = time.perf_counter() - start
         candidates.append(
-            Candidate(title_of(recipe), picture_in(done.values, plan.layout, ()), plan.recipe, seconds)
+            Candidate(title_of(recipe), picture_in(result, plan.layout, ()), plan.recipe, seconds)
         )
     return candidates
 

@@ -9,6 +9,7 @@ from .._arrays import Sliceable
 from ..io import Scan, read
 from ..io.formats import format_of, write_parts
 from ..io.parts import parts_of
+from ..pipeline.axes import Axes
 from ..pipeline.layout import as_image
 from ..pipeline.recipe import Recipe
 from ..pipeline.recipe_file import from_dict, read_recipe, to_dict
@@ -73,21 +74,5 @@ def fitted(recipe: Recipe, scan: Scan) -> Recipe:
     ndim, channel = len(scan.axes), scan.channel_axis
     if channel is None and (stated := recipe.channel_axis) is not None and 2 < ndim > stated >= -ndim:
         channel = stated if scan.axes[stated] == "Q" else None
-    axes = [axis for axis in range(ndim) if channel is None or axis != channel % ndim]
-    order = recipe.axis_order
-    if order is None or sorted(order) != axes:
-        last = "T" if recipe.stack == "time" else "Z"
-        order = tuple(
-            sorted(axes, key=lambda axis: 2 if scan.axes[axis] in "YX" else scan.axes[axis] == last)
-        )
-    spatial = order[-3 if recipe.stack == "volume" else -2 :]
-    spacing = recipe.spacing
-    if spacing is None or len(spacing) < len(spatial):
-        steps = [scan._steps.get(scan.axes[axis], 0.0) * (scan.axes[axis] != "T") for axis in spatial]
-        spacing = tuple(step or max(steps) for step in steps) if any(steps) else None
-    return replace(
-        recipe,
-        channel_axis=channel,
-        axis_order=None if list(order) == axes else order,
-        spacing=spacing and spacing[-len(spatial) :],
-    )
+    steps = tuple(scan._steps.get(axis, 0.0) * (axis != "T") for axis in scan.axes)
+    return Axes(scan.axes, steps, None if channel is None else channel % ndim).fitted(recipe)

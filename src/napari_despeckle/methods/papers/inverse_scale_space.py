@@ -1,0 +1,187 @@
+"""Shi and Osher (2008): inverse scale space for multiplicative noise, and its baselines."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ..._arrays import Array
+from ...solvers.coarse import box_mean, enlarged, extend, local_mean, reduced
+from ...solvers.engine.sweep import Convergence, iterate
+from ...solvers.variational.fidelities import AubertAujol, LogGamma, Moments, Quadratic, Relaxed
+from ...solvers.variational.primal_dual import PrimalDual
+from ...solvers.variational.residuals import log_ratio_rms, ratio_moments
+from ...solvers.variational.spaces import FLOOR
+from ..declaration import Options, Outcome, method, option
+from ..domains import Recast, as_gamma, as_log_gamma
+from ..scene import Scene
+from .variational import Minimising, max_iterations, positives, tolerance, tv_engine, tv_weight
+
+CITATION = "Shi and Osher (2008)"
+_PATH_LENGTH = 24
+_SETTLING_STEPS = 32
+
+
+@dataclass(frozen=True)
+class _Fidelity(Options):
+    a: float = option(1.0, "Weight of the term f/u, which suits gamma noise.", 0, 1000)
+    b: float = option(0.0, "Weight of the term (f/u)²/2, which suits Gaussian multiplicative noise.", 0, 1000)
+
+    def __post_init__(self) -> None:
+        if not self.a + self.b:
+            raise ValueError("a and b cannot both be zero")
+
+    def term(self, scene: Scene, recast: Recast) -> tuple[LogGamma, float]:
+        """The data term, and the logarithm of the factor by which it overestimates the mean."""
+        a, b = self.a / (self.a + 2 * self.b), self.b / (self.a + 2 * self.b)
+        bias = math.log(_balance_point(a, b, 1.0, 1 + recast.sigma**2))
+        return LogGamma(scene.grid.field(recast.values), np.float32(a), np.float32(b)), bias
+
+
+def _balance_point(a: float, b: float, mean: float, mean_square: float) -> float:
+    """The constant u at which the data term has no pull on data with these moments."""
+    return (a * mean + math.sqrt((a * mean) ** 2 + 4 * b * (a + b) * mean_square)) / (2 * (a + b))
+
+
+@dataclass(frozen=True)
+class InverseOptions(_Fidelity):
+    scheme: Literal["relaxed", "bregman", "log"] = option(
+        "relaxed", "The relaxed flow, Bregman's iteration, or the relaxed flow of plain ROF on the logarithm."
+    )
+    alpha: float = option(0.15, "How fast the relaxed flow adds detail back. Faster overshoots.", 0.01, 0.5)
+    time_step: float = option(0.12, "Of the relaxed flow.", 0.005, 0.5)
+    path: bool = option(False, "Keep the results on the way from coarse to fine, for a single picture.")
+    max_iterations: int = max_iterations(5000)
+
+    def is_local(self) -> bool:
+        return False
+
+
+@method("inverse_scale_space", "Inverse scale space", InverseOptions, CITATION)
+def inverse_scale_space(scene: Scene, options: InverseOptions) -> Outcome:
+    """Starts flat and adds detail until only noise is left. Keeps the contrast that total variation loses."""
+    recast, grid, runner = as_log_gamma(scene), scene.grid, scene.runner
+    g = recast.values
+    fidelity: Any
+    if options.scheme == "log":
+        fidelity, bias = Quadratic(grid.field(g)), -recast.log_bias
+        start = float(g.mean(where=scene.inside))
+    else:
+        fidelity, bias = options.term(scene, recast)
+        f = np.exp(np.clip(g[scene.inside], -40, 40), dtype=float)
+        start = math.log(_balance_point(fidelity.a, fidelity.b, f.mean(), np.square(f).mean()))
+    bregman = options.scheme == "bregman"
+    memory = Relaxed(fidelity, grid.field(), np.float32(0 if bregman else options.alpha * options.time_step))
+    weight = tv_weight(scene, recast, 5.0 if bregman else 4.0) / np.float32(scene.strength)
+    engine = tv_engine(scene, memory, weight, start, step=options.time_step, convexity=0)
+    target, data = 0.97 * recast.sigma * scene.discrepancy, grid.field(g + np.float32(bias))
+    path: list[Array] = [engine.result.copy()] if options.path else []
+
+    def residual() -> float:
+        return log_ratio_rms(grid, data, engine.u, recast.sigma, runner) / target
+
+    # Noise leaks in until the dual variable has caught up with the flat start, and is then pushed out
+    # again. The stop must not count before the residual has passed that peak.
+    engine.advance(_SETTLING_STEPS, runner)
+    before = 0.0
+    for _ in range(_SETTLING_STEPS):
+        if (now := residual()) <= before or now > 1.06:
+            break
+        before = now
+        engine.advance(4, runner.quiet(0))
+
+    def advance(done: int, steps: int) -> float:
+        if bregman and done:
+            engine.remember(runner)
+        engine.advance(steps, runner)
+        if options.path:
+            path.append(engine.result.copy())
+            if len(path) > 2 * _PATH_LENGTH:
+                del path[1:-1:2]
+        return residual()
+
+    history = Convergence("RMS of f/u − 1 over the noise's", 1)
+
+    def stride() -> int:
+        far = not options.path and history.values and history.values[-1] > 1.06
+        return 64 if bregman else 12 if far else 4
+
+    iterate(advance, history, options.max_iterations, runner, stride)
+    stack = np.array([recast.back(w - bias) for w in path]) if path else None
+    return replace(recast.outcome(engine.result - bias, history), path=stack)
+
+
+@dataclass(frozen=True)
+class ConvexOptions(Minimising, _Fidelity):
+    pass
+
+
+@method("shi_osher", "Shi–Osher", ConvexOptions, CITATION)
+def shi_osher(scene: Scene, options: ConvexOptions) -> Outcome:
+    """Total variation of log u, with a convex fidelity for any multiplicative noise."""
+    recast = as_log_gamma(scene)
+    fidelity, bias = options.term(scene, recast)
+    engine = tv_engine(scene, fidelity, tv_weight(scene, recast), recast.values, convexity=0.25)
+    history = engine.solve(scene.runner, recast.sigma, options.tolerance, options.max_iterations)
+    return recast.outcome(engine.result - bias, history)
+
+
+def _linear_engine(scene: Scene, recast: Recast, fidelity: Any, **settings: Any) -> PrimalDual:
+    """TV of u itself.
+
+    One weight would flatten bright areas and spare dark ones, so it follows the brightness.
+    """
+    f = extend(recast.values, scene.inside)
+    around = enlarged(np.maximum(box_mean(reduced(f), 3), FLOOR), f.shape)
+    start = (local_mean(f) + around) / 2
+    return tv_engine(
+        scene,
+        fidelity,
+        tv_weight(scene, recast, 0.7) / around,
+        start,
+        space=positives(scene, start, 2),
+        **settings,
+    )
+
+
+@method("aubert_aujol", "Aubert–Aujol", Minimising, "Aubert and Aujol (2008)")
+def aubert_aujol(scene: Scene, options: Minimising) -> Outcome:
+    """Total variation with the likelihood of gamma noise. Not convex, and darkens strong speckle."""
+    recast = as_gamma(scene, mild=True)
+    engine = _linear_engine(scene, recast, AubertAujol(scene.grid.field(recast.values)), convexity=0.15)
+    history = engine.solve(scene.runner, recast.sigma, options.tolerance, options.max_iterations)
+    return recast.outcome(engine.result, history)
+
+
+@dataclass(frozen=True)
+class ConstrainedOptions(Options):
+    tolerance: float = tolerance(0.01, "the miss of both constraints")
+    max_iterations: int = max_iterations(2000)
+
+    def is_local(self) -> bool:
+        return False
+
+
+@method("rudin_lions_osher", "Rudin–Lions–Osher", ConstrainedOptions, "Rudin, Lions and Osher (2003)")
+def rudin_lions_osher(scene: Scene, options: ConstrainedOptions) -> Outcome:
+    """The least total variation for which f/u has a mean of one and the noise's variance."""
+    recast, grid, runner = as_gamma(scene, mild=True), scene.grid, scene.runner
+    f, target = recast.values, 0.92 * recast.sigma * scene.discrepancy
+    fidelity = Moments(grid.field(f), np.float32(1 + target**2))
+    engine = _linear_engine(scene, recast, fidelity, step=0.2, convexity=0)
+
+    def advance(done: int, steps: int) -> float:
+        change = engine.advance(steps, runner)
+        mean, rms = ratio_moments(grid, fidelity.f, engine.u, recast.sigma, runner)
+        # The two Lagrange multipliers, each moved against its constraint's miss.
+        engine.regulariser.weight[:] *= np.float32(np.clip(target / max(rms, 1e-9), 0.7, 1.4))
+        engine.fidelity = engine.fidelity._replace(
+            c=np.float32(np.clip(engine.fidelity.c - 0.5 * mean, 0.5, 6))
+        )
+        return max(abs(mean), abs(rms - target), change) / recast.sigma
+
+    history = iterate(
+        advance, Convergence("miss of the constraints", options.tolerance), options.max_iterations, runner, 16
+    )
+    return recast.outcome(engine.result, history)

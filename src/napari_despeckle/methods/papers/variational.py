@@ -1,0 +1,69 @@
+"""What the variational methods share: their stop, their weight, and total variation on the engine."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Array
+from ...noise import MODELS
+from ...solvers.coarse import local_mean
+from ...solvers.engine.runner import Runner
+from ...solvers.engine.sweep import Convergence, iterate
+from ...solvers.variational.flow import Flow
+from ...solvers.variational.primal_dual import PrimalDual
+from ...solvers.variational.regularisers import total_variation
+from ...solvers.variational.spaces import FLOOR, Positives
+from ..declaration import Options, option
+from ..domains import Recast
+from ..scene import Scene
+
+#: The TV weight, over the noise's deviation, that restores natural pictures best under white noise.
+USUAL_WEIGHT = 0.78
+
+
+def tolerance(default: float, of: str) -> Any:
+    return option(default, f"Stop when {of} falls below this share of the noise.", 0, 1)
+
+
+def max_iterations(default: int) -> Any:
+    return option(default, "Give up, and say so, after this many steps.", 1, 1_000_000)
+
+
+@dataclass(frozen=True)
+class Minimising(Options):
+    tolerance: float = tolerance(0.02, "the estimated distance to the minimiser")
+    max_iterations: int = max_iterations(2000)
+
+
+def tv_weight(scene: Scene, recast: Recast, factor: float = USUAL_WEIGHT) -> Array:
+    """At each pixel, for a fidelity whose curvature is one. Strong noise hides more, and gets more."""
+    relative = scene.noise.sigma if MODELS[scene.noise.model] == 1 else 0.1
+    return scene.level * np.float32(factor * (1 + 0.35 * relative) * recast.sigma * scene.smoothing)
+
+
+def positives(scene: Scene, values: Array, power: int = 1) -> Positives:
+    """Steps that follow the local brightness, to this power."""
+    return Positives(scene.grid.field(np.maximum(local_mean(values), FLOOR**0.5) ** power))
+
+
+def tv_engine(
+    scene: Scene, fidelity: Any, weight: Array, start: Array | float, **settings: Any
+) -> PrimalDual:
+    return PrimalDual(scene.grid, fidelity, total_variation(scene.grid, weight), start, **settings)
+
+
+def without_jin_yang_bias(u: Array, sigma: float) -> Array:
+    """The fidelity (f − u)²/u estimates the RMS of f, which is √(u² + σ²u). This solves that for u."""
+    return np.sqrt(u * u + sigma**4 / 4) - sigma**2 / 2
+
+
+def settle(flow: Flow, pull: float, unit: float, tolerance: float, limit: int, runner: Runner) -> Convergence:
+    """Run an explicit flow until sixteen steps change it by less than `tolerance`, in multiples of `unit`."""
+
+    def advance(done: int, steps: int) -> float:
+        before = flow.result.copy()
+        flow.advance(steps, pull, runner)
+        return float(np.sqrt(np.square(flow.result - before).mean())) / unit * 16 / steps
+
+    return iterate(advance, Convergence("change over sixteen steps", tolerance), limit, runner, 16)

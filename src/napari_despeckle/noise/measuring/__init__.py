@@ -1,0 +1,1 @@
+"""Finding the noise of a picture that has no clean version."""

@@ -1,0 +1,1 @@
+"""What reads the viewer and draws on it."""

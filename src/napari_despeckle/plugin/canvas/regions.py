@@ -1,0 +1,122 @@
+"""Shapes and other layers as pixels of a view, under any transform."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Shapes
+from skimage.draw import polygon2mask
+
+from ..._arrays import Array, Mask, Sliceable
+from ...pipeline.layout import as_float32
+from ...workflows.comparison import Regions
+from .view import View, full_data, to_world
+
+_TURN = np.linspace(0, 2 * np.pi, 180, endpoint=False)[:, None]
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """A snapshot of another image or Labels layer."""
+
+    name: str
+    data: Sliceable
+    ndim: int
+    matrix: Array
+
+    @classmethod
+    def of(cls, viewer: Any, layer: Any) -> "Overlay":
+        return cls(layer.name, full_data(layer), layer.ndim, to_world(viewer, layer))
+
+    def under(self, view: View) -> Array:
+        """Its nearest pixel to each of the view's, as rows, columns and channels. NaN where it has none."""
+        places = np.indices(view.shape).reshape(2, -1).T + view.corner
+        pixels = np.rint(view.world_of(places) @ np.linalg.inv(self.matrix).T).astype(int)[
+            :, -self.ndim - 1 : -1
+        ]
+        within = ((pixels >= 0) & (pixels < self.data.shape[: self.ndim])).all(axis=1)
+        if not within.any():
+            raise ValueError(f"{self.name} lies outside this frame of {view.name}")
+        pixels = pixels[within]
+        low, high = pixels.min(axis=0), pixels.max(axis=0) + 1
+        values = np.asarray(self.data[tuple(map(slice, low, high))])[tuple((pixels - low).T)].reshape(
+            len(pixels), -1
+        )
+        if within.all() and values.dtype == np.uint8:
+            return values.reshape(*view.shape, -1)
+        picture = np.full((len(places), values.shape[1]), np.nan, np.float32)
+        picture[within] = as_float32(values)
+        return picture.reshape(*view.shape, -1)
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A snapshot of a Shapes or Labels layer. The first area is the target, and the others the background."""
+
+    name: str
+    #: Polygons and lines, in rows and columns of the frame.
+    areas: list[Array]
+    lines: list[Array]
+    labels: Overlay | None = None
+
+    @classmethod
+    def of(cls, viewer: Any, layer: Any, view: View) -> "Drawing":
+        if not isinstance(layer, Shapes):
+            return cls(layer.name, [], [], Overlay.of(viewer, layer))
+        if not layer.nshapes:
+            raise ValueError(f"{layer.name} is empty; draw a region in it")
+        drawing, matrix = cls(layer.name, [], []), to_world(viewer, layer)
+        for vertices, kind in zip(layer.data, layer.shape_type, strict=True):
+            points = np.tile(view.point, (len(vertices), 1))
+            points[:, -layer.ndim - 1 : -1] = vertices
+            places = view.place_of(points @ matrix.T)
+            if kind == "ellipse":  # given as the corners of the box around it
+                places = (
+                    places.mean(axis=0)
+                    + ((places[1] - places[0]) * np.cos(_TURN) + (places[3] - places[0]) * np.sin(_TURN)) / 2
+                )
+            (drawing.lines if kind in ("line", "path") else drawing.areas).append(places)
+        return drawing
+
+    def around(self, view: View, margin: int = 0) -> View:
+        """The view cropped to what is drawn."""
+        if self.labels:
+            corners = np.argwhere(np.asarray(self.regions(view).both)) + view.corner
+        else:
+            corners = np.concatenate(self.areas + self.lines)
+        return view.cropped(corners.min(axis=0) - margin, corners.max(axis=0) + margin)
+
+    def regions(self, view: View) -> Regions:
+        if self.labels:
+            painted = np.nan_to_num(self.labels.under(view)[..., 0])
+            if not (values := np.unique(painted[painted != 0])).size:
+                raise ValueError(f"{self.name} has no label in this frame; paint a region in it")
+            return Regions(
+                painted == values[0], (painted != 0) & (painted != values[0]) if values[1:].size else None
+            )
+        masks = [self._mask(number, view) for number in range(len(self.areas))]
+        return Regions(masks[0] if masks else None, np.any(masks[1:], axis=0) if masks[1:] else None)
+
+    def _mask(self, number: int, view: View) -> Mask:
+        mask = polygon2mask(view.shape, self.areas[number] - view.corner)
+        if not mask.any() or not np.ptp(self.areas[number], axis=0).all():
+            raise ValueError(f"region {number + 1} of {self.name} is empty, or lies outside the picture")
+        return mask
+
+
+def add_shapes_layer(viewer: Any, view: View) -> Any:
+    """Ready for a rectangle. It has two axes where it can, so that it shows on every frame."""
+    ndim = len(view.order)
+    kept = slice(-2 if view.order[-2:] == (ndim - 2, ndim - 1) else 0, None)
+    placed = {name: view.settings[name][kept] for name in ("scale", "units", "axis_labels")}
+    width = max(min(view.layout.frame) / 200, 1)
+    layer = viewer.add_shapes(
+        name="regions",
+        ndim=len(placed["scale"]),
+        edge_color="gold",
+        face_color="transparent",
+        edge_width=width,
+        **placed,
+    )
+    layer.mode = "add_rectangle"
+    return layer

@@ -1,0 +1,1 @@
+"""What docks, and the jobs that it starts."""

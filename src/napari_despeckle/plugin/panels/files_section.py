@@ -1,0 +1,164 @@
+"""The part of a method's panel that saves, loads and runs on folders."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import FileEdit
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from ...io.formats import WRITTEN_SUFFIXES, format_to_write, write_parts
+from ...io.label import KEY
+from ...io.parts import parts_of
+from ...pipeline.recipe import Recipe
+from ...pipeline.recipe_file import from_dict, save_recipe, to_python
+from ...solvers.engine.runner import Runner
+from ...workflows.batch import Batch, Entry
+from ...workflows.results import load_recipe
+from ..canvas.view import full_data, role_of
+from ..reader import scan_of
+from ..widgets.controls import Choice, Fold, form, row
+from ..widgets.dialogs import ask_where_to_save
+from .panel import Panel
+from .settings import Settings
+
+_FORMAT_TITLES = {
+    "TIFF": "tif",
+    "OME-Zarr": "zarr",
+    "NumPy": "npy",
+    "PNG": "png",
+    "Video": "mp4",
+    "DICOM": "dcm",
+}
+_FAILURES_SHOWN = 3
+
+
+class FilesSection:
+    def __init__(self, panel: Panel, settings: Settings, load: Callable[[Recipe], None]) -> None:
+        self._panel, self._settings, self._load = panel, settings, load
+        self.save_result = panel.button(
+            "Save result…", "The selected result, or else the newest, with its recipe.", self._save_result
+        )
+        self.copy_python = panel.button("Copy as Python", "These settings, as a script.", self._copy)
+        self.save_recipe = panel.button(
+            "Save recipe…", "These settings, for `napari-despeckle run --recipe`.", self._save_recipe
+        )
+        self.load_recipe = panel.button(
+            "Load recipe…", "From a recipe file, or from a saved result.", self._load_recipe
+        )
+        self.recall = panel.button(
+            "Use the selected result's settings", "Sets the controls as they were for it.", self._recall
+        )
+        self.inputs = FileEdit(
+            mode="d", label="Scans in", tooltip="A folder. Its subfolders are searched too."
+        )
+        self.outputs = FileEdit(
+            mode="d", label="Results to", tooltip="A folder. Results that are there already are kept."
+        )
+        self.extension = Choice("Format", "Of the results in that folder.", _FORMAT_TITLES)
+        self.run_folder = panel.button(
+            "Despeckle the folder",
+            "With these settings. Press it again to finish an interrupted run.",
+            self._run_folder,
+        )
+        for edit in (self.inputs, self.outputs):
+            edit.choose_btn.text = "…"
+        batch = form(self.inputs, self.outputs, self.extension)
+        rows = row(self.save_result, self.copy_python), row(self.save_recipe, self.load_recipe)
+        self.fold = Fold("Save, load and batch", *rows, self.recall, batch, self.run_folder)
+
+    def _with_recipe(self, use: Callable[[Recipe], None]) -> None:
+        panel = self._panel
+        if panel.layer.value is None:
+            use(self._settings.recipe())
+        elif self._settings.noise.value == "region":
+            request = self._settings.request(panel.viewer, panel.view())
+            self._start(lambda _: request(), use)
+        else:
+            use(panel.view().fitted(self._settings.recipe()))
+
+    def _start(self, job: Callable[[Runner], Any], deliver: Callable[[Any], None]) -> None:
+        if self._panel.task.busy:
+            raise ValueError("wait for the run to end, or cancel it")
+        self._panel.start(job, deliver)
+
+    def _copy(self) -> None:
+        def copy(recipe: Recipe) -> None:
+            QApplication.clipboard().setText(to_python(recipe))
+            self._panel.say("Copied.")
+
+        self._with_recipe(copy)
+
+    def _save_recipe(self) -> None:
+        def save(recipe: Recipe) -> None:
+            if target := ask_where_to_save(self._panel, "Save recipe", "recipe.json", {"Recipe": "json"}):
+                save_recipe(recipe, target.path, overwrite=target.may_overwrite)
+                self._panel.say(f"Saved {target.path.name}.")
+
+        self._with_recipe(save)
+
+    def _load_recipe(self) -> None:
+        if name := QFileDialog.getOpenFileName(self._panel, "Load a recipe, or a result's")[0]:
+            self._start(lambda _: load_recipe(name), self._load)
+
+    def _result(self) -> Any:
+        layers = self._panel.viewer.layers
+        for layer in (
+            *layers.selection,
+            *(layer for layer in reversed(layers) if role_of(layer) == "result"),
+        ):
+            if "recipe" in layer.metadata.get(KEY, {}):
+                return layer
+        raise ValueError("there is no result yet; press Run first")
+
+    def _recall(self) -> None:
+        self._load(from_dict(self._result().metadata[KEY]["recipe"]))
+
+    def _save_result(self) -> None:
+        layer = self._result()
+        target = ask_where_to_save(self._panel, f"Save {layer.name}", "", _FORMAT_TITLES, WRITTEN_SUFFIXES)
+        if not target:
+            return
+        (path, may_overwrite), metadata = target, layer.metadata[KEY]
+        scan = replace(scan_of(layer, full_data(layer)), _origin={"recipe": metadata["recipe"]})
+        dtype = (
+            metadata.get("dtype") if format_to_write(path).dtypes and role_of(layer) != "residual" else None
+        )
+
+        def job(runner: Runner) -> None:
+            def parts() -> Any:
+                for box, values in parts_of(scan._pixels):
+                    runner.report(box[0].start / len(scan._pixels))
+                    yield box, values
+
+            write_parts(path, scan, parts(), dtype, may_overwrite)
+
+        self._start(job, lambda _: self._panel.say(f"Saved {path.name}."))
+
+    def _run_folder(self) -> None:
+        inputs, outputs, extension = Path(self.inputs.value), Path(self.outputs.value), self.extension.value
+        if Path() in (inputs, outputs) or not inputs.is_dir():
+            raise ValueError("choose a folder of scans, and one for the results")
+
+        def start(recipe: Recipe) -> None:
+            # Each file knows its own axes.
+            batch = Batch(replace(recipe, channel_axis=None, spacing=None, axis_order=None))
+
+            def job(runner: Runner) -> list[Entry]:
+                jobs = batch.jobs([inputs], outputs, extension)
+                return list(
+                    batch.run(jobs, lambda number, share: runner.report((number + share) / len(jobs)))
+                )
+
+            self._start(job, self._summarise)
+
+        self._with_recipe(start)
+
+    def _summarise(self, entries: list[Entry]) -> None:
+        failed = [entry for entry in entries if entry.status == "failed"]
+        lines = [f"{len(entries) - len(failed)} of {len(entries)} scans are done."]
+        lines += [f"{entry.source}: {entry.message}"[:300] for entry in failed[:_FAILURES_SHOWN]]
+        if rest := failed[_FAILURES_SHOWN:]:
+            lines.append(f"Also failed: {', '.join(str(entry.source) for entry in rest)}"[:300])
+        self._panel.say("\n".join(lines), "#e5484d" if failed else "")

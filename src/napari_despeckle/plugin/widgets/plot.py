@@ -1,0 +1,66 @@
+"""Curves, in the colours of napari's theme."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+from matplotlib.figure import Figure
+from napari.utils.theme import get_theme
+
+Curves = Mapping[str, tuple[Any, Any]]
+
+
+class Plot(FigureCanvasQTAgg):
+    def __init__(self, viewer: Any, subscribe: Callable[..., None], hint: str) -> None:
+        super().__init__(Figure(figsize=(3, 1.7), layout="constrained"))
+        self.setMinimumHeight(170)
+        self._viewer, self._hint = viewer, hint
+        subscribe(viewer.events.theme, self._redraw)
+        self.show_curves({}, "")
+
+    def show_curves(
+        self, curves: Curves, x_label: str, *, title: str = "", target: float | None = None
+    ) -> None:
+        """`target` is drawn as a dashed line. Above zero, it makes the scale logarithmic."""
+        self.curves, self._x_label, self._title, self._target = curves, x_label, title, target
+        self._redraw()
+
+    def _redraw(self, event: Any = None) -> None:
+        theme = get_theme(self._viewer.theme)
+        paper, ink = theme.background.as_hex(), theme.text.as_hex()
+        self.figure.clear()
+        self.figure.set_facecolor(paper)
+        if not self.curves:
+            self.figure.text(0.5, 0.5, self._hint, color=ink, alpha=0.7, ha="center", va="center", size=8)
+            self.draw_idle()
+            return
+        axes = self.figure.add_subplot(facecolor=paper)
+        lines = [
+            axes.plot(x, y, marker="." if len(x) < 30 else "", linewidth=1.2)[0]
+            for x, y in self.curves.values()
+        ]
+        if len(lines) > 1:
+            lines[0].set(color="grey", linewidth=0.8)
+            legend = self.figure.legend(
+                lines,
+                list(self.curves),
+                loc="outside lower center",
+                ncols=2,
+                fontsize=8,
+                frameon=False,
+                labelcolor=ink,
+            )
+            for text in legend.get_texts():
+                text.set_parse_math(False)
+        if self._target is not None:
+            axes.locator_params("x", integer=True)
+            axes.axhline(self._target, color=ink, linestyle="--", linewidth=0.7)
+            if self._target > 0 and all(0 < 10 * np.min(y) < np.max(y) for _, y in self.curves.values()):
+                axes.set_yscale("log")
+        axes.set_title(self._title, color=ink, size=9)
+        axes.set_xlabel(self._x_label, color=ink, size=8)
+        axes.tick_params(which="both", colors=ink, labelsize=8)
+        axes.spines[:].set_color(ink)
+        axes.spines[["top", "right"]].set_visible(False)
+        self.draw_idle()

@@ -1,0 +1,27 @@
+"""What a file says of its own pixels, and an array cannot."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Region(NamedTuple):
+    """A rectangle of a scanner's screen. The bottom row and the right column lie just outside it."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+    #: A picture of tissue, as opposed to a strip over time or a colour bar.
+    tissue: bool
+
+
+@dataclass(frozen=True)
+class Declared:
+    #: The value of pixels that hold no measurement.
+    no_data: float | None = None
+    #: The channels are separate measurements, and never colours.
+    bands: bool = False
+    regions: tuple[Region, ...] = ()
+
+
+NOTHING_DECLARED = Declared()

@@ -1,0 +1,1 @@
+"""Filters that see only a window around each pixel."""

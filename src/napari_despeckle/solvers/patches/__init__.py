@@ -1,0 +1,1 @@
+"""Filters that transform, match or average patches."""

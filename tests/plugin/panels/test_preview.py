@@ -1,0 +1,103 @@
+import gc
+import weakref
+
+import dask.array as da
+import numpy as np
+import pytest
+
+import napari_despeckle as nd
+from napari_despeckle.pipeline.plan import Plan
+
+from helpers import speckled
+
+NOISE = nd.Noise("gamma", 0.3, (2, 3))
+LOOP = np.stack([speckled(NOISE, 300, seed)[0] for seed in range(3)])
+
+
+@pytest.fixture
+def previewed(viewer, qtbot):
+    def previewed(panel):
+        """The preview's pixels, and the part of the source that they lie on."""
+        panel.preview.switch.value = True
+        qtbot.waitUntil(lambda: not panel.preview.busy, timeout=120_000)
+        layer = viewer.layers["preview"]
+        corner = np.rint(panel.layer.value.world_to_data(layer.data_to_world([0] * layer.ndim))).astype(int)
+        return layer.data, tuple(map(slice, corner, corner + layer.data.shape))
+
+    return previewed
+
+
+@pytest.mark.parametrize("method", ["auto", "mcsd", "lee", "nonconvex_tgv"])
+def test_the_preview_follows_controls_frame_and_region_and_matches_run(
+    method, viewer, open_panel, press, previewed
+):
+    viewer.add_image(LOOP, scale=(1, 2, 2), translate=(0, 7, 9))
+    panel = open_panel()
+    panel.settings.method.value = method
+    press(panel, panel.draw_button)
+    viewer.layers["regions"].add_rectangles([[[150, 160], [200, 230]]])
+    previewed(panel)
+    for strength in (0.5, 2, 1.2):
+        panel.settings.strength.value = strength
+    viewer.dims.set_point(0, 2)
+    viewer.layers["regions"].data = [viewer.layers["regions"].data[0] + 20]
+    values, box = previewed(panel)
+    assert box == np.s_[2:3, 166:218, 175:247]
+    assert np.abs(values - nd.despeckle(LOOP, method, strength=1.2)[box]).max() < np.ptp(LOOP) / 255
+    assert [layer.name for layer in viewer.layers][1:] == ["preview", "regions"]
+    assert viewer.layers.selection.active.name == "regions"
+
+
+def test_a_huge_lazy_layer_is_previewed_where_it_is_visible(viewer, open_panel, previewed, qtbot):
+    reads = []
+
+    def tile(block_id):
+        reads.append(block_id)
+        return LOOP[0, :256, :256]
+
+    fine = da.map_blocks(tile, chunks=((256,) * 64,) * 2, meta=LOOP[0, :0])
+    viewer.add_image([fine, np.ones((1024, 1024))], multiscale=True, contrast_limits=(0, 255))
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (5000, 9000), 4
+    qtbot.wait(200)
+    values, (rows, columns) = previewed(open_panel())
+    assert rows.start < 5000 < rows.stop < 5300
+    assert columns.start < 9000 < columns.stop < 9300
+    assert values.std() < fine[rows, columns].compute().std()
+    assert len(set(reads)) < 64 * 64 / 20
+
+
+def test_a_key_flips_and_deleting_the_preview_switches_it_off(viewer, open_panel, previewed):
+    viewer.add_image(LOOP[0])
+    panel = open_panel()
+    previewed(panel)
+    (flip,) = (action for key, action in viewer.keymap.items() if str(key) == "B")
+    flip(viewer)
+    assert not viewer.layers["preview"].visible
+    other = open_panel("MCSD")
+    previewed(other)
+    assert not panel.preview.switch.value
+    viewer.layers.remove("preview")
+    assert not other.preview.switch.value
+
+
+def test_a_thousand_changes_keep_one_picture(viewer, open_panel, previewed, monkeypatch, qtbot):
+    pictures, run = [], Plan.result_in
+
+    def watched(*arguments):
+        picture = run(*arguments)
+        pictures.append(weakref.ref(picture))
+        return picture
+
+    monkeypatch.setattr(Plan, "result_in", watched)
+    viewer.add_image(LOOP[0, :64, :64])
+    panel = open_panel()
+    for number in range(1000):
+        panel.settings.strength.value = 0.5 + number % 97 / 50
+        if number % 100 == 0:
+            previewed(panel)
+        elif number % 10 == 0:
+            qtbot.wait(10)
+    previewed(panel)
+    gc.collect()
+    assert len(pictures) >= 10
+    assert sum(picture() is not None for picture in pictures) <= 2
