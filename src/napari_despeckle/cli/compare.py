@@ -10,12 +10,12 @@ import typer
 from .._arrays import Mask
 from ..io import read
 from ..io.formats import refuse_to_replace
+from ..pipeline.axes import fitted
 from ..pipeline.layout import Layout
 from ..pipeline.recipe import Recipe
 from ..solvers.engine.runner import running
 from ..workflows.comparison import Candidate, Comparison, Regions, as_text, picture_in, try_recipes
 from ..workflows.report import write_csv, write_html
-from ..workflows.results import fitted
 from .console import show_table
 from .flags import Overwrite
 

@@ -15,10 +15,11 @@ from ..io import read
 from ..io.formats import read_group
 from ..io.guards import check_memory, naming
 from ..methods import METHODS, find_method
+from ..pipeline.axes import fitted
 from ..pipeline.plan import Plan
 from ..pipeline.recipe import Recipe
 from ..workflows.inputs import find_sources
-from ..workflows.results import fitted, write
+from ..workflows.results import write
 from .console import complain, out, printable, show_table
 from .flags import NOISE_HELP, Inputs, Overwrite, flag_of, parse_noise
 
@@ -34,7 +35,7 @@ def estimate(
     for source in sources:
         try:
             scan = read_group(source.paths, streaming=True)
-            noise = Plan(scan._pixels, fitted(Recipe(), scan)).survey.noise
+            noise = Plan(scan._pixels, fitted(Recipe(), scan), declared=scan._declared).survey.noise
         except (ValueError, OSError, MemoryError) as error:
             complain(error)
             continue

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Box, Sliceable
+from ..screen.declared import NOTHING_DECLARED, Declared
 
 _CHUNK_SIDE = 4096
 
@@ -44,6 +45,7 @@ class Scan:
     _paths: tuple[Path, ...] = field(default=(), repr=False)
     #: The DICOM data set that it came from, without its pixels.
     _header: Any = field(default=None, repr=False)
+    _declared: Declared = field(default=NOTHING_DECLARED, repr=False)
     #: For a result: its "recipe", and the fingerprint of its "source".
     _origin: dict[str, Any] = field(default_factory=dict, repr=False)
 

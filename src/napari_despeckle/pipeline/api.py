@@ -7,8 +7,11 @@ from numbers import Integral
 from typing import Any
 
 from .._arrays import Sliceable
+from ..io import Scan
 from ..noise import Noise
+from ..screen.declared import NOTHING_DECLARED, Declared
 from ..solvers.engine.runner import ALONE, running
+from .axes import fitted
 from .layout import Layout, as_image
 from .memory import require_memory_for_result
 from .plan import Plan
@@ -41,7 +44,8 @@ def despeckle(
     ----------
     image
         Numbers of any type and scale; never changed. NaN and infinity stay where they are.
-        Complex data are taken by their modulus.
+        Complex data are taken by their modulus. A `Scan` brings its axes, its spacing, its no-data
+        value and the regions of its screen.
     method
         One of those that ``napari-despeckle methods`` lists.
     noise
@@ -144,12 +148,14 @@ def estimate_noise(
     """
     if model is not None:
         Noise(model, 0)
-    image, recipe = as_image(image), Recipe(mask=mask, channel_axis=channel_axis, stack=stack)
-    layout = Layout.of(image.shape, recipe.channel_axis, stack, None)
+    image, recipe, declared = _opened(image, Recipe(mask=mask, channel_axis=channel_axis, stack=stack))
+    layout = Layout.of(image.shape, recipe.channel_axis, stack, recipe.axis_order)
     name, where = ("mask", recipe.mask) if region is None else ("region", checked_mask(region, "region"))
     if where is not None and not isinstance(where, str):
         where = layout.aligned(where, name)
-    noise = survey(image, layout, where, None, ALONE, model=model, uniform=region is not None).noise
+    noise = survey(
+        image, layout, where, None, ALONE, declared=declared, model=model, uniform=region is not None
+    ).noise
     assert noise is not None
     return noise
 
@@ -176,6 +182,12 @@ def _recipe(
     )
 
 
+def _opened(image: Sliceable, recipe: Recipe) -> tuple[Sliceable, Recipe, Declared]:
+    if isinstance(image, Scan):
+        return as_image(image.data), fitted(recipe, image), image._declared
+    return as_image(image), recipe, NOTHING_DECLARED
+
+
 def _run(
     image: Sliceable, recipe: Recipe, workers: int | None, progress: Progress | None
 ) -> tuple[Sliceable, Sliceable, Plan, Report]:
@@ -183,10 +195,10 @@ def _run(
         raise ValueError(f"workers must be a whole number from 1 up, or None for all cores, not {workers!r}")
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of the share done, or None, not {progress!r}")
-    image = as_image(image)
+    image, recipe, declared = _opened(image, recipe)
     require_memory_for_result(image)
     with running(workers, progress) as runner:
         runner.report(0.0)
-        plan = Plan(image, recipe, runner=runner)
+        plan = Plan(image, recipe, runner=runner, declared=declared)
         denoised, report = denoise(image, plan, runner)
     return image, denoised, plan, report

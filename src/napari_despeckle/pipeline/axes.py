@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from ..io import Scan
 from .recipe import Recipe
 
 
@@ -35,3 +36,12 @@ class Axes:
             axis_order=None if list(order) == sorted(order) else order,
             spacing=spacing and spacing[-len(spatial) :],
         )
+
+
+def fitted(recipe: Recipe, scan: Scan) -> Recipe:
+    """The recipe, with what the file knows of its axes. A spacing or an order that the recipe has, stays."""
+    ndim, channel = len(scan.axes), scan.channel_axis
+    if channel is None and (stated := recipe.channel_axis) is not None and 2 < ndim > stated >= -ndim:
+        channel = stated if scan.axes[stated] == "Q" else None
+    steps = tuple(scan._steps.get(axis, 0.0) * (axis != "T") for axis in scan.axes)
+    return Axes(scan.axes, steps, None if channel is None else channel % ndim).fitted(recipe)

@@ -22,6 +22,7 @@ from ..io.formats import (
     write_parts,
 )
 from ..io.parts import Parts
+from ..pipeline.axes import fitted
 from ..pipeline.plan import Plan
 from ..pipeline.recipe import Recipe
 from ..pipeline.recipe_file import to_dict
@@ -29,7 +30,6 @@ from ..pipeline.report import Report
 from ..solvers.engine.runner import Runner, running
 from .cluster import stream_on
 from .inputs import Source, find_sources, result_paths
-from .results import fitted
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Batch:
         )
         if not output.exists() and not partial_of(output).exists():
             require_room(output, scan, dtype)
-        plan = Plan(image, recipe, runner=runner)
+        plan = Plan(image, recipe, runner=runner, declared=scan._declared)
         origin = {"recipe": to_dict(plan.recipe), "source": _fingerprint(scan)}
         if output.exists() and not self.overwrite:
             if not _is_result_of(output, origin, dtype):

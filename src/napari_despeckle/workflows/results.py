@@ -9,7 +9,6 @@ from .._arrays import Sliceable
 from ..io import Scan, read
 from ..io.formats import format_of, write_parts
 from ..io.parts import parts_of
-from ..pipeline.axes import Axes
 from ..pipeline.layout import as_image
 from ..pipeline.recipe import Recipe
 from ..pipeline.recipe_file import from_dict, read_recipe, to_dict
@@ -67,12 +66,3 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
         return from_dict(stored)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-
-
-def fitted(recipe: Recipe, scan: Scan) -> Recipe:
-    """The recipe, with what the file knows of its axes. A spacing or an order that the recipe has, stays."""
-    ndim, channel = len(scan.axes), scan.channel_axis
-    if channel is None and (stated := recipe.channel_axis) is not None and 2 < ndim > stated >= -ndim:
-        channel = stated if scan.axes[stated] == "Q" else None
-    steps = tuple(scan._steps.get(axis, 0.0) * (axis != "T") for axis in scan.axes)
-    return Axes(scan.axes, steps, None if channel is None else channel % ndim).fitted(recipe)

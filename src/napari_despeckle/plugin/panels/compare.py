@@ -22,6 +22,7 @@ from ...pipeline.recipe import Recipe
 from ...pipeline.tiling import is_large
 from ...workflows.comparison import Comparison
 from ...workflows.report import write_csv, write_html
+from ..canvas.bench import Bench
 from ..canvas.regions import Drawing, Overlay, add_shapes_layer
 from ..canvas.side_by_side import SideBySide
 from ..canvas.view import role_of
@@ -29,7 +30,7 @@ from ..widgets.controls import Choice, LayerChoice, form, numbers_in, row, text_
 from ..widgets.dialogs import ask_where_to_save
 from ..widgets.plot import Plot
 from ..widgets.table import Table
-from .compare_jobs import Bench, compare, means_over_time
+from .compare_jobs import compare, means_over_time
 from .panel import Panel
 from .settings import is_drawing
 
