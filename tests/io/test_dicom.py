@@ -46,7 +46,7 @@ def test_the_heart_loop_is_rgb_with_its_frame_time_but_not_its_stale_spacing():
 )
 @pytest.mark.parametrize("colour", [False, True])
 def test_every_lossless_compression_gives_the_pixels(syntax, colour, lazy, tmp_path, monkeypatch):
-    monkeypatch.setattr("napari_despeckle.io.dicom.EAGER_BYTES", 0 if lazy else 2**30)
+    monkeypatch.setattr("napari_despeckle.io.dicom.reading.EAGER_BYTES", 0 if lazy else 2**30)
     pixels = np.stack([GREY, GREY // 2, 255 - GREY], -1) if colour else GREY
     header = ultrasound(pixels, "RGB" if colour else "MONOCHROME2", FrameTimeVector=[0, 20, 30])
     if syntax == uid.JPEGLosslessSV1:
@@ -124,3 +124,23 @@ def test_a_derived_image_is_new_marked_calibrated_and_decoded_by_gdcm(tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, check=True
     ).stdout
     assert decoded == np.minimum(GREY * 2.0, 255).astype(np.uint8).tobytes()
+
+
+def region(form, kind, top, left, bottom, right):
+    item = Dataset()
+    item.RegionSpatialFormat, item.RegionDataType = form, kind
+    item.RegionLocationMinY0, item.RegionLocationMinX0 = top, left
+    item.RegionLocationMaxY1, item.RegionLocationMaxX1 = bottom, right
+    return item
+
+
+def test_the_regions_of_a_screen_are_declared_unless_it_was_resized(tmp_path):
+    tissue, mmode, bar = region(1, 1, 0, 4, 19, 40), region(2, 1, 20, 0, 40, 48), region(0, 14, 0, 44, 9, 47)
+    header = ultrasound(GREY, SequenceOfUltrasoundRegions=[tissue, mmode, bar, region(5, 0, 0, 0, 39, 47)])
+    assert nd.read(saved(header, tmp_path / "a.dcm"))._declared.regions == (
+        (0, 4, 20, 41, True),
+        (20, 0, 40, 48, False),
+        (0, 44, 10, 48, False),
+    )
+    mmode.RegionLocationMaxX1 = 95
+    assert not nd.read(saved(header, tmp_path / "b.dcm"))._declared.regions

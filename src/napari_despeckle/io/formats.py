@@ -118,7 +118,7 @@ def read(path: str | os.PathLike[str], *, series: int | None = None) -> Scan:
 
 def series_in(folder: Path) -> list[tuple[Path, ...]]:
     """The DICOM files in and below a folder, as the groups that make one scan each."""
-    from .dicom_series import grouped
+    from .dicom.series import grouped
 
     files = [
         path for path in sorted(folder.rglob("[!.]*")) if path.is_file() and format_of(path) is FORMATS["dcm"]
@@ -140,7 +140,7 @@ def read_group(paths: tuple[Path, ...], *, streaming: bool = False) -> Scan:
         raise Unreadable(f"{path} is in no format that can be read; these are DICOM and {suffixes}")
     with naming(path, known.title):
         if len(paths) > 1:
-            from .dicom_series import stacked
+            from .dicom.series import stacked
 
             return replace(stacked(paths), _paths=paths)
         scan: Scan = known.module.read(path)

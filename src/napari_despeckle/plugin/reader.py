@@ -1,6 +1,7 @@
 """Scans as napari's layer data, and a layer as a scan."""
 
 import os
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from ..io import FORMATS, Scan
 from ..io.formats import format_of, read_group, series_in
 from ..io.label import KEY
 from ..pipeline.layout import as_float32
+from ..screen.declared import Declared, Region
 from ..workflows.report import display_range
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -54,7 +56,12 @@ def layer_of(scan: Scan) -> LayerData:
         "units": [("s" if axis == "T" else "mm") if axis in steps else "pixel" for axis in axes],
         "axis_labels": ["frame" if axis == "Q" else axis.lower() for axis in axes],
         "metadata": {
-            KEY: {"format_version": METADATA_VERSION, "paths": list(map(str, scan._paths)), **scan._origin}
+            KEY: {
+                "format_version": METADATA_VERSION,
+                "paths": list(map(str, scan._paths)),
+                "declared": asdict(scan._declared),
+                **scan._origin,
+            }
         },
     }
     if data.dtype != np.uint8:
@@ -62,6 +69,12 @@ def layer_of(scan: Scan) -> LayerData:
         settings["contrast_limits"] = display_range(np.asarray(data[scan._middle(512)], float), 99.5)
     settings |= with_levels(data, rgb)
     return settings.pop("data"), settings, "image"
+
+
+def declared_of(layer: Any) -> Declared:
+    """What the layer's file says of its pixels."""
+    entries = layer.metadata.get(KEY, {}).get("declared", {})
+    return Declared(**entries | {"regions": tuple(Region(*region) for region in entries.get("regions", ()))})
 
 
 def scan_of(layer: Any, data: Any) -> Scan:

@@ -69,7 +69,7 @@ def _in_folder(folder: Path, base: Path, series: bool, skip: Path | None) -> Ite
     dicom = [path for path in scans if os.access(path, os.R_OK) and format_of(path) is FORMATS["dcm"]]
     groups: list[tuple[Path, ...]] = [(path,) for path in sorted(set(scans) - set(dicom))]
     if dicom:
-        from ..io.dicom_series import grouped
+        from ..io.dicom.series import grouped
 
         groups += grouped(dicom, slices_only=not series)
     for group in sorted(groups):

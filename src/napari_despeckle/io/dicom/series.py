@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from . import dicom
-from .guards import check_size, naming
-from .parts import Frames
-from .scan import Scan
+from ..._arrays import Array
+from ..guards import check_size, naming
+from ..parts import Frames
+from ..scan import Scan
+from . import reading
 
 _ALIKE = (
     "SeriesInstanceUID",
@@ -43,7 +43,7 @@ def grouped(files: list[Path], *, slices_only: bool = False) -> list[tuple[Path,
     for path in files:
         try:
             with warnings.catch_warnings(action="ignore"), naming(path, "DICOM"):
-                header = dicom.header_of(path)
+                header = reading.header_of(path)
                 if (
                     "Rows" not in header
                     and "SOPClassUID" in header
@@ -79,16 +79,16 @@ class _Series(Frames):
 
     def _frame(self, index: int) -> Array:
         with naming(self._paths[index], "DICOM"):
-            return dicom.read(self._paths[index]).data.astype(self.dtype, casting="safe", copy=False)
+            return reading.read(self._paths[index]).data.astype(self.dtype, casting="safe", copy=False)
 
 
 def stacked(paths: tuple[Path, ...]) -> Scan:
     """A volume if the frames lie at even distances, and else plain frames."""
-    first = dicom.read(paths[0])
+    first = reading.read(paths[0])
     pixels = _Series(paths, first.data)
     check_size(pixels.shape, pixels.dtype)
     with warnings.catch_warnings(action="ignore"):
-        gaps = np.diff([_depth(dicom.header_of(path)) or 0.0 for path in paths])
+        gaps = np.diff([_depth(reading.header_of(path)) or 0.0 for path in paths])
     even = first.spacing and gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=0.02)
     spacing = (gaps.mean(), *first.spacing) if even and first.spacing else first.spacing
     return replace(

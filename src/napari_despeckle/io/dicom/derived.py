@@ -14,9 +14,9 @@ from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.tag import Tag
 from pydicom.valuerep import DSfloat
 
-from .label import KEY, label_of
-from .parts import Parts, whole_frames
-from .scan import Scan
+from ..label import KEY, label_of
+from ..parts import Parts, whole_frames
+from ..scan import Scan
 
 #: The group and the element of the private tag that holds the label.
 LABEL = 0x0071, 0x01

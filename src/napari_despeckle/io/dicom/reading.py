@@ -9,18 +9,16 @@ import pydicom
 from pydicom import uid
 from pydicom.pixels import apply_color_lut, as_pixel_options, get_decoder, pixel_array
 
-from .._arrays import Array
-from . import dicom_jpeg
-from .calibration import calibration, positive
-from .dicom_derived import LABEL, write
-from .guards import EAGER_BYTES, check_memory, check_size
-from .label import KEY, labelled
-from .parts import Frames
-from .scan import Scan
-
-__all__ = ["header_of", "read", "write"]
-
-_TWO_DIMENSIONAL, _CENTIMETRES = 1, 3
+from ..._arrays import Array
+from ...screen.declared import Declared
+from ..calibration import calibration, positive
+from ..guards import EAGER_BYTES, check_memory, check_size
+from ..label import KEY, labelled
+from ..parts import Frames
+from ..scan import Scan
+from . import jpeg
+from .derived import LABEL
+from .regions import pixel_size_of, regions_of
 
 
 def header_of(path: Path) -> pydicom.Dataset:
@@ -35,8 +33,8 @@ def header_of(path: Path) -> pydicom.Dataset:
 
 def _decoding_plugin(syntax: uid.UID) -> str:
     """Named, because pydicom would try GDCM first if it is installed, and that aborts on damaged data."""
-    if syntax in dicom_jpeg.DECODER_DEPENDENCIES:
-        return dicom_jpeg.registered(syntax)
+    if syntax in jpeg.DECODER_DEPENDENCIES:
+        return jpeg.registered(syntax)
     able = get_decoder(syntax).available_plugins if syntax.is_compressed else ()
     return next((name for name in ("pydicom", "pyjpegls", "pillow", "pylibjpeg") if name in able), "")
 
@@ -93,7 +91,12 @@ def read(path: Path) -> Scan:
         )
         steps = _steps(header)
         frames = "" if count == 1 else "Z" if "Z" in steps and "T" not in steps else "T"
-        scan = Scan(pixels, _header=header, **calibration((frames + "YXS")[: pixels.ndim], steps))
+        scan = Scan(
+            pixels,
+            _header=header,
+            _declared=Declared(regions=regions_of(header)),
+            **calibration((frames + "YXS")[: pixels.ndim], steps),
+        )
         ours = KEY in header.private_creators(LABEL[0])
         return labelled(scan, header.get_private_item(*LABEL, KEY).value if ours else None)
 
@@ -103,7 +106,7 @@ def _steps(header: pydicom.Dataset) -> dict[str, tuple[Any, str]]:
     shared = (header.get("SharedFunctionalGroupsSequence") or [header])[0]
     measures = (shared.get("PixelMeasuresSequence") or [header])[0]
     sizes = (
-        _region_sizes(header) if header.get("SequenceOfUltrasoundRegions") else measures.get("PixelSpacing")
+        pixel_size_of(header) if header.get("SequenceOfUltrasoundRegions") else measures.get("PixelSpacing")
     )
     if np.shape(sizes) == (2,):
         steps |= {"Y": (sizes[0], "mm"), "X": (sizes[1], "mm")}
@@ -118,19 +121,3 @@ def _steps(header: pydicom.Dataset) -> dict[str, tuple[Any, str]]:
     ):
         steps["T"] = interval, "ms"
     return steps
-
-
-def _region_sizes(header: pydicom.Dataset) -> Any:
-    """The pixel size in millimetres that all 2-D regions agree on.
-
-    A region that reaches beyond the frame means that the picture was resized after it was calibrated.
-    """
-    sizes = []
-    for region in header.SequenceOfUltrasoundRegions:
-        units = region.get("PhysicalUnitsXDirection"), region.get("PhysicalUnitsYDirection")
-        if region.get("RegionSpatialFormat") == _TWO_DIMENSIONAL and units == (_CENTIMETRES, _CENTIMETRES):
-            right, bottom = region.get("RegionLocationMaxX1") or 0, region.get("RegionLocationMaxY1") or 0
-            if right > header.Columns or bottom > header.Rows:
-                return None
-            sizes.append([10 * abs(region.get(f"PhysicalDelta{axis}") or 0) for axis in "YX"])
-    return sizes[0] if sizes and np.allclose(sizes, sizes[0], rtol=1e-3) else None
