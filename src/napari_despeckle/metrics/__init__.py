@@ -14,6 +14,7 @@ from .blind import (
     residual_structure,
     speckle_index,
 )
+from .excess import residual_excess
 from .reference import psnr, relative_error, snr, ssim
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "psnr",
     "ratio_statistics",
     "relative_error",
+    "residual_excess",
     "residual_structure",
     "snr",
     "speckle_index",

@@ -54,6 +54,8 @@ def edge_preservation(source: ArrayLike, result: ArrayLike, region: ArrayLike | 
     """How much of their slope the source's edges keep: 1 for all, 0 for none.
 
     Both pictures are blurred by σ = 2 pixels, and the edges are the steepest tenth of the region.
+    It tells how much two equally smooth results blur edges. It cannot rank results on its own, since
+    doing nothing scores best; `residual_excess` can.
     """
     where, both = pictures(region, source, result)
     axes = [axis for axis, size in enumerate(where.shape) if size > 1]
@@ -82,6 +84,8 @@ def residual_structure(source: ArrayLike, result: ArrayLike, region: ArrayLike |
     """The share of the source's coarse structure that went into the residual: 0 for none, 1 for all.
 
     That is the standard deviation of source − result over the source's, both blurred by σ = 5 pixels.
+    It shows a shift of large areas' brightness. It cannot rank results: doing nothing scores best, and
+    coarse speckle counts as structure, so a blur can beat the truth. `residual_excess` can.
     """
     where, (before, after) = pictures(region, source, result)
     residual = np.subtract(before, after, out=np.zeros_like(before), where=where)
