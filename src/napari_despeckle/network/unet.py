@@ -1,0 +1,50 @@
+"""The order of the layers: a U-Net without biases, so that scaling its input scales its output."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._arrays import Array
+from ..solvers.convolution.product import aligned, aligned_copy
+from ..solvers.convolution.scaling import add_up, down, to_picture
+from ..solvers.convolution.winograd import convolve, transformed
+from ..solvers.engine.runner import Runner
+
+_LEVELS = 3
+#: A pixel of the coarsest level. A part of a picture that starts at a multiple gives what the whole does.
+STRIDE = 2 ** (_LEVELS + 1)
+_HEAD_MARGIN = 2
+
+
+class UNet:
+    def __init__(self, weights: Mapping[str, Array]) -> None:
+        """Each layer's weights by name, in the shapes that the core's layers describe."""
+        self._weights = {
+            name: (transformed if name.endswith(("first", "second")) else aligned_copy)(
+                values.astype(np.float32)
+            )
+            for name, values in weights.items()
+        }
+
+    def correction(self, centred: Array, runner: Runner) -> Array:
+        """What to add to a picture, from its `centred` values."""
+        weights, (height, width) = self._weights, centred.shape
+        margins = [(_HEAD_MARGIN, _HEAD_MARGIN + -size % STRIDE) for size in centred.shape]
+        features, skipped = down(np.pad(centred, margins)[..., None], weights["head"], runner), []
+        for level in range(_LEVELS):
+            skipped.append(self._block(f"encode.{level}", features, runner))
+            features = down(features, weights[f"down.{level}"], runner)
+            runner.report(0.5 - 0.25 / (level + 1))
+        self._block("middle", features, runner)
+        for level in reversed(range(_LEVELS)):
+            features = add_up(features, weights[f"up.{level}"], skipped.pop(), runner)
+            self._block(f"decode.{level}", features, runner)
+            runner.report(0.5 + 0.45 / (level + 1))
+        return to_picture(features, weights["tail"], runner)[:height, :width]
+
+    def _block(self, name: str, features: Array, runner: Runner) -> Array:
+        """Add two layers with a rectifier between them, in place."""
+        batch, hidden = features[None], aligned(1, *features.shape)
+        convolve(batch, self._weights[f"{name}.first"], hidden, runner, rectify=True)
+        convolve(hidden, self._weights[f"{name}.second"], batch, runner, add=True)
+        return features

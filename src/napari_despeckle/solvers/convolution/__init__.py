@@ -1,0 +1,1 @@
+"""The layers of a convolutional network. Features are (rows, columns, channels), in sixteens of channels."""

@@ -1,0 +1,64 @@
+"""The matrix product that every layer spends its time in."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._arrays import Array
+from ..engine.compiler import inline
+from ..engine.lanes import LANES, Lanes, lanes_at, spread
+
+#: Six rows of sixteen sums take twelve of AVX2's sixteen registers, and 24 of NEON's 32.
+ROWS = 6
+Sums: TypeAlias = tuple[Lanes, ...]
+
+
+def aligned(*shape: int) -> Array:
+    """An empty float32 array that starts a cache line, so that no sixteen values straddle two."""
+    size = math.prod(shape)
+    store = np.empty(size + LANES, np.float32)
+    skip = -store.ctypes.data // 4 % LANES
+    return store[skip : skip + size].reshape(shape)
+
+
+def aligned_copy(values: Array) -> Array:
+    copy = aligned(*values.shape)
+    copy[...] = values
+    return copy
+
+
+@inline
+def no_sums() -> Sums:
+    zero = spread(0.0)
+    return zero, zero, zero, zero, zero, zero
+
+
+@inline
+def spaced(first: int, step: int) -> tuple[int, ...]:
+    return first, first + step, first + 2 * step, first + 3 * step, first + 4 * step, first + 5 * step
+
+
+@inline
+def added_products(
+    sums: Sums, left: Array, rows: Any, step: int, right: Array, start: int, pitch: int, length: int
+) -> Sums:
+    """Six `rows` of `left`, with terms `step` apart, times sixteen columns of `right`. Both are flat."""
+    a, b, c, d, e, f = sums
+    for term in range(length):
+        # Unsigned, or numba would test each index for counting from the end.
+        factors, at = right[lanes_at(start + term * pitch)], term * step
+        a += left[np.uint64(rows[0] + at)] * factors
+        b += left[np.uint64(rows[1] + at)] * factors
+        c += left[np.uint64(rows[2] + at)] * factors
+        d += left[np.uint64(rows[3] + at)] * factors
+        e += left[np.uint64(rows[4] + at)] * factors
+        f += left[np.uint64(rows[5] + at)] * factors
+    return a, b, c, d, e, f
+
+
+@inline
+def store(sums: Sums, target: Array, first: int, step: int) -> None:
+    at = lanes_at(first)
+    target[at], target[at + step], target[at + 2 * step] = sums[0], sums[1], sums[2]
+    target[at + 3 * step], target[at + 4 * step], target[at + 5 * step] = sums[3], sums[4], sums[5]

@@ -1,0 +1,47 @@
+"""The network in torch. It has no biases and only rectifiers, so scaling its input scales its output."""
+
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+
+from .fast_block import FastBlock
+
+WIDTHS = (32, 48, 64, 96)
+
+
+class Block(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.first, self.second = (nn.Conv2d(width, width, 3, padding=1, bias=False) for _ in "12")
+        nn.init.kaiming_normal_(self.first.weight)
+
+    def forward(self, features: Tensor) -> Tensor:
+        if self.training:
+            return FastBlock.apply(features, self.first.weight, self.second.weight)
+        return features + self.second(torch.relu(self.first(features)))
+
+
+class UNet(nn.Module):
+    """From a centred picture to what should be added to it. Its finest level has half the resolution."""
+
+    def __init__(self, widths: tuple[int, ...] = WIDTHS) -> None:
+        super().__init__()
+        self.head = nn.Conv2d(1, widths[0], 6, 2, 2, bias=False)
+        self.encode = nn.ModuleList(map(Block, widths[:-1]))
+        self.down = nn.ModuleList(nn.Conv2d(a, b, 2, 2, bias=False) for a, b in pairwise(widths))
+        self.middle = Block(widths[-1])
+        self.up = nn.ModuleList(nn.ConvTranspose2d(b, a, 2, 2, bias=False) for a, b in pairwise(widths))
+        self.decode = nn.ModuleList(map(Block, widths[:-1]))
+        self.tail = nn.ConvTranspose2d(widths[0], 1, 4, 2, 1, bias=False)
+        nn.init.zeros_(self.tail.weight)
+
+    def forward(self, centred: Tensor) -> Tensor:
+        features, skipped = self.head(centred).contiguous(memory_format=torch.channels_last), []
+        for block, down in zip(self.encode, self.down, strict=True):
+            skipped.append(block(features))
+            features = down(skipped[-1])
+        features = self.middle(features)
+        for up, block in zip(self.up[::-1], self.decode[::-1], strict=True):
+            features = block(up(features) + skipped.pop())
+        return self.tail(features)
