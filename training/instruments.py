@@ -62,23 +62,27 @@ def _linear_echo(chance: Chance, tone: Array) -> tuple[Array, Array, Array, floa
         if beam
         else chance.scale(1.5, 40)
     )
-    power = (tone + chance.scale(0.005, 0.1)) ** (
-        chance.uniform(1.5, 2.5) if beam else chance.uniform(0.9, 2)
-    )
+    steepness = chance.uniform(1.6, 2.4) if beam or chance.happens(0.2) else chance.uniform(0.9, 1.3)
+    power = (tone + chance.scale(0.005, 0.1)) ** steepness
+    if chance.happens(0.12):  # a town, whose walls outshine the fields
+        town = chance.field(len(tone), chance.scale(0.6, 2), chance.scale(1, 3)) + 0.7 * chance.field(
+            len(tone), 15
+        )
+        power = power * np.exp(np.clip(chance.uniform(2, 5) * (town - chance.uniform(1, 2.2)), 0, 8))
     return *_echo(chance, power, beam, looks), round(looks) if beam else looks
 
 
 def log_speckle(chance: Chance, tone: Array) -> Pair:
-    """Radar, holograms and envelopes, in logarithms."""
+    """Radar, holograms and envelopes, in decibels."""
     intensity, mean, steady, looks = _linear_echo(chance, tone)
     bias = special.digamma(looks) - math.log(looks)
     return np.log(np.maximum(intensity, 1e-4 * mean)), np.log(mean) + bias * (1 - steady)
 
 
 def linear_speckle(chance: Chance, tone: Array) -> Pair:
-    """The same as amplitude or as intensity."""
+    """The same as a power of the intensity: mostly near the cube root, which is how Auto shows it."""
     intensity, mean, steady, looks = _linear_echo(chance, tone)
-    power = 0.5 if chance.happens(0.75) else 1
+    power = chance.scale(0.27, 0.4) if chance.happens(0.75) else chance.scale(0.17, 1)
     return intensity**power, mean**power * np.mean(_speckle(looks) ** power) ** (1 - steady)
 
 
@@ -131,7 +135,7 @@ def gaussian(chance: Chance, tone: Array) -> Pair:
     if chance.happens(0.2):
         noise = _seen_through(noise, _beam(chance, 0.35, 1.2, 2))
     tone = tone + 0.01
-    shown = tone + chance.scale(0.025, 0.25) * (2 * tone) ** chance.choice([0, 0.5, 0.5, 1]) * noise
+    shown = tone + chance.scale(0.03, 0.22) * (2 * tone) ** chance.choice([0, 0.5, 0.5, 1]) * noise
     return (np.maximum(shown, 0) if chance.happens(0.5) and np.mean(shown < 0) < 0.03 else shown), tone
 
 

@@ -86,43 +86,66 @@ def _texture(chance: Chance, size: int) -> Array:
     return np.tanh(chance.scale(1, 4) * (pattern + chance.uniform(-0.7, 0.7)))
 
 
+def _shading(chance: Chance, size: int, labels: Array) -> Array:
+    """For each shape its own share of smooth light, of folds and of two textures."""
+    count = labels.max() + 1
+    folds = chance.field(size, chance.scale(3, 12), chance.scale(1.5, 8))
+    layers = [
+        (chance.field(size, chance.scale(5, 30)), chance.scale(0.02, 0.14), 1),
+        (chance.field(size, chance.scale(12, 40)), chance.scale(0.01, 0.1), 1),
+        (
+            np.abs(folds) if chance.happens(0.5) else np.tanh(3 * np.sin(3 * folds)) / 2,
+            chance.scale(0.04, 0.25),
+            0.25,
+        ),
+        (_texture(chance, size), chance.scale(0.02, 0.15), 0.25),
+        (_texture(chance, size), chance.scale(0.02, 0.15), 0.2),
+    ]
+    return np.sum(
+        [
+            layer * (chance.normal(0, amount, count) * (chance.random(count) < share))[labels]
+            for layer, amount, share in layers
+        ],
+        axis=0,
+    )
+
+
 def objects(chance: Chance, size: int) -> Array:
     """Shaded and textured things in front of one another, as in a photograph or a map."""
-    count = round(chance.scale(3, 50))
-    labels = _leaves(chance, size, count, chance.scale(3, 12), 0.6 * size)
-    spread = chance.uniform(0.3, 1)
+    count = round(chance.scale(5, 70))
+    labels, spread = _leaves(chance, size, count, chance.scale(3, 10), 0.5 * size), chance.uniform(0.45, 1)
     fine = (chance.uniform(0, 1 - spread) + spread * chance.random(count + 1, np.float32))[labels]
-    layers = [chance.field(size, chance.scale(6, 30)), chance.field(size, chance.scale(12, 40))]
-    amounts = [chance.normal(0, chance.scale(0.01, 0.12), count + 1) for _ in layers]
-    layers += [_texture(chance, size), _texture(chance, size)]
-    amounts += [
-        chance.normal(0, chance.scale(0.02, 0.15), count + 1) * (chance.random(count + 1) < 0.25)
-        for _ in "ab"
-    ]
-    if chance.happens(0.6):
-        details = round(chance.scale(8, 80))
-        small = _leaves(chance, size, details, 1, chance.scale(3, 12))
-        steps = np.r_[0, chance.laplace(0, chance.scale(0.04, 0.25), details)].astype(np.float32)
-        fine = fine + steps[small] * (chance.random(count + 1) < 0.6)[labels]
-    tone, coarse = _averaged(fine), labels[::_FINER, ::_FINER]
-    for layer, amount in zip(layers, amounts, strict=True):
-        tone += layer * amount.astype(np.float32)[coarse]
-    if chance.happens(0.3):  # rounded things darken or shine towards their rims
-        tone += chance.normal(0, 0.5) * (tone - ndimage.gaussian_filter(tone, chance.scale(1, 6)))
-    if chance.happens(0.4):
+    if chance.happens(0.85):  # some things are covered in smaller ones
+        details = round(chance.scale(25, 250))
+        small = _leaves(chance, size, details, chance.uniform(0.8, 2), chance.scale(3, 12))
+        busy = chance.random(count + 1, np.float32) * (chance.random(count + 1) < chance.uniform(0.3, 0.9))
+        fine = fine + (chance.random(details + 1, np.float32)[small] - fine) * (small > 0) * busy[labels]
+    tone = _averaged(fine) + _shading(chance, size, labels[::_FINER, ::_FINER])
+    if chance.happens(0.4):  # rounded things darken or shine towards their rims
+        lit = ndimage.shift(
+            ndimage.gaussian_filter(tone, chance.scale(1, 5)),
+            chance.integers(-2, 3, 2),
+            order=0,
+            mode="nearest",
+        )
+        tone += chance.normal(0, 0.4) * (tone - lit)
+    for _ in range(chance.integers(3)):
         lines = strokes(
             chance,
             size,
-            round(chance.scale(1, 12)),
-            chance.scale(20, 150),
+            round(chance.scale(1, 14)),
+            chance.scale(15, 150),
             chance.scale(0.7, 5),
-            chance.scale(0.05, 3),
+            chance.scale(0.05, 4),
         )
         tone += (chance.random() ** 1.5 - tone) * np.minimum(1.4 * lines, 1)
-    tone += chance.scale(0.002, 0.03) * chance.clouds(size, chance.uniform(0.8, 1.4))
-    return ndimage.gaussian_filter(
-        tone, chance.uniform(0.2, 0.8) if chance.happens(0.85) else chance.uniform(1, 2)
-    )
+    tone += chance.scale(0.003, 0.03) * chance.clouds(size, chance.uniform(0.9, 1.4))
+    sharp = ndimage.gaussian_filter(tone, chance.uniform(0.2, 0.7))
+    if chance.happens(0.35):  # some things are out of focus
+        sharp += (ndimage.gaussian_filter(tone, chance.uniform(0.8, 2.5)) - sharp) * (
+            chance.field(size, 20) > 0
+        )
+    return np.abs(sharp - 0.02) + 0.02
 
 
 def tissue(chance: Chance, size: int) -> Array:

@@ -16,25 +16,27 @@ SIZE = 128
 _FAINT_WEIGHT = 4.0
 
 Instrument = Callable[[Chance, Array], instruments.Pair]
+Scene = Callable[[Chance, int], Array]
 INSTRUMENTS: dict[Instrument, float] = {
-    instruments.scanner: 36,
-    instruments.log_speckle: 18,
-    instruments.linear_speckle: 7,
-    instruments.gaussian: 17,
-    instruments.detector: 18,
+    instruments.scanner: 34,
+    instruments.log_speckle: 2,
+    instruments.linear_speckle: 23,
+    instruments.gaussian: 21,
+    instruments.detector: 16,
     instruments.camera: 4,
 }
-_ECHOES: dict[Callable[[Chance, int], Array], float] = {
-    scenes.objects: 58.0,
-    scenes.tissue: 27,
-    scenes.even: 13,
+_ECHOES: dict[Scene, float] = {
+    scenes.objects: 62.0,
+    scenes.tissue: 24,
+    scenes.even: 12,
     scenes.specimen: 2,
 }
-_SCENES: dict[Instrument, dict[Callable[[Chance, int], Array], float]] = {
+_SCENES: dict[Instrument, dict[Scene, float]] = {
     instruments.gaussian: {scenes.objects: 80.0, scenes.tissue: 6, scenes.even: 4, scenes.specimen: 10},
     instruments.detector: {scenes.specimen: 88.0, scenes.objects: 8, scenes.even: 4},
     instruments.camera: {scenes.objects: 80.0, scenes.specimen: 20},
 }
+_WITH_FAINT_THINGS: dict[Scene, float] = {scenes.even: 0.7, scenes.tissue: 0.5, scenes.objects: 0.05}
 
 
 class Example(NamedTuple):
@@ -61,7 +63,7 @@ def example(chance: Chance, instrument: Instrument | None = None, size: int = SI
     instrument = instrument or chance.one_of(INSTRUMENTS)
     scene = chance.one_of(_SCENES.get(instrument, _ECHOES))
     tone, weight = scene(chance, size).clip(0, 1), np.ones((size, size), np.float32)
-    if chance.happens({scenes.even: 0.7, scenes.tissue: 0.5, scenes.objects: 0.1}.get(scene, 0)):
+    if chance.happens(_WITH_FAINT_THINGS.get(scene, 0)):
         things = scenes.faint_things(chance, size)
         # A display is logarithmic, so there a small step in tone is a large one in the echo.
         tone = (

@@ -22,7 +22,7 @@ STEPS, BATCH, RATE = 38_000, 8, 0.006
 _POOL = 3000
 _WARM_UP, _COOLING_SHARE = 100, 0.7
 #: Errors below these shares of the noise's variance and of the picture's own are not worth chasing.
-_NOISE_FLOOR, _DETAIL_FLOOR = 0.02, 0.003
+_NOISE_FLOOR, _DETAIL_FLOOR = 0.04, 0.003
 _CHECKPOINT_STEPS = 250
 
 

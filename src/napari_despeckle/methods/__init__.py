@@ -3,7 +3,7 @@
 Importing a module registers the methods that it declares, and menus list them in that order.
 """
 
-from . import auto, papers, classic  # noqa: F401, I001
+from . import auto, wiener, papers, classic  # noqa: F401, I001
 from .declaration import METHODS, Method, Outcome, Parameter, find_method
 from .scene import Scene
 

@@ -1,41 +1,47 @@
-"""The default method and its slower sibling."""
+"""The default method."""
 
-from ..noise.model import grain_along
-from ..solvers.patches.grouping import Search
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Array
+from ..noise.learned import expected_picture
+from ..solvers.variational.fidelities import Quadratic
+from ..solvers.variational.primal_dual import PrimalDual
+from ..solvers.variational.regularisers import total_variation
 from .declaration import Options, Outcome, method
-from .domains import as_log_gamma
-from .refinement import TUNING, Refinement, line
+from .domains import as_additive
 from .scene import Scene
 
+#: The weight of total variation for each standard deviation of noise beyond what the network finds.
+_FURTHER_WEIGHT = 0.6
+#: Fixed, so that a pixel's result depends on its surroundings alone.
+_FURTHER_STEPS = 60
 
-@method("auto", "Auto", Options, "")
+
+class LearnedOptions(Options):
+    def is_learned(self) -> bool:
+        return True
+
+
+@method("auto", "Auto", LearnedOptions, "")
 def auto(scene: Scene, options: Options) -> Outcome:
-    """Follows the measured speckle closely, fast enough for live video. The one to start with."""
-    recast = as_log_gamma(scene, gentle=True)
-    stages = Refinement(scene, recast.values, recast.sigma)
-    return Outcome(recast.back(stages.with_points(stages.quick(scene.runner))))
+    """A small network, trained on simulated instruments of every kind. The one to start with."""
+    beyond = scene.strength - scene.found
+    runner = scene.runner.during(0, 0.6 if beyond > 0 else 1)
+    result = expected_picture(scene.values, scene.inside, scene.noise, runner)
+    if beyond < 0:
+        result += (scene.values - result) * np.float32(-beyond / scene.found)
+    return Outcome(_smoothed_further(scene, result, beyond) if beyond > 0 else result)
 
 
-@method("nonlocal", "Non-local", Options, "After Dabov, Foi, Katkovnik and Egiazarian (2007)", volumes=False)
-def nonlocal_groups(scene: Scene, options: Options) -> Outcome:
-    """Auto, refined by filtering groups of similar patches. Slower, and better on texture and fine grain."""
-    recast = as_log_gamma(scene, gentle=True)
-    stages, runner = Refinement(scene, recast.values, recast.sigma), scene.runner
-    down, across = (min(max(round(TUNING.lattice * width), 1), 4) for width in grain_along(scene.noise, 2))
-    search = Search(
-        members=16,
-        stride=4,
-        reach=19,
-        lattice=(down, across),
-        overlap_penalty=TUNING.overlap_penalty * stages.sigma**2,
+def _smoothed_further(scene: Scene, result: Array, beyond: float) -> Array:
+    recast = as_additive(replace(scene, values=np.where(scene.inside, result, scene.values)))
+    even = recast.values
+    weight = scene.level * np.float32(_FURTHER_WEIGHT * beyond * scene.smoothing / scene.strength)
+    engine = PrimalDual(
+        scene.grid, Quadratic(scene.grid.field(even)), total_variation(scene.grid, weight), even
     )
-    # Small patches gain the most on white noise, and cannot tell a coarse grain from detail.
-    fine = scene.area**-0.5
-    first = stages.quick(runner.during(0, 0.1))
-    second = stages.thresholded(first, search, runner.during(0.1, 0.35))
-    pilot = first + line(TUNING.thresholded_share, fine) * (second - first)
-    small = stages.grouped(pilot, 8, search._replace(members=32), runner.during(0.35, 0.75))
-    large = stages.grouped(pilot, 16, search._replace(stride=8), runner.during(0.75, 1))
-    result = first + line(TUNING.small_share, fine) * (small - first)
-    result += line(TUNING.large_share, fine) * (large - first)
-    return Outcome(recast.back(stages.with_points(result)))
+    engine.solve(scene.runner.during(0.6, 1), 1.0, 0.0, _FURTHER_STEPS)
+    # The way back allows for noise that is gone by now, so only the change is taken from it.
+    return result + (recast.back(engine.result) - recast.back(even))

@@ -21,8 +21,13 @@ _WIDEST = 15
 _STRIP = 32
 
 
+class _InPixels(Options):
+    def counts_pixels(self) -> bool:
+        return True
+
+
 @dataclass(frozen=True)
-class WindowOptions(Options):
+class WindowOptions(_InPixels):
     radius: int | None = option(None, "Of the square window, in pixels.", 1, _WIDEST)
 
     def reach(self, scene: Scene, usual: float = 2.5) -> int:
@@ -98,7 +103,7 @@ def srad(scene: Scene, options: SradOptions) -> Outcome:
 
 
 @dataclass(frozen=True)
-class ObnlmOptions(Options):
+class ObnlmOptions(_InPixels):
     search_radius: int = option(
         5, "Blocks this many steps away are compared. A step grows with the grain.", 1, 10
     )
@@ -124,7 +129,7 @@ def obnlm(scene: Scene, options: ObnlmOptions) -> Outcome:
     )
 
 
-@method("median", "Median", WindowOptions, "From SciPy", volumes=False)
+@method("median", "Median", WindowOptions, "From SciPy", volumes=False, bias=0.4)
 def median(scene: Scene, options: WindowOptions) -> Outcome:
     """The median of a square window. It ignores the noise model, and darkens linear speckle."""
     radius = options.reach(scene, 2)

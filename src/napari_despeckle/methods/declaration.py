@@ -83,6 +83,14 @@ class Options:
         """Whether a part of the picture can be done alone. Not so if sums over the whole steer the method."""
         return True
 
+    def is_learned(self) -> bool:
+        """Whether the network does the work. It judges the noise for itself, and sees one slice at a time."""
+        return False
+
+    def counts_pixels(self) -> bool:
+        """Whether its sizes are in the picture's own pixels, so that it cannot work at the beam's resolution."""
+        return False
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -105,6 +113,8 @@ class Method:
     citation: str
     #: Whether it works in three dimensions.
     volumes: bool
+    #: How far it is known to move a mean, over the root mean square of what it removes.
+    bias: float
 
     @property
     def summary(self) -> str:
@@ -134,12 +144,12 @@ METHODS: dict[str, Method] = {}
 
 
 def method(
-    name: str, title: str, options: type[Options], citation: str, *, volumes: bool = True
+    name: str, title: str, options: type[Options], citation: str, *, volumes: bool = True, bias: float = 0.15
 ) -> Callable[[Callable[[Scene, Any], Outcome]], Callable[[Scene, Any], Outcome]]:
     """Register a function as a method. The first line of its docstring describes it to users."""
 
     def register(function: Callable[[Scene, Any], Outcome]) -> Callable[[Scene, Any], Outcome]:
-        METHODS[name] = Method(name, title, function, options, citation, volumes)
+        METHODS[name] = Method(name, title, function, options, citation, volumes, bias)
         return function
 
     return register

@@ -28,6 +28,8 @@ class Scene:
     runner: Runner
     #: A factor on the noise level at each pixel, after averaging over time.
     calm: Array | None = None
+    #: For a learned method: the noise that the network finds by itself, over `noise`.
+    found: float = 1.0
 
     @cached_property
     def grid(self) -> Grid:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..solvers.local.lookup import Curve
+from .counts import Anscombe
 from .distributions import in_logarithms
 from .model import MODELS, Noise
 
@@ -45,6 +46,9 @@ class Stabiliser:
             speckle = in_logarithms(noise)
             self._deviation = speckle.deviation
             self._bias = speckle.mean - speckle.log_moment(speckle.scale)
+        self._counts = Anscombe(noise) if noise.model == "poisson" else None
+        if self._counts:
+            self._centre = float(self._counts.forward(np.array(brightness.typical)))
         self._curves = self._level_curves() if noise.texture.levels else None
 
     def forward(self, values: Array) -> Array:
@@ -54,6 +58,8 @@ class Stabiliser:
     def back(self, z: Array) -> Array:
         if self._curves:
             z = self._curves[1](z)
+        if self._counts:
+            return self._counts.back(z + self._centre)
         sigma = self._noise.sigma
         if self._power == 1:
             return np.exp(np.minimum(z * self._deviation - self._bias, 60)) * self._typical
@@ -62,6 +68,8 @@ class Stabiliser:
         return z * sigma + self._typical
 
     def _by_model(self, values: Array) -> Array:
+        if self._counts:
+            return self._counts.forward(values) - self._centre
         sigma = self._noise.sigma
         if self._power == 1:
             return np.log(np.maximum(values, self._floor) / self._typical) / self._deviation

@@ -1,6 +1,7 @@
 """Making speckle."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,8 @@ from .spectrum import WIDTH_OVER_SD
 
 #: Beyond this many looks, speckle is so nearly Gaussian that one field describes it.
 _MOST_FIELDS = 8
+#: numpy draws no more.
+_MOST_PHOTONS = 1e18
 
 
 def add_noise(
@@ -41,11 +44,13 @@ def add_noise(
         raise TypeError(f"image must be an array of real numbers, not {truth.ndim}-D {truth.dtype}")
     truth = truth.astype(np.float32)
     power = MODELS[noise.model]
-    if power and (truth < 0).any():
+    if power and noise.model != "poisson" and (truth < 0).any():
         raise ValueError(f'the {noise.model} model needs an image without negative values; use "additive"')
     rng = np.random.default_rng(seed)
     if not noise.sigma:
         noisy = truth
+    elif noise.model == "poisson":
+        noisy = _counted(rng, truth, noise)
     elif noise.model in ("gamma", "amplitude"):
         speckle = in_logarithms(noise)
         detected = _intensity(rng, truth.shape, noise, speckle.looks) ** speckle.scale
@@ -70,21 +75,36 @@ def add_noise_in_colour(
     return noisy
 
 
-def _scatter(rng: np.random.Generator, shape: tuple[int, ...], noise: Noise, narrowing: float = 1) -> Array:
-    """Gaussian scatterers of variance one, seen through the beam."""
-    field = rng.standard_normal(shape, np.float32)
-    axes = min(len(shape), max(len(noise.grain or ()), 2))
+def _counted(rng: np.random.Generator, truth: Array, noise: Noise) -> Array:
+    """Photons times the gain, on the offset, with read noise. The grain is a lag that spreads the errors."""
+    gain = noise.sigma**2
+    expected = np.nan_to_num((truth.astype(float) - noise.offset) / gain, posinf=0).clip(0, _MOST_PHOTONS)
+    errors = gain * (rng.poisson(expected) - expected) + noise.read * rng.standard_normal(truth.shape)
+    for axis, beam in _beams(noise, truth.ndim, math.sqrt(0.5)):
+        errors = ndimage.correlate1d(errors, beam, axis, mode="wrap")
+    return truth + errors
+
+
+def _beams(noise: Noise, ndim: int, narrowing: float) -> Iterator[tuple[int, Array]]:
+    """Each axis that has a grain, with the taps that make it and keep the variance."""
+    axes = min(ndim, max(len(noise.grain or ()), 2))
     for axis, grain in enumerate(grain_along(noise, axes), -axes):
         if grain:
             deviation = narrowing * grain / WIDTH_OVER_SD
             reach = math.ceil(4 * deviation)
             beam = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
-            # Extra scatterers beyond both ends keep the variance even, however short the axis is.
-            extra = rng.standard_normal((*field.shape[:axis], 2 * reach, *field.shape[axis:][1:]), np.float32)
-            blurred = ndimage.correlate1d(
-                np.concatenate([field, extra], axis), beam / np.linalg.norm(beam), axis
-            )
-            field = np.take(blurred, np.arange(shape[axis]) + reach, axis)
+            yield axis, beam / np.linalg.norm(beam)
+
+
+def _scatter(rng: np.random.Generator, shape: tuple[int, ...], noise: Noise, narrowing: float = 1) -> Array:
+    """Gaussian scatterers of variance one, seen through the beam."""
+    field = rng.standard_normal(shape, np.float32)
+    for axis, beam in _beams(noise, len(shape), narrowing):
+        reach = len(beam) // 2
+        # Extra scatterers beyond both ends keep the variance even, however short the axis is.
+        extra = rng.standard_normal((*field.shape[:axis], 2 * reach, *field.shape[axis:][1:]), np.float32)
+        blurred = ndimage.correlate1d(np.concatenate([field, extra], axis), beam, axis)
+        field = np.take(blurred, np.arange(shape[axis]) + reach, axis)
     return field
 
 

@@ -13,6 +13,7 @@ from ..screen.declared import NOTHING_DECLARED, Declared
 from ..solvers.engine.runner import ALONE, running
 from .axes import fitted
 from .layout import Layout, as_image
+from .measuring import Question
 from .memory import require_memory_for_result
 from .plan import Plan
 from .recipe import Recipe, checked_mask
@@ -49,7 +50,7 @@ def despeckle(
     method
         One of those that ``napari-despeckle methods`` lists.
     noise
-        Measured from the image unless given, once for all frames.
+        Measured unless given: for each channel, and once for all frames unless it changes among them.
     strength
         1 suits the noise, more is smoother, and 0 changes nothing.
     mask
@@ -77,7 +78,7 @@ def despeckle(
     Warns
     -----
     UserWarning
-        If no speckle was found, the iterations ran out, or the data are complex.
+        For each reason to doubt the result, as in `Restoration.warnings`.
     """
     recipe = _recipe(method, noise, strength, mask, channel_axis, stack, spacing, options)
     _, denoised, _, report = _run(image, recipe, workers, progress)
@@ -100,7 +101,7 @@ def restore(
     progress: Progress | None = None,
     **options: Any,
 ) -> Restoration:
-    """Like `despeckle`, with the residual, noise, recipe and convergence. Warnings become its notes."""
+    """Like `despeckle`, with the residual, noise, recipe and convergence. It warns of nothing, but lists its warnings."""
     recipe = _recipe(method, noise, strength, mask, channel_axis, stack, spacing, options)
     return replay(image, recipe, workers=workers, progress=progress)
 
@@ -153,9 +154,8 @@ def estimate_noise(
     name, where = ("mask", recipe.mask) if region is None else ("region", checked_mask(region, "region"))
     if where is not None and not isinstance(where, str):
         where = layout.aligned(where, name)
-    noise = survey(
-        image, layout, where, None, ALONE, declared=declared, model=model, uniform=region is not None
-    ).noise
+    question = Question(model=model, uniform=region is not None)
+    noise = survey(image, layout, where, question, ALONE, declared).noise
     assert noise is not None
     return noise
 

@@ -6,17 +6,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._arrays import Array, Box, Mask, Sliceable
-from ..methods import Outcome, find_method
-from ..noise import Noise
+from ..methods import find_method
+from ..network import WEIGHTS
 from ..noise.zones import Window
 from ..screen.declared import NOTHING_DECLARED, Declared
 from ..solvers.engine.runner import ALONE, Runner
+from .inspection import Inspected, residual_figures, unexplained_shift
 from .layout import Layout, as_float32
+from .measuring import Question
 from .memory import require_memory
 from .recipe import VERSION, Recipe
 from .solving import Solver
-from .survey import Survey, survey
-from .tiling import Piece, Tiling, extent, within
+from .survey import Survey, in_pane, survey
+from .tiling import Piece, Tiling, extent, is_large, within
 
 
 @dataclass
@@ -27,8 +29,8 @@ class Done:
     values: Array
     #: Where it was despeckled, with a channel axis of length one if there are channels.
     inside: Mask
-    #: What the method said of each grey picture, without its values.
-    outcomes: list[Outcome] = field(default_factory=list)
+    #: What is known of each grey picture.
+    outcomes: list[Inspected] = field(default_factory=list)
 
 
 class Plan:
@@ -46,23 +48,33 @@ class Plan:
         method = find_method(recipe.method)
         options = method.options(**recipe.options)
         self.layout = layout = Layout.of(image.shape, recipe.channel_axis, recipe.stack, recipe.axis_order)
-        self.tiling = Tiling(layout, recipe.stack == "time", options.is_local())
         spacing = _relative_spacing(recipe.spacing, layout)
         stated = recipe.mask is not None and not isinstance(recipe.mask, str)
         self._mask = layout.aligned(recipe.mask) if stated else None
-        measuring = options.needs_noise() or recipe.stack == "time"
-        if known is None or (measuring and known.noise is None):
-            mask = self._mask if stated else recipe.mask
-            known = survey(image, layout, mask, recipe.noise, runner, declared=declared, measuring=measuring)
+        in_time = recipe.stack == "time"
+        question = Question(
+            recipe.noise, options.needs_noise() or in_time, options.is_learned(), recipe.revision
+        )
+        if known is None or not known.question.answers(question):
+            known = survey(image, layout, self._mask if stated else recipe.mask, question, runner, declared)
         self.survey = known
-        self.idle = not recipe.strength or (measuring and not (known.noise and known.noise.sigma))
-        noise = known.noise or Noise("additive", 1.0)
-        self._solver = Solver(method, options, recipe.strength, spacing, known.brightness, noise)
+        self._solvers = [
+            (part, Solver(method, options, recipe, spacing, part.measured))
+            for part in known.parts
+            if recipe.strength
+            and (not question.needs_noise or (part.measured.noise and part.measured.noise.sigma))
+        ]
+        self.idle = not self._solvers
+        down, across = np.max([(1, 1), *(solver.steps for _, solver in self._solvers)], axis=0).tolist()
+        # A frame whose noise is its own is measured whole.
+        changing = any(solver.noise.texture.roughness for _, solver in self._solvers) and not is_large(layout)
+        self.tiling = Tiling(layout, in_time, options.is_local() and not changing, (down, across))
         self.recipe = replace(
             recipe,
             spacing=recipe.spacing or (1.0,) * len(layout.spatial),
             measured_noise=None if recipe.noise else known.noise,
             package_version=VERSION,
+            weights=WEIGHTS if options.is_learned() else None,
         )
 
     def stream(self, image: Sliceable, runner: Runner, box: Box | None = None) -> Generator[tuple[Box, Done]]:
@@ -90,17 +102,33 @@ class Plan:
         apart = [finder.taken_apart(frame, part, mask) for frame, mask in zip(frames, given, strict=True)]
         wanted = range(len(frames))[piece.core[layout.leading[-1]]] if layout.leading else range(1)
         window = Window((part[-2].start, part[-1].start), extent(part[-2:]), layout.frame[-2:])
-        outcomes, channels = [], len(apart[0])
-        for channel in range(0 if self.idle else channels):
-            greys = [row[channel] for row in apart]
-            share = runner.during(channel / channels, (channel + 1) / channels)
-            for index, outcome in self._solver.outcomes(greys, wanted, window, share):
+        pictures = []
+        for number, (own, solver) in enumerate(self._solvers):
+            greys = [in_pane(row[own.channel], own.pane, part) for row in apart]
+            share = runner.during(number / len(self._solvers), (number + 1) / len(self._solvers))
+            for index, scene, outcome in solver.outcomes(greys, wanted, window, share):
+                shift = unexplained_shift(scene, outcome, solver.method.bias)
+                picture = Inspected(
+                    replace(outcome, values=np.empty(0)),
+                    shift,
+                    hot=getattr(greys[index], "hot", 0) * (not own.pane),
+                )
+                if solver.measured.noise and self._is_sampled(piece, index):
+                    excess, removed = residual_figures(scene, outcome)
+                    picture = replace(picture, excess=excess, removed=removed)
+                pictures.append(picture)
                 finder.put_back(frames[index], greys[index], outcome.values)
-                outcomes.append(replace(outcome, values=np.empty(0)))
         shape = [1 if axis == layout.channel else size for axis, size in enumerate(extent(piece.outer))]
         inside = layout.block_of(np.array([row[0].inside for row in apart]), shape)
         return Done(
-            block[piece.core], layout.block_of(frames, block.shape)[piece.core], inside[piece.core], outcomes
+            block[piece.core], layout.block_of(frames, block.shape)[piece.core], inside[piece.core], pictures
+        )
+
+    def _is_sampled(self, piece: Piece, index: int) -> bool:
+        """The residual is judged in the frames that were measured, and in any that is done alone."""
+        place = [piece.outer[axis].start for axis in self.layout.leading]
+        return (
+            piece.alone or tuple(place[:-1] + [start + index for start in place[-1:]]) in self.survey.sampled
         )
 
 

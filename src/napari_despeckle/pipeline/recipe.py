@@ -11,10 +11,12 @@ import numpy as np
 
 from .._arrays import Sliceable
 from ..methods import METHODS, find_method
+from ..network import WEIGHTS
 from ..noise import Noise
 
 STACKS = ("frames", "time", "volume")
 STRONGEST = 100
+REVISION = 2
 VERSION = version("napari-despeckle")
 
 
@@ -41,6 +43,10 @@ class Recipe:
     #: What the run measured.
     measured_noise: Noise | None = None
     package_version: str = VERSION
+    #: The name of the network's weights, once a learned method has run.
+    weights: str | None = None
+    #: How the noise is measured and stacks are combined. Recipes of release 0.1.0 have 1, and replay as they did.
+    revision: int = REVISION
 
     def __post_init__(self) -> None:
         method = find_method(self.method)
@@ -57,6 +63,14 @@ class Recipe:
             raise TypeError(f'noise must be None or a Noise, such as Noise("gamma", 0.5), not {self.noise!r}')
         if not (self.channel_axis is None or _is(self.channel_axis, Integral)):
             raise TypeError(f"channel_axis must be a whole number or None, not {self.channel_axis!r}")
+        if not (_is(self.revision, Integral) and 1 <= self.revision <= REVISION):
+            raise ValueError(
+                f"revision must be from 1 to {REVISION}, not {self.revision!r}; upgrade napari-despeckle"
+            )
+        if self.weights not in (None, WEIGHTS):
+            raise ValueError(
+                f"the weights {self.weights!r} are not in this release; upgrade napari-despeckle, or set them to null"
+            )
         checked = {
             "options": method.configure(self.options),
             "strength": float(self.strength),

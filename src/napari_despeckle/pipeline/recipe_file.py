@@ -17,9 +17,10 @@ from ..noise import Noise, Texture
 from .recipe import Recipe
 
 FORMAT = "napari-despeckle recipe"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LARGEST_FILE = 64 * 2**20
-_LARGEST_MASK = 2**33
+#: In pixels, each of which takes a byte once it is unpacked.
+_LARGEST_MASK = 2**30
 
 
 def to_dict(recipe: Recipe) -> dict[str, Any]:
@@ -38,12 +39,14 @@ def from_dict(entries: Any) -> Recipe:
         raise ValueError('not a recipe: that is a JSON object with at least a "method"')
     entries = {name: value for name, value in entries.items() if name != "format"}
     version = entries.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION or isinstance(version, bool):
+    if version not in (1, FORMAT_VERSION) or isinstance(version, bool):
         raise ValueError(
             f"format_version is {version!r}, but this release reads "
-            f"{FORMAT_VERSION}; upgrade napari-despeckle"
+            f"1 to {FORMAT_VERSION}; upgrade napari-despeckle"
         )
     _refuse_unknown(entries, Recipe)
+    if version == 1:
+        entries = _from_version_1(entries)
     for name, decode in (("noise", _noise), ("measured_noise", _noise), ("mask", _mask)):
         if isinstance(entries.get(name), dict):
             try:
@@ -58,6 +61,11 @@ def from_dict(entries: Any) -> Recipe:
         raise ValueError(str(error)) from None
 
 
+def _from_version_1(entries: dict[str, Any]) -> dict[str, Any]:
+    """The settings that give today what the recipe gave then."""
+    return entries | {"method": "wiener" if entries["method"] == "auto" else entries["method"], "revision": 1}
+
+
 def _refuse_unknown(entries: dict[str, Any], kind: type) -> None:
     known = [entry.name for entry in fields(kind)]
     for name in entries.keys() - known:
@@ -67,13 +75,17 @@ def _refuse_unknown(entries: dict[str, Any], kind: type) -> None:
 def _noise(**entries: Any) -> Noise:
     _refuse_unknown(entries, Noise)
     entries["texture"] = Texture(**entries.get("texture") or {})
+    entries["parts"] = tuple(_noise(**part) for part in entries.get("parts") or ())
     return Noise(**entries)
 
 
 def _mask(shape: list[int], bits: str) -> Any:
-    size = math.prod(map(int, shape))
-    if not 0 < size <= _LARGEST_MASK:
-        raise ValueError(f"the shape {shape} is impossible")
+    if not (isinstance(shape, list) and shape and all(type(side) is int and side > 0 for side in shape)):
+        raise ValueError(f"the shape must be a list of positive whole numbers, not {shape!r:.80}")
+    if (size := math.prod(shape)) > _LARGEST_MASK:
+        raise ValueError(
+            f"the shape {shape} is beyond a recipe's {_LARGEST_MASK:,} pixels; give the mask as a file"
+        )
     packed = zlib.decompressobj().decompress(base64.b64decode(bits), -(-size // 8))
     if len(packed) * 8 < size:
         raise ValueError(f"bits holds too few values for the shape {shape}")
@@ -127,7 +139,13 @@ def to_python(recipe: Recipe) -> str:
     plain = Recipe(recipe.method)
     head = "import napari_despeckle as nd\n\n"
     has_mask = recipe.mask is not None and not isinstance(recipe.mask, str)
-    if has_mask or recipe.axis_order or (recipe.noise and recipe.noise.texture != Texture()):
+    noise = recipe.noise
+    if (
+        has_mask
+        or recipe.axis_order
+        or recipe.revision != plain.revision
+        or (noise and (noise.parts or noise.texture != Texture()))
+    ):
         return f"{head}recipe = {to_dict(recipe)!r}\nresult = nd.replay(image, recipe).denoised\n"
     arguments = ["image", repr(recipe.method)]
     if recipe.noise:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._arrays import Array, Sliceable
-from ..noise import MODELS, Noise
-from ..noise.model import level_factor
+from ..noise import Noise
+from ..noise.model import deviation_at
 from ..solvers.engine.runner import Runner
 from ..solvers.engine.sweep import Convergence
 from .layout import as_float32
@@ -32,6 +32,10 @@ class Restoration:
     notes: tuple[str, ...]
     #: With ``path=True``, the inverse scale space's results from coarse to fine, along a new first axis.
     path: Array | None = field(default=None, repr=False)
+    #: Reasons to doubt the result, each with a way out. A lazy result has only those known before it is computed.
+    warnings: tuple[str, ...] = ()
+    #: The axis of channels, if they were despeckled apart.
+    _channel: int | None = field(default=None, repr=False)
 
     @property
     def ratio(self) -> Sliceable:
@@ -45,7 +49,11 @@ class Restoration:
             raise ValueError("there is no noise level to normalise by; state one with noise=")
 
         def deviation(values: Array) -> Array:
-            expected = noise.sigma * np.abs(values) ** MODELS[noise.model] * level_factor(noise, values)
+            if self._channel is not None and len(noise.parts) == values.shape[self._channel]:
+                planes = zip(noise.parts, np.moveaxis(values, self._channel, 0), strict=True)
+                expected = np.stack([deviation_at(*pair) for pair in planes], self._channel)
+            else:
+                expected = deviation_at(noise, values)
             return np.where(expected > 0, expected, np.float32(np.inf))
 
         lazy = hasattr(self.denoised, "map_blocks")
@@ -75,4 +83,15 @@ def restoration(image: Sliceable, denoised: Sliceable, plan: Plan, report: Repor
     with np.errstate(invalid="ignore"):
         source -= denoised
     path = report.path[:, 0] if report.path is not None and len(plan.layout.spatial) == 1 else report.path
-    return Restoration(denoised, source, plan.survey.noise, plan.recipe, report.history, report.notes, path)
+    channel = plan.layout.channel if len(plan.survey.parts) > 1 and not plan.survey.parts[0].pane else None
+    return Restoration(
+        denoised,
+        source,
+        plan.survey.noise,
+        plan.recipe,
+        report.history,
+        report.notes,
+        path,
+        tuple(report.alerts),
+        channel,
+    )

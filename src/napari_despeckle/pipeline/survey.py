@@ -4,72 +4,97 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Array, Mask, Sliceable
-from ..noise import MODELS, Noise, measure
-from ..noise.measuring.estimation import with_depth
-from ..noise.stabiliser import Brightness
+from .._arrays import Box, Sliceable
+from ..noise import Noise
 from ..screen.declared import NOTHING_DECLARED, Declared
-from ..screen.finder import Finder
+from ..screen.finder import Finder, Grey
 from ..solvers.engine.runner import Runner
-from .layout import Layout, as_float32
-from .sampling import sample_boxes
+from .layout import Layout
+from .measuring import Measured, Question, measured
+from .sampling import samples_of
 from .tiling import is_large
 
 
 @dataclass(frozen=True)
+class Part:
+    """A channel, or a pane of a screen: what has a noise of its own."""
+
+    channel: int
+    #: Rows and columns of the frame, or None for all of it.
+    pane: Box | None
+    measured: Measured
+
+
+@dataclass(frozen=True)
 class Survey:
+    question: Question
     finder: Finder
-    brightness: Brightness
-    #: None if nobody asked.
+    parts: tuple[Part, ...]
+    #: Of all parts together. None if nobody asked.
     noise: Noise | None
+    #: Each sampled frame's index along the axes of frames.
+    sampled: frozenset[tuple[int, ...]]
+
+
+def in_pane(grey: Grey, pane: Box | None, part: Box) -> Grey:
+    """`grey` is this `part` of a frame."""
+    if pane is None:
+        return grey
+    within = np.zeros_like(grey.inside)
+    within[
+        tuple(
+            slice(max(p.start - s.start, 0), max(p.stop - s.start, 0))
+            for p, s in zip(pane, part, strict=True)
+        )
+    ] = True
+    return replace(grey, inside=grey.inside & within)
 
 
 def survey(
     image: Sliceable,
     layout: Layout,
     mask: Sliceable,
-    noise: Noise | None,
+    question: Question,
     runner: Runner,
-    *,
     declared: Declared = NOTHING_DECLARED,
-    measuring: bool = True,
-    model: str | None = None,
-    uniform: bool = False,
 ) -> Survey:
     """Find the scan in some samples, and measure it. `mask` is "auto", None or aligned."""
-    boxes = sample_boxes(layout, mask if uniform else None)
-    frames = [as_float32(layout.frames_of(np.asarray(image[box]))[0]) for box in boxes]
+    boxes, frames = samples_of(image, layout, mask if question.uniform else None, declared.no_data)
     finder = Finder.of(frames, not is_large(layout), isinstance(mask, str), declared, runner)
     runner.report(0)
-    greys = []
-    for box, frame in zip(boxes, frames, strict=True):
-        given = None if mask is None or finder.automatic else layout.mask_in(mask, box)[0]
-        greys += finder.taken_apart(frame, layout.part(box), given)
-    brightness = Brightness.of([g.values.ravel() if g.inside.all() else g.values[g.inside] for g in greys])
-    if noise is None and measuring:
-        noise = _measure([g.values for g in greys], [g.inside for g in greys], runner, model, uniform)
-        if is_large(layout) or uniform:
-            noise = replace(noise, texture=replace(noise.texture, zones=()))
-    if noise and noise.sigma and MODELS[noise.model] and brightness.low < 0 and brightness.typical <= 0:
-        raise ValueError(f'the {noise.model} noise model needs positive values; for decibels use "additive"')
-    return Survey(finder, brightness, noise)
+
+    def taken_apart(at: int) -> list[Grey]:
+        given = None if mask is None or finder.automatic else layout.mask_in(mask, boxes[at])[0]
+        return finder.taken_apart(frames[at], layout.part(boxes[at]), given)
+
+    apart = runner.each(taken_apart, range(len(frames)))
+    channels, whole = range(len(apart[0])), not is_large(layout)
+    if question.revision == 1:
+        shared = measured(
+            [grey for greys in apart for grey in greys], question, question.stated, whole, runner
+        )
+        parts = [Part(channel, None, shared) for channel in channels]
+    else:
+        panes = getattr(finder, "panes", ()) if len(channels) == 1 and len(layout.frame) == 2 else ()
+        places = [(0, pane) for pane in panes] or [(channel, None) for channel in channels]
+        parts = []
+        for (channel, pane), stated in zip(places, _each_parts(question.stated, len(places)), strict=True):
+            greys = [
+                in_pane(row[channel], pane, layout.part(box)) for row, box in zip(apart, boxes, strict=True)
+            ]
+            parts.append(Part(channel, pane, measured(greys, question, stated, whole, runner)))
+    sampled = frozenset(tuple(box[axis].start for axis in layout.leading) for box in boxes)
+    return Survey(question, finder, tuple(parts), question.stated or _together(parts), sampled)
 
 
-def _measure(
-    planes: list[Array], masks: list[Mask], runner: Runner, model: str | None, uniform: bool
-) -> Noise:
-    if planes[0].ndim == 2:
-        return measure(planes, masks, runner, model, uniform)
+def _each_parts(stated: Noise | None, count: int) -> list[Noise | None]:
+    if stated and len(stated.parts) == count:
+        return list(stated.parts)
+    return [stated and replace(stated, parts=())] * count
 
-    def slices(volumes: list[Array], axis: int) -> list[Array]:
-        # The fullest slices of each stretch: a volume's first and last are often empty.
-        return [
-            volume.take(int(stretch[mask.sum(axis=(1 - axis, 2))[stretch].argmax()]), axis)
-            for volume, mask in zip(volumes, masks, strict=True)
-            for stretch in np.array_split(
-                np.arange(mask.shape[axis]), min(max(12 // len(masks), 1), mask.shape[axis])
-            )
-        ]
 
-    noise = measure(slices(planes, 0), slices(masks, 0), runner, model, uniform)
-    return with_depth(noise, slices(planes, 1), slices(masks, 1), runner)
+def _together(parts: list[Part]) -> Noise | None:
+    noises = [part.measured.noise for part in parts if part.measured.noise]
+    if len(set(noises)) < 2:
+        return noises[0] if noises else None
+    return replace(max(noises, key=lambda noise: noise.sigma > 0), parts=tuple(noises))

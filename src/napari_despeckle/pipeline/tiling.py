@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from .._arrays import Box
 from ..solvers.patches.shrinkage import CELL
 from .layout import Layout
-from .temporal import NEIGHBOURS
+from .neighbours import NEIGHBOURS
 
 #: Frames with more pixels than this are surveyed in samples, and done in tiles.
 LARGE = 2048 * 2048
 _TILE = {2: (1024, 1024), 3: (64, 256, 256)}
-_HALO = {2: (CELL, CELL), 3: (16, CELL, CELL)}
+_HALO_IN_DEPTH = 16
 _FRAMES_IN_TIME = 4
 
 
@@ -27,6 +27,8 @@ class Piece:
 
     inner: Box
     outer: Box
+    #: It was asked for by itself, and not as one of a whole run's.
+    alone: bool = False
 
     @property
     def core(self) -> Box:
@@ -45,17 +47,21 @@ def extent(box: Box) -> tuple[int, ...]:
 class Tiling:
     """The chunks along each axis, and how far each must see beyond itself, as dask describes them."""
 
-    def __init__(self, layout: Layout, in_time: bool, local: bool) -> None:
-        self._layout, self._local = layout, local and not in_time
+    def __init__(self, layout: Layout, in_time: bool, local: bool, steps: tuple[int, int] = (1, 1)) -> None:
+        """`steps` rows and columns are worked on as one, so tiles see that much further."""
+        # Motion is followed over the whole frame, wherever that fits.
+        self._layout, self._local = layout, local and (is_large(layout) or not in_time)
+        self.cuts_frames = self._local and is_large(layout)
         sizes, self.depths = list(layout.shape), [0] * len(layout.shape)
         for axis in layout.leading:
             sizes[axis] = 1
         if in_time:
             sizes[layout.leading[-1]], self.depths[layout.leading[-1]] = _FRAMES_IN_TIME, NEIGHBOURS
-        self._halos = dict(zip(layout.spatial[::-1], _HALO[len(layout.frame)][::-1], strict=False))
-        if self._local and is_large(layout):
+        halos = (_HALO_IN_DEPTH, CELL * steps[0], CELL * steps[1])
+        self._halos = dict(zip(layout.spatial[::-1], halos[::-1], strict=False))
+        if self.cuts_frames:
             for axis, size in zip(layout.spatial[::-1], _TILE[len(layout.frame)][::-1], strict=False):
-                sizes[axis], self.depths[axis] = size, self._halos[axis]
+                sizes[axis], self.depths[axis] = max(size, self._halos[axis]), self._halos[axis]
         self.chunks = tuple(map(_cut, layout.shape, sizes, self.depths))
         self._edges = [(0, *itertools.accumulate(chunks)) for chunks in self.chunks]
 
@@ -82,7 +88,7 @@ class Tiling:
             size = self._layout.shape[axis]
             aligned = slice(inner[axis].start // halo * halo, -(-inner[axis].stop // halo) * halo)
             outer[axis] = _widened(aligned, halo, size) if self._local else slice(0, size)
-        return Piece(inner, tuple(outer))
+        return Piece(inner, tuple(outer), alone=True)
 
     @property
     def largest(self) -> int:

@@ -22,6 +22,8 @@ class Declared:
     #: The channels are separate measurements, and never colours.
     bands: bool = False
     regions: tuple[Region, ...] = ()
+    #: It is one of our own results.
+    despeckled: bool = False
 
 
 NOTHING_DECLARED = Declared()

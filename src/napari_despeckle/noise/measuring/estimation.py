@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Array, Mask
 from ...solvers.engine.runner import Runner
-from ..model import MODELS, Noise, Texture, grain_along, level_factor
+from ..model import MODELS, Noise, Texture, grain_along, in_units, level_factor
 from ..spectrum import grain_area
 from .blocks import Blocks, Calm, calm_blocks, dct_power, frequencies, sample_blocks, split
 from .brightness import choose_model, measure_levels
@@ -25,14 +25,15 @@ def measure(
     runner: Runner,
     model: str | None = None,
     uniform: bool = False,
+    lenient: bool = False,
 ) -> Noise:
     """The noise that 2-D `frames` share inside their masks, as `model` or as the model that fits best.
 
-    `uniform` promises that the masks hold nothing but speckle.
+    `uniform` promises that the masks hold nothing but speckle. Unless `lenient`, too small ones are refused.
     """
     blocks = sample_blocks(frames, masks)
     if blocks is None:
-        if uniform and min(frames[0].shape) > 1:
+        if uniform and not lenient and min(frames[0].shape) > 1:
             raise ValueError(
                 "region is too small or too flat to measure speckle in; make it at least 16 pixels across"
             )
@@ -42,13 +43,7 @@ def measure(
     noise = _measure_blocks(
         Blocks(blocks.values / np.float32(scale / 2), blocks.places), frames[0].shape, model, uniform, runner
     )
-    return _rescaled(noise, scale / 2)
-
-
-def _rescaled(noise: Noise, scale: float) -> Noise:
-    levels = tuple((brightness * scale, factor) for brightness, factor in noise.texture.levels)
-    sigma = noise.sigma * scale ** (1 - MODELS[noise.model])
-    return replace(noise, sigma=sigma, texture=replace(noise.texture, levels=levels))
+    return in_units(noise, scale / 2)
 
 
 def _measure_blocks(
@@ -98,13 +93,17 @@ def _measure_blocks(
     )
 
 
-def _confidence(noise: Noise, unevenness: float) -> float:
-    """Low for what may be anatomy: uneven texture, or coarse texture unlike raw speckle."""
-    raw = noise.texture.skew < TUNING.log_skew or (
+def is_raw(noise: Noise) -> bool:
+    """Whether it has the skew or the strength of speckle that nothing has smoothed."""
+    return noise.texture.skew < TUNING.log_skew or (
         MODELS[noise.model] == 1 and noise.sigma > TUNING.raw_sigma
     )
+
+
+def _confidence(noise: Noise, unevenness: float) -> float:
+    """Low for what may be anatomy: uneven texture, or coarse texture unlike raw speckle."""
     return min(TUNING.even / unevenness, 1) * (
-        1 if raw else min(TUNING.doubtful_area / grain_area(noise), 1) ** TUNING.doubt_power
+        1 if is_raw(noise) else min(TUNING.doubtful_area / grain_area(noise), 1) ** TUNING.doubt_power
     )
 
 

@@ -66,6 +66,38 @@ class Tuning:
     #: For other noise, confidence falls with this power of the grain's area beyond this many pixels.
     doubt_power: float = 0.17
     doubtful_area: float = 10
+    #: Raw speckle of this confidence needs no second opinion.
+    sure: float = 0.8
+    #: With fewer grains than this, the measurement is unsure.
+    fewest_grains: float = 200
+
+    #: Pixels are merged for as long as the grain stays this wide.
+    working_grain: float = 3.3
+    #: A step of two pixels changes the value this much more than one, under a grain of twice that.
+    oversampled: float = 1.75
+
+    #: The network's residual over the noise, on pictures with a usual amount of detail.
+    usual_share: float = 0.95
+    #: The factor within which the network bears out the first measurement.
+    agreement: float = 1.35
+    #: If it finds less than this share of a coarse grain, that grain is the specimen.
+    least_coarse_share: float = 0.45
+    #: A residual below this share of the picture's own variation is no noise worth removing.
+    least_noise: float = 0.03
+    #: A model replaces the first one if its misfit, in logarithms of the deviation, is smaller by this.
+    clearly_better: float = 0.04
+    #: A detector's variance grows at least this much over a picture, and its skew is no lower than this.
+    least_growth: float = 1.5
+    least_counts_skew: float = -0.1
+
+    #: Frames' levels differ by this share by chance, and really change if they span this factor.
+    chance_change: float = 0.08
+    real_change: float = 1.25
+
+    #: A smaller correlation between slices comes from their anatomy.
+    least_depth_correlation: float = 0.12
+    #: Slices are unlike if their coarse difference has this many times the variance that noise gives it.
+    unlike_slices: float = 6
 
 
 TUNING = Tuning()

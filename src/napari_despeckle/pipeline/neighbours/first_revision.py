@@ -1,18 +1,17 @@
-"""Averages a frame with its neighbours in time, along the motion and only where they agree."""
+"""The averaging over time that recipes of revision 1 ask for. It lets brightness pass between frames."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
-from .._arrays import Array, Mask
-from ..noise.model import Noise, grain_along
-from ..noise.spectrum import grain_area
-from ..noise.stabiliser import Brightness, stabiliser
-from ..solvers.patches.matching import best_matches, search_margin
+from ..._arrays import Array, Mask
+from ...noise.model import Noise, grain_along
+from ...noise.spectrum import grain_area
+from ...noise.stabiliser import Brightness, stabiliser
+from ...solvers.patches.matching import best_matches, search_margin
+from . import NEIGHBOURS
 
-#: Frames used on each side.
-NEIGHBOURS = 2
 _BLOCK, _STEP = 32, 16
 #: The fastest motion that is followed, in pixels a frame.
 _FASTEST = 8

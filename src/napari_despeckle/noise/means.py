@@ -1,0 +1,20 @@
+"""Gives a result the local means of its source, which are what people measure."""
+
+import numpy as np
+
+from .._arrays import Array, Mask
+from ..network.centring import surrounding_mean
+
+#: So wide that the noise which comes back with the mean is an eightieth of a pixel's.
+WIDTH = 24.0
+
+
+def with_local_means(
+    source: Array, result: Array, inside: Mask, dark: float | None = None, width: float = WIDTH
+) -> Array:
+    """What is missing is spread evenly, or in proportion to the light above `dark` if that is known."""
+    missing = (source - result) * inside
+    if dark is None:
+        return result + surrounding_mean(missing, inside, width)
+    light = np.maximum(result - np.float32(dark), np.float32(1e-30))
+    return result + light * surrounding_mean(np.clip(missing, -light, 30 * light) / light, inside, width)

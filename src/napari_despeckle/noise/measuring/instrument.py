@@ -1,0 +1,90 @@
+"""The whole measurement of one channel or pane, whatever the instrument."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._arrays import Array, Mask
+from ...solvers.engine.runner import Runner
+from ..model import Noise, with_texture
+from ..spectrum import grain_area
+from ..stabiliser import Brightness
+from .changes import roughness
+from .estimation import is_raw, measure
+from .scale import Steps, beam_steps, oversampling, shrunk, stretched
+from .second_opinion import Opinion
+from .tuning import TUNING
+
+
+def measure_instrument(
+    frames: Sequence[Array], masks: Sequence[Mask], brightness: Brightness, runner: Runner, model: str | None
+) -> Noise:
+    """The noise of some 2-D frames. If its level changes among them, that of the middle ones."""
+    noise = _measure_steady(frames, masks, runner, model)
+    if len(frames) > 1:
+        scale = noise if noise.sigma else Noise("additive", brightness.high - brightness.low or 1)
+        levels = np.array([roughness(*pair, scale, brightness) for pair in zip(frames, masks, strict=True)])
+        known = np.sort(levels[levels > 0])
+        if len(known) and known[-1] > TUNING.real_change * known[0]:
+            middle = np.flatnonzero(
+                np.abs(levels / known[len(known) // 2] - 1) < TUNING.chance_change
+            ).tolist()
+            frames, masks = [frames[at] for at in middle], [masks[at] for at in middle]
+            if (noise := _measure_steady(frames, masks, runner, model)).sigma:
+                usual = np.mean(
+                    [roughness(*pair, noise, brightness) for pair in zip(frames, masks, strict=True)]
+                )
+                noise = with_texture(noise, roughness=float(usual))
+    grains = sum(map(np.count_nonzero, masks)) / grain_area(noise)
+    if noise.sigma and grains < TUNING.fewest_grains:
+        confidence = min(noise.texture.confidence, (grains / TUNING.fewest_grains) ** 0.25)
+        noise = with_texture(noise, confidence=confidence, doubt="few")
+    return noise
+
+
+def _shrunk(
+    frames: Sequence[Array], masks: Sequence[Mask], steps: Steps
+) -> tuple[Sequence[Array], Sequence[Mask]]:
+    if steps == (1, 1):
+        return frames, masks
+    values, insides = zip(*(shrunk(*pair, steps) for pair in zip(frames, masks, strict=True)), strict=True)
+    return values, insides
+
+
+def _measure_steady(
+    frames: Sequence[Array], masks: Sequence[Mask], runner: Runner, model: str | None
+) -> Noise:
+    fullest = int(np.argmax([np.count_nonzero(mask) for mask in masks]))
+    steps = oversampling(frames[fullest], masks[fullest])
+    first = stretched(
+        measure(*_shrunk(frames, masks, steps), runner, "loupas" if model == "poisson" else model), *steps
+    )
+    if (is_raw(first) and first.texture.confidence > TUNING.sure and model != "poisson") or min(
+        frames[0].shape
+    ) < 16:
+        return replace(first, model=model) if model and first.sigma else first
+    # The network is asked at the resolution that it would work at. If it sees no noise there, at full size.
+    for steps in dict.fromkeys([beam_steps(first), (1, 1)]):
+        small = stretched(first, 1 / steps[0], 1 / steps[1])
+        if not (opinion := Opinion.of(*_shrunk(frames, masks, steps), small, runner)):
+            break
+        if steps == (1, 1) or opinion.share_of(small) > TUNING.least_coarse_share:
+            noise = opinion.revised(small, model, runner)
+            return first if noise is small else stretched(noise, *steps) if noise.sigma else noise
+    return first
+
+
+def share_found(frames: Sequence[Array], masks: Sequence[Mask], stated: Noise, runner: Runner) -> float:
+    """The noise that the network finds, over the `stated`. One if they agree as well as can be expected."""
+    opinion = Opinion.of(*_shrunk(frames, masks, beam_steps(stated)), stated, runner)
+    change = np.log(max(opinion.share_of(stated), 1e-3)) if opinion else 0.0
+    return float(np.exp(change * np.clip(abs(change) / TUNING.chance_change - 1, 0, 1)))
+
+
+def measure_region(
+    frames: Sequence[Array], masks: Sequence[Mask], runner: Runner, model: str | None
+) -> Noise:
+    """Where the masks hold nothing but noise. One brightness shows a detector's gain, but not its offset."""
+    noise = measure(frames, masks, runner, "loupas" if model == "poisson" else model, uniform=True)
+    return replace(noise, model=model) if model and noise.sigma else noise
