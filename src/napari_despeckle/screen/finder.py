@@ -1,16 +1,19 @@
 """Takes a frame apart into the grey pictures to despeckle, and puts them back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from .._arrays import Array, Box, Mask
 from ..solvers.engine.runner import Runner
+from ..solvers.local.morphology import dilate
 from .declared import Declared
-from .palette import Palette, find_palette, grey_of
-from .scan_area import find_scan, grey_level_of, no_data_patches
+from .hot_pixels import hot_pixels, stuck_value
+from .levels import LARGEST, Levels, is_measured, without_gaps
+from .padding import common_fill, data_box, padding
+from .palette import Palette, find_palette
+from .regions import allowed_by, declared_panes, disjoint
+from .scan_area import find_scan
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,8 @@ class Grey:
 
     values: Array
     inside: Mask
+    #: How many hot or stuck pixels were taken out of `inside`.
+    hot: int = 0
 
 
 @dataclass(frozen=True)
@@ -31,67 +36,122 @@ class Finder:
     declared: Declared
     #: The scan area that all frames share.
     area: Mask | None = None
-    #: If set, each frame is also searched for patches without data, with this as one grey level.
+    #: Disjoint rows and columns that each hold one B-mode pane. Empty unless there are two or more.
+    panes: tuple[Box, ...] = ()
+    #: Whether it is a scanner's screen, which has neither hot pixels nor thin padding.
+    screen: bool = False
+    #: For each grey picture, the value of its hot pixels, if the samples show any.
+    stuck: tuple[float | None, ...] = ()
+    #: If set, each frame is searched for patches of padding, with this as one grey level.
     grey_level: float | None = None
+    #: The padding's value, unless that is zero or a picture's lowest.
+    fill: float = 0.0
 
     @classmethod
     def of(
         cls, frames: list[Array], whole: bool, automatic: bool, declared: Declared, runner: Runner
     ) -> "Finder":
         """From some frames, which are `whole` or else parts of large ones."""
-        channels = frames[0].shape[-1]
-        coloured = channels in (3, 4) and not declared.bands and _is_opaque(frames)
-        palette = find_palette(frames) if coloured else None
-        finder = cls(palette, automatic, declared)
+        coloured = frames[0].shape[-1] in (3, 4) and not declared.bands and _is_opaque(frames)
+        palette = find_palette(frames, bool(declared.regions)) if coloured else None
+        pictures, strays = zip(*(_pictures(frame, palette) for frame in frames), strict=True)
+        channels = [[without_gaps(grey) for grey in channel] for channel in zip(*pictures, strict=True)]
+        finder = cls(palette, automatic, declared, stuck=tuple(runner.each(stuck_value, channels)))
         if not automatic:
             return finder
-        greys = [_finite(grey_of(frame) if palette else frame[..., 0]) for frame in frames]
-        if not whole or greys[0].ndim == 3 or (channels > 1 and not palette):
-            return replace(finder, grey_level=grey_level_of(greys))
-        shown = [index for index, grey in enumerate(greys) if grey.min() < grey.max()] or [0]
-        greys = [greys[index] for index in shown]
-        level = grey_level_of(greys)
-        searches: list[Callable[[], Any]] = [
-            lambda: find_scan(greys, palette.strays(frames[shown[0]], greys[0]) if palette else None),
-            lambda: [no_data_patches(grey, level) for grey in greys if len(greys) > 1],
-        ]
-        area, patches = runner.each(lambda search: search(), searches)
-        if any((patch & area).mean() > 0.01 * area.mean() for patch in patches):
-            return replace(finder, area=area, grey_level=level)
-        return replace(finder, area=None if area.all() else area)
+        panes = disjoint(declared_panes(declared.regions))
+        finder = replace(finder, panes=panes if len(panes) > 1 else ())
+        shown = [index for index, grey in enumerate(channels[0]) if grey.min() < grey.max()] or [0]
+        greys = [channels[0][index] for index in shown]
+        levels, fill = Levels.of(greys), common_fill(greys[len(greys) // 2])
+        searching = replace(finder, grey_level=levels.step, fill=fill)
+        if not whole or greys[0].ndim == 3:
+            return searching
+        if len(channels) == 1:
+            scan = find_scan(greys, levels, strays[shown[len(shown) // 2]], declared.regions)
+            # Hot pixels are as sharp as any stroke.
+            area = scan.area if scan.screen or finder.stuck[0] is None else None
+            finder = replace(finder, area=area, screen=scan.screen, panes=scan.panes or finder.panes)
+            searching = replace(finder, grey_level=levels.step, fill=fill)
+            if scan.screen and scan.area is not None:
+                return searching if _moves(greys, scan.area, fill, levels.step) else finder
+        samples = [grey for channel in channels for grey in channel if grey.min() < grey.max()]
+        padded = any(searching._patches(grey[data_box(grey)]) for grey in samples)
+        return searching if padded else finder
 
     def taken_apart(self, frame: Array, part: Box, given: Mask | None) -> list[Grey]:
         """`frame` is this `part` of a whole one. Without a palette, the values are views of it."""
-        with np.errstate(invalid="ignore"):
-            planes = [grey_of(frame)] if self.palette else list(np.moveaxis(frame, -1, 0))
-            return [Grey(plane, self._inside(frame, plane, part, given)) for plane in planes]
+        pictures, strays = _pictures(frame, self.palette)
+        allowed = [] if given is None else [given]
+        if self.area is not None:
+            allowed.append(self.area[part])
+        if self.automatic and strays is not None:
+            allowed.append(~strays)
+        if self.automatic and self.declared.regions:
+            allowed.append(allowed_by(self.declared.regions, part))
+        stuck = self.stuck or (None,) * len(pictures)
+        return [self._grey(picture, allowed, value) for picture, value in zip(pictures, stuck, strict=True)]
 
     def put_back(self, frame: Array, grey: Grey, result: Array) -> None:
         if self.palette:
-            self.palette.repaint(frame, *(np.where(grey.inside, v, 0) for v in (grey.values, result)))
+            self.palette.repaint(frame, grey.values, result, grey.inside)
         else:
             np.copyto(grey.values, result, where=grey.inside)
 
-    def _inside(self, frame: Array, plane: Array, part: Box, given: Mask | None) -> Mask:
-        inside = np.isfinite(plane)
+    def _grey(self, picture: Array, allowed: list[Mask], stuck: float | None) -> Grey:
+        inside, values = np.ones(picture.shape, bool), picture
+        low, top = float(values.min()), float(values.max())
+        if not -LARGEST < low <= top < LARGEST:
+            inside, values = is_measured(picture), without_gaps(picture)
+            low, top = float(values.min()), float(values.max())
         if self.declared.no_data is not None:
-            inside &= plane != np.float32(self.declared.no_data)
-        if given is not None:
-            inside &= given
-        if self.area is not None:
-            inside &= self.area[part]
-        if self.automatic and self.palette:
-            inside &= ~self.palette.strays(frame, plane)
-        if self.grey_level is not None:
-            inside &= ~no_data_patches(_finite(plane), self.grey_level)
-        return inside
+            inside &= picture != np.float32(self.declared.no_data)
+        for mask in allowed:
+            inside &= mask
+        if self.automatic:
+            for plane in np.ndindex(picture.shape[:-2]):
+                self._leave_padding(values[plane], inside[plane])
+        if self.screen or not len(hot := hot_pixels(values, low, top, stuck)):
+            return Grey(picture, inside)
+        count = np.count_nonzero(inside.flat[hot])
+        inside.flat[hot] = False
+        return Grey(picture, inside, int(count))
+
+    def _leave_padding(self, values: Array, inside: Mask) -> None:
+        if not self.screen:
+            rows, columns = data_box(values)
+            inside[: rows.start] = inside[rows.stop :] = False
+            inside[:, : columns.start] = inside[:, columns.stop :] = False
+            values, inside = values[rows, columns], inside[rows, columns]
+        for patches in self._patches(values):
+            inside &= ~patches
+
+    def _patches(self, values: Array) -> list[Mask]:
+        if self.grey_level is None:
+            return []
+        fills = {self.fill} if self.screen else {self.fill, 0.0, float(values.min())}
+        found = (padding(values, fill, self.grey_level) for fill in fills)
+        return [patches for patches in found if patches is not None]
+
+
+def _pictures(frame: Array, palette: Palette | None) -> tuple[list[Array], Mask | None]:
+    """A frame's grey pictures, and where its colours are off the palette."""
+    if palette is None:
+        return list(np.moveaxis(frame, -1, 0)), None
+    grey, strays = palette.split(frame)
+    return [grey], strays
+
+
+def _moves(greys: list[Array], area: Mask, fill: float, step: float) -> bool:
+    """Whether some frames leave a part of the area empty, as when the depth is changed in a loop."""
+    blanks = [np.count_nonzero((grey == fill) & area) for grey in greys]
+    least = 0.01 * np.count_nonzero(area)
+    if max(blanks) - min(blanks) <= least:
+        return False
+    patches = padding(greys[int(np.argmax(blanks))], fill, step)
+    return patches is not None and bool(np.count_nonzero(patches & area & dilate(~patches, 8)) > least)
 
 
 def _is_opaque(frames: list[Array]) -> bool:
     """A fourth channel that varies freely is data, not transparency."""
     return all(frame.shape[-1] == 3 or len(np.unique(frame[..., ::4, ::4, 3])) <= 2 for frame in frames)
-
-
-def _finite(values: Array) -> Array:
-    finite = np.isfinite(values)
-    return values if finite.all() else np.where(finite, values, values[finite].min() if finite.any() else 0)

@@ -4,23 +4,36 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from ..solvers.local.morphology import dilate, opened, runs, whole_runs
+from .tuning import TUNING
 
 _WIDEST_STROKE = 3
 
 
-def find_graphics(values: Array, grey_level: float) -> Mask:
-    grey = (values - values.min()) / grey_level
-    strokes = np.zeros(grey.shape, bool)
+def find_graphics(greys: Array, *, doubting: bool = False) -> Mask:
+    """In an 8-bit picture. `doubting` finds none if they are only the sharpest of its many fine lines."""
+    signed, white = greys.astype(np.int16), greys > int(0.92 * greys.max())
+    sharp, straight, lesser = np.zeros((3, *greys.shape), bool)
     for axis in (0, 1):
-        steps = np.abs(np.diff(grey[::3] if axis else grey[:, ::3], axis=axis))
-        usual = float(np.median(steps[steps > 0.5])) if (steps > 0.5).any() else 0.0
-        height = _ridge_height(grey, axis)
-        strokes |= height > np.where(grey > 0.92 * grey.max(), max(60, 9 * usual), max(100, 14 * usual))
+        steps = np.abs(np.diff(signed[::5] if axis else signed[:, ::5], axis=axis))
+        counts = np.cumsum(np.bincount(steps.ravel(), minlength=2)[1:])
+        usual = 1 + int(np.searchsorted(counts, counts[-1] / 2))
+        bar, white_bar = (
+            int(max(least, times * usual))
+            for least, times in (TUNING.stroke_height, TUNING.white_stroke_height)
+        )
+        height = _ridge_height(signed, axis)
+        sharp |= (height > bar) | (white & (height > white_bar))
+        lesser |= (height > bar // 2) | (white & (height > white_bar // 2))
         # In rough speckle a stroke stands out by being straight and of one value.
-        strokes |= whole_runs((height > 40) & (grey > 150) & runs(values, 5, 1 - axis), 5, 1 - axis)
+        straight |= whole_runs((height > 40) & (greys > 150) & runs(greys, 5, 1 - axis), 5, 1 - axis)
+    if doubting and np.count_nonzero(sharp) < TUNING.strokes_apart * np.count_nonzero(lesser):
+        sharp[:] = False
+        straight &= dilate(whole_runs(straight, 7, 0), 3) & dilate(whole_runs(straight, 7, 1), 3)
+    strokes = sharp | straight
     if not strokes.any():
         return strokes
-    ink = (grey - opened(grey, 3) > 45) & (grey > 0.85 * dilate(grey * strokes, 4))
+    brightest = dilate(greys * strokes, 4)
+    ink = (greys - opened(greys, 3) > 45) & (greys > brightest - brightest // 7)
     for _ in range(4):
         strokes |= dilate(strokes, 1) & ink
     return dilate(strokes, 1)
@@ -28,7 +41,7 @@ def find_graphics(values: Array, grey_level: float) -> Mask:
 
 def _ridge_height(grey: Array, axis: int) -> Array:
     """For each pixel, the lesser of a one-pixel step up just before it and one down just after."""
-    grey = np.moveaxis(grey, axis, 0)
+    grey = grey.swapaxes(axis, 0)
     rise, fall = np.zeros_like(grey), np.zeros_like(grey)
     rise[1:] = grey[1:] - grey[:-1]
     fall[:-1] = -rise[1:]
@@ -36,4 +49,4 @@ def _ridge_height(grey: Array, axis: int) -> Array:
     for _ in range(_WIDEST_STROKE - 1):
         rise[1:] = np.maximum(rise[1:], level * rise[:-1])
         fall[:-1] = np.maximum(fall[:-1], level * fall[1:])
-    return np.moveaxis(np.minimum(rise, fall), 0, axis)
+    return np.minimum(rise, fall).swapaxes(0, axis)

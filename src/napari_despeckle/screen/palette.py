@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array, Mask
+from ..solvers.local.colours import ColourMap, greys_and_strays, move_along
 from ..solvers.local.morphology import dilate
+from .levels import is_measured
 
 _KNOTS = 12
 #: How far a pixel's colour may stray from the map, as a share of the brightest value.
@@ -15,8 +17,7 @@ _TOLERANCE = 0.07
 
 def grey_of(rgb: Array) -> Array:
     """The mean of red, green and blue, exact where they are equal."""
-    red, green, blue = (rgb[..., channel].astype(np.float32) for channel in range(3))
-    return green + ((red - green) + (blue - green)) / 3
+    return greys_and_strays(rgb, ColourMap.of(1, None), np.inf)[0]
 
 
 @dataclass(frozen=True)
@@ -27,22 +28,18 @@ class Palette:
     #: None for a plain grey map.
     tints: Array | None
 
-    def _tint(self, grey: Array, channel: int) -> Array | float:
-        if self.tints is None:
-            return 0.0
-        return np.interp(grey, np.linspace(0, self.peak, _KNOTS), self.tints[channel]).astype(np.float32)
+    @property
+    def _map(self) -> ColourMap:
+        return ColourMap.of(self.peak, self.tints)
 
-    def strays(self, rgb: Array, grey: Array) -> Mask:
-        """Pixels whose colour is not on the map, with the fringe that compression smears around them."""
-        distances = [np.abs(rgb[..., channel] - grey - self._tint(grey, channel)) for channel in range(3)]
-        strays = np.maximum.reduce(distances) > _TOLERANCE * self.peak
-        return dilate(strays, 1) if strays.any() else strays
+    def split(self, rgb: Array) -> tuple[Array, Mask | None]:
+        """The grey picture, and any pixels off the map with the fringe that compression smears around."""
+        grey, strays = greys_and_strays(rgb, self._map, _TOLERANCE * self.peak)
+        return grey, dilate(strays, 1) if strays.any() else None
 
-    def repaint(self, rgb: Array, before: Array, after: Array) -> None:
-        """Move each pixel of a float picture along the map, from one grey value to another."""
-        change = after - before
-        for channel in range(3):
-            rgb[..., channel] += change + (self._tint(after, channel) - self._tint(before, channel))
+    def repaint(self, rgb: Array, before: Array, after: Array, where: Mask) -> None:
+        """Move some pixels of a float picture along the map, from one grey value to another."""
+        move_along(rgb, self._map, before, after, where)
 
 
 def _textured_pixels(frame: Array) -> Array:
@@ -52,11 +49,17 @@ def _textured_pixels(frame: Array) -> Array:
     return pixels[:-1:step][(pixels[:-1:step] != pixels[1::step]).any(axis=1)]
 
 
-def find_palette(frames: Sequence[Array]) -> Palette | None:
-    """The map of some RGB frames, or None if their colours are their own, as in a photograph."""
+def find_palette(frames: Sequence[Array], scanner: bool = False) -> Palette | None:
+    """The map of some RGB frames, or None if their colours are their own, as in a photograph.
+
+    A `scanner` is known to have one.
+    """
     pixels = np.concatenate([_textured_pixels(frame) for frame in frames])
-    pixels = pixels[np.isfinite(pixels).all(axis=1)].astype(np.float32)
-    peak = float(np.abs(pixels).max(initial=0))
+    pixels = pixels[is_measured(pixels).all(axis=1)].astype(np.float32)
+    heights = np.abs(pixels).max(axis=1, initial=0)
+    # A few extreme pixels do not set the scale.
+    usual = heights <= 16 * np.quantile(heights, 0.99) if len(heights) else heights > 0
+    pixels, peak = pixels[usual], float(heights[usual].max(initial=0))
     grey = grey_of(pixels)
     excess = pixels - grey[:, None]
     lit = grey > 0.1 * peak
@@ -65,8 +68,11 @@ def find_palette(frames: Sequence[Array]) -> Palette | None:
     knots = np.clip(np.rint(grey / peak * (_KNOTS - 1)), 0, _KNOTS - 1)
     known = [knot for knot in range(_KNOTS) if np.count_nonzero(knots == knot) >= min(20, len(grey) / _KNOTS)]
     medians = np.array([np.median(excess[knots == knot], axis=0) for knot in known])
-    tinted = Palette(peak, np.array([np.interp(np.arange(_KNOTS), known, tint) for tint in medians.T]))
-    misfit = np.max(
-        [np.abs(excess[:, channel] - tinted._tint(grey, channel)) for channel in range(3)], axis=0
-    )
-    return tinted if np.mean(misfit[lit] <= 0.025 * peak) > 0.7 else None
+    tints = np.array([np.interp(np.arange(_KNOTS), known, tint) for tint in medians.T])
+    misfits = greys_and_strays(pixels[lit], ColourMap.of(peak, tints), 0.025 * peak)[1]
+    if misfits.mean() < 0.3:
+        return Palette(peak, tints)
+    # Colour Doppler can outshine the grey tissue on a screen.
+    greyish = np.mean(np.abs(excess[grey > 0.03 * peak]).max(axis=1) <= 0.012 * peak)
+    black = np.mean(frames[0][..., ::4, ::4, :3].max(axis=-1) <= 0.004 * peak)
+    return Palette(peak, None) if scanner or (greyish > 0.2 and black > 0.25) else None

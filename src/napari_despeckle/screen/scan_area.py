@@ -1,95 +1,136 @@
-"""Finds the part of a scanner's screen that is scan: not background, text or graphics.
+"""Finds the part of a scanner's screen that is B-mode: not background, text, graphics or strips over time.
 
 Flat pixels look the same whether or not they are smoothed. So the work is at the scan's rim, which
 must be exact where it is bright, and must not cut through dark tissue.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from .._arrays import Array, Mask
-from ..solvers.local.morphology import dilate, erode, hull, opened, runs
+from .._arrays import Array, Box, Mask
+from ..solvers.local.morphology import bounds, dilate, erode, runs
+from .declared import Region
 from .graphics import find_graphics
-
-#: Pictures with no more distinct values than this are displays: 8 bits, or the mean of three such channels.
-_MOST_DISPLAY_VALUES = 800
-
-
-def find_scan(frames: Sequence[Array], coloured: Mask | None = None) -> Mask:
-    """The scan area that some finite, grey frames of one loop share. `coloured` pixels are not tissue."""
-    brightest, darkest = np.max(frames, axis=0), np.min(frames, axis=0)
-    everything = np.ones(brightest.shape, bool)
-    if min(brightest.shape) < 16 or not any(runs(darkest, 5, axis).any() for axis in (0, 1)):
-        return everything
-    grey_level = grey_level_of(frames)
-    graphics = find_graphics(darkest, grey_level) if grey_level else ~everything
-    flat = _flat(brightest, grey_level, 2) & (brightest - darkest <= 1.2 * grey_level)
-    if flat.mean() < 0.002:
-        return ~graphics
-    values, counts = np.unique(brightest[flat], return_counts=True)
-    background = values[counts.argmax()]
-    contrast = np.maximum(brightest - background, background - darkest)
-    blank = contrast <= 1.2 * grey_level
-    panels = dilate(_flat(brightest, grey_level, 7), 7) if grey_level else dilate(flat, 2)
-    busy = ~panels & ~dilate(graphics, 3)
-    tissue = _tissue(busy if coloured is None else busy & ~coloured, blank, contrast, grey_level)
-    if not tissue.any():
-        return ~(graphics | opened(blank, 1))
-    outline = hull(tissue)
-    patches = dilate(erode(blank, 1), 2) & blank
-    no_data = patches & ~(outline & (_fades(patches, contrast, grey_level) | _is_clipped(patches, brightest)))
-    return dilate(outline, 5) & ~graphics & ~no_data
+from .levels import Levels
+from .marks import Marks, counts_photons, flat, stands_out
+from .padding import hard_patches
+from .panes import Pane, find_panes
+from .regions import allowed_by, declared_panes, disjoint
+from .strips import find_strips
+from .tuning import TUNING
 
 
-def no_data_patches(values: Array, grey_level: float) -> Mask:
-    """Patches of one value with a hard edge. A local rule, for frames that share no scan area."""
-    same = runs(values, 5, -2) & runs(values, 5, -1)
-    if not same.any():
-        return same
-    patches = dilate(same, 1) & (dilate(np.where(same, values, -np.inf), 1) == values)
-    soft = _fades(patches, dilate(values, 1) - erode(values, 1), grey_level)
-    return patches & ~soft & ~_is_clipped(patches, values)
+@dataclass(frozen=True)
+class ScanArea:
+    """What the frames of one loop share."""
+
+    #: None for all of the frame.
+    area: Mask | None = None
+    #: Whether it is a scanner's screen. All of any other picture is data, but for its padding.
+    screen: bool = False
+    panes: tuple[Box, ...] = ()
 
 
-def grey_level_of(frames: Sequence[Array]) -> float:
-    """One step of an 8-bit display, or zero for data that are finer than that."""
-    distinct = np.unique(
-        np.concatenate([frame[:: 1 + frame.size * len(frames) // 100_000].ravel() for frame in frames])
+def find_scan(
+    frames: Sequence[Array], levels: Levels, coloured: Mask | None, regions: Sequence[Region]
+) -> ScanArea:
+    """From some finite, grey frames. `coloured` pixels are not tissue."""
+    sample, shape = frames[len(frames) // 2], frames[0].shape
+    if min(shape) < 16 or not runs(sample[::2], 5, 1).any():
+        return ScanArea()
+    shown = [levels.shown(frame) for frame in frames]
+    greys, brightest, darkest = shown[len(shown) // 2], np.max(shown, axis=0), np.min(shown, axis=0)
+    still = flat(brightest, 5) & (brightest - darkest <= int(TUNING.flat_within))
+    if not levels.step:
+        still &= runs(sample, 5, 1)
+    if np.count_nonzero(still) < TUNING.least_background * still.size:
+        return _without_graphics(darkest, levels)
+    background = np.uint8(np.bincount(brightest[::2, ::2][still[::2, ::2]], minlength=1).argmax())
+    if not regions and coloured is None and counts_photons(_contrast(greys, greys, background)):
+        return ScanArea()
+    contrast, graphics = _contrast(brightest, darkest, background), find_graphics(darkest)
+    scale = max(round(np.sqrt(greys.size) / TUNING.working_size), 1)
+    if scale > 1:  # a zoomed screen's strokes are wide and soft
+        graphics |= _enlarged(find_graphics(darkest[::scale, ::scale].copy(), doubting=True), scale, shape)
+    marks = Marks.of(
+        greys, contrast, graphics, np.zeros(shape, bool) if coloured is None else coloured, scale
     )
-    if not 1 < len(distinct) <= _MOST_DISPLAY_VALUES:
-        return 0.0
-    span = float(distinct[-1]) - float(distinct[0])
-    return min(max(span / 255, float(np.median(np.diff(distinct)))), span / 64)
+    rooms, strips = _rooms(marks, regions, shape, scale)
+    panes = [pane for room in rooms for pane in find_panes(marks.tissue & room, marks.echoes & room)]
+    if strips:
+        panes = [pane for pane in panes if pane.is_broad]
+    if not regions and not _is_screen(marks, panes, bool(strips)):
+        return _without_graphics(darkest, levels)
+    area, boxes = np.zeros(shape, bool), []
+    for pane in panes:
+        outline = _enlarged(pane.outline.around(pane.echoes), scale, shape)
+        if outline.any():
+            boxes.append(bounds(outline, 2 * scale + 1))
+            area[boxes[-1]] |= _exact(outline, contrast, scale, float(levels.step > 0))[boxes[-1]]
+    area &= ~graphics & _enlarged(np.any(rooms, axis=0), scale, shape)
+    return ScanArea(area, True, disjoint(boxes) if len(boxes) > 1 else ())
 
 
-def _flat(values: Array, grey_level: float, radius: int) -> Mask:
-    return dilate(values, radius) - erode(values, radius) <= 1.2 * grey_level
+def _contrast(brightest: Array, darkest: Array, background: np.uint8) -> Array:
+    return np.maximum(
+        np.maximum(brightest, background) - background, background - np.minimum(darkest, background)
+    )
 
 
-def _tissue(busy: Mask, blank: Mask, contrast: Array, grey_level: float) -> Mask:
-    """Broad patches of texture.
-
-    Text has background between its strokes; faint tissue has too, but is faint.
-    """
-    filled = ndimage.uniform_filter((~blank).astype(np.float32), 9)
-    faint = dilate(contrast, 4) < 40 * grey_level
-    labels, _ = ndimage.label(opened(busy & ((filled > 0.9) | (faint & (filled > 0.5))), 6))
-    sizes = np.bincount(labels.ravel())
-    sizes[0] = 0
-    return (sizes > 0.08 * sizes.max())[labels]
+def _without_graphics(greys: Array, levels: Levels) -> ScanArea:
+    """A crop of a screen has no background, but may have calipers."""
+    graphics = find_graphics(greys, doubting=True) if levels.step else None
+    return ScanArea(~graphics) if graphics is not None and graphics.any() else ScanArea()
 
 
-def _is_clipped(patches: Mask, values: Array) -> Mask:
-    """Where a patch's value is also scattered in the tissue nearby, as when speckle is clipped at black."""
-    scattered = ~dilate(patches, 1) & (values == dilate(np.where(patches, values, -np.inf), 7))
-    return dilate(ndimage.uniform_filter(scattered.astype(np.float32), 15, axes=(-2, -1)) > 0.04, 4)
+def _rooms(
+    marks: Marks, regions: Sequence[Region], shape: tuple[int, ...], scale: int
+) -> tuple[list[Mask], list[Box]]:
+    """The parts of the screen in which to look for panes, and the strips that were known by their look."""
+    whole = tuple(slice(0, size) for size in shape)
+    allowed, rooms = allowed_by(regions, whole), []
+    for box in disjoint(declared_panes(regions)) or [whole]:
+        room = np.zeros(shape, bool)
+        room[box] = allowed[box]
+        rooms.append(room[::scale, ::scale].copy())
+    # One region for all of the screen says nothing.
+    if len(regions) > 1 or np.mean(rooms[0]) < 0.95:
+        return rooms, []
+    strips = find_strips(marks)
+    for strip in strips:
+        rooms[0][strip] = False
+    return rooms, strips
 
 
-def _fades(patches: Mask, contrast: Array, grey_level: float) -> Mask:
-    """Where tissue nearby dims gently into a patch, so that leaving the patch out would draw an edge."""
-    rim = dilate(patches, 2) & ~patches
-    rim_share = ndimage.uniform_filter(rim.astype(np.float32), 15, axes=(-2, -1))
-    rim_contrast = ndimage.uniform_filter(contrast * rim, 15, axes=(-2, -1))
-    return (rim_share > 1e-3) & (rim_contrast < 14 * grey_level * rim_share)
+def _is_screen(marks: Marks, panes: list[Pane], strips: bool) -> bool:
+    """Specimens on black and the tiles of a mosaic have neither writing nor a fan's shape."""
+    if not panes:
+        return strips and marks.is_lettered(marks.tissue)
+    outline, echoes = panes[0].outline, panes[0].echoes
+    large, area = echoes.mean() > TUNING.least_pane, outline.around(echoes)
+    solid = large and echoes[area].mean() > 0.6
+    if (strips and outline.seen) or (
+        outline.is_fan and solid and area.any(axis=1).sum() > TUNING.least_bare_fan
+    ):
+        return True
+    return (solid or strips or bool(outline.seen)) and marks.is_lettered(area | marks.tissue)
+
+
+def _enlarged(marks: Mask, scale: int, shape: tuple[int, ...]) -> Mask:
+    return marks.repeat(scale, 1).repeat(scale, 0)[: shape[0], : shape[1]] if scale > 1 else marks
+
+
+def _exact(outline: Mask, contrast: Array, scale: int, step: float) -> Mask:
+    """An outline that is right to a few pixels, moved onto the scan's rim, less what is blacked out."""
+    margin = 2 * scale + 1
+    box = bounds(outline, 4 * margin)
+    near, core, contrast = dilate(outline[box], margin), erode(outline[box], margin), contrast[box]
+    dull = ~stands_out(contrast)
+    area = np.zeros_like(outline)
+    area[box] = core | (near & ~(dull & dilate(erode(dull | ~near, 1), 2)))
+    patches = hard_patches(contrast <= int(TUNING.flat_within), contrast, 0, step, core)
+    if patches is not None:
+        area[box] &= ~patches
+    return area

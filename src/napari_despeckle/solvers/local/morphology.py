@@ -5,20 +5,34 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ..._arrays import Array, Mask
+from ..._arrays import Array, Box, Mask
+
+
+def _doublings(length: int) -> list[int]:
+    """The shifts that grow one pixel into a run of this length."""
+    return [min(2**power, length - 2**power) for power in range((length - 1).bit_length())]
 
 
 def _extreme(values: Array, radius: int, pick: Callable[..., Array]) -> Array:
-    for _ in range(2):
-        reached = 0
-        while reached < radius:
-            shift = min(reached + 1, radius - reached)
-            result = values.copy(order="K")
-            pick(result[..., shift:], values[..., :-shift], out=result[..., shift:])
-            pick(result[..., :-shift], values[..., shift:], out=result[..., :-shift])
-            values, reached = result, reached + shift
-        values = values.swapaxes(-1, -2)
-    return values
+    """With the borders repeated, the picture is one long row, and each pass is one run through memory."""
+    if not radius or not values.size:
+        return values
+    *planes, height, width = values.shape
+    pitch = width + 2 * radius
+    padded = np.empty((*planes, height + 2 * radius, pitch), values.dtype)
+    rows = padded[..., radius:-radius, :]
+    rows[..., radius:-radius], rows[..., :radius], rows[..., -radius:] = (
+        values,
+        values[..., :1],
+        values[..., -1:],
+    )
+    padded[..., :radius, :], padded[..., -radius:, :] = rows[..., :1, :], rows[..., -1:, :]
+    source, spare, count = padded.ravel(), np.empty(padded.size, values.dtype), padded.size
+    for shift in (step * stride for stride in (pitch, 1) for step in _doublings(2 * radius + 1)):
+        count -= shift
+        pick(source[:count], source[shift : shift + count], out=spare[:count])
+        source, spare = spare, source
+    return source.reshape(padded.shape)[..., :height, :width].copy()
 
 
 def dilate(values: Array, radius: int) -> Array:
@@ -35,25 +49,35 @@ def opened(values: Array, radius: int) -> Array:
 
 def whole_runs(marks: Mask, length: int, axis: int) -> Mask:
     """The marks that lie in a straight run of at least `length`."""
-    marks = np.moveaxis(marks, axis, 0)
-    count = max(len(marks) - length + 1, 0)
-    starts = marks[:count].copy(order="K")
-    for shift in range(1, length):
-        starts &= marks[shift : shift + count]
-    found = np.zeros_like(marks)
-    for shift in range(length):
-        found[shift : shift + count] |= starts
-    return np.moveaxis(found, 0, axis)
+    marks = marks.swapaxes(axis, 0)
+    found, starts, shifts = np.zeros_like(marks), marks, _doublings(length)
+    if len(marks) >= length:
+        for shift in shifts:
+            starts = starts[:-shift] & starts[shift:]
+        if starts.any():
+            found[: len(starts)] = starts
+            for shift in shifts:
+                found[shift:] |= found[:-shift].copy(order="K")
+    return found.swapaxes(0, axis)
 
 
 def runs(values: Array, length: int, axis: int) -> Mask:
     """The pixels in a straight run of at least `length` equal values."""
-    values = np.moveaxis(values, axis, 0)
+    values = values.swapaxes(axis, 0)
     links = whole_runs(values[1:] == values[:-1], length - 1, 0)
     found = np.zeros_like(values, bool)
     found[1:] = links
     found[:-1] |= links
-    return np.moveaxis(found, 0, axis)
+    return found.swapaxes(0, axis)
+
+
+def bounds(marks: Mask, margin: int = 0) -> Box:
+    """The smallest box around some marks, with a margin as far as there is room."""
+    used = (np.flatnonzero(marks.any(axis=axis)) for axis in (1, 0))
+    return tuple(
+        slice(max(int(lines[0]) - margin, 0), min(int(lines[-1]) + 1 + margin, size))
+        for lines, size in zip(used, marks.shape, strict=True)
+    )
 
 
 def hull(marks: Mask) -> Mask:

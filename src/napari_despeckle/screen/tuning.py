@@ -1,0 +1,88 @@
+"""The finder's searched constants."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Brightness is in steps of an 8-bit display. Lengths are in pixels, or shares of what they name."""
+
+    #: Larger screens are laid out at about this size: the root of the number of pixels.
+    working_size: float = 560
+    #: Compression moves a flat colour by this much.
+    flat_within: float = 1.2
+    #: A screen shows at least this share of flat background.
+    least_background: float = 0.01
+    #: Compression rings beside an edge with up to this share of its height.
+    ringing: float = 0.1
+    #: With this share of lone pixels among those on its black, a picture counts photons.
+    lone_share: float = 0.2
+
+    #: A stroke's edges are this high, and this many times the usual step; less if it is nearly white.
+    stroke_height: tuple[float, float] = (100, 14)
+    white_stroke_height: tuple[float, float] = (60, 9)
+    #: Drawn strokes are at least this share of the ridges of half their height. Nature's are fewer.
+    strokes_apart: float = 0.4
+    #: So many pixels of strokes on the background are lettering.
+    least_lettering: int = 30
+
+    #: Tissue covers this share of its surroundings; less if it is nowhere brighter than `faint`.
+    tissue_cover: float = 0.7
+    faint_cover: float = 0.4
+    faint: float = 48
+    #: A patch with more of it near strokes than this is a label.
+    most_ink: float = 0.55
+    #: Banners are brighter than this, and lie within this share of the height from the screen's edge.
+    least_banner: float = 8
+    banner_margin: float = 0.16
+    #: A pane's least height and width, as shares of the screen's.
+    least_pane: float = 0.1
+    #: Without any writing, only a fan of so many rows makes a screen.
+    least_bare_fan: int = 64
+    #: A further pane without an outline of its own has this share of the largest one's tissue.
+    sibling_share: float = 0.4
+    #: Two fans that touch do so below this share of their height.
+    notch_depth: float = 0.45
+    #: Echoes belong to a pane across a gap of this share of the screen's height.
+    widest_gap: float = 0.25
+    #: They count at a depth where they light this share of the pane's width.
+    least_echo_share: float = 0.03
+
+    #: A straight side stays this near its line, for this share of the pane's rows.
+    side_within: float = 1.5
+    side_share: float = 0.18
+    #: The least and the greatest slope of a fan's side, in columns for each row.
+    side_slopes: tuple[float, float] = (0.06, 4.0)
+    #: A shadow's edge may well pass for one side that leans less than this.
+    least_lone_slope: float = 0.25
+
+    #: A strip over time takes this share of the screen's width. Some row crosses nearly all of it.
+    least_strip: float = 0.3
+    crossing: float = 0.9
+    #: Under a pane with at most this share of its width, a strip needs only to be this long for its height.
+    narrower_pane: float = 0.7
+    strip_aspect: float = 1.5
+    #: In M-mode, this share of the rows stays this alike over this share of the width.
+    still_rows: float = 0.2
+    still_likeness: float = 0.6
+    still_lag: float = 0.08
+    #: A fifth of that will do if one beat is this like the next.
+    repeat_likeness: float = 0.5
+    #: A spectrum's grain is this many times taller than wide. A beam's is wider than tall.
+    upright_grain: float = 1.25
+
+    #: At padding's edge, the first and second pixels have these shares of the fifth's contrast,
+    #: or else the first has this share of the second's.
+    step_shares: tuple[float, float, float] = (0.42, 0.75, 0.85)
+    least_step: float = 5
+    #: More of the padding's value than this among the data nearby is clipping, or darkness.
+    most_scattered: float = 0.04
+    #: No specimen has an edge that runs exactly along a row or column for so long.
+    straight_edge: int = 48
+
+    #: A hot pixel is this many times brighter than its neighbours: where the survey has found such
+    #: pixels, and where it has not.
+    hot_ratios: tuple[float, float] = (2, 8)
+
+
+TUNING = Tuning()
