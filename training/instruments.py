@@ -134,8 +134,10 @@ def gaussian(chance: Chance, tone: Array) -> Pair:
     noise = chance.white(len(tone))
     if chance.happens(0.2):
         noise = _seen_through(noise, _beam(chance, 0.35, 1.2, 2))
-    tone = tone + 0.01
-    shown = tone + chance.scale(0.03, 0.22) * (2 * tone) ** chance.choice([0, 0.5, 0.5, 1]) * noise
+    faint = chance.happens(0.2)
+    tone = np.abs(_roughened(chance, tone) if faint or chance.happens(0.3) else tone) + 0.01
+    level = chance.scale(0.008, 0.04) if faint else chance.scale(0.04, 0.2)
+    shown = tone + level * (2 * tone) ** chance.choice([0, 0.5, 0.5, 1]) * noise
     return (np.maximum(shown, 0) if chance.happens(0.5) and np.mean(shown < 0) < 0.03 else shown), tone
 
 
@@ -157,11 +159,16 @@ def detector(chance: Chance, tone: Array) -> Pair:
     return pair[0], pair[1]
 
 
-def camera(chance: Chance, tone: Array) -> Pair:
-    """A clean picture, with the faint roughness that real things have. It should come back as it is."""
-    size = len(tone)
-    rough = chance.clouds(size, chance.uniform(0.5, 1.1)) * np.exp(
-        0.7 * chance.field(size, chance.scale(3, 20))
+def _roughened(chance: Chance, tone: Array) -> Array:
+    """Real things are rough, some more than others, and fur or grass has a direction."""
+    size, stretch = len(tone), chance.scale(1, 4) if chance.happens(0.4) else 1
+    patches = np.exp(0.7 * chance.field(size, chance.scale(3, 20)))
+    return tone + chance.scale(0.002, 0.035) * patches * chance.clouds(
+        size, chance.uniform(0.5, 1.1), stretch
     )
-    shown = np.rint(255 * (tone + chance.scale(0.002, 0.03) * rough))
+
+
+def camera(chance: Chance, tone: Array) -> Pair:
+    """A clean picture. It should come back as it is."""
+    shown = np.rint(255 * _roughened(chance, tone))
     return shown, shown

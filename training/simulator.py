@@ -18,10 +18,10 @@ _FAINT_WEIGHT = 4.0
 Instrument = Callable[[Chance, Array], instruments.Pair]
 Scene = Callable[[Chance, int], Array]
 INSTRUMENTS: dict[Instrument, float] = {
-    instruments.scanner: 34,
+    instruments.scanner: 33,
     instruments.log_speckle: 2,
     instruments.linear_speckle: 23,
-    instruments.gaussian: 21,
+    instruments.gaussian: 23,
     instruments.detector: 16,
     instruments.camera: 4,
 }

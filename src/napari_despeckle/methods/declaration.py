@@ -88,7 +88,7 @@ class Options:
         return False
 
     def counts_pixels(self) -> bool:
-        """Whether its sizes are in the picture's own pixels, so that it cannot work at the beam's resolution."""
+        """Whether its sizes are in the picture's own pixels, which rules out the beam's resolution."""
         return False
 
 

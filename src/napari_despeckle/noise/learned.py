@@ -23,5 +23,5 @@ def expected_picture(values: Array, inside: Mask, noise: Noise, runner: Runner) 
 
 
 def _cleaned_root(root: Array, inside: Mask, runner: Runner) -> Array:
-    """Beside a far brighter target the network's error could reach zero, and no mean is below a quarter of a pixel."""
+    """The floor keeps the network's error from making black dots beside a far brighter target."""
     return np.maximum(network.cleaned(root, inside, runner), root / 4)

@@ -106,7 +106,7 @@ class Noise:
         The speckle's full width at half maximum in pixels: one number, or one for each spatial axis.
         None means independent pixels.
     offset, read
-        For ``"poisson"``: the value in the dark, and the read noise's standard deviation, in the picture's units.
+        For ``"poisson"``, in the picture's units: the value in the dark, and the read noise's deviation.
     parts
         The noise of each channel, or of each pane of a screen, if they have their own. The other fields
         then describe the first that has any.
@@ -158,7 +158,8 @@ class Noise:
             return "No speckle found"
         grain = f"grain {' × '.join(f'{w:.1f}' for w in self.grain)} pixels" if self.grain else "no grain"
         if self.model == "poisson":
-            return f"Shot noise, gain {self.sigma**2:.3g}, offset {self.offset:.4g}, read noise {self.read:.3g}, {grain}"
+            detector = f"gain {self.sigma**2:.3g}, offset {self.offset:.4g}, read noise {self.read:.3g}"
+            return f"Shot noise, {detector}, {grain}"
         kind = "Log-compressed speckle" if self.texture.skew < -0.4 else _IN_WORDS[self.model]
         if MODELS[self.model] == 1 and self.sigma < 0.3:
             kind = _IN_WORDS["multiplicative"]

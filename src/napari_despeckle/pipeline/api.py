@@ -101,7 +101,7 @@ def restore(
     progress: Progress | None = None,
     **options: Any,
 ) -> Restoration:
-    """Like `despeckle`, with the residual, noise, recipe and convergence. It warns of nothing, but lists its warnings."""
+    """Like `despeckle`, with the residual, noise, recipe and convergence. Warnings are only listed."""
     recipe = _recipe(method, noise, strength, mask, channel_axis, stack, spacing, options)
     return replay(image, recipe, workers=workers, progress=progress)
 

@@ -80,7 +80,7 @@ def measured(
 
 
 def _planes(values: list[Array], masks: list[Mask], axis: int) -> tuple[list[Array], list[Mask]]:
-    """Pictures as they are. Of volumes the fullest slice of each stretch, as the first and last are often empty."""
+    """Pictures as they are. Of volumes, the fullest slice of each stretch: the ends are often empty."""
     if values[0].ndim == 2:
         return values, masks
     chosen = [

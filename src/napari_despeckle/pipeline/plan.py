@@ -111,7 +111,7 @@ class Plan:
                 picture = Inspected(
                     replace(outcome, values=np.empty(0)),
                     shift,
-                    hot=getattr(greys[index], "hot", 0) * (not own.pane),
+                    hot=greys[index].hot * (not own.pane),
                 )
                 if solver.measured.noise and self._is_sampled(piece, index):
                     excess, removed = residual_figures(scene, outcome)

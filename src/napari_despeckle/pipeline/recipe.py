@@ -45,7 +45,7 @@ class Recipe:
     package_version: str = VERSION
     #: The name of the network's weights, once a learned method has run.
     weights: str | None = None
-    #: How the noise is measured and stacks are combined. Recipes of release 0.1.0 have 1, and replay as they did.
+    #: How noise is measured and stacks are combined. Release 0.1.0's recipes have 1, and replay as they did.
     revision: int = REVISION
 
     def __post_init__(self) -> None:
@@ -69,7 +69,8 @@ class Recipe:
             )
         if self.weights not in (None, WEIGHTS):
             raise ValueError(
-                f"the weights {self.weights!r} are not in this release; upgrade napari-despeckle, or set them to null"
+                f"the weights {self.weights!r} are not in this release; "
+                "upgrade napari-despeckle, or set them to null"
             )
         checked = {
             "options": method.configure(self.options),

@@ -60,8 +60,9 @@ class Report:
     def _after_the_run(self) -> Iterator[str]:
         if self._shifts:
             yield (
-                f"The mean brightness moved by up to {max(self._shifts, key=abs):+.0%}{self._among(len(self._shifts))}, "
-                "more than this method should move it. Do not measure on this result; try another method."
+                f"The mean brightness moved by up to {max(self._shifts, key=abs):+.0%}"
+                f"{self._among(len(self._shifts))}, more than this method should move it. "
+                "Do not measure on this result; try another method."
             )
         if self._excesses and (excess := np.quantile(self._excesses, 0.75)) > TOO_MUCH:
             yield (
@@ -76,13 +77,14 @@ class Report:
                 "Keep them out of what you measure."
             )
         if self._unfinished and self.history:
-            yield f"Ran out of iterations after {self.history.steps[-1]}{self._among(self._unfinished)}; allow more of them."
+            steps = f"{self.history.steps[-1]}{self._among(self._unfinished)}"
+            yield f"Ran out of iterations after {steps}; allow more of them."
 
 
 def _before_the_run(plan: Plan, dtype: np.dtype[Any]) -> Iterator[str]:
     layout, noises = plan.layout, [part.measured.noise for part in plan.survey.parts]
     if plan.survey.finder.declared.despeckled:
-        yield "This picture has been despeckled already, so detail may go instead of noise. Start from its source."
+        yield "This picture is despeckled already, so detail may go instead of noise. Start from its source."
     if dtype.kind == "c":
         yield "The data are complex, so their modulus was despeckled."
     quiet = [str(number) for number, noise in enumerate(noises, 1) if noise and not noise.sigma]
@@ -90,9 +92,15 @@ def _before_the_run(plan: Plan, dtype: np.dtype[Any]) -> Iterator[str]:
         yield "No speckle was found, so nothing was changed. State the noise to smooth anyway."
     elif quiet and not plan.idle and not plan.recipe.noise:
         kind = "pane" if plan.survey.parts[0].pane else "channel"
-        yield f"No speckle was found in {kind} {' and '.join(quiet)}, which was left as it is. State the noise to smooth anyway."
+        yield (
+            f"No speckle was found in {kind} {' and '.join(quiet)}, which was left as it is. "
+            "State the noise to smooth anyway."
+        )
     for doubt in dict.fromkeys(noise.texture.doubt for noise in noises if noise and not plan.idle):
         if doubt:
-            yield f"{DOUBTS[doubt]}, so the smoothing is gentle. For more, state the noise or measure it in a uniform region."
+            yield (
+                f"{DOUBTS[doubt]}, so the smoothing is gentle. "
+                "For more, state the noise or measure it in a uniform region."
+            )
     if layout.channel is None and layout.leading and layout.shape[-1] in (3, 4) and layout.shape[-2] >= 16:
         yield "The last axis looks like colour, but was taken as width. For colour, pass channel_axis=-1."

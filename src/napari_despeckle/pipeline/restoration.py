@@ -32,7 +32,7 @@ class Restoration:
     notes: tuple[str, ...]
     #: With ``path=True``, the inverse scale space's results from coarse to fine, along a new first axis.
     path: Array | None = field(default=None, repr=False)
-    #: Reasons to doubt the result, each with a way out. A lazy result has only those known before it is computed.
+    #: Reasons to doubt the result, each with a way out. A lazy result has only those known beforehand.
     warnings: tuple[str, ...] = ()
     #: The axis of channels, if they were despeckled apart.
     _channel: int | None = field(default=None, repr=False)

@@ -19,7 +19,7 @@ _SAMPLE_SIDE = {2: (256, 256), 3: (32, 128, 128)}
 def samples_of(
     image: Sliceable, layout: Layout, region: Sliceable, no_data: float | None
 ) -> tuple[list[Box], list[Array]]:
-    """Boxes and their frames, within an aligned `region` if there is one. Where data are sparse, it looks on."""
+    """Boxes and their frames, within an aligned `region` if there is one. Sparse data get more boxes."""
 
     def read(box: Box) -> Array:
         return as_float32(layout.frames_of(np.asarray(image[box]))[0])

@@ -75,7 +75,7 @@ def survey(
         )
         parts = [Part(channel, None, shared) for channel in channels]
     else:
-        panes = getattr(finder, "panes", ()) if len(channels) == 1 and len(layout.frame) == 2 else ()
+        panes = finder.panes if len(channels) == 1 and len(layout.frame) == 2 else ()
         places = [(0, pane) for pane in panes] or [(channel, None) for channel in channels]
         parts = []
         for (channel, pane), stated in zip(places, _each_parts(question.stated, len(places)), strict=True):

@@ -47,7 +47,7 @@ def _power_law(bins: _Bins, model: str) -> Noise:
 
 
 def _detector(bins: _Bins) -> Noise | None:
-    """A line through the variances gives the gain. Read noise and offset differ only in the skew they leave."""
+    """A line through the variances gives the gain. Only the skew tells read noise from offset."""
     if len(bins.weight) < 3 or bins.variance[-2:].max() < TUNING.least_growth * bins.variance[:2].min():
         return None
     design = np.column_stack([bins.brightness - bins.brightness[0], np.ones(len(bins.weight))])

@@ -1,4 +1,4 @@
-"""A spectrum cannot tell a fine specimen from grain, nor see a detector's offset. The network's residual can."""
+"""The network's residual shows what a spectrum cannot: a detector's offset, and specimen from grain."""
 
 import itertools
 from collections.abc import Sequence

@@ -110,7 +110,7 @@ class Averager:
         return _Vote(values, theirs, trust * usable)
 
     def _as_bright(self, now: int, other: int, values: Array) -> tuple[Array, float]:
-        """Another frame's values at this one's brightness, and their worth, which is less if they are noisier."""
+        """Another frame's values at this one's brightness, and their worth: less if they are noisier."""
         noise = self._noises[now]
         power, quieter = MODELS[noise.model], noise.sigma / self._noises[other].sigma
         mine, theirs = self._means[now] - noise.offset, self._means[other] - noise.offset

@@ -24,7 +24,7 @@ def guide_of(even: Array, inside: Mask, grain: float) -> Array:
 def places_in(
     other: Array, guide: Array, distance: int, noise: float, shape: tuple[int, ...]
 ) -> tuple[Array, Array]:
-    """Rows and columns in the frame of the guide `other`, `distance` frames away. `noise` is a guide's variance."""
+    """Rows and columns in the frame of `other`, `distance` frames away. `noise` is a guide's variance."""
     shifts = _of_blocks(guide, other, _of_frame(guide, other, noise), TUNING.fastest * distance // 2, noise)
     for _ in range(2):
         shifts += _within_a_pixel(guide, warped(other, *_places(shifts, 1, guide.shape)), noise)
