@@ -77,24 +77,26 @@ class Plan:
             weights=WEIGHTS if options.is_learned() else None,
         )
 
-    def stream(self, image: Sliceable, runner: Runner, box: Box | None = None) -> Generator[tuple[Box, Done]]:
+    def stream(
+        self, image: Sliceable, runner: Runner, box: Box | None = None, judged: bool = True
+    ) -> Generator[tuple[Box, Done]]:
         """All of the image or a box of it, in pieces, each with its place in that."""
         require_memory(self.tiling, runner.workers)
 
         def job(piece: Piece, inner: Runner) -> tuple[Box, Done]:
             place = within(piece.inner, box) if box else piece.inner
-            return place, self.run(np.asarray(image[piece.outer]), piece, inner)
+            return place, self.run(np.asarray(image[piece.outer]), piece, inner, judged)
 
         return runner.stream(job, self.tiling.pieces(box))
 
     def result_in(self, image: Sliceable, box: Box, runner: Runner) -> Array:
         """What the whole run gives in a box."""
         result = np.empty(extent(box), np.float32)
-        for place, done in self.stream(image, runner, box):
+        for place, done in self.stream(image, runner, box, judged=False):
             result[place] = done.values
         return result
 
-    def run(self, block: Array, piece: Piece, runner: Runner) -> Done:
+    def run(self, block: Array, piece: Piece, runner: Runner, judged: bool = True) -> Done:
         """Despeckle ``image[piece.outer]``, and return the part in ``piece.inner``."""
         layout, finder, part = self.layout, self.survey.finder, self.layout.part(piece.outer)
         frames = as_float32(layout.frames_of(block))
@@ -106,14 +108,15 @@ class Plan:
         for number, (own, solver) in enumerate(self._solvers):
             greys = [in_pane(row[own.channel], own.pane, part) for row in apart]
             share = runner.during(number / len(self._solvers), (number + 1) / len(self._solvers))
-            for index, scene, outcome in solver.outcomes(greys, wanted, window, share):
+            # All are solved before any is put back, since a frame's neighbours are views of `frames`.
+            for index, scene, outcome in list(solver.outcomes(greys, wanted, window, share)):
                 shift = unexplained_shift(scene, outcome, solver.method.bias)
                 picture = Inspected(
                     replace(outcome, values=np.empty(0)),
                     shift,
                     hot=greys[index].hot * (not own.pane),
                 )
-                if solver.measured.noise and self._is_sampled(piece, index):
+                if judged and solver.measured.noise and self._is_sampled(piece, index):
                     excess, removed = residual_figures(scene, outcome)
                     picture = replace(picture, excess=excess, removed=removed)
                 pictures.append(picture)
