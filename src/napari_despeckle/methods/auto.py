@@ -1,11 +1,14 @@
 """The default method."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Array
+from ..network.centring import surrounding_mean
 from ..noise.learned import expected_picture
+from ..noise.model import deviation_at
 from ..solvers.variational.fidelities import Quadratic
 from ..solvers.variational.primal_dual import PrimalDual
 from ..solvers.variational.regularisers import total_variation
@@ -17,6 +20,8 @@ from .scene import Scene
 _FURTHER_WEIGHT = 0.6
 #: Fixed, so that a pixel's result depends on its surroundings alone.
 _FURTHER_STEPS = 60
+#: Over this many grains, the residual is held against the noise.
+_HOLDING_WIDTH = 3.0
 
 
 class LearnedOptions(Options):
@@ -30,9 +35,22 @@ def auto(scene: Scene, options: Options) -> Outcome:
     beyond = scene.strength - scene.found
     runner = scene.runner.during(0, 0.6 if beyond > 0 else 1)
     result = expected_picture(scene.values, scene.inside, scene.noise, runner)
+    if scene.noise.texture.doubt == "detail":
+        result = _held_back(scene, result)
     if beyond < 0:
         result += (scene.values - result) * np.float32(-beyond / scene.found)
     return Outcome(_smoothed_further(scene, result, beyond) if beyond > 0 else result)
+
+
+def _held_back(scene: Scene, result: Array) -> Array:
+    """Where the network takes more than the measured noise, the rest is detail, and Wiener's share goes back."""
+    residual, width = (scene.values - result) * scene.inside, _HOLDING_WIDTH * math.sqrt(scene.area)
+    expected = deviation_at(scene.noise, result) * scene.level * scene.inside
+    unit = np.float32(max(expected.max(), 1e-30))
+    removed, there = (
+        surrounding_mean(np.square(v / unit), scene.inside, width) for v in (residual, expected)
+    )
+    return scene.values - residual * np.minimum(there / np.maximum(removed, 1e-20), 1)
 
 
 def _smoothed_further(scene: Scene, result: Array, beyond: float) -> Array:

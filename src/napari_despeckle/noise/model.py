@@ -28,6 +28,7 @@ _IN_WORDS = {
 }
 DOUBTS = {
     "few": "The picture holds too few grains of speckle to measure it well",
+    "detail": "The picture is rough only in places, which is more like detail than noise",
     "specimen": "The grain may be the specimen's own texture and not noise",
 }
 

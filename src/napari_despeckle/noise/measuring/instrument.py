@@ -7,12 +7,12 @@ import numpy as np
 
 from ..._arrays import Array, Mask
 from ...solvers.engine.runner import Runner
-from ..model import Noise, with_texture
+from ..model import MODELS, Noise, with_texture
 from ..spectrum import grain_area
 from ..stabiliser import Brightness
 from .changes import roughness
 from .estimation import is_raw, measure
-from .scale import Steps, beam_steps, oversampling, shrunk, stretched
+from .scale import Steps, beam_steps, beyond_the_blocks, oversampling, shrunk, stretched
 from .second_opinion import Opinion
 from .tuning import TUNING
 
@@ -52,27 +52,47 @@ def _shrunk(
     return values, insides
 
 
+def _is_stepped(values: Array) -> bool:
+    """The lowest value is left out, as it may be clipping or an unmasked ground."""
+    counts = np.unique(values[:: 1 + values.size // 5000], return_counts=True)[1][1:]
+    return bool(counts.size and counts.max() > TUNING.commonest_count * counts.sum())
+
+
 def _measure_steady(
     frames: Sequence[Array], masks: Sequence[Mask], runner: Runner, model: str | None
 ) -> Noise:
     fullest = int(np.argmax([np.count_nonzero(mask) for mask in masks]))
+    stepped = not model and _is_stepped(frames[fullest][masks[fullest]])
     steps = oversampling(frames[fullest], masks[fullest])
-    first = stretched(
-        measure(*_shrunk(frames, masks, steps), runner, "loupas" if model == "poisson" else model), *steps
-    )
-    if (is_raw(first) and first.texture.confidence > TUNING.sure and model != "poisson") or min(
-        frames[0].shape
-    ) < 16:
+    while True:
+        small = _shrunk(frames, masks, steps)
+        first = measure(*small, runner, "loupas" if model == "poisson" else model)
+        # A few photons are as strong and as skewed as raw speckle, but take only a few values.
+        if stepped and MODELS[first.model] == 1:
+            first = measure(*small, runner, "loupas")
+        if (wider := beyond_the_blocks(first, steps, frames[0].shape)) == steps:
+            break
+        steps = wider
+    first = stretched(first, *steps)
+    sure = is_raw(first) and first.texture.confidence > TUNING.sure and model != "poisson"
+    if sure or min(frames[0].shape) < 16:
         return replace(first, model=model) if model and first.sigma else first
-    # The network is asked at the resolution that it would work at. If it sees no noise there, at full size.
-    for steps in dict.fromkeys([beam_steps(first), (1, 1)]):
+    return _with_second_opinion(frames, masks, first, runner, model)
+
+
+def _with_second_opinion(
+    frames: Sequence[Array], masks: Sequence[Mask], first: Noise, runner: Runner, model: str | None
+) -> Noise:
+    """The network is asked at the resolution that it would work at, and at finer ones until it sees noise."""
+    steps = beam_steps(first)
+    while True:
         small = stretched(first, 1 / steps[0], 1 / steps[1])
         if not (opinion := Opinion.of(*_shrunk(frames, masks, steps), small, runner)):
-            break
+            return first
         if steps == (1, 1) or opinion.share_of(small) > TUNING.least_coarse_share:
             noise = opinion.revised(small, model, runner)
-            return first if noise is small else stretched(noise, *steps) if noise.sigma else noise
-    return first
+            return first if noise is small else stretched(noise, *steps)
+        steps = max(steps[0] // 2, 1), max(steps[1] // 2, 1)
 
 
 def share_found(frames: Sequence[Array], masks: Sequence[Mask], stated: Noise, runner: Runner) -> float:

@@ -26,7 +26,7 @@ class _Bins:
         return float(np.sqrt(np.average(ratios**2, weights=self.weight)))
 
 
-def _binned(truth: Array, residual: Array) -> _Bins:
+def _binned(truth: Array, residual: Array, spread: Array) -> _Bins:
     order, borders = np.argsort(truth), [0]
     for border in (np.array(_QUANTILES[1:-1]) * len(truth)).astype(int):
         if min(border - borders[-1], len(truth) - border) >= _FEWEST_IN_A_BIN:
@@ -35,8 +35,8 @@ def _binned(truth: Array, residual: Array) -> _Bins:
     for members in np.split(order, borders[1:]):
         errors = residual[members].astype(float)
         errors -= errors.mean()
-        variance = max(np.mean(errors * errors), 1e-20)
-        skew = np.mean(errors * errors * errors) / variance**1.5
+        skew = np.mean(errors * errors * errors) / max(np.mean(errors * errors), 1e-20) ** 1.5
+        variance = max(spread[members].var(dtype=float), 1e-20)
         rows.append((truth[members].mean(dtype=float), variance, skew, min(len(members), 2000) ** 0.5))
     return _Bins(*np.transpose(rows))
 
@@ -53,8 +53,9 @@ def _detector(bins: _Bins) -> Noise | None:
     design = np.column_stack([bins.brightness - bins.brightness[0], np.ones(len(bins.weight))])
     weights = bins.weight**0.5 / bins.variance
     gain, darkest = np.linalg.lstsq(design * weights[:, None], bins.variance * weights)[0]
-    if gain <= 0 or darkest <= 0:
+    if gain <= 0:
         return None
+    darkest = darkest if darkest > 0 else bins.variance[0]
     # The third moment of counts is gain times their variance, and that of read noise is zero.
     dark = slice(max(len(weights) // 2, 1))
     shot = np.mean(bins.skew[dark] * bins.variance[dark] ** 1.5 / gain - gain * design[dark, 0])
@@ -62,9 +63,26 @@ def _detector(bins: _Bins) -> Noise | None:
     return Noise("poisson", gain**0.5, offset=bins.brightness[0] - shot / gain, read=(darkest - shot) ** 0.5)
 
 
-def best_law(truth: Array, residual: Array, first: str, model: str | None) -> Noise:
-    """For pixels near one in size. `first` stays unless another fits clearly better; `model` stays anyway."""
-    bins = _binned(truth, residual)
+def _is_counted(bins: _Bins, detector: Noise, rival: Noise) -> bool:
+    """Whether a detector explains the noise better than the best power of the brightness."""
+    skew, lead = np.average(bins.skew, weights=bins.weight), bins.misfit(rival) - bins.misfit(detector)
+    if skew < TUNING.least_counts_skew:
+        return False
+    if rival.model == "loupas":  # a detector without offset, and without the skew that counts have
+        expected = np.average(detector.sigma**2 / np.sqrt(bins.variance), weights=bins.weight)
+        return bool(lead > TUNING.clearly_better * (-1 if skew > 0.4 * expected else 1))
+    # Weak noise in proportion to the brightness is rare, and an offset mimics it.
+    return lead > (
+        0 if MODELS[rival.model] and rival.sigma < TUNING.weak_sigma else TUNING.clearly_better / 2
+    )
+
+
+def best_law(truth: Array, residual: Array, spread: Array, first: str, model: str | None) -> Noise:
+    """For pixels near one in size. `residual` has the noise's skew, and `spread` its variance.
+
+    The model `first` stays unless another fits clearly better, and `model` stays anyway.
+    """
+    bins = _binned(truth, residual, spread)
     detector = _detector(bins)
     if model == "poisson":
         return detector or Noise("poisson", _power_law(bins, "loupas").sigma)
@@ -73,15 +91,8 @@ def best_law(truth: Array, residual: Array, first: str, model: str | None) -> No
         names += ["additive", *(["loupas", "multiplicative"] if bins.brightness.min() > 0 else [])]
     laws = [_power_law(bins, name) for name in names]
     best = min(laws, key=lambda law: bins.misfit(law) + TUNING.clearly_better * (law is not laws[0]))
-    if detector and not model:
-        # Loupas noise is a detector without offset, and without the skew that counts have.
-        counts = deviation_at(detector, bins.brightness) / detector.sigma**2
-        skewed = np.average(bins.skew, weights=bins.weight) > 0.4 * np.average(
-            1 / counts, weights=bins.weight
-        )
-        margin = TUNING.clearly_better * (-1 if skewed and best.model == "loupas" else 1)
-        if bins.misfit(detector) + margin < bins.misfit(best) and bins.skew.mean() > TUNING.least_counts_skew:
-            return detector
+    if detector and not model and _is_counted(bins, detector, best):
+        return detector
     if bins.misfit(best) < TUNING.dead_band or len(bins.weight) < 3:
         return best
     factors = np.sqrt(bins.variance) / np.maximum(deviation_at(best, bins.brightness), 1e-30)

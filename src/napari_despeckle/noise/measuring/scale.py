@@ -16,9 +16,14 @@ _LEAST_SIDE = 64
 
 def beam_steps(noise: Noise) -> Steps:
     """How many rows and columns can be taken as one without losing anything that the beam resolves."""
+    grains = np.maximum(grain_along(noise, 2), 1)
+    # The same along both axes if possible, which keeps the shapes of things.
+    common = np.log2(np.sqrt(grains.prod()) / TUNING.working_grain) // 1
+    finest, widest = (np.log2(grains / limit) for limit in TUNING.working_grains)
     down, across = (
-        2 ** int(np.log2(np.clip(grain / TUNING.working_grain, 1, LARGEST_STEP)))
-        for grain in grain_along(noise, 2)
+        (2 ** np.clip(np.clip(common, np.ceil(widest), finest // 1), 0, np.log2(LARGEST_STEP)))
+        .astype(int)
+        .tolist()
     )
     return down, across
 
@@ -44,6 +49,17 @@ def stretched(noise: Noise, down: float, across: float) -> Noise:
         return noise
     height, width = grain_along(noise, 2)
     return replace(noise, grain=(max(height, 1 / down) * down, max(width, 1 / across) * across))
+
+
+def beyond_the_blocks(noise: Noise, steps: Steps, frame: tuple[int, ...]) -> Steps:
+    """Twice the `steps` along each axis where the grain measured with them is too wide for a block."""
+    down, across = (
+        2 * step
+        if grain > TUNING.widest_grain and step < LARGEST_STEP and size >= 4 * step * _LEAST_SIDE
+        else step
+        for grain, step, size in zip(grain_along(noise, 2), steps, frame, strict=True)
+    )
+    return down, across
 
 
 def oversampling(values: Array, inside: Mask) -> Steps:

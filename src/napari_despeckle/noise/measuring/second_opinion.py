@@ -5,16 +5,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from ..._arrays import Array, Mask
+from ...solvers.coarse import halved
 from ...solvers.engine.runner import Runner
 from ..learned import expected_picture
-from ..model import Noise, deviation_at, in_units, with_texture
-from .estimation import NO_SPECKLE, measure
+from ..model import Noise, deviation_at, in_units, scaled, with_texture
+from ..spectrum import grain_area
+from .estimation import measure
 from .law import best_law
 from .tuning import TUNING
 
 _SIDE, _CROPS = 128, 6
+_BLOCK, _FEWEST_BLOCKS = 16, 16
+#: A second difference that keeps the variance of white noise.
+_BEND = np.array([1, -2, 1]) / np.sqrt(6)
 
 
 def _crops(frames: Sequence[Array], masks: Sequence[Mask]) -> list[tuple[Array, Mask]]:
@@ -70,23 +76,85 @@ class Opinion:
         )
         return float(np.sqrt(removed / max(there, 1e-30))) / TUNING.usual_share
 
+    def unevenness(self, noise: Noise) -> tuple[float, float]:
+        """The residual over `noise`, in units: in the calm blocks, and how many times more all over.
+
+        Noise is everywhere, and detail is not. Blocks that are too dark or too flat to have noise don't count.
+        """
+        expected = [deviation_at(noise, truth) for truth in self.truths]
+        there = self._block_means([deviation**2 for deviation in expected])
+        removed = self._block_means([residual**2 for residual in self.residuals])
+        if len(there) < _FEWEST_BLOCKS:
+            return 1.0, 1.0
+        telling = (there > TUNING.negligible * there.mean()) & (removed > TUNING.negligible**2 * there)
+        if not telling.any():
+            return 1.0, 1.0
+        ratios = removed[telling] / there[telling]
+        calm = np.quantile(ratios, TUNING.calm_quantile)
+        return float(np.sqrt(calm)), float(np.sqrt(ratios.mean() / calm))
+
+    def _block_means(self, crops: list[Array]) -> Array:
+        means = []
+        for crop, inside in zip(crops, self.masks, strict=True):
+            sums, counts = (halved(plane, (0, 1) * 4) for plane in (crop * inside, inside.astype(np.float32)))
+            means.append((sums / np.maximum(counts, 1))[counts > 0.75 * _BLOCK**2])
+        return np.concatenate(means)
+
+    def law(self, first: str, model: str | None) -> Noise:
+        """In units. The network leaves some coarse noise in a busy place, so white noise is read where finest."""
+        truths, spreads = self.truths, self.residuals
+        residuals = [r * inside for r, inside in zip(self.residuals, self.masks, strict=True)]
+        power = sum(np.sum(r * r) for r in residuals)
+        neighbours = np.sum(
+            [(np.sum(r[1:] * r[:-1]), np.sum(r[:, 1:] * r[:, :-1])) for r in residuals], axis=0
+        )
+        if neighbours.max() < TUNING.slight_correlations[0] * power:
+            # A pixel's share in the variance of a second difference is the square of its weight there.
+            spreads = [_filtered(residual, _BEND) for residual in residuals]
+            truths = [_filtered(truth, _BEND**2) for truth in truths]
+        return best_law(*map(self._pixels, (truths, self.residuals, spreads)), first, model)
+
     def revised(self, first: Noise, model: str | None, runner: Runner) -> Noise:
         """`first` if the network bears it out, and else the noise of its residual."""
         truth, residual = self._pixels(self.truths), self._pixels(self.residuals)
-        if np.abs(residual).mean() < TUNING.least_noise * np.abs(truth - np.median(truth)).mean():
-            return NO_SPECKLE
-        law = best_law(truth, residual, first.model, model)
-        share = self.share_of(first) if first.sigma else np.inf
-        if law.model != "poisson" and 1 / TUNING.agreement < share < TUNING.agreement:
+        removed = np.abs(residual).mean() / max(np.abs(truth - np.median(truth)).mean(), 1e-30)
+        law = self.law(first.model, model)
+        calm, unevenness = self.unevenness(law)
+        patchy = removed < TUNING.faint_noise and unevenness > TUNING.detail_unevenness
+        if not first.sigma and (patchy or removed < TUNING.least_noise):
             return first
-        evened = [
-            r / np.maximum(deviation_at(law, t), 1e-9)
-            for t, r in zip(self.truths, self.residuals, strict=True)
-        ]
-        shape = measure(evened, self.masks, runner, "additive", uniform=True, lenient=True)
-        texture = replace(shape.texture, levels=law.texture.levels, zones=())
-        noise = in_units(replace(law, grain=shape.grain, texture=texture), self.unit)
-        if noise.model != "additive":
-            noise = with_texture(noise, skew=0.0)
+        if patchy and _is_fine(first):
+            return with_texture(first, doubt="detail")
+        share = self.share_of(first) if first.sigma else np.inf
+        agreed = 1 / TUNING.agreement < share < TUNING.agreement
+        counted = law.model == "poisson" and not patchy
+        if agreed and not (counted or patchy):
+            return first
+        noise = self._with_its_grain(law, runner)
+        # A scanner's speckle is patchy too, since it smooths some places and blacks out others. But it is coarse.
+        if patchy and _is_fine(noise):
+            return with_texture(scaled(noise, min(calm / TUNING.usual_share, 1)), doubt="detail")
+        if (patchy and share > TUNING.least_coarse_share) or (
+            agreed and not _is_fine(noise, TUNING.detector_area)
+        ):
+            return first
         mistaken = first.grain and noise.grain and share < 1 / TUNING.agreement
         return with_texture(noise, doubt="specimen") if mistaken else noise
+
+    def _with_its_grain(self, law: Noise, runner: Runner) -> Noise:
+        """`law` is in units, and the result in the picture's own."""
+        expected = [deviation_at(law, truth) for truth in self.truths]
+        least = TUNING.negligible * self._pixels(expected).mean() + 1e-20
+        evened = [r / np.maximum(e, least) for r, e in zip(self.residuals, expected, strict=True)]
+        shape = measure(evened, self.masks, runner, "additive", uniform=True, lenient=True)
+        skew = shape.texture.skew if law.model == "additive" else 0.0
+        texture = replace(shape.texture, levels=law.texture.levels, zones=(), skew=skew)
+        return in_units(replace(law, grain=shape.grain, texture=texture), self.unit)
+
+
+def _is_fine(noise: Noise, area: float = TUNING.detail_area) -> bool:
+    return grain_area(noise) < area
+
+
+def _filtered(values: Array, taps: Array) -> Array:
+    return ndimage.correlate1d(ndimage.correlate1d(values, taps, 0), taps, 1)

@@ -71,10 +71,13 @@ class Tuning:
     #: With fewer grains than this, the measurement is unsure.
     fewest_grains: float = 200
 
-    #: Pixels are merged for as long as the grain stays this wide.
-    working_grain: float = 3.3
+    #: Pixels are merged for as long as the grain stays this wide on average, and within these on each axis.
+    working_grain: float = 2.8
+    working_grains: tuple[float, float] = (1.8, 10)
     #: A step of two pixels changes the value this much more than one, under a grain of twice that.
     oversampled: float = 1.75
+    #: Blocks of 32 pixels measure a wider grain than this too small.
+    widest_grain: float = 11
 
     #: The network's residual over the noise, on pictures with a usual amount of detail.
     usual_share: float = 0.95
@@ -84,11 +87,24 @@ class Tuning:
     least_coarse_share: float = 0.45
     #: A residual below this share of the picture's own variation is no noise worth removing.
     least_noise: float = 0.03
+    #: Below this share it may be detail. It is, if its blocks are this many times as strong as the calm ones.
+    faint_noise: float = 0.9
+    detail_unevenness: float = 1.3
+    calm_quantile: float = 0.2
+    #: What the network takes from a clean picture, and a detector's lag, cover fewer pixels than these.
+    detail_area: float = 4
+    detector_area: float = 12
+    #: A block with less than this share of the usual variance says nothing of that.
+    negligible: float = 0.03
     #: A model replaces the first one if its misfit, in logarithms of the deviation, is smaller by this.
     clearly_better: float = 0.04
     #: A detector's variance grows at least this much over a picture, and its skew is no lower than this.
     least_growth: float = 1.5
     least_counts_skew: float = -0.1
+    #: Linear noise below this level is as likely a detector's.
+    weak_sigma: float = 0.2
+    #: Values are counts of a few photons if one of them has this share of the pixels.
+    commonest_count: float = 0.06
 
     #: Frames' levels differ by this share by chance, and really change if they span this factor.
     chance_change: float = 0.08
