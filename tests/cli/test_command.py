@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import napari_despeckle as nd
 from napari_despeckle.cli import app
-from napari_despeckle.io import tiff
+from napari_despeckle.io.tiff import writing as tiff
 from napari_despeckle.methods import METHODS
 from napari_despeckle.workflows.batch import Batch
 
@@ -39,7 +39,9 @@ def study(tmp_path, monkeypatch):
 
 def results(study):
     return sorted(
-        path.relative_to(study / "out").as_posix() for path in (study / "out").rglob("*") if path.is_file()
+        path.relative_to(study / "out").as_posix()
+        for path in (study / "out").rglob("*")
+        if path.is_file() and "review" not in path.name
     )
 
 

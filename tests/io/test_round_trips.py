@@ -6,7 +6,8 @@ import zarr
 from PIL import Image
 
 import napari_despeckle as nd
-from napari_despeckle.io import parts, tiff
+from napari_despeckle.io import parts
+from napari_despeckle.io.tiff import reading as tiff
 
 SIZES = {"T": 3, "Z": 5, "C": 2, "Q": 6, "Y": 22, "X": 30, "S": 3}
 

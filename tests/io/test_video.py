@@ -28,7 +28,7 @@ def numbered(index, shape=(48, 64)):
     ],
 )
 def test_any_frame_in_any_order_is_the_frame_that_playing_gives(name, codec, tmp_path, monkeypatch):
-    monkeypatch.setattr("napari_despeckle.io.video._REMEMBERED_BYTES", 0)
+    monkeypatch.setattr("napari_despeckle.io.video.reading._REMEMBERED_BYTES", 0)
     with av.open(tmp_path / name, "w") as container:
         stream = container.add_stream(
             codec, 25, {"g": "9"} | ({} if codec in ("mjpeg", "gif") else {"bf": "2"})

@@ -1,6 +1,7 @@
 """What the commands print. File names are never read as markup."""
 
 import functools
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -9,17 +10,23 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
+from .._files import as_text
+
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
 def printable(text: object) -> str:
-    """Without what the terminal cannot encode, as an old Windows console cannot σ."""
-    return str(text).encode(out.encoding, "replace").decode(out.encoding)
+    """Without what the terminal cannot encode, as an old Windows console cannot σ, or would obey."""
+    return as_text(text).encode(out.encoding, "replace").decode(out.encoding)
 
 
 def complain(message: object) -> None:
     err.print(printable(f"Error: {message}"), style="red", soft_wrap=True)
+
+
+def caution(message: object) -> None:
+    err.print(printable(f"Warning: {message}"), style="yellow", soft_wrap=True)
 
 
 def show_table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
@@ -37,12 +44,14 @@ def show_table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> Non
 
 
 def plain_errors(command: Callable[..., None]) -> Callable[..., None]:
-    """Faults of the input end the command with their message, and no traceback."""
+    """Faults of the input end the command with their message, and no traceback. Warnings show no code."""
 
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            command(**arguments)
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: caution(message)
+                command(**arguments)
         except (ValueError, OSError, MemoryError) as error:
             complain(error)
             raise typer.Exit(1) from None

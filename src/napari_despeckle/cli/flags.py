@@ -1,6 +1,7 @@
 """Flags that come from the methods' declarations, and those that several commands share."""
 
 import inspect
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -19,17 +20,24 @@ Overwrite = Annotated[
 ]
 NOISE_HELP = (
     "MODEL,SIGMA and perhaps a grain in pixels, such as gamma,0.5 or additive,20,2,4. "
-    f"Models: {', '.join(MODELS)}."
+    f"Models: {', '.join(MODELS)}. A detector's counts are poisson,gain=4,offset=100,read=2."
 )
 
 
 def parse_noise(text: str) -> Noise:
     model, *rest = (part.strip() for part in text.split(","))
     try:
-        sigma, *grain = map(float, rest)
+        pairs = [part.split("=") for part in rest if "=" in part]
+        named = {name.strip(): float(value) for name, value in pairs}
+        gain = [math.sqrt(named["gain"])] if "gain" in named else []
+        sigma, *grain = gain + [float(part) for part in rest if "=" not in part]
+        if len(named) < len(pairs) or named.keys() - (
+            {"gain", "offset", "read"} if model == "poisson" else set()
+        ):
+            raise ValueError
     except ValueError:
         raise ValueError(f"--noise cannot be {text!r}. It is {NOISE_HELP}") from None
-    return Noise(model, sigma, tuple(grain) or None)
+    return Noise(model, sigma, tuple(grain) or None, offset=named.get("offset", 0), read=named.get("read", 0))
 
 
 def with_method_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,6 +1,5 @@
 """``napari-despeckle run``"""
 
-from collections import Counter
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -9,13 +8,13 @@ from typing import Annotated, Any, Literal
 import typer
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from ..io import read
+from .._files import as_text
+from ..io import Scan, read
 from ..pipeline.recipe import Recipe
-from ..workflows.batch import Batch, Entry
+from ..workflows.batch import Batch, Entry, Jobs
 from ..workflows.cluster import connect
-from ..workflows.inputs import Source
 from ..workflows.results import load_recipe
-from .console import complain, err, out, printable, show_table
+from .console import caution, complain, err, out, printable, show_table
 from .flags import NOISE_HELP, Inputs, Overwrite, parse_noise, parse_options, with_method_flags
 
 _INTERRUPTED = 130
@@ -50,12 +49,15 @@ def run(
         str | None, typer.Option(help="auto, none, or a picture that is zero outside.", show_default="auto")
     ] = None,
     extension: Annotated[
-        Literal["tif", "zarr", "npy", "png", "mp4", "dcm"] | None,
+        Literal["tif", "zarr", "npy", "png", "mp4", "dcm", "nii", "nii.gz", "nrrd", "mha"] | None,
         typer.Option("--format", help="Of results in a folder.", show_default="tif"),
     ] = None,
     dtype: Annotated[
         Literal["float32", "source"], typer.Option(help="PNG, video and DICOM always keep the source's.")
     ] = "float32",
+    series: Annotated[
+        int | None, typer.Option(min=0, help="Only this series of each file, from 0.", show_default="all")
+    ] = None,
     overwrite: Overwrite = False,
     workers: Annotated[int | None, typer.Option(min=1, help="Threads.", show_default="all cores")] = None,
     scheduler: Annotated[
@@ -74,6 +76,7 @@ def run(
     settings = load_recipe(recipe) if recipe else Recipe()
     if same_noise and not (settings.noise or settings.measured_noise):
         raise ValueError("--same-noise needs a --recipe that holds a measured noise")
+    mask_scan = None if mask in (None, "auto", "none") else read(str(mask))
     method = method or settings.method
     kept = dict(settings.options) if method == settings.method else {}
     settings = replace(
@@ -85,34 +88,32 @@ def run(
         noise=parse_noise(noise)
         if noise
         else settings.noise or (settings.measured_noise if same_noise else None),
-        mask=settings.mask if mask is None else _mask(mask),
+        mask=_marked(mask_scan) if mask_scan else {None: settings.mask, "none": None}.get(mask, mask),
     )
-    batch = Batch(settings, dtype == "source", overwrite, workers)
-    jobs = batch.jobs(inputs, output.expanduser(), extension)
+    files = (*([recipe.expanduser()] if recipe else ()), *(mask_scan._paths if mask_scan else ()))
+    batch = Batch(settings, dtype == "source", overwrite, workers, settings_files=files)
+    jobs = batch.jobs(inputs, output.expanduser(), extension, series)
     with connect(scheduler) if scheduler else nullcontext() as client:
         entries = _with_progress(replace(batch, client=client), jobs)
     rows = [(e.source, e.status, f"{e.seconds:.1f}", e.message) for e in entries]
-    show_table(("Scan", "Status", "Seconds", "Notes"), rows)
-    counts = Counter(entry.status for entry in entries)
+    others = [(path, "passed over", "", reason) for path, reason in jobs.passed_over.items()]
+    show_table(("Scan", "Status", "Seconds", "Notes"), [*rows, *others])
     if len(entries) < len(jobs):
         complain(
             f"interrupted after {len(entries)} of {len(jobs)} scans; run the same command again to finish"
         )
         raise typer.Exit(_INTERRUPTED)
-    summary = ", ".join(f"{count} {status}" for status, count in counts.items())
-    where = f" Output: {output}" if counts["failed"] < len(jobs) else ""
-    out.print(printable(f"{summary}.{where}"), soft_wrap=True)
-    raise typer.Exit(1 if counts["failed"] else 0)
+    failed, (counts, *advice) = sum(entry.status == "failed" for entry in entries), jobs.summary(entries)
+    for line in (counts + f" Output: {output}" * (failed < len(jobs)), *advice):
+        out.print(printable(line), soft_wrap=True)
+    raise typer.Exit(1 if failed else 0)
 
 
-def _mask(text: str) -> Any:
-    if text in ("auto", "none"):
-        return None if text == "none" else text
-    scan = read(text)
+def _marked(scan: Scan) -> Any:
     return (scan.data != 0) if "S" not in scan.axes else (scan.data[..., :3] != 0).any(axis=-1)
 
 
-def _with_progress(batch: Batch, jobs: list[tuple[Source, Path]]) -> list[Entry]:
+def _with_progress(batch: Batch, jobs: Jobs) -> list[Entry]:
     """The entries, up to any Ctrl-C."""
     entries = []
     columns = (
@@ -129,13 +130,15 @@ def _with_progress(batch: Batch, jobs: list[tuple[Source, Path]]) -> list[Entry]
 
         def listener(number: int, share: float) -> None:
             bars.update(whole, completed=number + share)
-            bars.update(current, completed=share, description=printable(jobs[number][0]))
+            bars.update(current, completed=share, description=printable(jobs.pairs[number][0]))
 
         try:
             for entry in batch.run(jobs, listener):
                 entries.append(entry)
+                for warning in entry.warnings:
+                    caution(f"{entry.source}: {warning}")
                 if entry.status == "failed":
-                    named = entry.source.name.name in entry.message
+                    named = as_text(entry.source.name.name) in entry.message
                     complain(entry.message if named else f"{entry.source}: {entry.message}")
         except KeyboardInterrupt:
             pass

@@ -12,7 +12,6 @@ import typer
 
 from .. import noise as noises
 from ..io import read
-from ..io.formats import read_group
 from ..io.guards import check_memory, naming
 from ..methods import METHODS, find_method
 from ..pipeline.axes import fitted
@@ -20,7 +19,7 @@ from ..pipeline.plan import Plan
 from ..pipeline.recipe import Recipe
 from ..workflows.inputs import find_sources
 from ..workflows.results import write
-from .console import complain, out, printable, show_table
+from .console import caution, complain, out, printable, show_table
 from .flags import NOISE_HELP, Inputs, Overwrite, flag_of, parse_noise
 
 
@@ -31,10 +30,12 @@ def estimate(
 
     `napari-despeckle estimate study --json`
     """
-    rows, sources = [], find_sources(inputs)
+    rows, (sources, passed_over) = [], find_sources(inputs)
+    for path, reason in passed_over.items():
+        caution(f"{path} is passed over: {reason}")
     for source in sources:
         try:
-            scan = read_group(source.paths, streaming=True)
+            scan = source.read()
             noise = Plan(scan._pixels, fitted(Recipe(), scan), declared=scan._declared).survey.noise
         except (ValueError, OSError, MemoryError) as error:
             complain(error)
@@ -46,9 +47,11 @@ def estimate(
                 json.dumps(
                     {
                         "file": str(source.paths[0]),
+                        **({} if source.series is None else {"series": source.series}),
                         "model": noise.model,
                         "sigma": noise.sigma,
                         "grain": noise.grain,
+                        **({"offset": noise.offset, "read": noise.read} if noise.model == "poisson" else {}),
                     }
                 )
             )
@@ -101,7 +104,9 @@ def methods(name: Annotated[str | None, typer.Argument(help="Show this method's 
 
 
 def view(
-    inputs: Annotated[list[Path] | None, typer.Argument(help="Files, or folders of DICOM files.")] = None,
+    inputs: Annotated[
+        list[Path] | None, typer.Argument(help="Files, or folders of DICOM files or numbered pictures.")
+    ] = None,
 ) -> None:
     """Open scans in napari, with the Despeckle panel.
 

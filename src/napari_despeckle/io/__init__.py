@@ -1,6 +1,7 @@
 """Files in and out. A format's library is imported when a file first needs it."""
 
-from .formats import FORMATS, read
+from .formats import read
 from .scan import Scan
+from .table import FORMATS
 
 __all__ = ["FORMATS", "Scan", "read"]

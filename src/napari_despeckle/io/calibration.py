@@ -1,24 +1,36 @@
-"""Units and axis names, as OME and ImageJ write them."""
+"""Units, axis names and steps, as files state them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-_MILLIMETRES = {
-    **dict.fromkeys(("nm", "nanometer"), 1e-6),
-    **dict.fromkeys(("µm", "μm", "um", "\\u00b5m", "micron", "microns", "micrometer"), 1e-3),
-    **dict.fromkeys(("mm", "millimeter"), 1.0),
-    **dict.fromkeys(("cm", "centimeter"), 10.0),
-    **dict.fromkeys(("m", "meter"), 1e3),
-    **dict.fromkeys(("km", "kilometer"), 1e6),
+import numpy as np
+
+#: In millimetres, by the symbols that OME and napari share.
+LENGTHS = {"pm": 1e-9, "Å": 1e-7, "nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3, "km": 1e6}
+#: As OME-Zarr spells them.
+LENGTH_NAMES = {
+    "pm": "picometer",
+    "Å": "angstrom",
+    "nm": "nanometer",
+    "µm": "micrometer",
+    "mm": "millimeter",
+    "cm": "centimeter",
+    "m": "meter",
+    "km": "kilometer",
+}
+_SYMBOLS = {
+    **{spelling.lower(): symbol for symbol, name in LENGTH_NAMES.items() for spelling in (symbol, name)},
+    **dict.fromkeys(("μm", "um", "\\u00b5m", "micron", "microns"), "µm"),
 }
 _SECONDS = {
-    **dict.fromkeys(("µs", "μs", "us", "microsecond"), 1e-6),
+    **dict.fromkeys(("µs", "μs", "us", "usec", "microsecond"), 1e-6),
     **dict.fromkeys(("ms", "msec", "millisecond"), 1e-3),
-    **dict.fromkeys(("s", "sec", "second"), 1.0),
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
     **dict.fromkeys(("min", "minute"), 60.0),
     **dict.fromkeys(("h", "hr", "hour"), 3600.0),
 }
+Steps = dict[str, tuple[Any, Any]]
 
 
 def positive(value: Any, factor: float = 1.0) -> float | None:
@@ -30,25 +42,40 @@ def positive(value: Any, factor: float = 1.0) -> float | None:
     return number if 0 < number < math.inf else None
 
 
+def symbol_of(unit: Any) -> str | None:
+    """Of a unit of length, however it is spelt."""
+    return _SYMBOLS.get(str(unit).lower())
+
+
 def calibration(axes: str, steps: Mapping[str, tuple[Any, Any]]) -> dict[str, Any]:
     """A scan's `axes`, `spacing` and `frame_time`, from a step and a unit for some of its axes."""
-
-    def converted(axis: str, units: dict[str, float]) -> float | None:
-        step, unit = steps.get(axis, (None, None)) if axis in axes else (None, None)
-        return positive(step, units.get(str(unit).lower(), 0))
-
-    sizes = {axis: converted(axis, _MILLIMETRES) for axis in axes if axis in "ZYX"}
-    if "Z" in sizes and not sizes["Z"] and sizes.get("Y") and sizes.get("X"):
-        # Slices at an unknown distance: better to keep the pixel size than the letter.
-        axes = axes.replace("Z", "Q")
-        del sizes["Z"]
-    spacing = tuple(sizes.values()) if sizes and all(sizes.values()) else None
-    return {"axes": axes, "spacing": spacing, "frame_time": converted("T", _SECONDS)}
+    known = {}
+    for axis, (step, unit) in steps.items():
+        factor = _SECONDS.get(str(unit).lower(), 0) if axis == "T" else LENGTHS.get(symbol_of(unit) or "", 0)
+        known[axis] = positive(step, factor)
+    return calibrated(axes, known)
 
 
-def named_axes(axes: str) -> str:
-    """With each Q given a letter that OME knows, while any is free."""
-    for letter in "TZC":
+def calibrated(axes: str, steps: Mapping[str, float | None]) -> dict[str, Any]:
+    """The same from millimetres and seconds. Slices at an unknown distance still have a pixel size."""
+    sizes = tuple(steps.get(axis) for axis in axes if axis in "YX" or (axis == "Z" and steps.get("Z")))
+    spacing = sizes if sizes and all(sizes) else None
+    return {"axes": axes, "spacing": spacing, "frame_time": steps.get("T") if "T" in axes else None}
+
+
+def timing(moments: Sequence[float], tolerance: float = 1e-6) -> tuple[float | None, tuple[float, ...]]:
+    """The mean time between frames, and the frames' own times if they stray by more than `tolerance`."""
+    times = np.array(moments, float)
+    if len(times) < 2 or not (np.diff(times) > 0).all():
+        return None, ()
+    times -= times[0]
+    even = np.allclose(times, np.linspace(0, times[-1], len(times)), rtol=0, atol=tolerance)
+    return float(times[-1] / (len(times) - 1)), () if even else tuple(times.tolist())
+
+
+def named_axes(axes: str, letters: str = "TZC") -> str:
+    """With each Q given one of `letters`, while any is free."""
+    for letter in letters:
         if letter not in axes and not (letter == "C" and "S" in axes):
             axes = axes.replace("Q", letter, 1)
     return axes

@@ -1,160 +1,124 @@
-"""Which module reads and writes which file."""
+"""Reading and writing, whatever the format."""
 
 import math
 import os
 import shutil
-from dataclasses import dataclass, replace
-from importlib import import_module
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._files import whole_file
+from .._files import Protected, as_text, whole_file
+from .casting import cast, fill_in
+from .grouping import Group, contents_of, groups_in, stacked_pictures
 from .guards import Unreadable, naming
-from .parts import Parts, Raw
+from .parts import Parts, Stored
 from .scan import Scan
+from .table import FORMATS, READ_SUFFIXES, WRITTEN_SUFFIXES, format_of, format_to_write, is_dicomdir
 
-
-@dataclass(frozen=True)
-class Format:
-    """Its module has ``read(path)`` and ``write(path, scan, dtype, parts)``."""
-
-    title: str
-    module_name: str
-    #: The first is the one that is written.
-    suffixes: tuple[str, ...]
-    also_read: tuple[str, ...] = ()
-    #: The types that it can hold, if not all.
-    dtypes: tuple[str, ...] = ()
-    #: The arrangements of axes that it can hold, if not all, with Q for any axis of frames.
-    layouts: tuple[str, ...] = ()
-    compressed: bool = False
-
-    @property
-    def module(self) -> ModuleType:
-        return import_module(f".{self.module_name}", __package__)
-
-
-_LOOPS = ("YX", "YXS", "QYX", "QYXS")
-FORMATS = {
-    "tif": Format("TIFF", "tiff", (".tif", ".tiff")),
-    "zarr": Format("Zarr", "ome_zarr", (".zarr",), compressed=True),
-    "npy": Format("a numpy file", "npy", (".npy",)),
-    "png": Format(
-        "a picture",
-        "pictures",
-        (".png",),
-        (".jpg", ".jpeg", ".bmp"),
-        ("uint8", "uint16"),
-        ("YX", "YXS"),
-        True,
-    ),
-    "mp4": Format(
-        "video",
-        "video",
-        (".mp4",),
-        (".avi", ".mov", ".mpeg", ".mpg", ".mkv", ".gif"),
-        ("uint8",),
-        _LOOPS,
-        True,
-    ),
-    "dcm": Format("DICOM", "dicom", (".dcm", ".dicom"), (), ("uint8", "uint16", "int16"), _LOOPS),
-}
-WRITTEN_SUFFIXES = tuple(suffix for known in FORMATS.values() for suffix in known.suffixes)
-READ_SUFFIXES = tuple(suffix for known in FORMATS.values() for suffix in known.suffixes + known.also_read)
-
-
-def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
-
-
-def format_of(path: Path) -> Format | None:
-    """By the name, or for DICOM without one, by the first bytes. None for a plain folder."""
-    if path.is_dir():
-        return FORMATS["zarr"] if is_zarr(path) or path.suffix.lower() == ".zarr" else None
-    for known in FORMATS.values():
-        if path.suffix.lower() in known.suffixes + known.also_read:
-            return known
-    if not path.is_file() or path.name.upper() == "DICOMDIR":
-        return None
-    with path.open("rb") as file:
-        start = file.read(132)
-    bare = start[:2] in (b"\x02\x00", b"\x08\x00") and start[3:4] == b"\x00"
-    return FORMATS["dcm"] if start[128:] == b"DICM" or bare else None
+__all__ = ["FORMATS", "READ_SUFFIXES", "WRITTEN_SUFFIXES", "format_of", "format_to_write"]
 
 
 def read(path: str | os.PathLike[str], *, series: int | None = None) -> Scan:
-    """Open DICOM, video, TIFF, PNG, JPEG, BMP, npy, Zarr, or a folder of DICOM files.
+    """Open a file, a DICOMDIR, or a folder of DICOM files or numbered pictures.
 
     Parameters
     ----------
     series
-        For a folder with several DICOM series: which one, counted from 0.
+        For a file or a folder that holds several scans: which one, counted from 0.
 
     Raises
     ------
     ValueError, OSError
         With the file's name, if it is missing, empty, cut short or not what its name says.
+
+    Warns
+    -----
+    UserWarning
+        If slices are missing, or a file holds more series than the first and none was chosen.
     """
     path = Path(path).expanduser()
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist")
-    if path.is_dir() and not format_of(path):
-        groups = series_in(path)
-        if series is None and len(groups) > 1:
-            raise ValueError(
-                f"{path} holds {len(groups)} DICOM series; choose one with series=0 to {len(groups) - 1}"
-            )
-        if series is not None and series not in range(len(groups)):
-            raise ValueError(f"series must be from 0 to {len(groups) - 1} for {path}, not {series!r}")
-        return read_group(groups[series or 0])
-    if series:
-        raise ValueError(f"series is for a folder of DICOM files, which {path} is not")
-    return read_group((path,))
+    groups = series_in(path)
+    choice = f"choose one with series=0 to {len(groups) - 1}"
+    if series is not None and series not in range(len(groups)):
+        raise ValueError(f"series must be from 0 to {len(groups) - 1} for {path}, not {series!r}")
+    unchosen = series is None and len(groups) > 1
+    if unchosen and groups[0].paths != (path,):
+        kind = "DICOM series" if format_of(groups[0].paths[0]) is FORMATS["dcm"] else "scans"
+        raise ValueError(f"{path} holds {len(groups)} {kind}; {choice}")
+    scan = read_group(*groups[int(series or 0)])
+    for note in (
+        *[f"It holds {len(groups)} series, and this is the first; {choice}."] * unchosen,
+        *scan._details.notes,
+    ):
+        warnings.warn(as_text(f"{path}: {note}"), UserWarning, stacklevel=2)
+    return scan
 
 
-def series_in(folder: Path) -> list[tuple[Path, ...]]:
-    """The DICOM files in and below a folder, as the groups that make one scan each."""
-    from .dicom.series import grouped
+def series_in(path: Path) -> list[Group]:
+    """The scans in a file, those that a DICOMDIR lists, or the DICOM files or else the stacks in a folder."""
+    if is_dicomdir(path):
+        from .dicom.series import listed_in
 
-    files = [
-        path for path in sorted(folder.rglob("[!.]*")) if path.is_file() and format_of(path) is FORMATS["dcm"]
-    ]
-    if not (groups := grouped(files)):
-        raise ValueError(f"{folder} holds no DICOM pictures; open other files one by one")
+        groups = groups_in(listed_in(path), stacks=True)
+    elif path.is_dir() and not format_of(path):
+        dicom = [file for file in path.rglob("[!.]*") if file.is_file() and format_of(file) is FORMATS["dcm"]]
+        groups = groups_in(dicom, stacks=True) or [
+            group for group in groups_in(path.glob("[!.]*"), stacks=True) if group.paths[1:]
+        ]
+    else:
+        _require_content(path)
+        count, companions, _ = contents_of(path)
+        return [Group((path,), n if count > 1 else None, companions) for n in range(max(count, 1))]
+    if not groups:
+        raise ValueError(f"{path} holds no DICOM pictures and no numbered ones; open other files one by one")
     return groups
 
 
-def read_group(paths: tuple[Path, ...], *, streaming: bool = False) -> Scan:
-    """One file, or the files of a DICOM series. For `streaming`, even small raw data stay on disk."""
-    path = paths[0]
+def _require_content(path: Path) -> None:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist")
     if path.is_file() and not path.stat().st_size:
         raise Unreadable(f"{path} is empty; copy or export it again")
+    if not (path.is_file() or path.is_dir()):
+        raise Unreadable(f"{path} is a pipe or a device; save it as a file first")
+
+
+def read_group(
+    paths: tuple[Path, ...],
+    series: int | None = None,
+    companions: tuple[Path, ...] = (),
+    *,
+    streaming: bool = False,
+    stack: str = "frames",
+) -> Scan:
+    """A `Group`. For `streaming`, even small data stay on disk. `stack` says what numbered pictures are."""
+    _require_content(path := paths[0])
     if not (known := format_of(path)):
         suffixes = " ".join(READ_SUFFIXES)
         raise Unreadable(f"{path} is in no format that can be read; these are DICOM and {suffixes}")
     with naming(path, known.title):
-        if len(paths) > 1:
+        scan: Scan = known.module.read(path, series or 0)
+        if paths[1:] and known is FORMATS["dcm"]:
             from .dicom.series import stacked
 
-            return replace(stacked(paths), _paths=paths)
-        scan: Scan = known.module.read(path)
-        loading = isinstance(scan._pixels, Raw) and not streaming
-        return replace(
-            scan, _pixels=scan._pixels.loaded_if_small() if loading else scan._pixels, _paths=paths
-        )
+            scan = stacked(paths, scan)
+        elif paths[1:]:
+            scan = stacked_pictures(paths, scan, {"volume": "Z", "time": "T"}.get(stack, "Q"))
+        pixels = scan._pixels
+        if isinstance(pixels, Stored) and not streaming:
+            pixels = pixels.loaded_if_small()
+    bands = scan._declared.bands or ("C" in scan.axes and "S" not in scan.axes)
+    return replace(
+        scan, _pixels=pixels, _paths=paths + companions, _declared=replace(scan._declared, bands=bands)
+    )
 
 
-def format_to_write(path: Path) -> Format:
-    for known in FORMATS.values():
-        if path.suffix.lower() in known.suffixes:
-            return known
-    raise ValueError(f"{path} names no format that can be written; end it with .{', .'.join(FORMATS)}")
+def _has_lone_channel(scan: Scan) -> bool:
+    return scan.axes[-1] in "CS" and scan._pixels.shape[-1] == 1
 
 
 def type_to_write(path: Path, scan: Scan, dtype: Any) -> Any:
@@ -163,7 +127,7 @@ def type_to_write(path: Path, scan: Scan, dtype: Any) -> Any:
     None is float32, or the scan's own where that must be.
     """
     known = format_to_write(path)
-    layout = scan.axes.translate(str.maketrans("TZC", "QQQ"))
+    layout = scan.axes[: len(scan.axes) - _has_lone_channel(scan)].translate(str.maketrans("TZC", "QQQ"))
     if known.layouts and (
         layout not in known.layouts or ("S" in layout and scan._pixels.shape[-1] not in (3, 4))
     ):
@@ -173,41 +137,17 @@ def type_to_write(path: Path, scan: Scan, dtype: Any) -> Any:
     dtype = np.dtype(dtype or (scan._pixels.dtype if known.dtypes else np.float32)).newbyteorder("=")
     if dtype.kind not in "iuf":
         raise ValueError(f"{path} cannot be written as {dtype}; choose float32 or an integer type")
-    if known.dtypes and dtype.name not in known.dtypes:
+    if known.dtypes and dtype.name not in known.dtypes + getattr(known.module, "also_holds", lambda _: ())(
+        scan
+    ):
         raise ValueError(
             f"{path} can hold {' or '.join(known.dtypes)}, but not {dtype}; write .tif, .npy or .zarr"
         )
     return dtype
 
 
-def _cast(values: Array, dtype: Any) -> Array:
-    """Rounded and clipped, never wrapped. NaN becomes zero in an integer type."""
-    if values.dtype.kind == "c":
-        values = np.abs(values)
-    if values.dtype == dtype:
-        return values
-    if dtype.kind == "f":
-        largest = np.finfo(dtype).max
-        narrower = values.dtype.itemsize > dtype.itemsize or (
-            dtype.itemsize == 2 and values.dtype.kind != "f"
-        )
-        return (
-            np.where(np.isinf(values), values, np.clip(values, -float(largest), float(largest)))
-            if narrower
-            else values
-        ).astype(dtype)
-    limits = np.iinfo(dtype)
-    high = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
-    exact = np.float32 if dtype.itemsize < 4 and values.dtype == np.float32 else float
-    return np.clip(np.rint(np.nan_to_num(values.astype(exact))), limits.min, high).astype(dtype)
-
-
-def refuse_to_replace(path: Path, inputs: tuple[Path, ...]) -> None:
-    target = path.resolve()
-    for source in inputs:
-        inside = source.resolve().is_relative_to(target) or target.is_relative_to(source.resolve())
-        if inside or (path.exists() and source.exists() and path.samefile(source)):
-            raise ValueError(f"{path} would overwrite the input {source}; choose another name")
+def refuse_to_replace(path: Path, inputs: Iterable[Path]) -> None:
+    Protected(inputs).refuse(path)
 
 
 def require_room(path: Path, scan: Scan, dtype: Any) -> None:
@@ -221,8 +161,14 @@ def require_room(path: Path, scan: Scan, dtype: Any) -> None:
 
 def write_parts(path: Path, scan: Scan, parts: Parts, dtype: Any, overwrite: bool) -> None:
     """Write a file whole or not at all. `scan` gives the shape and calibration, `parts` the values."""
-    known, dtype = format_to_write(path), type_to_write(path, scan, dtype)
+    known, dtype, no_data = format_to_write(path), type_to_write(path, scan, dtype), scan._declared.no_data
     refuse_to_replace(path, scan._paths)
+    scan = replace(scan, _declared=replace(scan._declared, no_data=fill_in(dtype, no_data)))
+    if known.layouts and _has_lone_channel(scan):
+        scan = replace(scan, _pixels=scan.data[..., 0], axes=scan.axes[:-1])
+        parts = ((box[:-1], values[..., 0]) for box, values in parts)
     with whole_file(path, overwrite) as partial:
         require_room(path, scan, dtype)
-        known.module.write(partial, scan, dtype, ((box, _cast(values, dtype)) for box, values in parts))
+        known.module.write(
+            partial, scan, dtype, ((box, cast(values, dtype, no_data)) for box, values in parts)
+        )

@@ -15,6 +15,7 @@ MOST_VALUES = 2**42
 MOST_FRAMES = 10_000_000
 #: Twice what Deflate can reach on a blank picture.
 _BEST_COMPRESSION = 2000
+CUT_SHORT = "it is cut short or damaged; copy it again"
 
 
 class Unreadable(ValueError):

@@ -13,7 +13,7 @@ from .scan import Scan
 _MARK = f"\n{KEY}\n".encode()
 
 
-def read(path: Path) -> Scan:
+def read(path: Path, series: int) -> Scan:
     with path.open("rb") as file:
         header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
         shape, fortran, dtype = header(file)

@@ -1,6 +1,7 @@
-"""Zarr arrays, and OME-Zarr images at their finest level."""
+"""Zarr arrays, and OME-Zarr images. They are read at their finest level, and written with a pyramid."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -8,32 +9,31 @@ import numpy as np
 import zarr
 
 from .._arrays import Array
-from .calibration import calibration, named_axes
+from .calibration import LENGTH_NAMES, LENGTHS, calibration, named_axes, symbol_of
+from .casting import cast
+from .details import Channel, Contents, Details
 from .guards import check_memory, check_size
 from .label import KEY, label_of, labelled
-from .parts import Parts, Stored
+from .parts import Parts, Stored, transposed
 from .scan import Scan
 
 _OME_ORDER = "TCZYX"
 _OME_TYPES = {"T": "time", "C": "channel"}
+#: The side of a chunk, and the most that the coarsest level has.
+_CHUNK, _COARSEST = 1024, 256
 
 
 class _Chunked(Stored):
-    """A Zarr array whose axis `order[n]` is shown as axis n."""
+    kind, lazy = "Zarr", True
 
-    kind = "Zarr"
-
-    def __init__(self, path: Path, array: Any, order: list[int]) -> None:
-        super().__init__(path, [array.shape[axis] for axis in order], array.dtype)
+    def __init__(self, path: Path, array: Any) -> None:
+        super().__init__(path, array.shape, array.dtype)
         check_size(self.shape, self.dtype)
         check_memory(int(np.prod(array.chunks, dtype=float)) * self.dtype.itemsize)
-        self._array, self._order, self.chunks = array, order, tuple(array.chunks[axis] for axis in order)
+        self._array, self.chunks = array, tuple(array.chunks)
 
     def _read(self, key: tuple[Any, ...]) -> Array:
-        key += (slice(None),) * (self.ndim - len(key))
-        block = np.asarray(self._array[tuple(key[axis] for axis in np.argsort(self._order))])
-        kept = [axis for axis, part in zip(self._order, key, strict=True) if isinstance(part, slice)]
-        return block.transpose(np.argsort(np.argsort(kept)))
+        return np.asarray(self._array[key])
 
 
 def _stored_order(axes: str) -> list[int]:
@@ -44,52 +44,112 @@ def _stored_order(axes: str) -> list[int]:
     return sorted(range(len(axes)), key=lambda axis: _OME_ORDER.index(named[axis]))
 
 
-def read(path: Path) -> Scan:
-    node = zarr.open(path.absolute(), mode="r")
-    while isinstance(node, zarr.Group) and "multiscales" not in node.attrs.get("ome", node.attrs):
-        members = sorted(name for name in node if name != "OME")
-        if len(members) != 1 and "0" not in members:
-            raise ValueError(f"it is a group of {len(members)} members; open the folder of one of them")
-        node = node[members[0]]
-    if not isinstance(node, zarr.Group):
-        return Scan(_Chunked(path, node, list(range(node.ndim))))
-    image = node.attrs.get("ome", node.attrs)["multiscales"][0]
+def _images(node: Any) -> list[Any]:
+    """The arrays and OME images in and below a node, such as a plate's fields."""
+    if not isinstance(node, zarr.Group) or "multiscales" in node.attrs.get("ome", node.attrs):
+        return [node]
+    names = sorted((name for name in node if name != "OME"), key=lambda name: (len(name), name))
+    found = [image for name in names for image in _images(node[name])]
+    return [image for image in found if isinstance(image, zarr.Group) or image.ndim > 1] or found
+
+
+def contents(path: Path) -> Contents:
+    return Contents(len(_images(zarr.open(path.absolute(), mode="r"))))
+
+
+def read(path: Path, series: int) -> Scan:
+    if not (images := _images(zarr.open(path.absolute(), mode="r"))):
+        raise ValueError("it holds no array")
+    if not isinstance(node := images[series], zarr.Group):
+        return Scan(_Chunked(path, node))
+    ome = node.attrs.get("ome", node.attrs)
+    image = ome["multiscales"][0]
     finest = image["datasets"][0]
-    array, label = node[finest["path"]], node.attrs.get(KEY)
-    if label and len(label["shape"]) == array.ndim:
-        pixels = _Chunked(path, array, np.argsort(_stored_order(label["axes"])).tolist())
-        return labelled(Scan(pixels), json.dumps(label))
     described = [{"name": axis} if isinstance(axis, str) else axis for axis in image.get("axes", "tczyx")]
     axes = "".join(name if (name := axis["name"].upper()) in tuple(_OME_ORDER) else "Q" for axis in described)
     scale = np.ones(len(axes))
     for change in finest.get("coordinateTransformations", []) + image.get("coordinateTransformations", []):
         scale *= change.get("scale", 1)
     steps = {name: (step, axis.get("unit")) for name, step, axis in zip(axes, scale, described, strict=True)}
-    return Scan(_Chunked(path, array, list(range(array.ndim))), **calibration(axes, steps))
+    details = Details(
+        title=node.path,
+        unit=symbol_of(steps.get("X", (0, ""))[1]) or "mm",
+        channels=tuple(
+            Channel(channel.get("label", ""), f"#{channel['color'].lower()}" if "color" in channel else "")
+            for channel in ome.get("omero", {}).get("channels", ())
+        ),
+    )
+    scan, label = (
+        Scan(_Chunked(path, node[finest["path"]]), _details=details, **calibration(axes, steps)),
+        node.attrs.get(KEY),
+    )
+    return labelled(scan, label and json.dumps(label), complete=True, stored_order=_stored_order)
+
+
+def _halved(values: Array, no_data: float | None) -> Array:
+    """The mean of the measurements in each square of four pixels."""
+    rows, columns = values.shape[-2:]
+    even = np.pad(values, [(0, 0)] * (values.ndim - 2) + [(0, rows % 2), (0, columns % 2)], "edge")
+    corners = np.stack([even[..., row::2, column::2] for row in (0, 1) for column in (0, 1)])
+    valid = np.isfinite(corners) & (corners != no_data)
+    count = valid.sum(axis=0)
+    mean = np.where(valid, corners, 0).sum(axis=0, dtype=float) / np.maximum(count, 1)
+    return np.where(count, cast(mean, values.dtype), corners[0])
+
+
+def _metadata(scan: Scan, names: str, steps: list[float | None], levels: int) -> dict[str, Any]:
+    unit = scan._details.unit
+    axes = [
+        {"name": name.lower(), "type": _OME_TYPES.get(name, "space")}
+        | ({"unit": "second" if name == "T" else LENGTH_NAMES[unit]} if step else {})
+        for name, step in zip(names, steps, strict=True)
+    ]
+    finest = np.array(
+        [
+            step / (1 if name == "T" else LENGTHS[unit]) if step else 1
+            for name, step in zip(names, steps, strict=True)
+        ],
+        float,
+    )
+    datasets = []
+    for level in range(levels):
+        scale = finest * [2**level if name in "YX" else 1 for name in names]
+        # The centre of a coarse pixel lies between those of the fine ones.
+        changes = [
+            {"type": "scale", "scale": scale.tolist()},
+            {"type": "translation", "translation": ((scale - finest) / 2).tolist()},
+        ]
+        datasets.append({"path": str(level), "coordinateTransformations": changes})
+    return {"version": "0.5", "multiscales": [{"axes": axes, "datasets": datasets, "type": "mean"}]}
 
 
 def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
-    """As OME-Zarr 0.5, with one level."""
+    """As OME-Zarr 0.5."""
     order, named = _stored_order(scan.axes), named_axes(scan.axes).replace("S", "C")
-    shape, steps = (
-        [scan._pixels.shape[axis] for axis in order],
-        [scan._steps.get(scan.axes[axis]) for axis in order],
-    )
-    names = [named[axis] for axis in order]
-    axes = [
-        {"name": name.lower(), "type": _OME_TYPES.get(name, "space")}
-        | ({"unit": "second" if name == "T" else "millimeter"} if step else {})
-        for name, step in zip(names, steps, strict=True)
-    ]
-    level = {
-        "path": "0",
-        "coordinateTransformations": [{"type": "scale", "scale": [step or 1.0 for step in steps]}],
-    }
-    ome = {"version": "0.5", "multiscales": [{"axes": axes, "datasets": [level]}]}
+    names, shape = "".join(named[axis] for axis in order), [scan._pixels.shape[axis] for axis in order]
+    levels = 1 + max(math.ceil(math.log2(max(shape[-2:]) / _COARSEST)), 0)
+    ome = _metadata(scan, names, [scan._steps.get(scan.axes[axis]) for axis in order], levels)
     group = zarr.create_group(path, zarr_format=3, attributes={"ome": ome, KEY: json.loads(label_of(scan))})
-    chunks = [min(size, 1024) if name in "YX" else 1 for name, size in zip(names, shape, strict=True)]
-    array = group.create_array(
-        "0", shape=shape, dtype=dtype, chunks=chunks, dimension_names=[a["name"] for a in axes]
-    )
-    for box, values in parts:
-        array[tuple(box[axis] for axis in order)] = values.transpose(order)
+
+    def create(level: int) -> Any:
+        sides = [-(-side // 2**level) for side in shape[-2:]]
+        chunks = [1] * len(shape[:-2]) + [min(side, _CHUNK) for side in sides]
+        return group.create_array(
+            str(level),
+            shape=shape[:-2] + sides,
+            dtype=dtype,
+            chunks=chunks,
+            dimension_names=list(names.lower()),
+        )
+
+    array = create(0)
+    for box, values in transposed(parts, order):
+        array[box] = values
+    for level in range(1, levels):
+        finer, array = array, create(level)
+        for *frame, row, column in np.ndindex(array.cdata_shape):
+            fine, coarse = (
+                (*frame, *(slice(at * side, (at + 1) * side) for at in (row, column)))
+                for side in (2 * _CHUNK, _CHUNK)
+            )
+            array[coarse] = _halved(finer[fine], scan._declared.no_data)

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
@@ -19,6 +20,8 @@ class Stored:
     """An array in a file. Safe on many threads, and a pickled copy opens the file again."""
 
     kind = "an array"
+    #: Whether it stays in its file however small it is.
+    lazy = False
 
     def __init__(self, path: Path, shape: Iterable[int], dtype: Any) -> None:
         self.path, self.shape, self.dtype = path.absolute(), tuple(map(int, shape)), np.dtype(dtype)
@@ -26,12 +29,15 @@ class Stored:
         self.__setstate__({})
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_lock", "_handle")}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_lock", "_handle", "_last")
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._lock = threading.Lock()
         self._handle: Any = None
+        self._last: tuple[int, Array] | None = None
 
     def __getitem__(self, key: Any) -> Array:
         with self._lock, naming(self.path, self.kind):
@@ -41,23 +47,37 @@ class Stored:
         raise NotImplementedError
 
     def loaded_if_small(self) -> Sliceable:
-        return self[:] if math.prod(self.shape) * self.dtype.itemsize <= EAGER_BYTES else self
+        return self if self.lazy or math.prod(self.shape) * self.dtype.itemsize > EAGER_BYTES else self[:]
 
 
 class Frames(Stored):
-    """Stored frame by frame along the first axis."""
+    """Stored frame by frame, along the first `leading` axes."""
+
+    def __init__(self, path: Path, shape: Iterable[int], dtype: Any, leading: int = 1) -> None:
+        super().__init__(path, shape, dtype)
+        self._leading = leading
 
     def _frame(self, index: int) -> Array:
+        """Counted with the last of the leading axes running fastest."""
         raise NotImplementedError
 
     def _read(self, key: tuple[Any, ...]) -> Array:
-        wanted = range(self.shape[0])[key[0]]
-        if isinstance(wanted, int):
-            return self._frame(wanted)[key[1:]].copy()
-        frames = np.empty((len(wanted), *np.broadcast_to(0, self.shape[1:])[key[1:]].shape), self.dtype)
-        for place, index in enumerate(wanted):
-            frames[place] = self._frame(index)[key[1:]]
-        return frames
+        counts, within = self.shape[: self._leading], key[self._leading :]
+        wanted = np.asarray(self._numbers[key[: len(counts)]])
+        frames = np.empty(
+            (wanted.size, *np.broadcast_to(0, self.shape[len(counts) :])[within].shape), self.dtype
+        )
+        for place, index in enumerate(wanted.ravel().tolist()):
+            # A large frame is asked for a tile at a time.
+            if self._last is None or self._last[0] != index:
+                self._last = index, self._frame(index)
+            frames[place] = self._last[1][within]
+        return frames.reshape(wanted.shape + frames.shape[1:])
+
+    @cached_property
+    def _numbers(self) -> Array:
+        counts = self.shape[: self._leading]
+        return np.arange(math.prod(counts)).reshape(counts)
 
 
 class Raw(Stored):
@@ -102,6 +122,17 @@ def whole_frames(shape: tuple[int, ...], frame_ndim: int, parts: Parts) -> Itera
             yield from group
 
 
+def transposed(parts: Parts, order: list[int]) -> Parts:
+    return ((tuple(box[axis] for axis in order), values.transpose(order)) for box, values in parts)
+
+
+def upright(pixels: Sliceable, rows: int, swapped: bool, upside_down: bool, mirrored: bool) -> Sliceable:
+    """With the axis of `rows` and the next one exchanged, and then either reversed."""
+    pixels = pixels.swapaxes(rows, rows + 1) if swapped else pixels
+    turns = (slice(None, None, -1 if reverse else 1) for reverse in (upside_down, mirrored))
+    return pixels[(*[slice(None)] * rows, *turns)]
+
+
 def parts_of(array: Sliceable) -> Parts:
     """About 32 MB at a time, in whole frames where they are no larger."""
     shape, room = tuple(array.shape), 2**23
@@ -116,3 +147,9 @@ def parts_of(array: Sliceable) -> Parts:
                 *(slice(0, size) for size in shape[axis + 1 :]),
             )
             yield box, np.asarray(array[box])
+
+
+def append_raw(file: BinaryIO, shape: tuple[int, ...], order: list[int], parts: Parts) -> None:
+    """After a header: little-endian, with the axes in `order`."""
+    little = ((box, values.astype(values.dtype.newbyteorder("<"), copy=False)) for box, values in parts)
+    write_raw(file, file.tell(), tuple(shape[axis] for axis in order), transposed(little, order))

@@ -1,4 +1,4 @@
-"""PNG, JPEG and BMP."""
+"""PNG, still or animated, JPEG and BMP."""
 
 import struct
 import zlib
@@ -9,6 +9,9 @@ import imagecodecs
 import numpy as np
 from PIL import BmpImagePlugin, ImageOps, JpegImagePlugin, PngImagePlugin
 
+from .._arrays import Array
+from .calibration import timing
+from .details import Contents, Details
 from .guards import check_memory, check_size
 from .label import KEY, label_of, labelled
 from .parts import Parts, whole_frames
@@ -24,26 +27,58 @@ _DECODERS: dict[bytes, Any] = {
 _PNG_HEADER = 33
 
 
-def read(path: Path) -> Scan:
+def _open(path: Path) -> tuple[Any, bool]:
+    """The picture, and whether it has 16 bits, of which Pillow keeps only eight in a colour."""
     with path.open("rb") as file:
         start = file.read(_PNG_HEADER)
     if start[:2] not in _DECODERS:
         raise ValueError("it is not PNG, JPEG or BMP; check its extension")
-    with _DECODERS[start[:2]](path) as picture:
-        check_memory(
-            check_size((picture.height, picture.width, len(picture.getbands())), np.dtype("u1"), path)
-        )
-        picture.load()
-        label = picture.info.get(KEY)
-        if picture.format == "PNG" and start[24] == 16:
-            # Pillow keeps only eight bits of a colour.
-            pixels = imagecodecs.png_decode(path.read_bytes())
-            pixels = pixels[..., 0] if pixels.shape[2:] == (2,) else pixels
-        else:
-            upright = ImageOps.exif_transpose(picture)
-            grey = picture.mode in ("1", "L", "LA")
-            pixels = np.array(upright.convert("L" if grey else "RGBA" if picture.mode == "RGBA" else "RGB"))
-    return labelled(Scan(pixels, axes="YXS"[: pixels.ndim]), label)
+    picture = _DECODERS[start[:2]](path)
+    return picture, picture.format == "PNG" and start[24] == 16
+
+
+def _mode(picture: Any) -> str:
+    return "L" if picture.mode in ("1", "L", "LA") else "RGBA" if picture.mode == "RGBA" else "RGB"
+
+
+def contents(path: Path) -> Contents:
+    picture, deep = _open(path)
+    with picture:
+        return Contents(picture=None if _frames(picture)[1:] else (picture.size, _mode(picture), deep))
+
+
+def _frames(picture: Any) -> range:
+    """An animation may start with a picture that only stands in for it."""
+    return range(bool(picture.info.get("default_image")), getattr(picture, "n_frames", 1))
+
+
+def read(path: Path, series: int) -> Scan:
+    picture, deep = _open(path)
+    with picture:
+        numbers, mode = _frames(picture), _mode(picture)
+        shape = (len(numbers), picture.height, picture.width, len(picture.getbands()))
+        check_memory(check_size(shape, np.dtype("u1"), path))
+        frames, durations = [], []
+        for number in numbers:
+            picture.seek(number)
+            picture.load()
+            durations.append(picture.info.get("duration", 0) / 1000)
+            if not deep:
+                frames.append(np.array(ImageOps.exif_transpose(picture).convert(mode)))
+        label, lossy = picture.info.get(KEY), "ISO_10918_1" if picture.format == "JPEG" else None
+    pixels = _deep_frames(path, len(numbers)) if deep else np.stack(frames)
+    if len(pixels) == 1:
+        return labelled(Scan(pixels[0], axes="YXS"[: pixels.ndim - 1], _details=Details(lossy=lossy)), label)
+    step, times = timing(np.cumsum([0, *durations[:-1]]).tolist())
+    return labelled(
+        Scan(pixels, axes="TYXS"[: pixels.ndim], frame_time=step, _details=Details(times=times)), label
+    )
+
+
+def _deep_frames(path: Path, count: int) -> Array:
+    content = path.read_bytes()
+    frames = imagecodecs.apng_decode(content)[-count:] if count > 1 else imagecodecs.png_decode(content)[None]
+    return frames[..., 0] if frames.shape[3:] == (2,) else frames
 
 
 def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:

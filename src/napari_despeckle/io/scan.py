@@ -1,6 +1,7 @@
 """An array with the meaning of its axes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,12 +11,21 @@ import numpy as np
 
 from .._arrays import Box, Sliceable
 from ..screen.declared import NOTHING_DECLARED, Declared
+from .details import Details
+from .parts import Stored
 
 _CHUNK_SIDE = 4096
 
 
+def has_lone_channel(shape: Sequence[int]) -> bool:
+    """Whether a last axis of one follows rows and columns, as learning libraries store grey pictures."""
+    return len(shape) > 2 and shape[-1] == 1 and min(shape[-3:-1]) > 1
+
+
 def guess_axes(shape: tuple[int, ...]) -> str:
-    """For an array that does not say: a short last axis beside long ones is colour."""
+    """For an array that does not say: a short last axis beside long ones is colour, or one channel."""
+    if has_lone_channel(shape):
+        return "Q" * (len(shape) - 3) + "YXC"
     last = "YXS" if len(shape) > 2 and shape[-1] in (3, 4) and shape[-2] > 4 else "YX"
     return ("Q" * len(shape) + last)[-len(shape) :] if shape else ""
 
@@ -32,6 +42,7 @@ class Scan:
         A letter for each: T time, Z depth, C channel, Y, X, S colour, and Q for other frames.
     spacing
         Millimetres for each of Z, Y and X, or None if the file has none that can be trusted.
+        Z is left out if the distance between slices is unknown.
     frame_time
         Seconds from frame to frame, or None.
     """
@@ -46,7 +57,8 @@ class Scan:
     #: The DICOM data set that it came from, without its pixels.
     _header: Any = field(default=None, repr=False)
     _declared: Declared = field(default=NOTHING_DECLARED, repr=False)
-    #: For a result: its "recipe", and the fingerprint of its "source".
+    _details: Details = field(default_factory=Details, repr=False)
+    #: For a result: its "recipe", and the fingerprints of its "source" and its "settings".
     _origin: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
@@ -58,7 +70,8 @@ class Scan:
         object.__setattr__(self, "axes", axes)
         if self.spacing is not None:
             spacing, count = tuple(map(float, self.spacing)), len(self._spatial)
-            if len(spacing) != count or not all(0 < step < math.inf for step in spacing):
+            counts = (count, len(self._spatial.replace("Z", "")))
+            if not spacing or len(spacing) not in counts or not all(0 < step < math.inf for step in spacing):
                 raise ValueError(
                     f"spacing must be {count} positive numbers for the axes {axes}, not {spacing}"
                 )
@@ -79,6 +92,12 @@ class Scan:
         return da.from_array(pixels, getattr(pixels, "chunks", chunks), name=False, fancy=False, meta=meta)
 
     @property
+    def _workable(self) -> Sliceable:
+        """The pixels as an array that can be turned and computed with: numpy's if small, or else dask's."""
+        loaded = self._pixels.loaded_if_small() if isinstance(self._pixels, Stored) else None
+        return loaded if isinstance(loaded, np.ndarray) else self.data
+
+    @property
     def channel_axis(self) -> int | None:
         """The axis of colour or channels, as `despeckle` takes it."""
         return next((self.axes.index(axis) for axis in "SC" if axis in self.axes), None)
@@ -97,5 +116,17 @@ class Scan:
     @property
     def _steps(self) -> dict[str, float]:
         """Millimetres or seconds along each axis that is calibrated."""
-        steps = dict(zip(self._spatial, self.spacing or (), strict=False))
+        spacing = self.spacing or ()
+        spatial = self._spatial if len(spacing) == len(self._spatial) else self._spatial.replace("Z", "")
+        steps = dict(zip(spatial, spacing, strict=False))
         return steps | ({"T": self.frame_time} if self.frame_time and "T" in self.axes else {})
+
+    @property
+    def _proportions(self) -> dict[str, float]:
+        """`_steps`, and for pixels of unknown size that are not square, their shape."""
+        aspect = self._details.aspect
+        return self._steps | ({} if self.spacing or aspect == 1 else {"Y": aspect, "X": 1.0})
+
+    @property
+    def _sizes(self) -> dict[str, int]:
+        return dict(zip(self.axes, map(int, self._pixels.shape), strict=True))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array, Box, Sliceable
+from ..io.scan import has_lone_channel
 
 
 def as_image(image: Sliceable) -> Sliceable:
@@ -55,6 +56,13 @@ class Layout:
         cls, shape: Sequence[int], channel_axis: int | None, stack: str, order: Sequence[int] | None
     ) -> "Layout":
         ndim = len(shape)
+        if (
+            channel_axis is None
+            and order is None
+            and has_lone_channel(shape)
+            and (stack == "frames" or ndim > 3)
+        ):
+            channel_axis = -1
         if channel_axis is not None:
             if ndim < 2 or not -ndim <= channel_axis < ndim:
                 raise ValueError(f"channel_axis={channel_axis} does not fit an image of shape {tuple(shape)}")

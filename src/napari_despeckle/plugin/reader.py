@@ -29,9 +29,7 @@ def layers_in(path: Any) -> list[LayerData]:
     """One layer for a file, and one for each series in a folder."""
     if not isinstance(path, str | os.PathLike):
         return [layer for each in path for layer in layers_in(each)]
-    path = Path(path)
-    groups = series_in(path) if path.is_dir() and not format_of(path) else [(path,)]
-    return [layer_of(read_group(group)) for group in groups]
+    return [layer_of(read_group(*group)) for group in series_in(Path(path))]
 
 
 def with_levels(data: Any, rgb: bool) -> dict[str, Any]:

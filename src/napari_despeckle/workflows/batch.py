@@ -1,35 +1,31 @@
 """One recipe on many files, streamed from disk to disk."""
 
-import hashlib
+import functools
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
-from .._files import partial_of
-from ..io import FORMATS, Scan
-from ..io.formats import (
-    READ_SUFFIXES,
-    format_to_write,
-    read_group,
-    refuse_to_replace,
-    require_room,
-    type_to_write,
-    write_parts,
-)
+from .._files import Protected, as_text, clear_abandoned
+from ..io.formats import require_room, type_to_write, write_parts
 from ..io.parts import Parts
+from ..io.table import format_to_write, suffix_of
 from ..pipeline.axes import fitted
 from ..pipeline.plan import Plan
 from ..pipeline.recipe import Recipe
 from ..pipeline.recipe_file import to_dict
 from ..pipeline.report import Report
 from ..solvers.engine.runner import Runner, running
+from . import fingerprints, journal
 from .cluster import stream_on
 from .inputs import Source, find_sources, result_paths
+from .pages import is_our_page
+from .review import Reviewed, write_review
+
+_NAMES_IN_A_SUMMARY = 20
 
 
 @dataclass(frozen=True)
@@ -39,9 +35,36 @@ class Entry:
     source: Source
     output: Path
     status: Literal["done", "already done", "failed"]
-    #: The noise and any warnings, or the cause of the failure.
+    #: The noise, or the cause of the failure.
     message: str = ""
+    #: Reasons to doubt the result: the reader's, and those of `Restoration.warnings`.
+    warnings: tuple[str, ...] = ()
     seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Jobs:
+    #: Each scan with its result's path.
+    pairs: list[tuple[Source, Path]]
+    #: The other files that were found, each with the reason.
+    passed_over: dict[Path, str] = field(default_factory=dict)
+    #: The page on which to look the results over, if they go to a folder.
+    review: Path | None = None
+
+    def __len__(self) -> int:
+        return len(self.pairs)
+
+    def summary(self, entries: Sequence[Entry]) -> list[str]:
+        """The counts, and then what needs a look."""
+        counts = [f"{count} {status}" for status, count in Counter(entry.status for entry in entries).items()]
+        lines = [", ".join(counts + [f"{len(self.passed_over)} passed over"] * bool(self.passed_over)) + "."]
+        if doubtful := [str(entry.source) for entry in entries if entry.warnings]:
+            more = len(doubtful) - _NAMES_IN_A_SUMMARY
+            names = "; ".join(doubtful[:_NAMES_IN_A_SUMMARY]) + f"; and {more} more" * (more > 0)
+            lines.append(f"{len(doubtful)} with warnings, to look at: {names}")
+        if self.review and is_our_page(self.review):
+            lines.append(f"Look the results over in {as_text(self.review)}")
+        return lines
 
 
 @dataclass(frozen=True)
@@ -53,59 +76,126 @@ class Batch:
     workers: int | None = None
     #: A dask.distributed client to do the work.
     client: Any = None
+    #: The files that the recipe and its mask came from. They are inputs, and never written to.
+    settings_files: tuple[Path, ...] = ()
 
     def jobs(
-        self, inputs: Sequence[str | Path], output: Path, extension: str | None
-    ) -> list[tuple[Source, Path]]:
-        """Each scan with its result's path. `output` is a folder, unless it ends as a result file does."""
-        sources = find_sources(inputs, series=self.recipe.stack != "frames", skip=output)
-        if output.suffix.lower() in READ_SUFFIXES:
+        self, inputs: Sequence[str | Path], output: Path, extension: str | None, series: int | None = None
+    ) -> Jobs:
+        """`output` is a folder, unless it ends as a result does. `series` picks one from each file."""
+        sources, others = find_sources(inputs, stacks=self.recipe.stack != "frames", skip=output)
+        if series is not None:
+            chosen = [source for source in sources if (source.series or 0) == series]
+            if not chosen:
+                raise ValueError(f"no file has a series {series}; they are counted from 0")
+            having = {source.paths for source in chosen}
+            others |= {s.paths[0]: f"it has no series {series}" for s in sources if s.paths not in having}
+            sources = chosen
+        if suffix_of(output):
             if len(sources) > 1:
-                raise ValueError(f"{output} is one file, but there are {len(sources)} scans; give a folder")
-            if format_to_write(output) is not FORMATS.get(extension or "", format_to_write(output)):
+                way = "give a folder" + ", or choose a series" * (len({s.paths for s in sources}) == 1)
+                raise ValueError(f"{output} is one file, but there are {len(sources)} scans; {way}")
+            if format_to_write(output) is not format_to_write(
+                Path(f"a.{extension}") if extension else output
+            ):
                 raise ValueError(
                     f"{output} does not end in .{extension}; leave out the format, or change the name"
                 )
-            return [(sources[0], output)]
+            return Jobs([(sources[0], output)], others)
         if output.is_file():
             raise ValueError(f"{output} is a file, but the results need a folder")
-        return list(zip(sources, result_paths(sources, output, extension or "tif"), strict=True))
+        results, review = result_paths(sources, output, extension or "tif"), _review_page(output)
+        ours = {path.resolve() for path in (*results, review, output / journal.NAME)}
+        others = {path: reason for path, reason in others.items() if path.resolve() not in ours}
+        return Jobs(list(zip(sources, results, strict=True)), others, review)
 
-    def run(
-        self, jobs: list[tuple[Source, Path]], listener: Callable[[int, float], object]
-    ) -> Iterator[Entry]:
+    def run(self, jobs: Jobs, listener: Callable[[int, float], object]) -> Iterator[Entry]:
         """A scan that fails does not stop the rest. `listener` hears the job's number and its share done."""
-        inputs = {path.resolve() for source, _ in jobs for path in source.paths}
-        for number, (source, output) in enumerate(jobs):
+        run, entries = _Run(self, jobs), []
+        for number, (source, output) in enumerate(jobs.pairs):
             start = time.perf_counter()
             try:
-                refuse_to_replace(output, (output,) if output.resolve() in inputs else source.paths)
-                with running(self.workers, lambda share, number=number: listener(number, share)) as runner:  # type: ignore[misc]
-                    entry = self._one(source, output, runner)
+                with running(self.workers, functools.partial(listener, number)) as runner:
+                    entry = run.one(source, output, runner)
             except (ValueError, OSError, MemoryError) as error:
-                entry = Entry(source, output, "failed", str(error))
-            yield replace(entry, seconds=time.perf_counter() - start)
+                entry = Entry(source, output, "failed", as_text(error))
+            entries.append(replace(entry, seconds=time.perf_counter() - start))
+            yield entries[-1]
+        if jobs.review and jobs.review.parent.is_dir():
+            run.protected.refuse(jobs.review)
+            with running(1, lambda _: listener(len(jobs) - 1, 1.0)) as runner:
+                write_review(jobs.review, _reviewed(entries, jobs), runner)
 
-    def _one(self, source: Source, output: Path, runner: Runner) -> Entry:
+
+def _review_page(folder: Path) -> Path:
+    """The first name that is not someone else's."""
+    path, number = folder / "review.html", 1
+    while path.exists() and not is_our_page(path):
+        path = folder / f"review_{(number := number + 1)}.html"
+    return path
+
+
+def _reviewed(entries: list[Entry], jobs: Jobs) -> list[Reviewed]:
+    scans = [
+        Reviewed(str(e.source), e.source.paths, e.output, e.status, e.message, e.warnings, e.source.series)
+        for e in entries
+    ]
+    return scans + [
+        Reviewed(as_text(path.name), (path,), path, "passed over", f"{reason[0].upper()}{reason[1:]}.")
+        for path, reason in jobs.passed_over.items()
+    ]
+
+
+class _Run:
+    """What the scans of a batch share."""
+
+    def __init__(self, batch: Batch, jobs: Jobs) -> None:
+        inputs = [path for source, _ in jobs.pairs for path in source.paths + source.companions]
+        self.protected = Protected([*inputs, *batch.settings_files])
+        self._batch, self._journal = batch, journal.Journal(jobs.review and jobs.review.parent)
+        self._contents: dict[tuple[Path, ...], str] = {}
+
+    def one(self, source: Source, output: Path, runner: Runner) -> Entry:
         runner.report(0.0)
-        scan = read_group(source.paths, streaming=True)
-        image, recipe = scan._pixels, fitted(self.recipe, scan)
-        dtype = type_to_write(
-            output, scan, image.dtype if self.keep_type and image.dtype.kind in "iuf" else None
+        batch, files = self._batch, source.paths + source.companions
+        if files not in self._contents:
+            self._contents[files] = fingerprints.of_files(files, lambda: runner.report(0.0))
+        settings = fingerprints.of_settings(batch.recipe, source, batch.keep_type)
+        origin, key = (
+            {"source": self._contents[files], "settings": settings},
+            self._contents[files] + settings,
         )
-        if not output.exists() and not partial_of(output).exists():
-            require_room(output, scan, dtype)
-        plan = Plan(image, recipe, runner=runner, declared=scan._declared)
-        origin = {"recipe": to_dict(plan.recipe), "source": _fingerprint(scan)}
-        if output.exists() and not self.overwrite:
-            if not _is_result_of(output, origin, dtype):
-                raise FileExistsError(
-                    f"{output} exists, and is not this result; choose another name, or overwrite it"
-                )
-            return Entry(source, output, "already done")
-        report = Report(plan, image.dtype)
+        kept = output.exists() and not batch.overwrite
+        if kept and not (difference := fingerprints.difference(output, origin)):
+            return Entry(source, output, "already done", *self._journal.recall(key))
+        self.protected.refuse(output)
+        if kept:
+            raise FileExistsError(
+                f"{output} exists, and is not this result: {difference}; choose another name, or overwrite it"
+            )
+        said = self._despeckle(source, output, origin, runner)
+        self._journal.add(key, *said)
+        return Entry(source, output, "done", *said)
+
+    def _despeckle(
+        self, source: Source, output: Path, origin: dict[str, Any], runner: Runner
+    ) -> tuple[str, tuple[str, ...]]:
+        """Returns the noise in words, and the warnings."""
+        batch = self._batch
+        scan = source.read(batch.recipe.stack)
+        image = scan._pixels
+        dtype = type_to_write(
+            output, scan, image.dtype if batch.keep_type and image.dtype.kind in "iuf" else None
+        )
+        clear_abandoned(output)
+        require_room(output, scan, dtype)
+        plan = Plan(image, fitted(batch.recipe, scan), runner=runner, declared=scan._declared)
+        report, result = (
+            Report(plan, image.dtype),
+            replace(scan, _origin={"recipe": to_dict(plan.recipe), **origin}),
+        )
         with closing(
-            stream_on(self.client, plan, image, runner) if self.client else plan.stream(image, runner)
+            stream_on(batch.client, plan, image, runner) if batch.client else plan.stream(image, runner)
         ) as stream:
 
             def parts() -> Parts:
@@ -113,26 +203,6 @@ class Batch:
                     report.add(done.outcomes)
                     yield place, done.values
 
-            write_parts(output, replace(scan, _origin=origin), parts(), dtype, self.overwrite)
-        noise = [f"{plan.survey.noise}."] if plan.survey.noise and plan.survey.noise.sigma else []
-        return Entry(source, output, "done", " ".join(noise + report.alerts))
-
-
-def _fingerprint(scan: Scan) -> str:
-    """Of the shape and the middle of the data: enough to tell one source from another."""
-    middle = np.asarray(scan._pixels[scan._middle(256)])
-    return hashlib.sha256(repr(scan._pixels.shape).encode() + middle.tobytes()).hexdigest()[:16]
-
-
-def _is_result_of(output: Path, origin: dict[str, Any], dtype: Any) -> bool:
-    def settings(origin: dict[str, Any]) -> tuple[Any, ...]:
-        return origin.get("source"), origin.get("recipe", {}) | {
-            "measured_noise": None,
-            "package_version": None,
-        }
-
-    try:
-        existing = read_group((output,), streaming=True)
-    except ValueError:
-        return False
-    return settings(existing._origin) == settings(origin) and existing._pixels.dtype == dtype
+            write_parts(output, result, parts(), dtype, batch.overwrite)
+        noise = plan.survey.noise
+        return f"{noise}." if noise and noise.sigma else "", (*scan._details.notes, *report.alerts)

@@ -2,13 +2,16 @@
 
 import glob
 import os
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..io import FORMATS
-from ..io.formats import READ_SUFFIXES, format_of
+from .._files import PARTIAL, as_text
+from ..io import Scan
+from ..io.formats import read_group
+from ..io.grouping import groups_in
+from ..io.table import format_of, is_dicomdir, stem_of, suffix_of
 
 ENDING = "_despeckled"
 
@@ -17,83 +20,149 @@ ENDING = "_despeckled"
 class Source:
     """One scan on disk."""
 
-    #: One file, or the files of a DICOM series.
+    #: One file, or the slices of a stack.
     paths: tuple[Path, ...]
     #: Its path below the folder that was searched.
     name: Path
+    #: Which of its file's series, if that has several.
+    series: int | None = None
+    #: Other files that hold its pixels.
+    companions: tuple[Path, ...] = ()
 
     def __str__(self) -> str:
-        return self.name.as_posix() + (f" and {len(self.paths) - 1} more" if len(self.paths) > 1 else "")
+        more = f" and {len(self.paths) - 1} more" if self.paths[1:] else ""
+        return (
+            as_text(self.name.as_posix()) + more + ("" if self.series is None else f", series {self.series}")
+        )
+
+    def read(self, stack: str = "frames") -> Scan:
+        return read_group(self.paths, self.series, self.companions, streaming=True, stack=stack)
+
+
+class _Search:
+    """Files, each with the folder that its name starts from."""
+
+    def __init__(self, skip: Path | None) -> None:
+        self.files: dict[Path, tuple[Path, Path]] = {}
+        self.passed_over: dict[Path, str] = {}
+        self._skip = skip and skip.resolve()
+
+    def add(self, given: Path) -> None:
+        if os.path.lexists(given):
+            if given.is_dir() and not format_of(given):
+                self._enter(given, given)
+            else:
+                self._take(given, given.parent)
+        elif matches := sorted(map(Path, glob.glob(str(given), recursive=True))):  # noqa: PTH207
+            base = Path(os.path.commonpath([match.parent for match in matches]))
+            for match in matches:
+                # A pattern also finds what is in a Zarr folder, or among the results.
+                inner = (folder for folder in match.parents if folder.is_relative_to(base) and folder != base)
+                if not any(format_of(folder) or folder.resolve() == self._skip for folder in inner):
+                    self._consider(match, base)
+        else:
+            self._take(given, given.parent)  # to fail later, by name
+
+    def _take(self, path: Path, base: Path) -> None:
+        if not is_dicomdir(path):
+            self.files.setdefault(path.resolve(), (path, base))
+            return
+        from ..io.dicom.series import listed_in
+
+        for listed in listed_in(path):
+            self.files.setdefault(listed.resolve(), (listed, base))
+
+    def _enter(self, folder: Path, base: Path) -> None:
+        for path in sorted(folder.iterdir(), key=lambda path: (path.is_dir(), path)):
+            if path.is_symlink() and path.is_dir() and not format_of(path):
+                self.passed_over[path] = "it is a link to a folder; name it as an input"
+            else:
+                self._consider(path, base)
+
+    def _consider(self, path: Path, base: Path) -> None:
+        if path.name.startswith(PARTIAL) or (path.is_dir() and path.resolve() == self._skip):
+            return
+        try:
+            if path.name.startswith("."):
+                self.passed_over[path] = "it is hidden"
+            elif path.is_dir() and not format_of(path):
+                self._enter(path, base)
+            elif stem_of(path).endswith(ENDING):
+                self.passed_over[path] = "it is named as a result"
+            elif format_of(path) or is_dicomdir(path):
+                self._take(path, base)
+            else:
+                self.passed_over[path] = "it is in no format that can be read"
+        except ValueError as error:
+            self.passed_over[path] = str(error)
+        except OSError:
+            self.files.setdefault(path.resolve(), (path, base))  # to fail later, by name
 
 
 def find_sources(
-    inputs: Sequence[str | Path], *, series: bool = False, skip: Path | None = None
-) -> list[Source]:
-    """Folders are searched below too, except for `skip` and earlier results.
+    inputs: Sequence[str | Path], *, stacks: bool = False, skip: Path | None = None
+) -> tuple[list[Source], dict[Path, str]]:
+    """The scans, and all other files, each with the reason that it is passed over.
 
-    A missing file is listed, to fail later.
-
-    DICOM slices with positions are one scan. With `series`, so are other single frames of one series.
+    Folders are searched below too, except for `skip`. DICOM slices with positions are one scan. With
+    `stacks`, so are other single frames of one series, and numbered pictures.
     """
-    found: dict[Path, Source] = {}
+    search, folders = _Search(skip), defaultdict(list)
     for given in inputs:
-        path = Path(given).expanduser()
-        matches = [] if path.exists() else sorted(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207
-        base = Path(os.path.commonpath([match.parent for match in matches])) if matches else path.parent
-        for match in matches or [path]:
-            if match.is_dir() and not format_of(match):
-                sources = _in_folder(match, base if matches else match, series, skip and skip.resolve())
-            elif matches and not _is_input(match):
-                continue
-            else:
-                sources = iter([Source((match,), match.relative_to(base))])
-            for source in sources:
-                found.setdefault(source.paths[0].resolve(), source)
-    if not found:
-        raise ValueError(f"no scans were found in {', '.join(map(str, inputs))}")
-    return list(found.values())
-
-
-def _is_input(path: Path) -> bool:
-    try:
-        return (
-            not path.name.startswith(".") and not path.stem.endswith(ENDING) and format_of(path) is not None
+        search.add(Path(given).expanduser())
+    bases = dict(search.files.values())
+    for path in bases:
+        folders[path.parent.resolve()].append(path)
+    sources = [
+        Source(group.paths, group.paths[0].relative_to(bases[group.paths[0]]), group.series, group.companions)
+        for files in folders.values()
+        for group in sorted(groups_in(files, stacks=stacks), key=lambda group: group.paths)
+    ]
+    used = {path.resolve() for source in sources for path in source.paths + source.companions}
+    others = search.passed_over | dict.fromkeys(bases, "it holds no picture")
+    passed_over = {path: reason for path, reason in others.items() if path.resolve() not in used}
+    if not sources:
+        reasons = "".join(
+            f"; {path.name} is passed over: {why}" for path, why in list(passed_over.items())[:3]
         )
-    except OSError:
-        return True
+        raise ValueError(f"no scans were found in {', '.join(map(str, inputs))}{reasons}")
+    return _told_apart(sources), passed_over
 
 
-def _in_folder(folder: Path, base: Path, series: bool, skip: Path | None) -> Iterator[Source]:
-    entries = sorted(folder.iterdir())
-    scans = [path for path in entries if _is_input(path)]
-    dicom = [path for path in scans if os.access(path, os.R_OK) and format_of(path) is FORMATS["dcm"]]
-    groups: list[tuple[Path, ...]] = [(path,) for path in sorted(set(scans) - set(dicom))]
-    if dicom:
-        from ..io.dicom.series import grouped
+def _stem(source: Source) -> str:
+    return str(source.name.parent / stem_of(source.name))
 
-        groups += grouped(dicom, slices_only=not series)
-    for group in sorted(groups):
-        yield Source(group, group[0].relative_to(base))
-    for path in entries:
-        plain = (
-            path.is_dir() and not path.is_symlink() and not path.name.startswith(".") and not format_of(path)
-        )
-        if plain and path.resolve() != skip:
-            yield from _in_folder(path, base, series, skip)
+
+def _told_apart(sources: list[Source]) -> list[Source]:
+    """If equal names come from different folders, all names start from the folder that holds these."""
+    places = [Path(os.path.abspath(source.paths[0])) for source in sources]  # noqa: PTH100
+    folders = defaultdict(set)
+    for source, place in zip(sources, places, strict=True):
+        folders[_stem(source).casefold()].add(place.parent)
+    if all(len(found) == 1 for found in folders.values()):
+        return sources
+    if len({place.anchor for place in places}) > 1:
+        names = [Path(place.drive.strip(":\\/"), *place.parts[1:]) for place in places]
+    else:
+        base = os.path.commonpath([place.parent for place in places])
+        names = [place.relative_to(base) for place in places]
+    return [replace(source, name=name) for source, name in zip(sources, names, strict=True)]
 
 
 def result_paths(sources: list[Source], folder: Path, extension: str) -> list[Path]:
     """Folders are mirrored. Results that would share a name get the source's extension, then a number."""
-    stems = [
-        str(s.name.with_suffix("") if s.name.suffix.lower() in READ_SUFFIXES else s.name) for s in sources
-    ]
-    shared = Counter(map(str.casefold, stems))
-    taken: Counter[str] = Counter()
+    shared = Counter(_stem(source).casefold() for source in sources if not source.series)
+    taken: set[str] = set()
     paths = []
-    for source, stem in zip(sources, stems, strict=True):
+    for source in sources:
+        stem = _stem(source)
         if shared[stem.casefold()] > 1:
-            stem += source.name.suffix.replace(".", "_")
-        taken[stem.casefold()] += 1
-        number = f"_{count}" if (count := taken[stem.casefold()]) > 1 else ""
-        paths.append(folder / f"{stem}{number}{ENDING}.{extension}")
+            stem += suffix_of(source.name).replace(".", "_")
+        name = stem = stem if source.series is None else f"{stem}_series{source.series}"
+        for number in range(2, len(sources) + 2):
+            if name.casefold() not in taken:
+                break
+            name = f"{stem}_{number}"
+        taken.add(name.casefold())
+        paths.append(folder / f"{name}{ENDING}.{extension}")
     return paths

@@ -1,24 +1,39 @@
-"""One DICOM file as grey or RGB frames, with bright as high."""
+"""One DICOM file as a scan."""
 
+import struct
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pydicom
 from pydicom import uid
-from pydicom.pixels import apply_color_lut, as_pixel_options, get_decoder, pixel_array
+from pydicom.encaps import generate_frames
 
-from ..._arrays import Array
 from ...screen.declared import Declared
-from ..calibration import calibration, positive
-from ..guards import EAGER_BYTES, check_memory, check_size
+from ..calibration import Steps, calibration, positive, timing
+from ..details import Details
+from ..guards import CUT_SHORT, EAGER_BYTES, check_memory, check_size
 from ..label import KEY, labelled
-from ..parts import Frames
 from ..scan import Scan
-from . import jpeg
 from .derived import LABEL
+from .frames import Grid, grid_of, numbers, place_of, stated
+from .pixels import Loop, Meaning, all_stored, with_pixels
 from .regions import pixel_size_of, regions_of
+
+#: What Philips' QLAB adds to a Cartesian export: the slices in a volume, and their step in centimetres.
+PHILIPS_SLICES, _PHILIPS_STEP = 0x30011001, 0x30011003
+_LOSSY = {
+    uid.JPEGBaseline8Bit: "ISO_10918_1",
+    uid.JPEGExtended12Bit: "ISO_10918_1",
+}
+#: These can also be lossless, if the header says so.
+_MOSTLY_LOSSY = {
+    uid.JPEGLSNearLossless: "ISO_14495_1",
+    uid.JPEG2000: "ISO_15444_1",
+    uid.HTJ2K: "ISO_15444_15",
+}
 
 
 def header_of(path: Path) -> pydicom.Dataset:
@@ -31,93 +46,129 @@ def header_of(path: Path) -> pydicom.Dataset:
     return header
 
 
-def _decoding_plugin(syntax: uid.UID) -> str:
-    """Named, because pydicom would try GDCM first if it is installed, and that aborts on damaged data."""
-    if syntax in jpeg.DECODER_DEPENDENCIES:
-        return jpeg.registered(syntax)
-    able = get_decoder(syntax).available_plugins if syntax.is_compressed else ()
-    return next((name for name in ("pydicom", "pyjpegls", "pillow", "pylibjpeg") if name in able), "")
-
-
-def _shown(stored: Array, header: pydicom.Dataset) -> Array:
-    if header.PhotometricInterpretation == "PALETTE COLOR":
-        colours = apply_color_lut(
-            np.arange(2 ** int(header.BitsStored), dtype=stored.dtype.newbyteorder("=")), header
-        )
-        return (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)[stored]
-    if header.PhotometricInterpretation == "MONOCHROME1":
-        stored = ~stored if header.PixelRepresentation else 2 ** int(header.BitsStored) - 1 - stored
-    slope, intercept = float(header.get("RescaleSlope") or 1), float(header.get("RescaleIntercept") or 0)
-    if (slope, intercept) != (1, 0):
-        return (stored * slope + intercept).astype(np.float32)
-    return stored.astype(stored.dtype.newbyteorder("="), copy=False)
-
-
-class _Loop(Frames):
-    kind = "DICOM"
-
-    def __init__(self, path: Path, header: pydicom.Dataset, count: int) -> None:
-        self.path, self._header = path, header
-        first = self._frame(0)
-        super().__init__(path, (count, *first.shape), first.dtype)
-
-    def _frame(self, index: int) -> Array:
-        plugin = _decoding_plugin(self._header.file_meta.TransferSyntaxUID)
-        return _shown(pixel_array(self.path, index=index, decoding_plugin=plugin), self._header)
-
-
-def _whole(path: Path, header: pydicom.Dataset, count: int) -> Array:
-    whole, syntax = pydicom.dcmread(path, force=True), header.file_meta.TransferSyntaxUID
-    if not any(name in whole for name in ("PixelData", "FloatPixelData", "DoubleFloatPixelData")):
-        raise ValueError("its pixels are missing or cut short; copy it again")
-    whole.file_meta.TransferSyntaxUID = syntax
-    options = as_pixel_options(whole, allow_excess_frames=False)
-    stored, _ = get_decoder(syntax).as_array(whole, decoding_plugin=_decoding_plugin(syntax), **options)
-    return _shown(stored, header)
-
-
-def read(path: Path) -> Scan:
+def read(path: Path, series: int) -> Scan:
     # Scanners break the standard in many harmless ways, and pydicom warns of each.
     with warnings.catch_warnings(action="ignore"):
         header = header_of(path)
         if not header.get("Rows") or not header.get("Columns"):
             raise ValueError("it holds no picture; check its extension, or copy it again")
         count = int(header.get("NumberOfFrames") or 1)
-        frame = (header.Rows, header.Columns, header.SamplesPerPixel)
-        size = check_size((count, *frame), np.dtype(f"u{max(header.BitsAllocated // 8, 1)}"), path)
-        check_memory(size // count)
-        pixels = (
-            _Loop(path, header, count) if size > EAGER_BYTES and count > 1 else _whole(path, header, count)
-        )
-        steps = _steps(header)
-        frames = "" if count == 1 else "Z" if "Z" in steps and "T" not in steps else "T"
-        scan = Scan(
-            pixels,
-            _header=header,
-            _declared=Declared(regions=regions_of(header)),
-            **calibration((frames + "YXS")[: pixels.ndim], steps),
-        )
+        video = header.file_meta.TransferSyntaxUID in uid.MPEGTransferSyntaxes
+        scan = _video(path, header, count) if video else _frames(path, header, count)
         ours = KEY in header.private_creators(LABEL[0])
         return labelled(scan, header.get_private_item(*LABEL, KEY).value if ours else None)
 
 
-def _steps(header: pydicom.Dataset) -> dict[str, tuple[Any, str]]:
-    steps: dict[str, tuple[Any, str]] = {}
-    shared = (header.get("SharedFunctionalGroupsSequence") or [header])[0]
-    measures = (shared.get("PixelMeasuresSequence") or [header])[0]
-    sizes = (
-        pixel_size_of(header) if header.get("SequenceOfUltrasoundRegions") else measures.get("PixelSpacing")
+def _video(path: Path, header: pydicom.Dataset, count: int) -> Scan:
+    from ..video.reading import scan_in
+    from ..video.track import Track
+
+    check_memory(path.stat().st_size)
+    whole = with_pixels(path, header.file_meta.TransferSyntaxUID)
+    video = scan_in(Track(path, content=b"".join(generate_frames(whole.PixelData, number_of_frames=1))))
+    if video._pixels.shape[0] < count:
+        raise ValueError(f"it has {video._pixels.shape[0]} of its {count} frames: {CUT_SHORT}")
+    count = video._pixels.shape[0]
+    steps, times = _steps(header, count)
+    grid = Grid(np.arange(count), "T", {} if "T" in steps else {"T": (video.frame_time, "s")}, times)
+    scan = _described(video._pixels, header, grid, None)
+    details = replace(video._details, times=times if "T" in steps else video._details.times)
+    return replace(
+        scan,
+        _details=replace(
+            details, aspect=scan._details.aspect if "PixelAspectRatio" in header else details.aspect
+        ),
     )
-    if np.shape(sizes) == (2,):
+
+
+def _frames(path: Path, header: pydicom.Dataset, count: int) -> Scan:
+    slices = _private(header, PHILIPS_SLICES, "<I") if header.get("Modality", "US") == "US" else None
+    frame, total = (header.Rows, header.Columns, header.SamplesPerPixel), count * int(slices or 1)
+    size = check_size((total, *frame), np.dtype(f"u{max(header.BitsAllocated // 8, 1)}"), path)
+    check_memory(size // total)
+    meaning = Meaning(header)
+    stored = None if size > EAGER_BYTES and total > 1 else all_stored(path, header, total)
+    if stored is not None and len(stored) < total:
+        raise ValueError(CUT_SHORT)
+    if stored is not None and len(stored) > total:
+        note = f"It holds {len(stored)} frames, though its header counts {total}. All were read."
+        grid = Grid(np.arange(len(stored)), "Q", {}, notes=(note,))
+    elif slices:
+        steps: Steps = {axis: (header.get(f"PhysicalDelta{axis}"), "cm") for axis in "YX"}
+        steps["Z"] = _private(header, _PHILIPS_STEP, "<d"), "cm"
+        grid = Grid(np.arange(total).reshape((count, -1)[count == 1 :]), "TZ"[count == 1 :], steps)
+    else:
+        grid = _grid(header, count)
+    if stored is None:
+        return _described(Loop(path, header, meaning, grid.order), header, grid, meaning)
+    pixels = meaning.of(stored)
+    in_order = (grid.order.ravel() == np.arange(len(pixels))).all()
+    pixels = pixels.reshape(*grid.order.shape, *pixels.shape[1:]) if in_order else pixels[grid.order]
+    return _described(pixels, header, grid, meaning)
+
+
+def _private(header: pydicom.Dataset, tag: int, layout: str) -> Any:
+    """A file with implicit types leaves a private number as bytes."""
+    value = header[tag].value if tag in header else None
+    if isinstance(value, bytes):
+        value = struct.unpack(layout, value)[0] if len(value) == struct.calcsize(layout) else None
+    return positive(value)
+
+
+def _grid(header: pydicom.Dataset, count: int) -> Grid:
+    if count == 1 or "PerFrameFunctionalGroupsSequence" in header:
+        grid = grid_of([place_of(header, frame) for frame in range(count)])
+        if grid.axes != "Q" or grid.notes:
+            return grid
+    else:
+        grid = Grid(np.arange(count), "Q", {})
+    steps = _steps(header, count)[0]
+    depth = "T" not in steps and ("Z" in steps or header.get("Modality") == "OPT")
+    return grid._replace(axes="Z" if depth else "T", steps={})
+
+
+def _described(pixels: Any, header: pydicom.Dataset, grid: Grid, meaning: Meaning | None) -> Scan:
+    steps, times = _steps(header, grid.order.shape[0] if grid.axes else 1)
+    ratio = numbers(header.get("PixelAspectRatio"), 2)
+    axes = (grid.axes + "YXS")[: pixels.ndim]
+    details = Details(
+        notes=grid.notes,
+        aspect=(ratio is not None and ratio.all() and positive(ratio[0] / ratio[1])) or 1.0,
+        times=(grid.times or times) if "T" in axes else (),
+        placement=grid.placement,
+        lossy=_lossy(header),
+        kept={"levels": meaning.levels} if meaning and meaning.levels else {},
+    )
+    declared = Declared(no_data=meaning.padding if meaning else None, regions=regions_of(header))
+    return Scan(
+        pixels, _header=header, _details=details, _declared=declared, **calibration(axes, steps | grid.steps)
+    )
+
+
+def _lossy(header: pydicom.Dataset) -> str | None:
+    syntax, said = header.file_meta.TransferSyntaxUID, header.get("LossyImageCompression")
+    method = _LOSSY.get(syntax) or (None if said == "00" else _MOSTLY_LOSSY.get(syntax))
+    return method or ("" if said == "01" else None)
+
+
+def _steps(header: pydicom.Dataset, count: int) -> tuple[Steps, tuple[float, ...]]:
+    """With the frames' times, if they are uneven."""
+    steps: Steps = {}
+    if header.get("SequenceOfUltrasoundRegions"):
+        sizes = numbers(pixel_size_of(header), 2)
+    else:
+        sizes = numbers(stated(header, 0, "PixelMeasures", "PixelSpacing"), 2)
+    if sizes is not None:
         steps |= {"Y": (sizes[0], "mm"), "X": (sizes[1], "mm")}
-    if depth := positive(measures.get("SpacingBetweenSlices")):
-        steps["Z"] = depth, "mm"
-    intervals = np.atleast_1d(header.get("FrameTimeVector") or 0)[1:]
+    locations = numbers(header.get("SliceLocationVector") or header.get("GridFrameOffsetVector"), count)
+    depth, uneven = (
+        (None, ()) if locations is None else timing(np.abs(locations - locations[0]).tolist(), 1e-2)
+    )
+    if (depth := depth or positive(stated(header, 0, "PixelMeasures", "SpacingBetweenSlices"))) is not None:
+        steps["Z"] = None if uneven else depth, "mm"
+    intervals = np.atleast_1d(header.get("FrameTimeVector") or 0).astype(float)[1:]
+    mean, times = timing((np.cumsum([0, *intervals]) / 1000).tolist(), 1e-3)
     rate = positive(header.get("CineRate"))
-    if (
-        interval := positive(header.get("FrameTime"))
-        or (intervals.size and intervals.mean())
-        or (rate and 1000 / rate)
-    ):
-        steps["T"] = interval, "ms"
-    return steps
+    if interval := positive(header.get("FrameTime"), 1e-3) or mean or (rate and 1 / rate):
+        steps["T"] = interval, "s"
+    return steps, times if len(times) == count else ()

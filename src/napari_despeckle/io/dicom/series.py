@@ -8,29 +8,33 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
-from ..guards import check_size, naming
-from ..parts import Frames
+from ..calibration import calibration
+from ..grouping import Slices
+from ..guards import naming
 from ..scan import Scan
-from . import reading
+from .frames import SAME_DIRECTION, grid_of, numbers, place_of
+from .pixels import Meaning
+from .reading import PHILIPS_SLICES, header_of
+from .regions import pixel_size_of
 
-_ALIKE = (
+_EQUAL = (
     "SeriesInstanceUID",
     "Rows",
     "Columns",
     "PhotometricInterpretation",
     "BitsAllocated",
-    "PixelSpacing",
-    "ImageOrientationPatient",
+    "PixelRepresentation",
 )
 
 
-def _depth(header: Any) -> float | None:
-    """The position along the slice's normal, in millimetres."""
-    position, orientation = header.get("ImagePositionPatient"), header.get("ImageOrientationPatient")
-    if np.shape(position) != (3,) or np.shape(orientation) != (6,):
-        return None
-    return float(np.cross(*np.reshape(np.array(orientation, float), (2, 3))) @ np.array(position, float))
+def _geometry(header: Any) -> Any:
+    """Numbers that are near for the slices of one stack. Sizes are compared by their ratio."""
+    sizes = pixel_size_of(header) if header.get("SequenceOfUltrasoundRegions") else header.get("PixelSpacing")
+    size, orientation = numbers(sizes, 2), numbers(header.get("ImageOrientationPatient"), 6)
+    return np.r_[
+        np.zeros(6) if orientation is None else orientation,
+        (99, 99) if size is None else np.log(abs(size) + 1e-30),
+    ]
 
 
 def grouped(files: list[Path], *, slices_only: bool = False) -> list[tuple[Path, ...]]:
@@ -39,58 +43,76 @@ def grouped(files: list[Path], *, slices_only: bool = False) -> list[tuple[Path,
     With `slices_only`, so is every frame without a position. So too is a file that cannot be read:
     reading it will say why.
     """
-    groups: dict[Any, list[tuple[Any, ...]]] = defaultdict(list)
+    groups: list[list[tuple[int, int, Path]]] = []
+    stacks: dict[Any, list[tuple[Any, list[tuple[int, int, Path]]]]] = defaultdict(list)
     for path in files:
         try:
             with warnings.catch_warnings(action="ignore"), naming(path, "DICOM"):
-                header = reading.header_of(path)
+                header = header_of(path)
+                if "Rows" not in header and _holds_no_picture(header):
+                    continue
+                entry = int(header.get("SeriesNumber") or 0), int(header.get("InstanceNumber") or 0), path
+                loop = int(header.get("NumberOfFrames") or 1) > 1 or PHILIPS_SLICES in header
                 if (
-                    "Rows" not in header
-                    and "SOPClassUID" in header
-                    and "Image" not in header.SOPClassUID.name
+                    loop
+                    or not header.get("SeriesInstanceUID")
+                    or (slices_only and place_of(header).position is None)
                 ):
-                    continue  # a report or the like
-                depth, series, number = (
-                    _depth(header),
-                    header.get("SeriesNumber"),
-                    header.get("InstanceNumber"),
+                    groups.append([entry])
+                    continue
+                known, geometry = stacks[repr([*map(header.get, _EQUAL)])], _geometry(header)
+                stack = next(
+                    (stack for other, stack in known if abs(other - geometry).max() <= SAME_DIRECTION), []
                 )
-                regions = [
-                    region.get("PhysicalDeltaX") for region in header.get("SequenceOfUltrasoundRegions") or ()
-                ]
-                alone = int(header.get("NumberOfFrames") or 1) > 1 or (slices_only and depth is None)
-                key = (
-                    path
-                    if alone or not header.get("SeriesInstanceUID")
-                    else repr([*map(header.get, _ALIKE), regions])
-                )
-                groups[key].append((int(series or 0), depth or 0.0, int(number or 0), path))
+                if not stack:
+                    known.append((geometry, stack))
+                    groups.append(stack)
+                stack.append(entry)
         except (ValueError, OSError):
-            groups[path].append((0, 0.0, 0, path))
-    return [tuple(entry[-1] for entry in group) for group in sorted(map(sorted, groups.values()))]
+            groups.append([(0, 0, path)])
+    return [tuple(entry[-1] for entry in group) for group in sorted(map(sorted, groups))]
 
 
-class _Series(Frames):
-    kind = "a DICOM series"
-
-    def __init__(self, paths: tuple[Path, ...], first: Array) -> None:
-        super().__init__(paths[0].parent, (len(paths), *first.shape), first.dtype)
-        self._paths = [path.absolute() for path in paths]
-
-    def _frame(self, index: int) -> Array:
-        with naming(self._paths[index], "DICOM"):
-            return reading.read(self._paths[index]).data.astype(self.dtype, casting="safe", copy=False)
+def _holds_no_picture(header: Any) -> bool:
+    """A report or the like, as opposed to a picture that is cut short."""
+    kind = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
+    return bool(kind) and not kind.is_private and not any(word in kind.name for word in ("Image", "Volume"))
 
 
-def stacked(paths: tuple[Path, ...]) -> Scan:
-    """A volume if the frames lie at even distances, and else plain frames."""
-    first = reading.read(paths[0])
-    pixels = _Series(paths, first.data)
-    check_size(pixels.shape, pixels.dtype)
+def listed_in(index: Path) -> list[Path]:
+    """The files of a DICOMDIR. Discs show their names in either case."""
+    with warnings.catch_warnings(action="ignore"), naming(index, "a DICOMDIR"):
+        records = header_of(index).DirectoryRecordSequence
+        names = [
+            np.atleast_1d(record.ReferencedFileID).tolist()
+            for record in records
+            if record.get("ReferencedFileID")
+        ]
+        if not names or any(Path(part).name != part or part == ".." for name in names for part in name):
+            raise ValueError("it lists no files, or some outside its folder; open the folder instead")
+    present = {file.relative_to(index.parent).as_posix().upper(): file for file in index.parent.rglob("*")}
+    return [present.get("/".join(name).upper(), index.parent.joinpath(*name)) for name in names]
+
+
+def stacked(paths: tuple[Path, ...], first: Scan) -> Scan:
+    """By position and time, as far as the files state them. `first` is the scan in the first of them."""
     with warnings.catch_warnings(action="ignore"):
-        gaps = np.diff([_depth(reading.header_of(path)) or 0.0 for path in paths])
-    even = first.spacing and gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=0.02)
-    spacing = (gaps.mean(), *first.spacing) if even and first.spacing else first.spacing
+        headers = list(map(header_of, paths))
+        grid, meaning = grid_of(list(map(place_of, headers))), Meaning(*headers)
+    pixels = first._pixels if meaning.levels is None else first._pixels.astype(np.float32)
+    details = replace(
+        first._details,
+        notes=grid.notes,
+        times=grid.times,
+        placement=grid.placement,
+        kept={"levels": meaning.levels} if meaning.levels else {},
+    )
+    steps = {axis: (step, "mm") for axis, step in first._steps.items()} | grid.steps
     return replace(
-        first, _pixels=pixels.loaded_if_small(), axes="ZQ"[not even] + first.axes, spacing=spacing, _origin={}
+        first,
+        _pixels=Slices([paths[number] for number in grid.order.ravel()], grid.order.shape, pixels),
+        _origin={},
+        _details=details,
+        _declared=replace(first._declared, no_data=meaning.padding),
+        **calibration(grid.axes + first.axes, steps),
     )

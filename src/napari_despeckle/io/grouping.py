@@ -1,0 +1,123 @@
+"""Sorts files into the scans that they hold: one for several files, or several for one."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from .._arrays import Array
+from .calibration import calibrated
+from .details import Contents
+from .guards import check_size, naming
+from .parts import Frames
+from .scan import Scan
+from .table import FORMATS, format_of, stem_of
+
+_NUMBER = re.compile(r"(\d+)")
+#: How the text before a number ends, if that counts slices or frames, and if it counts channels.
+_FRAME_WORD = re.compile(r"(^|[^a-z])(z|t|slice|frame|b-?_?scan)[-_ ]?$")
+_CHANNEL_WORD = re.compile(r"(^|[^a-z])(c|ch|chan|channel|w)[-_ ]?$")
+
+
+class Group(NamedTuple):
+    """One scan."""
+
+    #: One file, or the slices of a stack in their order.
+    paths: tuple[Path, ...]
+    #: Which of its file's series, if that has several.
+    series: int | None = None
+    companions: tuple[Path, ...] = ()
+
+
+def contents_of(path: Path) -> Contents:
+    if not (known := format_of(path)):
+        return Contents()
+    with naming(path, known.title):
+        return getattr(known.module, "contents", lambda _: Contents())(path)
+
+
+def groups_in(files: Iterable[Path], *, stacks: bool) -> list[Group]:
+    """DICOM slices with positions make a scan. With `stacks`, so do other frames and numbered pictures.
+
+    DICOM files without pixels are left out. A file that cannot be read stays: reading it will say why.
+    """
+    dicom, pictures, groups, claimed = [], defaultdict(list), [], set()
+    for path in sorted(files):
+        try:
+            if format_of(path) is FORMATS["dcm"]:
+                dicom.append(path)
+                continue
+            count, companions, picture = contents_of(path)
+        except (ValueError, OSError):
+            count, companions, picture = Contents()
+        if path.resolve() in claimed:
+            continue
+        claimed |= {companion.resolve() for companion in companions}
+        if stacks and picture is not None:
+            pictures[path.parent, _NUMBER.sub("0", path.name), picture].append(path)
+        else:
+            groups += [Group((path,), n if count > 1 else None, companions) for n in range(max(count, 1))]
+    groups += [Group(stack) for alike in pictures.values() for stack in _numbered(alike)]
+    if dicom:
+        from .dicom.series import grouped
+
+        groups += map(Group, grouped(dicom, slices_only=not stacks))
+    return groups
+
+
+def _numbers(path: Path) -> list[int]:
+    return list(map(int, _NUMBER.findall(stem_of(path))))
+
+
+def _numbered(paths: list[Path]) -> list[tuple[Path, ...]]:
+    """Of names that differ only in their numbers. One of these counts the frames; the others part stacks."""
+    words = _NUMBER.split(stem_of(paths[0]).lower())[::2]
+    counters = [
+        place
+        for place, values in enumerate(zip(*map(_numbers, paths), strict=True))
+        if len(set(values)) > 1 and not _CHANNEL_WORD.search(words[place])
+    ]
+    if not counters:
+        return [(path,) for path in paths]
+    counter = max(counters, key=lambda place: (bool(_FRAME_WORD.search(words[place])), place))
+    stacks = defaultdict(list)
+    for path in sorted(paths, key=_numbers):
+        stacks[tuple(n for place, n in enumerate(_numbers(path)) if place != counter)].append(path)
+    return list(map(tuple, stacks.values()))
+
+
+class Slices(Frames):
+    """A file for each frame."""
+
+    kind = "a stack"
+
+    def __init__(self, paths: Iterable[Path], counts: tuple[int, ...], first: Array) -> None:
+        self._paths = [path.absolute() for path in paths]
+        super().__init__(self._paths[0].parent, (*counts, *first.shape), first.dtype, len(counts))
+        check_size(self.shape, self.dtype)
+
+    def _frame(self, index: int) -> Array:
+        known = format_of(path := self._paths[index]) or FORMATS["dcm"]
+        with naming(path, known.title):
+            frame = known.module.read(path, 0)._pixels[:]
+            if frame.shape != self.shape[self._leading :]:
+                raise ValueError(f"its shape {frame.shape} is not that of the other slices")
+            return frame.astype(self.dtype, casting="safe", copy=False)
+
+
+def stacked_pictures(paths: tuple[Path, ...], first: Scan, letter: str) -> Scan:
+    """Numbered pictures along a new first axis."""
+    counts = [sum(_numbers(path)) for path in paths]
+    steps = [after - before for before, after in pairwise(counts)]
+    gaps = [path.name for path, step in zip(paths, steps, strict=False) if step > min(steps)]
+    notes = (f"There is a gap in the pictures' numbers after {', '.join(gaps[:5])}.",) if gaps else ()
+    return replace(
+        first,
+        _pixels=Slices(paths, (len(paths),), first._pixels),
+        _origin={},
+        _details=replace(first._details, notes=first._details.notes + notes),
+        **calibrated(letter + first.axes, first._steps),
+    )

@@ -1,0 +1,1 @@
+"""What microscopes and eye scanners write. These formats are only read."""

@@ -1,0 +1,224 @@
+"""Every picture in a TIFF, upright and with the meaning that its tags give it."""
+
+import math
+import struct
+import weakref
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ..._arrays import Array, Sliceable
+from ...screen.declared import Declared
+from ..calibration import calibrated, calibration, positive, symbol_of
+from ..details import Contents, Details
+from ..guards import CUT_SHORT, EAGER_BYTES, check_memory, check_size
+from ..label import KEY, labelled
+from ..parts import Frames, Raw, Stored, upright
+from ..scan import Scan
+from . import tags
+from .values import JPEGS, conversion_of, is_colour
+
+#: For each value of the tag: whether rows and columns change places, and then whether each is reversed.
+_ORIENTATIONS = {
+    2: (False, False, True),
+    3: (False, True, True),
+    4: (False, True, False),
+    5: (True, False, False),
+    6: (True, False, True),
+    7: (True, True, True),
+    8: (True, True, False),
+}
+
+
+def _kept_open(owner: Stored) -> tifffile.TiffFile:
+    file = tifffile.TiffFile(owner.path)
+    weakref.finalize(owner, file.close)
+    return file
+
+
+class _Compressed(Stored):
+    kind = "TIFF"
+
+    def __init__(self, path: Path, series: Any, place: int) -> None:
+        super().__init__(path, series.shape, series.dtype)
+        self._place = place
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        if self._handle is None:
+            import zarr
+
+            self._handle = zarr.open(_kept_open(self).aszarr(series=self._place, level=0), mode="r")
+        return np.asarray(self._handle[key])
+
+
+class _Pages(Frames):
+    """Pages that were written one at a time, and that nothing describes as a stack."""
+
+    kind = "TIFF"
+
+    def __init__(self, path: Path, pages: list[Any]) -> None:
+        super().__init__(path, (len(pages), *pages[0].shape), pages[0].dtype)
+        self._places = [page.index for page in pages]
+
+    def _frame(self, index: int) -> Array:
+        self._handle = self._handle or _kept_open(self)
+        return self._handle.pages[self._places[index]].asarray()
+
+
+def _series_in(file: tifffile.TiffFile) -> list[tuple[Any, list[Any]]]:
+    """Each series without the previews, and the loose pages that it is the first of, if any."""
+    _check_whole(file)
+    # tifffile takes any picture of half another's size for a preview of it.
+    levels = (level for series in file.series for level in series.levels)
+    found = [
+        series
+        for series in levels
+        if not (series.keyframe.is_reduced or series.keyframe.is_mask or series.keyframe.is_subifd)
+        and (series.kind in ("generic", "shaped") or any(series is each for each in file.series))
+    ] or file.series[:1]
+    single = [series for series in found if series.shape == series.keyframe.shape]
+    if len(file.pages) == 1 or not single or (file.is_ome and len(single) > 1):
+        return [(series, []) for series in found]
+    taken = {page.offset for series in found if series not in single for page in series.pages if page}
+    alike = defaultdict(list)
+    for page in (page.aspage() for page in file.pages if page.offset not in taken):
+        if not (page.is_reduced or page.is_mask):
+            alike[page.shape, page.dtype, page.photometric].append(page)
+    firsts = {series.keyframe.offset: series for series in single}
+    loose = [
+        (firsts[pages[0].offset], pages[1:] and pages)
+        if pages[0].offset in firsts
+        else (tifffile.TiffPageSeries(pages[:1]), pages)
+        for pages in alike.values()
+    ]
+    stacks: list[tuple[Any, list[Any]]] = [(series, []) for series in found if series not in single]
+    return sorted(loose + stacks, key=lambda pair: pair[0].keyframe.treeindex)
+
+
+def contents(path: Path) -> Contents:
+    with tifffile.TiffFile(path) as file:
+        found = _series_in(file)
+        (series, pages), own = found[0], file.filehandle.path
+        holders = {
+            page.parent.filehandle.path for each, _ in found if each.is_multifile for page in each if page
+        }
+        single = len(found) == 1 and not pages and series.shape == series.keyframe.shape
+        picture = (series.shape, series.dtype) if single else None
+        return Contents(len(found), tuple(map(Path, sorted(holders - {own}))), picture)
+
+
+def read(path: Path, series: int) -> Scan:
+    with tifffile.TiffFile(path) as file:
+        chosen, pages = _series_in(file)[series]
+        page, (steps, channels) = chosen.keyframe, tags.described(file, chosen)
+        axes = "Q" * bool(pages) + "".join(axis if axis in "TZCYXS" else "Q" for axis in chosen.axes)
+        kept: dict[str, Any] = {"map": tags.map_tags(page), "imagej": file.is_imagej}
+        if "S" in axes:
+            kept["samples"] = "contig" if axes.endswith("S") else "separate"
+        across, down = page.resolution
+        details = Details(
+            title=chosen.name if file.is_ome else "",
+            unit=symbol_of(steps.get("X", (0, ""))[1]) or "mm",
+            aspect=positive(down and across / down) or 1.0,
+            channels=channels if any(map(any, channels)) else (),
+            lossy="ISO_10918_1" if page.compression in JPEGS else None,
+            kept=kept,
+        )
+        scan = Scan(
+            _stored(path, file, chosen, pages),
+            _details=details,
+            _declared=Declared(no_data=tags.no_data_of(page)),
+            **calibration(axes, steps),
+        )
+        scan = _interpreted(scan, page, file.imagej_metadata)
+        # Programs for maps ignore the orientation, and the georeference counts on that.
+        if (turn := _ORIENTATIONS.get(page.tags.valueof("Orientation"))) and not tags.is_georeferenced(
+            kept["map"]
+        ):
+            scan = _turned(scan, *turn)
+        label = page.tags.valueof(tags.LABEL)
+        ours = isinstance(label, str) and KEY in label
+        return labelled(
+            scan,
+            label if ours else None,
+            complete=file.is_ome or file.is_imagej,
+            stored_order=lambda axes: sorted(
+                range(len(axes)), key=lambda n: axes[n] == "S" and is_colour(page)
+            ),
+        )
+
+
+def _stored(path: Path, file: tifffile.TiffFile, series: Any, pages: list[Any]) -> Sliceable:
+    size = check_size(
+        (*[len(pages)] * bool(pages), *series.shape), series.dtype, None if series.is_multifile else path
+    )
+    if not pages and series.dataoffset is not None and series.dtype.kind != "b" and not series.is_multifile:
+        return Raw(path, series.shape, series.dtype.newbyteorder(file.byteorder), series.dataoffset)
+    for page in pages or series.pages:
+        if page is None:
+            raise ValueError("some of its planes are missing; keep all files of an OME-TIFF together")
+        if page.parent is file and np.add(page.dataoffsets, page.databytecounts).max() > file.filehandle.size:
+            raise ValueError(CUT_SHORT)
+    check_memory(pages[0].nbytes if pages else math.prod(series.keyframe.chunks) * series.dtype.itemsize)
+    if pages:
+        return _Pages(path, pages)
+    places = [place for place, each in enumerate(file.series) if each is series]
+    return _Compressed(path, series, places[0]) if size > EAGER_BYTES and places else series.asarray()
+
+
+def _interpreted(scan: Scan, page: Any, imagej: dict[str, Any] | None) -> Scan:
+    """Colours come last, and other samples are channels."""
+    pixels, axes, convert = scan._pixels, scan.axes, conversion_of(page, imagej)
+    if "S" in axes and not is_colour(page):
+        axes = axes.replace("C", "Q").replace("S", "C")
+    elif "S" in axes[:-1]:
+        pixels, axes = np.moveaxis(scan._workable, axes.index("S"), -1), axes.replace("S", "") + "S"
+    if convert is None:
+        return replace(scan, _pixels=pixels, axes=axes)
+    pixels = Scan(pixels, axes=axes)._workable
+    sample = convert(np.zeros((1, pixels.shape[-1]), pixels.dtype))
+    gained = sample.shape[2:]
+    if hasattr(pixels, "dask"):
+        pixels = pixels.rechunk({-1: -1}) if "S" in axes else pixels
+        last = sample.shape[-1:] if "S" in axes else pixels.chunks[-1]
+        chunks = (*pixels.chunks[:-1], last, *gained)
+        pixels = pixels.map_blocks(
+            convert, dtype=sample.dtype, chunks=chunks, new_axis=[pixels.ndim] if gained else None
+        )
+    else:
+        pixels = convert(pixels)
+    no_data = scan._declared.no_data
+    if no_data is not None:
+        held = not gained and "S" not in axes and np.array(no_data).astype(page.dtype) == no_data
+        no_data = float(convert(np.array([no_data], page.dtype))[0]) if held else None
+    return replace(scan, _pixels=pixels, axes=axes + "S" * len(gained), _declared=Declared(no_data=no_data))
+
+
+def _turned(scan: Scan, swapped: bool, *reversals: bool) -> Scan:
+    steps, aspect = scan._steps, scan._details.aspect
+    if swapped:
+        steps, aspect = (
+            {{"Y": "X", "X": "Y"}.get(axis, axis): step for axis, step in steps.items()},
+            1 / aspect,
+        )
+    return replace(
+        scan,
+        _pixels=upright(scan._workable, scan.axes.index("Y"), swapped, *reversals),
+        _details=replace(scan._details, aspect=aspect),
+        **calibrated(scan.axes, steps),
+    )
+
+
+def _check_whole(file: tifffile.TiffFile) -> None:
+    """tifffile reads a file that is cut short as a shorter stack, and only logs it."""
+    if not len(file.pages):
+        raise ValueError(CUT_SHORT)
+    file.filehandle.seek(file.pages.next_page_offset)
+    (further,) = struct.unpack(file.tiff.offsetformat, file.filehandle.read(file.tiff.offsetsize))
+    promised = (file.imagej_metadata or {}).get("images", 1)
+    if further or math.prod(file.series[0].shape) < promised * file.pages.first.size:
+        raise ValueError(CUT_SHORT)

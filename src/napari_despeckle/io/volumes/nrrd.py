@@ -1,0 +1,146 @@
+"""NRRD, through pynrrd."""
+
+import io
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import nrrd
+import numpy as np
+
+from ..._arrays import Array
+from ..calibration import LENGTHS, calibration, symbol_of
+from ..details import Contents
+from ..guards import check_memory, check_size
+from ..label import KEY, label_of, labelled
+from ..parts import Parts, Raw, append_raw
+from ..scan import Scan
+from .space import data_file, is_sweep, matrix_of, order_of, placed, samples_letter, sizes_of
+
+_SPATIAL = ("domain", "space", "none", "???")
+_TYPES = {"float32": "float", "float64": "double"}
+
+
+def _header(path: Path) -> tuple[dict[str, Any], Path, int]:
+    """With the file that holds the pixels, and where they start."""
+    with path.open("rb") as file:
+        header = nrrd.read_header(file)
+        name = header.get("data file") or header.get("datafile")
+        if name and (name.startswith("LIST") or "%" in name):
+            raise ValueError("its slices lie in several files; save it as one .nrrd")
+        return (header, data_file(path, name), 0) if name else (header, path, file.tell())
+
+
+def contents(path: Path) -> Contents:
+    return Contents(companions=tuple({_header(path)[1]} - {path}))
+
+
+def _pixels(path: Path, header: dict[str, Any], holder: Path, start: int) -> Any:
+    shape = tuple(map(int, header["sizes"][::-1]))
+    # pynrrd names a type only by the values that it reads.
+    none = {"dimension": 1, "sizes": np.zeros(1, int), "encoding": "raw"}
+    dtype = nrrd.read_data(
+        none | {name: header[name] for name in ("type", "endian") if name in header}, io.BytesIO()
+    ).dtype
+    size = check_size(shape, dtype, holder)
+    if header["encoding"] == "raw" and not any("skip" in name and header[name] for name in header):
+        return Raw(holder, shape, dtype, start)
+    check_memory(2 * size)
+    with path.open("rb") as file:
+        file.seek(start)
+        return nrrd.read_data(header, file, str(path), "C").astype(dtype.newbyteorder("="), copy=False)
+
+
+def _letters(header: dict[str, Any], vectors: list[Array | None], dtype: Any) -> str:
+    """From the fastest axis to the slowest."""
+    letters, count = "", len(vectors)
+    for axis, (size, vector) in enumerate(zip(header["sizes"], vectors, strict=True)):
+        kind, label = (
+            str(header.get(name, [blank] * count)[axis]).lower()
+            for name, blank in (("kinds", "none"), ("labels", ""))
+        )
+        spatial = vector is not None if "space directions" in header else kind in _SPATIAL
+        if kind == "time" or (is_sweep(header) and axis == count - 1 > 1):
+            choices = "T"
+        elif spatial and not (
+            "kinds" not in header
+            and "space directions" not in header
+            and axis == 0
+            and count > 2
+            and size <= 4
+        ):
+            choices = "XYZT"
+        elif "color" in kind:
+            choices = "S"
+        elif kind in (*_SPATIAL, "list") and (axis or label in ("time", "frame") or size > 4):
+            choices = "T"
+        else:
+            choices = samples_letter(size, dtype) if axis == 0 else "C"
+        letters += next((letter for letter in choices if letter not in letters), "Q")
+    return letters
+
+
+def read(path: Path, series: int) -> Scan:
+    header, holder, start = _header(path)
+    pixels, count = _pixels(path, header, holder, start), len(header["sizes"])
+    rows = header.get("space directions", [None] * count)
+    vectors = [None if row is None or np.isnan(row).any() else np.array(row) for row in rows]
+    letters = _letters(header, vectors, pixels.dtype)
+    if "Y" not in letters:
+        raise ValueError(f"it holds no picture, but values in the shape {pixels.shape}")
+    spacings, units = header.get("spacings", [math.nan] * count), header.get("units", [""] * count)
+    spatial = [letters.index(axis) for axis in "XYZ" if axis in letters]
+    if "space directions" in header:
+        factor = LENGTHS[symbol_of(header.get("space units", [""])[0]) or "mm"]
+        matrix = np.transpose([vectors[axis] for axis in spatial]) * factor
+    else:
+        factor = 1.0
+        matrix = np.diag(
+            [np.nan_to_num(spacings[a], nan=1) * LENGTHS[symbol_of(units[a]) or "mm"] for a in spatial]
+        )
+    origin = np.array(header.get("space origin", np.zeros(len(matrix)))) * factor
+    if side := re.match(r"(r|l)(?:ight-|eft-)?(a|p)", header.get("space", "").lower()):
+        signs = np.array([-1 if side[1] == "r" else 1, -1 if side[2] == "a" else 1, 1, 1])[: len(matrix)]
+        matrix, origin = signs[:, None] * matrix, signs * origin
+    time = letters.find("T")
+    frame_time = calibration("T", {"T": (spacings[time], units[time])})["frame_time"]
+    axes = letters[::-1]
+    order = sorted(
+        range(count), key=lambda axis: "QTZYXCS".index(axes[axis]) * (axes[axis] != "C" or axis == count - 1)
+    )
+    if order != sorted(order):
+        pixels, axes = Scan(pixels)._workable.transpose(order), "".join(axes[axis] for axis in order)
+    return labelled(
+        placed(pixels, axes, matrix, origin, frame_time, header), header.get(KEY), stored_order=order_of
+    )
+
+
+def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
+    """Uncompressed. pynrrd writes only an array that is in memory."""
+    if dtype.kind == "f" and dtype.name not in _TYPES:
+        raise ValueError(f"NRRD cannot hold {dtype}; choose float32")
+    sizes, (vectors, origin) = sizes_of(scan), matrix_of(scan)
+    world = 3 if "Z" in sizes else 2
+    colours = {3: "RGB-color", 4: "RGBA-color"}.get(scan._sizes.get("S", 0), "vector")
+    directions = [vectors[:world, "XYZ".index(axis)] if axis in "XYZ" else None for axis in sizes]
+    fields = {
+        "type": _TYPES.get(dtype.name, dtype.name),
+        "dimension": len(sizes),
+        **({"space": "left-posterior-superior"} if world == 3 else {"space dimension": 2}),
+        "sizes": nrrd.format_number_list(np.array(list(sizes.values()))),
+        "space directions": " ".join(map(nrrd.format_optional_vector, directions)),
+        "kinds": " ".join({"C": colours, "T": "list"}.get(axis, "domain") for axis in sizes),
+        "endian": "little",
+        "encoding": "raw",
+        "space origin": nrrd.format_vector(origin[:world]),
+    }
+    notes = {**scan._details.kept.get("tracking", {}), KEY: label_of(scan)}
+    lines = [
+        "NRRD0004",
+        *(f"{name}: {value}" for name, value in fields.items()),
+        *map(":=".join, notes.items()),
+    ]
+    with path.open("wb") as file:
+        file.write("\n".join([*lines, "", ""]).encode())
+        append_raw(file, scan._pixels.shape, order_of(scan.axes), parts)
