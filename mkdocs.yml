@@ -21,6 +21,7 @@ nav:
   - batch.md
   - Methods:
       - methods.md
+      - scan_area.md
       - auto.md
       - papers/mcsd.md
       - papers/adaptive_tv.md

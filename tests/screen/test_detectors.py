@@ -97,3 +97,28 @@ def test_point_targets_are_not_hot():
     picture = RNG(0).exponential(100, (200, 200))
     picture[10::20, 10::20] = RNG(1).uniform(5e3, 9e4, (10, 10))
     assert taken(picture)[1].hot == 0
+
+
+def test_fluorescent_spots_are_not_hot():
+    points = np.zeros(SPECIMEN.shape)
+    points[10::30, 10::30] = 5e4
+    assert taken(RNG(0).poisson(20 + ndimage.gaussian_filter(points, 0.6)))[1].hot == 0
+
+
+@pytest.mark.parametrize("heights", [(2e4, 6e4), (1500, 6e4), (39_900, 40_100)])
+@pytest.mark.parametrize("photons", [False, True])
+def test_hot_pixels_need_not_be_of_one_height(heights, photons):
+    hot = RNG(2).random(SPECIMEN.shape) < 0.004
+    picture = RNG(1).poisson(1 + 20 * SPECIMEN) if photons else field()
+    grey = taken(np.where(hot, np.exp(RNG(3).uniform(*np.log(heights), hot.shape)), picture))[1]
+    assert np.array_equal(grey.inside, ~hot)
+    assert grey.hot == hot.sum()
+
+
+@pytest.mark.parametrize("peak", [250, 400])
+@pytest.mark.parametrize("background", [0, 8])
+def test_bright_fibres_are_not_writing(peak, background):
+    fibres = np.exp(-np.square(smooth(RNG(4), (256, 256), 16) / 0.1))
+    finder, grey = taken(np.minimum(RNG(1).poisson(background + peak * fibres), 255))
+    assert not finder.screen
+    assert grey.inside[grey.values < 255].all()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from screen.screens import SHAPES, screen, taken
+from screen.screens import SHAPES, screen, speckled, taken
 
 import napari_despeckle as nd
 from napari_despeckle.screen.declared import Declared, Region
@@ -86,3 +86,27 @@ def test_a_screen_full_of_colour_doppler_still_has_a_grey_map():
     assert finder.palette is not None
     assert not grey.inside[made.strip].any()
     assert grey.inside[made.scan & (made.picture > 24)].mean() > 0.98
+
+
+@pytest.mark.parametrize("gap", [3, 20])
+def test_a_pane_as_wide_as_its_spectrum_is_still_a_pane(gap):
+    made, where = screen(1050, "only spectrum"), np.s_[110 - gap - 70 : 110 - gap, 30:510]
+    made.picture[:110, :520] *= np.arange(110)[:, None] < 22
+    made.picture[where] = speckled(np.random.default_rng(0), np.full((70, 480), -22.0), (1, 2))
+    inside = taken(made.picture)[1].inside
+    assert inside[where][8:].mean() > 0.97
+    assert not inside[made.strip & (made.picture > 24)].any()
+
+
+def test_a_rectangle_beside_a_fan_is_a_strip_even_if_nothing_in_it_beats():
+    made = screen(1060, "beside")
+    made.picture[made.strip] = speckled(np.random.default_rng(0), np.full((220, 280), -22.0), (1, 4)).ravel()
+    assert_only_the_panes_are_taken(made)
+
+
+def test_a_spectrum_does_not_lend_its_tint_to_the_grey_pane_above():
+    made = screen(1020, "m-mode")
+    picture = made.picture[..., None] * np.where(made.strip[..., None], (1, 0.75, 0.3), 1)
+    inside = taken(picture.round())[1].inside
+    assert inside[made.scan & (made.picture > 24)].mean() > 0.98
+    assert not inside[made.strip].any()

@@ -8,7 +8,7 @@ from .._arrays import Array, Box, Mask
 from ..solvers.engine.runner import Runner
 from ..solvers.local.morphology import dilate
 from .declared import Declared
-from .hot_pixels import hot_pixels, stuck_value
+from .hot_pixels import hot_pixels, least_hot_value
 from .levels import LARGEST, Levels, is_measured, without_gaps
 from .padding import common_fill, data_box, padding
 from .palette import Palette, find_palette
@@ -40,7 +40,7 @@ class Finder:
     panes: tuple[Box, ...] = ()
     #: Whether it is a scanner's screen, which has neither hot pixels nor thin padding.
     screen: bool = False
-    #: For each grey picture, the value of its hot pixels, if the samples show any.
+    #: For each grey picture, the least value of its hot pixels, if the samples show any.
     stuck: tuple[float | None, ...] = ()
     #: If set, each frame is searched for patches of padding, with this as one grey level.
     grey_level: float | None = None
@@ -56,7 +56,7 @@ class Finder:
         palette = find_palette(frames, bool(declared.regions)) if coloured else None
         pictures, strays = zip(*(_pictures(frame, palette) for frame in frames), strict=True)
         channels = [[without_gaps(grey) for grey in channel] for channel in zip(*pictures, strict=True)]
-        finder = cls(palette, automatic, declared, stuck=tuple(runner.each(stuck_value, channels)))
+        finder = cls(palette, automatic, declared, stuck=tuple(runner.each(least_hot_value, channels)))
         if not automatic:
             return finder
         panes = disjoint(declared_panes(declared.regions))

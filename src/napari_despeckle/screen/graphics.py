@@ -10,7 +10,7 @@ _WIDEST_STROKE = 3
 
 
 def find_graphics(greys: Array, *, doubting: bool = False) -> Mask:
-    """In an 8-bit picture. `doubting` finds none if they are only the sharpest of its many fine lines."""
+    """In an 8-bit picture. `doubting` finds only crosses where the other strokes may be a specimen's."""
     signed, white = greys.astype(np.int16), greys > int(0.92 * greys.max())
     sharp, straight, lesser = np.zeros((3, *greys.shape), bool)
     for axis in (0, 1):
@@ -26,9 +26,12 @@ def find_graphics(greys: Array, *, doubting: bool = False) -> Mask:
         lesser |= (height > bar // 2) | (white & (height > white_bar // 2))
         # In rough speckle a stroke stands out by being straight and of one value.
         straight |= whole_runs((height > 40) & (greys > 150) & runs(greys, 5, 1 - axis), 5, 1 - axis)
-    if doubting and np.count_nonzero(sharp) < TUNING.strokes_apart * np.count_nonzero(lesser):
+    if doubting and not _are_drawn(sharp, lesser, signed):
         sharp[:] = False
-        straight &= dilate(whole_runs(straight, 7, 0), 3) & dilate(whole_runs(straight, 7, 1), 3)
+        crosses = straight & dilate(whole_runs(straight, 7, 0), 3) & dilate(whole_runs(straight, 7, 1), 3)
+        straight = crosses & (
+            np.count_nonzero(crosses) > TUNING.strokes_apart / 2 * np.count_nonzero(straight)
+        )
     strokes = sharp | straight
     if not strokes.any():
         return strokes
@@ -36,7 +39,19 @@ def find_graphics(greys: Array, *, doubting: bool = False) -> Mask:
     ink = (greys - opened(greys, 3) > 45) & (greys > brightest - brightest // 7)
     for _ in range(4):
         strokes |= dilate(strokes, 1) & ink
+    if doubting and np.count_nonzero(strokes) > max(TUNING.most_calipers * strokes.size, 200):
+        strokes[:] = False
     return dilate(strokes, 1)
+
+
+def _are_drawn(sharp: Mask, lesser: Mask, greys: Array) -> bool:
+    """Not just the sharpest of many fine lines, in a picture that has a beam's grain."""
+    if not 0 < TUNING.strokes_apart * np.count_nonzero(lesser) <= np.count_nonzero(sharp):
+        return False
+    calm = ~dilate(lesser, 4)[::3, 2:]
+    near, far = (np.abs(greys[::3, 2:] - greys[::3, 2 - lag : -lag])[calm] for lag in (1, 2))
+    most = 2 * np.median(far) + 1 if len(far) else 0  # edges must not count
+    return bool(np.minimum(far, most).sum() >= TUNING.least_grain * np.minimum(near, most).sum())
 
 
 def _ridge_height(grey: Array, axis: int) -> Array:

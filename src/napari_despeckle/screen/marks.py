@@ -77,8 +77,11 @@ class Marks:
         tissue = tissue & shown | erode(cores, 2)
         return cls(greys, lit, tissue, tissue | (patches & faint & ~coloured), writing)
 
-    def is_lettered(self, beside: Mask) -> bool:
-        return int(np.count_nonzero(self.writing & ~dilate(beside, 4))) >= TUNING.least_lettering
+    def is_lettered(self, beside: Mask, share: float = TUNING.lettering_share) -> bool:
+        """Rather than crossed by a specimen's fine lines, a few of which are as sharp as strokes."""
+        free = ~dilate(beside, 4)
+        written, lit = (np.count_nonzero(marks & free) for marks in (self.writing, self.lit))
+        return bool(written >= max(TUNING.least_lettering, share * lit))
 
 
 def _banners(contrast: Array) -> Mask:

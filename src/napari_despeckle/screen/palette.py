@@ -49,6 +49,17 @@ def _textured_pixels(frame: Array) -> Array:
     return pixels[:-1:step][(pixels[:-1:step] != pixels[1::step]).any(axis=1)]
 
 
+def _grey_above_a_tint(frame: Array, peak: float) -> bool:
+    """Whether the upper tissue is grey, as in a pane over a spectrum that has a tint of its own."""
+    pixels = frame[..., :3].reshape(-1, 3)
+    step = 1 + len(pixels) // 20_000
+    these, following = (np.clip(some, -peak, peak) for some in (pixels[:-1:step], pixels[1::step]))
+    steps = np.abs(these - following).max(axis=1)
+    tissue = these[(steps > 0.006 * peak) & (steps < 0.15 * peak) & (these.max(axis=1) > 0.04 * peak)]
+    upper = tissue[: len(tissue) // 5]
+    return len(upper) > 100 and bool(np.mean(np.ptp(upper, axis=1) <= 0.016 * peak) > 0.7)
+
+
 def find_palette(frames: Sequence[Array], scanner: bool = False) -> Palette | None:
     """The map of some RGB frames, or None if their colours are their own, as in a photograph.
 
@@ -71,8 +82,8 @@ def find_palette(frames: Sequence[Array], scanner: bool = False) -> Palette | No
     tints = np.array([np.interp(np.arange(_KNOTS), known, tint) for tint in medians.T])
     misfits = greys_and_strays(pixels[lit], ColourMap.of(peak, tints), 0.025 * peak)[1]
     if misfits.mean() < 0.3:
-        return Palette(peak, tints)
+        return Palette(peak, None if _grey_above_a_tint(frames[0], peak) else tints)
     # Colour Doppler can outshine the grey tissue on a screen.
     greyish = np.mean(np.abs(excess[grey > 0.03 * peak]).max(axis=1) <= 0.012 * peak)
     black = np.mean(frames[0][..., ::4, ::4, :3].max(axis=-1) <= 0.004 * peak)
-    return Palette(peak, None) if scanner or (greyish > 0.2 and black > 0.25) else None
+    return Palette(peak, None) if scanner or (greyish > 0.15 and black > 0.25) else None

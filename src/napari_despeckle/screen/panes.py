@@ -128,6 +128,10 @@ def _is_in_line(part: Pane, head: Pane) -> bool:
     """Whether the same beams may pass through both."""
     if head.outline.between_sides(part.echoes.shape, 3 * TUNING.side_within)[part.echoes].mean() > 0.9:
         return True
+    # Shadows may leave only scraps of a fan.
+    scraps = not head.outline.seen and not (part.is_broad and part.outline.seen)
+    if scraps and max(map(_gap, part.box, head.box)) < TUNING.least_pane * len(part.echoes):
+        return True
     narrower = min(pane.box[1].stop - pane.box[1].start for pane in (part, head))
     return _gap(part.box[1], head.box[1]) < -narrower / 2
 
@@ -154,6 +158,10 @@ def _within_reach(pane: Pane, islands: Mask) -> Mask:
         return islands
     depths = pane.outline.depths(islands.shape)
     own = depths[pane.echoes]
+    lit = np.bincount(own.astype(int))
+    if pane.outline.is_whole_fan and lit[-10:-4].max(initial=0) > TUNING.far_arc * lit.max():
+        low = np.arange(len(islands))[:, None] > (1 - TUNING.banner_margin) * len(islands)
+        islands = islands & ~(low & (depths >= len(lit)))
     counts = np.bincount(np.concatenate([own, depths[islands]]).astype(int))
     counts[own.astype(int)] = counts.max()
     reached = np.flatnonzero(counts >= TUNING.least_echo_share * counts.max())

@@ -62,7 +62,8 @@ def find_scan(
     if strips:
         panes = [pane for pane in panes if pane.is_broad]
     if not regions and not _is_screen(marks, panes, bool(strips)):
-        return _without_graphics(darkest, levels)
+        on_black = np.count_nonzero(still) > still.size / 3 and not (panes and panes[0].outline.seen)
+        return ScanArea() if on_black else _without_graphics(darkest, levels)
     area, boxes = np.zeros(shape, bool), []
     for pane in panes:
         outline = _enlarged(pane.outline.around(pane.echoes), scale, shape)
@@ -115,6 +116,8 @@ def _is_screen(marks: Marks, panes: list[Pane], strips: bool) -> bool:
         outline.is_fan and solid and area.any(axis=1).sum() > TUNING.least_bare_fan
     ):
         return True
+    if solid and outline.seen:
+        return marks.is_lettered(area | marks.tissue, share=0)
     return (solid or strips or bool(outline.seen)) and marks.is_lettered(area | marks.tissue)
 
 

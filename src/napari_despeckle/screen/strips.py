@@ -28,10 +28,16 @@ def find_strips(marks: Marks) -> list[Box]:
             continue
         box = bounds(body)
         crossed = dilate(body, 2)[:, box[1]].mean(axis=1).max() > TUNING.crossing
-        (strips if crossed and _is_strip(marks, tissue, box) else others).append(box)
-    # A chamber full of blood cuts an M-mode in two.
-    strips += [box for box in others if any(_same_columns(box, strip) for strip in strips)]
-    return [_with_its_surroundings(marks, box) for box in strips]
+        filled = tissue[box].mean() > TUNING.least_strip_cover
+        (strips if crossed and filled and _is_strip(marks, tissue, box) else others).append(box)
+    # A chamber full of blood cuts an M-mode in two. But a linear probe's pane may be as wide as its strip.
+    strips += [
+        box
+        for box in others
+        if any(_same_columns(box, strip) for strip in strips)
+        and _still_rows(marks, box, TUNING.still_lag / 5) > TUNING.still_rows / 3
+    ]
+    return [_with_its_surroundings(marks, box, [b for b in others if b not in strips]) for box in strips]
 
 
 def _same_columns(a: Box, b: Box) -> bool:
@@ -47,7 +53,7 @@ def _widens_at(body: Mask, box: Box) -> int:
     return box[0].start + row - 1 if sudden else 0
 
 
-def _with_its_surroundings(marks: Marks, box: Box) -> Box:
+def _with_its_surroundings(marks: Marks, box: Box, panes: list[Box]) -> Box:
     """Up over the strip's faint noise, and down to the screen's edge unless a fan lies there."""
     rows, columns = box
     above = dilate(marks.lit[: rows.start, columns], 1)
@@ -57,9 +63,9 @@ def _with_its_surroundings(marks: Marks, box: Box) -> Box:
     below[: rows.stop] = False
     fans = [pane.box for pane in find_panes(below, below) if pane.outline.is_whole_fan]
     stop = min((fan[0].start for fan in fans if not _same_columns(fan, box)), default=len(below))
-    return slice(int(clear[-1]) + 1 if len(clear) else 0, stop), slice(
-        max(columns.start - 4, 0), columns.stop + 4
-    )
+    ceilings = [pane[0].stop for pane in panes if pane[0].stop <= rows.start and _same_columns(pane, box)]
+    start = max([*(clear[-1:] + 1).tolist(), *ceilings], default=0)
+    return slice(start, stop), slice(max(columns.start - 4, 0), columns.stop + 4)
 
 
 def _is_strip(marks: Marks, tissue: Mask, box: Box) -> bool:
@@ -69,10 +75,24 @@ def _is_strip(marks: Marks, tissue: Mask, box: Box) -> bool:
     repeats = _repeats(marks.greys[box])
     if width > height and (rising >= 3 or (upright and (repeats or max(rising, hanging) >= 2))):
         return True
-    lag = max(int(TUNING.still_lag / (5 if repeats else 1) * width), 1)
-    still = _still_rows(marks.greys[box], marks.lit[box], lag) > TUNING.still_rows
+    still = _still_rows(marks, box, TUNING.still_lag / (5 if repeats else 1)) > TUNING.still_rows
     under = width > TUNING.strip_aspect * height and _lies_under_a_pane(marks, tissue, box)
-    return (still or under) and not Outline.of(tissue).is_whole_fan
+    return ((still or under) and not Outline.of(tissue).is_whole_fan) or _lies_beside_a_fan(
+        marks, tissue, box
+    )
+
+
+def _lies_beside_a_fan(marks: Marks, tissue: Mask, box: Box) -> bool:
+    """One probe does not draw both a fan and a rectangle."""
+    before = marks.tissue.copy()
+    before[:, box[1].start :] = False
+    if np.count_nonzero(before) < TUNING.least_pane**2 * before.size:
+        return False
+    edges = tissue[box][:, 1:4], tissue[box][:, -4:-1]
+    if min(edge.any(axis=1).mean() for edge in edges) < 0.5:
+        return False
+    level = (pane for pane in find_panes(before, before)[:1] if pane.echoes[box[0]].sum() > 0.7 * pane.size)
+    return any(pane.is_broad and pane.outline.is_fan for pane in level)
 
 
 def _lies_under_a_pane(marks: Marks, tissue: Mask, box: Box) -> bool:
@@ -120,8 +140,10 @@ def _repeats(greys: Array) -> bool:
     return bool((likeness[np.minimum.accumulate(likeness) < 0] > TUNING.repeat_likeness * likeness[0]).any())
 
 
-def _still_rows(greys: Array, tissue: Mask, lag: int) -> float:
-    """The share of rows whose fine detail goes on for far longer than a beam is wide."""
+def _still_rows(marks: Marks, box: Box, share: float) -> float:
+    """The share of rows whose fine detail goes on for a `share` of the width, far more than a beam's."""
+    greys, tissue = marks.greys[box], marks.lit[box]
+    lag = max(int(share * greys.shape[1]), 1)
     detail = np.diff(greys.astype(np.float32), 2, axis=0) * tissue[1:-1]
     pairs = (detail[:, lag:] * detail[:, :-lag]).sum(axis=1), np.square(detail[:, lag:]).sum(axis=1)
     alike, power = (ndimage.uniform_filter1d(sums, 5) for sums in pairs)

@@ -23,8 +23,13 @@ class Tuning:
     white_stroke_height: tuple[float, float] = (60, 9)
     #: Drawn strokes are at least this share of the ridges of half their height. Nature's are fewer.
     strokes_apart: float = 0.4
-    #: So many pixels of strokes on the background are lettering.
+    #: Calipers cover at most this share of a crop.
+    most_calipers: float = 0.025
+    #: A beam's grain makes steps over two pixels this many times those over one.
+    least_grain: float = 1.15
+    #: So many pixels of strokes on the background are lettering, if they are this share of all that is there.
     least_lettering: int = 30
+    lettering_share: float = 0.04
 
     #: Tissue covers this share of its surroundings; less if it is nowhere brighter than `faint`.
     tissue_cover: float = 0.7
@@ -45,7 +50,9 @@ class Tuning:
     notch_depth: float = 0.45
     #: Echoes belong to a pane across a gap of this share of the screen's height.
     widest_gap: float = 0.25
-    #: They count at a depth where they light this share of the pane's width.
+    #: A fan that is lit to this share of its width where it ends shows its far arc. Beyond lie only tools.
+    far_arc: float = 0.4
+    #: Echoes count at a depth where they light this share of the pane's width.
     least_echo_share: float = 0.03
 
     #: A straight side stays this near its line, for this share of the pane's rows.
@@ -59,6 +66,8 @@ class Tuning:
     #: A strip over time takes this share of the screen's width. Some row crosses nearly all of it.
     least_strip: float = 0.3
     crossing: float = 0.9
+    #: Its echoes fill at least this share of it.
+    least_strip_cover: float = 0.12
     #: Under a pane with at most this share of its width, a strip needs only to be this long for its height.
     narrower_pane: float = 0.7
     strip_aspect: float = 1.5
@@ -83,6 +92,10 @@ class Tuning:
     #: A hot pixel is this many times brighter than its neighbours: where the survey has found such
     #: pixels, and where it has not.
     hot_ratios: tuple[float, float] = (2, 8)
+    #: At most this share of the pixels are hot.
+    most_hot: float = 0.03
+    #: Speckle whose deviation is this share of its mean is a radar's or a laser's, and has point targets.
+    rough_speckle: float = 0.36
 
 
 TUNING = Tuning()
