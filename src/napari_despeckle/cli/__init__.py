@@ -5,13 +5,21 @@ from typing import Annotated
 import typer
 
 from ..pipeline.recipe import VERSION
-from . import compare, run, tools
+from . import compare, measure, run, tools
 from .console import plain_errors
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
-for _command in (run.run, tools.estimate, tools.add_noise, compare.compare, tools.methods, tools.view):
+for _command in (
+    run.run,
+    tools.estimate,
+    tools.add_noise,
+    compare.compare,
+    measure.measure,
+    tools.methods,
+    tools.view,
+):
     app.command()(plain_errors(_command))
 
 

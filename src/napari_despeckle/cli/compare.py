@@ -8,13 +8,14 @@ import numpy as np
 import typer
 
 from .._arrays import Mask
-from ..io import read
+from ..io import Scan, read
 from ..io.formats import refuse_to_replace
 from ..pipeline.axes import fitted
-from ..pipeline.layout import Layout
 from ..pipeline.recipe import Recipe
 from ..solvers.engine.runner import running
-from ..workflows.comparison import Candidate, Comparison, Regions, as_text, picture_in, try_recipes
+from ..workflows.comparison import Candidate, Comparison, Line, Trial, combinations
+from ..workflows.figures import Regions, as_text
+from ..workflows.frames import Frame, layout_of, picture_in, pixels_like
 from ..workflows.report import write_csv, write_html
 from .console import show_table
 from .flags import Overwrite
@@ -35,6 +36,20 @@ def _region(flag: str, text: str | None, shape: tuple[int, ...]) -> Mask | None:
     return region
 
 
+def _line(text: str | None, scan: Scan, shape: tuple[int, ...]) -> Line | None:
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r"(\d+),(\d+):(\d+),(\d+)", text.replace(" ", ""))):
+        raise ValueError(
+            f"--line must be the row and column of each end, such as 120,80:120,260, not {text!r}"
+        )
+    ends = np.array(match.groups(), float).reshape(2, 2)
+    if (ends >= shape).any():
+        raise ValueError(f"--line {text} leaves the {shape[0]} × {shape[1]} picture")
+    steps = [scan._steps.get(axis, 0.0) for axis in "YX"]
+    return Line(ends, ends * steps, "mm") if all(steps) else Line(ends, ends, "pixels")
+
+
 def compare(
     scan: Annotated[Path, typer.Argument(help="The speckled scan.", show_default=False)],
     method: Annotated[
@@ -44,6 +59,10 @@ def compare(
     strength: Annotated[
         list[float] | None, typer.Option(help="Repeat it to try several.", show_default="1")
     ] = None,
+    stack: Annotated[
+        list[str] | None,
+        typer.Option(help="frames, time or volume. Repeat it for each.", show_default="frames"),
+    ] = None,
     result: Annotated[
         list[Path] | None, typer.Option(help="Another tool's result, to be judged too.")
     ] = None,
@@ -52,7 +71,10 @@ def compare(
         str | None, typer.Option(metavar=_BOX, help="Such as 100:140,200:260.", show_default="all")
     ] = None,
     background: Annotated[
-        str | None, typer.Option(metavar=_BOX, help="Uniform tissue, for CNR and ENL.")
+        str | None, typer.Option(metavar=_BOX, help="Uniform tissue, for contrast, CNR and ENL.")
+    ] = None,
+    line: Annotated[
+        str | None, typer.Option(metavar="FROM:TO", help="For the report's profile, such as 120,80:120,260.")
     ] = None,
     frame: Annotated[int, typer.Option(min=0, help="The frame of a loop or a stack.")] = 0,
     csv: Annotated[Path | None, typer.Option(help="Write the table here.")] = None,
@@ -65,9 +87,8 @@ def compare(
     """
     source = read(scan)
     names = method or ([] if result else ["auto", "lee", "rof"])
-    recipes = [fitted(Recipe(name, strength=value), source) for name in names for value in strength or [1.0]]
-    axes = fitted(Recipe(), source)
-    layout = Layout.of(source._pixels.shape, axes.channel_axis, "frames", axes.axis_order)
+    recipes = [fitted(each, source) for each in combinations(names, strength or [1.0], stack or ["frames"])]
+    layout = layout_of(source)
     if frame >= (count := int(np.prod(layout.counts))):
         raise ValueError(f"--frame must be below {count} for {scan}")
     box = layout.box([int(at) for at in np.unravel_index(frame, layout.counts)] if layout.counts else [])
@@ -78,20 +99,26 @@ def compare(
     )
 
     def loaded(path: Path) -> Candidate:
-        pixels = read(path)._pixels
-        if tuple(pixels.shape) != layout.shape:
-            raise ValueError(f"{path} has the shape {tuple(pixels.shape)}, but {scan} has {layout.shape}")
-        return Candidate(path.name, picture_in(pixels, layout, box))
+        return Candidate(path.name, picture_in(pixels_like(source, path), layout, box))
 
     exports = [(path, writer) for path, writer in ((csv, write_csv), (html, write_html)) if path]
     for path, _ in exports:
         refuse_to_replace(path, (scan, *(result or ()), *([clean] if clean else ())))
     given, truth = list(map(loaded, result or ())), loaded(clean).picture if clean else None
+    trial = Trial(
+        scan.name + f", frame {frame}" * (count > 1),
+        Frame(source._pixels, layout, box, source._declared),
+        fitted(Recipe(), source),
+        recipes,
+        given,
+        regions,
+        truth,
+        _line(line, source, layout.frame),
+    )
     with running() as runner:
-        tried = try_recipes(source._pixels, box, recipes, runner)
-        first = Candidate("Source", picture_in(source._pixels, layout, box))
-        comparison = Comparison.of([first, *tried, *given], regions, truth, runner)
-    figures = zip(comparison.columns, np.transpose(comparison.rows), strict=True)
+        comparison = Comparison.of(trial, runner)
+    columns, rows = comparison.shown()
+    figures = zip(columns, np.transpose(rows), strict=True)
     show_table(
         ["", *(c.name for c in comparison.candidates)], [(c.title, *map(as_text, row)) for c, row in figures]
     )

@@ -1,19 +1,24 @@
 """Several results of one picture, and the table of their figures."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
-from .. import metrics
-from .._arrays import Array, Box, Mask, Sliceable
+from .._arrays import Array
 from ..methods import find_method
-from ..pipeline.layout import Layout, as_float32
+from ..metrics.excess import Judge
 from ..pipeline.plan import Plan
 from ..pipeline.recipe import Recipe
+from ..pipeline.survey import Survey
+from ..pipeline.tiling import extent, within
 from ..solvers.engine.runner import Runner
+from .figures import COLUMNS, Case, Column, Regions
+from .frames import Frame, grey, with_all_channels
+
+Curves = dict[str, tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -27,206 +32,145 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Regions:
-    """Masks over the picture. Without a target, the figures are of all of it."""
+class Line:
+    """A path to take a profile along."""
 
-    target: Mask | None = None
-    background: Mask | None = None
+    #: Rows and columns of the picture.
+    corners: Array
+    #: The same in `unit`.
+    places: Array
+    unit: str
 
-    @property
-    def uniform(self) -> Mask | None:
-        return self.target if self.background is None else self.background
-
-    @property
-    def both(self) -> Mask | None:
-        return (
-            self.target if self.background is None or self.target is None else self.target | self.background
+    def sampled(self) -> tuple[Array, Array]:
+        """About each pixel on it: the distance from its start, and all rows and all columns."""
+        pixels, distances = (
+            np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
+            for points in (self.corners, self.places)
         )
+        along = np.linspace(0, pixels[-1], min(int(np.ceil(pixels[-1])) + 1, 10_000))
+        points = np.array([np.interp(along, pixels, coordinate) for coordinate in self.corners.T])
+        return np.interp(along, pixels, distances), points
 
 
 @dataclass(frozen=True)
-class _Case:
-    """Grey pictures."""
+class Trial:
+    """What is to be compared."""
 
-    source: Array
-    result: Array
-    clean: Any
-    regions: Any
-
-
-@dataclass(frozen=True)
-class Column:
-    group: str
-    title: str
-    #: What is good.
-    help: str
-    figure: Callable[[_Case], float] | None = field(default=None, repr=False)
-    needs: str = ""
-
-
-_SMOOTHING, _CONTRAST = "Smoothness and time", "Contrast and edges"
-_RESIDUAL, _TRUTH = "What was removed", "Against the clean picture"
-COLUMNS = (
-    Column(
-        _SMOOTHING,
-        "Mean",
-        "Of the target. It should stay near the source's.",
-        lambda c: metrics.mean(c.result, c.regions.target),
-    ),
-    Column(
-        _SMOOTHING,
-        "ENL",
-        "Equivalent number of looks in the background, or else in the target. Higher "
-        "is smoother, if the region is uniform.",
-        lambda c: metrics.enl(c.result, c.regions.uniform),
-    ),
-    Column(
-        _SMOOTHING,
-        "Speckle index",
-        "Standard deviation over mean, in the same region as ENL. Lower is smoother.",
-        lambda c: metrics.speckle_index(c.result, c.regions.uniform),
-    ),
-    Column(
-        _CONTRAST,
-        "CNR",
-        "Contrast of target and background over their noise. Higher is better, but any blur raises it.",
-        lambda c: metrics.cnr(c.result, c.regions.target, c.regions.background),
-        "background",
-    ),
-    Column(
-        _CONTRAST,
-        "gCNR",
-        "How well one pixel tells target from background, from 0 to 1. Higher is better.",
-        lambda c: metrics.gcnr(c.result, c.regions.target, c.regions.background),
-        "background",
-    ),
-    Column(
-        _CONTRAST,
-        "Edges kept",
-        "The share of their slope that the strongest edges keep, in the whole picture. Nearer 1 is better.",
-        lambda c: metrics.edge_preservation(c.source, c.result),
-    ),
-    Column(
-        _RESIDUAL,
-        "Ratio mean",
-        "Mean of source/result in the regions. 1 means no bias.",
-        lambda c: metrics.ratio_statistics(c.source, c.result, c.regions.both)[0],
-    ),
-    Column(
-        _RESIDUAL,
-        "Ratio variance",
-        "Variance of source/result in the regions. Best near the source's own "
-        "1/ENL: more means that detail was removed.",
-        lambda c: metrics.ratio_statistics(c.source, c.result, c.regions.both)[1],
-    ),
-    Column(
-        _RESIDUAL,
-        "Structure lost",
-        "The share of coarse structure that is in the residual, in the whole picture. Lower is better.",
-        lambda c: metrics.residual_structure(c.source, c.result),
-    ),
-    Column(
-        _TRUTH,
-        "PSNR",
-        "Decibels, in the whole picture. Higher is better.",
-        lambda c: metrics.psnr(c.clean, c.result),
-        "clean",
-    ),
-    Column(
-        _TRUTH,
-        "SNR",
-        "Decibels, in the whole picture. Higher is better.",
-        lambda c: metrics.snr(c.clean, c.result),
-        "clean",
-    ),
-    Column(
-        _TRUTH,
-        "SSIM",
-        "Structural similarity to the clean picture. 1 is best.",
-        lambda c: metrics.ssim(c.clean, c.result),
-        "clean",
-    ),
-    Column(
-        _TRUTH,
-        "Relative error",
-        "Distance from the clean picture over its norm. Lower is better.",
-        lambda c: metrics.relative_error(c.clean, c.result),
-        "clean",
-    ),
-    Column(
-        _SMOOTHING, "Time (s)", "For this frame. A method's first run includes compiling it. Lower is better."
-    ),
-)
-
-
-def grey(picture: Array) -> Array:
-    """The mean of the colours, without transparency."""
-    return picture[..., 0] if picture.shape[-1] == 1 else picture[..., :3].mean(axis=-1)
-
-
-def picture_in(image: Sliceable, layout: Layout, box: Box) -> Array:
-    """One frame or a part of it, as rows, columns and channels."""
-    frame = layout.frames_of(np.asarray(image[box]))[0]
-    return (
-        frame.reshape(frame.shape[-3:])
-        if frame.dtype == np.uint8
-        else as_float32(frame.reshape(frame.shape[-3:]))
-    )
+    #: Of the scan, and the frame in it.
+    name: str
+    frame: Frame
+    #: The default recipe, fitted to the scan's axes.
+    axes: Recipe
+    #: They must agree in mask and noise.
+    recipes: Sequence[Recipe]
+    given: Sequence[Candidate] = ()
+    regions: Regions = field(default_factory=Regions)
+    clean: Array | None = None
+    line: Line | None = None
 
 
 def title_of(recipe: Recipe) -> str:
     """The method, and what differs from its defaults."""
     method = find_method(recipe.method)
     changed = [
-        f"{p.name}={recipe.options[p.name]}" for p in method.parameters if recipe.options[p.name] != p.default
+        f"{p.name}={recipe.options[p.name]}".replace("_", " ")
+        for p in method.parameters
+        if recipe.options[p.name] != p.default
     ]
     strength = [f"×{recipe.strength:g}"] if recipe.strength != 1 else []
     stack = [recipe.stack] if recipe.stack != "frames" else []
     return " ".join([method.title, *strength, *stack, *changed])
 
 
-def try_recipes(image: Sliceable, box: Box, recipes: Sequence[Recipe], runner: Runner) -> list[Candidate]:
-    """What each recipe gives in a part of one frame. They must agree in mask, noise and axes."""
-    candidates, known = [], None
-    for number, recipe in enumerate(recipes):
-        plan = Plan(image, recipe, known)
-        known, start = plan.survey, time.perf_counter()
-        result = plan.result_in(image, box, runner.during(number / len(recipes), (number + 1) / len(recipes)))
-        seconds = time.perf_counter() - start
-        candidates.append(
-            Candidate(title_of(recipe), picture_in(result, plan.layout, ()), plan.recipe, seconds)
-        )
-    return candidates
+def combinations(methods: Sequence[str], strengths: Sequence[float], stacks: Sequence[str]) -> list[Recipe]:
+    """Each with each. A 2-D method sits out the volume, unless nothing else would be left of it."""
+    return [
+        Recipe(name, strength=strength, stack=stack)
+        for name in dict.fromkeys(methods)
+        for stack in dict.fromkeys(stacks)
+        if stack != "volume" or find_method(name).volumes or set(stacks) == {stack}
+        for strength in dict.fromkeys(strengths)
+    ]
+
+
+def plans_for(frame: Frame, recipes: Sequence[Recipe]) -> Iterator[Plan]:
+    """The scan is surveyed once for each way to stack it."""
+    known: dict[str, Survey] = {}
+    for recipe in recipes:
+        plan = Plan(frame.image, recipe, known.get(recipe.stack), declared=frame.declared)
+        known[recipe.stack] = plan.survey
+        yield plan
 
 
 @dataclass(frozen=True)
 class Comparison:
+    trial: Trial
     #: The source comes first.
     candidates: list[Candidate]
-    regions: Regions
     columns: list[Column]
     #: For each candidate, a figure for each column.
     rows: list[list[float]]
 
     @classmethod
-    def of(
-        cls, candidates: list[Candidate], regions: Regions, clean: Array | None, runner: Runner
-    ) -> "Comparison":
-        available = {"": True, "background": regions.background is not None, "clean": clean is not None}
+    def of(cls, trial: Trial, runner: Runner) -> "Comparison":
+        frame, clean = trial.frame, trial.clean
+        source = Candidate("Source", frame.picture)
+        if not np.isfinite(source.picture).any():
+            raise ValueError(f"{trial.name} holds no finite values")
+        candidates = [source, *_tried(trial, runner.during(0, 0.8)), *trial.given]
+        available = {"": True, "background": trial.regions.background is not None, "clean": clean is not None}
         columns = [column for column in COLUMNS if available[column.needs]]
-        source, truth = grey(candidates[0].picture), None if clean is None else grey(clean)
-        rows = []
+        judge, rows = Judge(frame.image, trial.axes, frame.declared), []
+        truth, data_range = (None, None) if clean is None else (grey(clean), _range_of(clean))
         for number, candidate in enumerate(candidates):
-            runner.report(number / len(candidates))
-            case = _Case(source, grey(candidate.picture), truth, regions)
+            runner.report(0.8 + 0.2 * number / len(candidates))
+            pictures = grey(source.picture), grey(candidate.picture), truth
+            excess = _excess(judge, frame, candidate.picture)
+            case = Case(*pictures, data_range, trial.regions, excess, candidate.seconds)
             try:
-                rows.append(
-                    [column.figure(case) if column.figure else candidate.seconds for column in columns]
-                )
+                rows.append([column.figure(case) for column in columns])
             except ValueError as error:
                 raise ValueError(f"{candidate.name}: {error}") from None
-        return cls(candidates, regions, columns, rows)
+        return cls(trial, candidates, columns, rows)
+
+    def shown(self) -> tuple[list[Column], list[list[float]]]:
+        """The columns that a table shows, and each candidate's figures in them."""
+        places = [place for place, column in enumerate(self.columns) if column.group]
+        return [self.columns[at] for at in places], [[row[at] for at in places] for row in self.rows]
+
+    def residuals(self) -> list[Array]:
+        """Grey, of all but the source."""
+        source, *others = (grey(candidate.picture).astype(np.float32) for candidate in self.candidates)
+        with np.errstate(invalid="ignore"):
+            return [(source - other)[..., None] for other in others]
+
+    def profiles(self) -> Curves:
+        """Each candidate's brightness along the line, against the distance."""
+        if not self.trial.line:
+            return {}
+        distance, points = self.trial.line.sampled()
+        return {
+            c.name: (distance, ndimage.map_coordinates(grey(c.picture), points, float, order=1, cval=np.nan))
+            for c in self.candidates
+        }
 
 
-def as_text(figure: float) -> str:
-    return "" if np.isnan(figure) else f"{figure:.4g}"
+def _range_of(clean: Array) -> float | None:
+    return 255 if clean.dtype == np.uint8 else None
+
+
+def _tried(trial: Trial, runner: Runner) -> Iterator[Candidate]:
+    count = len(trial.recipes)
+    for number, plan in enumerate(plans_for(trial.frame, trial.recipes)):
+        start = time.perf_counter()
+        picture = trial.frame.despeckled(plan, runner.during(number / count, (number + 1) / count))
+        yield Candidate(title_of(plan.recipe), picture, plan.recipe, time.perf_counter() - start)
+
+
+def _excess(judge: Judge, frame: Frame, picture: Array) -> float:
+    if picture.shape[-1] != frame.layout.channels:
+        picture = grey(picture)[..., None].repeat(frame.layout.channels, axis=-1)
+    whole = with_all_channels(frame.box, judge.plan.layout)
+    result = np.full(extent(whole), np.nan, np.float32)
+    result[within(frame.box, whole)] = frame.layout.block_of(picture, extent(frame.box))
+    return judge.figure(result, whole)

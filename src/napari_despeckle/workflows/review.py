@@ -17,7 +17,7 @@ from ..pipeline.recipe import Recipe
 from ..pipeline.tiling import is_large
 from ..solvers.engine.runner import ALONE, Runner
 from .area import scan_area
-from .comparison import grey, picture_in
+from .frames import grey, layout_of, picture_in
 from .pages import as_rgb, embedded, is_our_page, write_page
 from .report import display_range
 
@@ -109,8 +109,7 @@ def _thumbnails(scan: Reviewed) -> _Shown:
 
 
 def _middle(scan: Scan) -> tuple[Layout, Box]:
-    axes = fitted(Recipe(), scan)
-    layout = Layout.of(scan._pixels.shape, axes.channel_axis, "frames", axes.axis_order)
+    layout = layout_of(scan)
     reach = _MIDDLE_OF_A_LARGE_FRAME // 2
     centre = tuple(slice(max(size // 2 - reach, 0), min(size // 2 + reach, size)) for size in layout.frame)
     return layout, layout.box([count // 2 for count in layout.counts], centre if is_large(layout) else ())
