@@ -24,6 +24,9 @@ contributions:
     - id: napari-despeckle.compare
       title: Compare
       python_name: napari_despeckle.plugin.panels.compare:ComparePanel
+    - id: napari-despeckle.measure
+      title: Measure regions
+      python_name: napari_despeckle.plugin.panels.measure:MeasurePanel
     - id: napari-despeckle.add_speckle
       title: Add speckle
       python_name: napari_despeckle.plugin.panels.add_speckle:AddSpecklePanel
@@ -51,6 +54,7 @@ contributions:
   widgets:
     - { command: napari-despeckle.despeckle, display_name: Despeckle }
     - { command: napari-despeckle.compare, display_name: Compare }
+    - { command: napari-despeckle.measure, display_name: Measure }
     - { command: napari-despeckle.mcsd, display_name: MCSD }
     - { command: napari-despeckle.adaptive_tv, display_name: Adaptive TV }
     - { command: napari-despeckle.inverse_scale_space, display_name: Inverse scale space }
@@ -74,6 +78,8 @@ contributions:
       - submenu: napari-despeckle.papers
       - command: napari-despeckle.compare
       - command: napari-despeckle.add_speckle
+    napari/layers/measure:
+      - command: napari-despeckle.measure
     napari-despeckle.papers:
       - command: napari-despeckle.mcsd
       - command: napari-despeckle.adaptive_tv

@@ -34,7 +34,7 @@ def test_regions_are_measured_in_every_frame_of_source_and_result():
         "loop.tif --regions labels.npy --result flat.npy --name 1=cyst --name 7=liver --background 7"
     )
     assert len(rows) == 3 * 2 * 2
-    source, background, result, _ = rows[-4:]
+    source, result, background, _ = rows[-4:]
     cyst, liver = (LOOP[2][label == LABELS] for label in (1, 7))
     expected = {
         "frame": 2,

@@ -4,9 +4,11 @@ from scipy import ndimage
 
 import napari_despeckle as nd
 from napari_despeckle.metrics import residual_excess
+from napari_despeckle.metrics.excess import Judge
 from napari_despeckle.noise import Texture, phantoms
 from napari_despeckle.noise.residual import TOO_MUCH, excess, excess_map
 from napari_despeckle.noise.zones import Window
+from napari_despeckle.screen.declared import Declared, Region
 
 from helpers import shapes, speckled
 
@@ -75,3 +77,30 @@ def test_what_cannot_be_judged_is_nan_or_refused():
     assert np.isnan(residual_excess(noisy[:20, :20], clean[:20, :20]))
     with pytest.raises(ValueError, match=r"\(96, 96\) and \(95, 96\)"):
         residual_excess(noisy, clean[1:])
+
+
+@pytest.mark.parametrize(("offset", "read"), [(0, 0), (100, 0), (-30, 1.5)])
+def test_photon_counts_on_a_dark_background_and_an_offset(offset, read):
+    noise = nd.Noise("poisson", 2, offset=offset, read=read)
+    clean = offset + np.where(shapes(256) > 150, 60, 0.02)
+    counts = nd.add_noise(clean, noise, seed=0)
+    assert residual_excess(counts, clean, EVERYWHERE, noise=noise) == pytest.approx(1, abs=0.1)
+    assert residual_excess(counts, ndimage.gaussian_filter(counts, 6), EVERYWHERE, noise=noise) > 1.3
+
+
+def test_each_channel_is_held_against_its_own_noise():
+    clean = np.stack([shapes(160)] * 2)
+    noisy = np.stack([nd.add_noise(clean[0], nd.Noise("additive", s), seed=s) for s in (3, 20)])
+    assert residual_excess(noisy, clean, channel_axis=0) == pytest.approx(1, abs=0.12)
+    clean[0] = ndimage.gaussian_filter(clean[0], 3)
+    judge = Judge(noisy, nd.Recipe(channel_axis=0))
+    ((_, found),) = judge.maps(clean)
+    assert found[1].max() < 3 < 5 < found[0].max()
+
+
+def test_each_pane_is_held_against_its_own_noise():
+    clean = np.hstack([shapes(160)] * 2)
+    noisy = np.hstack([nd.add_noise(shapes(160), nd.Noise("additive", s), seed=s) for s in (4, 16)])
+    panes = Declared(regions=(Region(0, 0, 160, 160, True), Region(0, 160, 160, 320, True)))
+    ((_, found),) = Judge(noisy, nd.Recipe(), panes).maps(clean)
+    assert [np.median(half) for half in np.hsplit(found, 2)] == pytest.approx([1, 1], abs=0.2)

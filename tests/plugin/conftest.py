@@ -1,8 +1,20 @@
 import threading
+import warnings
 
 import napari
+import numpy as np
 import pytest
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from napari_despeckle.plugin.canvas.internals import canvas_widget
+
+
+@pytest.fixture(autouse=True)
+def _library_as_the_reference():
+    """These tests call it for the pixels that a panel must give, whatever doubts it has about them."""
+    warnings.filterwarnings("ignore", category=UserWarning, module=r"tests\.plugin\.")
 
 
 @pytest.fixture(scope="module")
@@ -19,6 +31,7 @@ def viewer(shared_viewer, qtbot):
     for widget in list(shared_viewer.window.dock_widgets.values()):
         shared_viewer.window.remove_dock_widget(widget)
     shared_viewer.canvas.grid.enabled = False
+    shared_viewer.dims.ndisplay = 2
     shared_viewer.layers.clear()
     qtbot.waitUntil(
         lambda: not any("despeckle" in thread.name for thread in threading.enumerate()), timeout=60_000
@@ -35,11 +48,62 @@ def press(qtbot):
     """Click a button, Run by default, wait for the work, and return the panel's message."""
 
     def press(panel, button=None):
-        (button or panel.run_button).native.click()
+        qtbot.mouseClick((button or panel.run_button).native, Qt.MouseButton.LeftButton)
         qtbot.waitUntil(lambda: not panel.task.busy, timeout=120_000)
         return panel.message.text()
 
     return press
+
+
+class Canvas:
+    """What the user sees and does on it."""
+
+    def __init__(self, viewer, qtbot):
+        self.viewer, self.qtbot, self.widget = viewer, qtbot, canvas_widget(viewer)
+
+    def pixels(self):
+        self.qtbot.wait(20)
+        return self.viewer.screenshot(flash=False)[..., :3].astype(float)
+
+    def point(self, row, column):
+        """Of a place in the world."""
+        camera = self.viewer.scene.camera
+        y, x = (np.array([row, column]) - camera.center[1:]) * camera.zoom
+        return QPoint(round(x + self.widget.width() / 2), round(y + self.widget.height() / 2))
+
+    def drag(self, start, end):
+        """On whatever lies under the mouse at the start."""
+        left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+        under = self.widget.childAt(start) or self.widget
+        for kind, point, button, held in (
+            (QEvent.Type.MouseButtonPress, start, left, left),
+            (QEvent.Type.MouseMove, (start + end) / 2, none, left),
+            (QEvent.Type.MouseMove, end, none, left),
+            (QEvent.Type.MouseButtonRelease, end, left, none),
+        ):
+            on_screen = self.widget.mapToGlobal(point)
+            places = QPointF(under.mapFromGlobal(on_screen)), QPointF(on_screen)
+            QApplication.sendEvent(
+                under, QMouseEvent(kind, *places, button, held, Qt.KeyboardModifier.NoModifier)
+            )
+            self.qtbot.wait(30)
+
+
+@pytest.fixture
+def canvas(viewer, qtbot):
+    """Of one size, whatever room the docks take."""
+    canvas = Canvas(viewer, qtbot)
+    limits = canvas.widget.minimumSize(), canvas.widget.maximumSize()
+    canvas.widget.setFixedSize(420, 400)
+    qtbot.wait(20)
+    yield canvas
+    canvas.widget.setMinimumSize(limits[0])
+    canvas.widget.setMaximumSize(limits[1])
+
+
+@pytest.fixture
+def click(qtbot):
+    return lambda control: qtbot.mouseClick(control.native, Qt.MouseButton.LeftButton, pos=QPoint(8, 8))
 
 
 @pytest.fixture

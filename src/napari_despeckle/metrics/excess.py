@@ -10,13 +10,16 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, Box, Mask, Sliceable
 from ..noise import Noise
+from ..noise.measuring.changes import in_this_frame
 from ..noise.residual import excess, excess_map
 from ..noise.zones import Window
 from ..pipeline.layout import as_float32, as_image
-from ..pipeline.plan import Plan
+from ..pipeline.plan import Done, Plan
 from ..pipeline.recipe import Recipe
+from ..pipeline.survey import in_pane
 from ..pipeline.tiling import extent
 from ..screen.declared import NOTHING_DECLARED, Declared
+from ..screen.finder import Grey
 from ..screen.palette import grey_of
 from ..solvers.engine.runner import ALONE, Runner
 
@@ -37,8 +40,9 @@ def residual_excess(
     source − result at that scale, over the spread that the source's noise has there. Good results score
     0.5 to 1, and doing nothing scores 0. A loss in one small place hardly moves it.
 
-    The region is by default the scan area, and `noise` is measured unless given. Frames and channels are
-    pooled. NaN if no speckle is found, or the region holds less than some hundred grains.
+    The region is by default the scan area, and `noise` is measured unless given. Each channel and each pane
+    of a screen is held against its own noise, and all are pooled with the frames.
+    NaN if no speckle is found, or the region holds less than some hundred grains.
     """
     source, result = as_image(source), as_image(result)
     if tuple(source.shape) != tuple(result.shape):
@@ -48,14 +52,14 @@ def residual_excess(
 
 
 class Judge:
-    """Measures a source once, and then judges any of its results, frame by frame.
+    """Measures a source once, and then judges any of its results: each channel and pane by its own noise.
 
     A result is of the whole source, or of a `box` of it.
     """
 
     def __init__(self, source: Sliceable, recipe: Recipe, declared: Declared = NOTHING_DECLARED) -> None:
         self._source = source
-        idle = replace(recipe, method="auto", options={}, strength=0, stack="frames")
+        idle = replace(recipe, method="wiener", options={}, strength=0, stack="frames")
         self.plan = Plan(source, idle, declared=declared)
 
     def figure(self, result: Sliceable, box: Box | None = None, runner: Runner = ALONE) -> float:
@@ -66,24 +70,45 @@ class Judge:
     def maps(
         self, result: Sliceable, box: Box | None = None, runner: Runner = ALONE
     ) -> Iterator[tuple[Box, Array]]:
-        """The figure around each pixel, in pieces with their places. Of several channels, the worst."""
-        layout = self.plan.layout
+        """The figure around each pixel, in pieces with their places. Colours share theirs."""
+        layout, parts = self.plan.layout, self.plan.survey.parts
         for place, found in self._each(excess_map, result, box, runner):
-            place = tuple(slice(0, 1) if axis == layout.channel else span for axis, span in enumerate(place))
-            yield place, layout.block_of(np.max(found, axis=0), extent(place))
+            planes = np.zeros((*found[0].shape, parts[-1].channel + 1), np.float32)
+            for part, values in zip(parts, found, strict=True):
+                planes[..., part.channel] += values
+            planes = np.broadcast_to(planes, (*planes.shape[:-1], layout.channels))
+            yield place, layout.block_of(planes, extent(place))
 
     def _each(
         self, statistic: _Statistic, result: Sliceable, box: Box | None, runner: Runner
     ) -> Iterator[tuple[Box, list[Any]]]:
-        layout, noise = self.plan.layout, self.plan.survey.noise
-        assert noise is not None
+        """For each piece, the statistic of each of the survey's parts."""
+        layout, survey = self.plan.layout, self.plan.survey
         origin = [span.start for span in layout.part(box)] if box else [0, 0]
         for place, done in self.plan.stream(self._source, runner, box):
-            part = layout.part(place)
-            corner = tuple(start + span.start for start, span in zip(origin, part, strict=True))
-            window, inside = Window(corner, extent(part), layout.frame), layout.frames_of(done.inside)[0]
-            pairs = zip(self._greys(done.source), self._greys(np.asarray(result[place])), strict=True)
-            yield place, [statistic(before, after, inside[..., 0], noise, window) for before, after in pairs]
+            spans = zip(origin, layout.part(place), strict=True)
+            where = tuple(slice(start + span.start, start + span.stop) for start, span in spans)
+            window = Window((where[0].start, where[1].start), extent(where), layout.frame)
+            befores, afters = self._greys(done.source), self._greys(np.asarray(result[place]))
+            insides = self._insides(done, where)
+            found = []
+            for part in survey.parts:
+                noise, before = part.measured.noise, befores[part.channel]
+                assert noise is not None
+                inside = in_pane(Grey(before, insides[part.channel]), part.pane, where).inside
+                noise = in_this_frame(before, inside, noise, part.measured.brightness)
+                found.append(statistic(before, afters[part.channel], inside, noise, window))
+            yield place, found
+
+    def _insides(self, done: Done, where: Box) -> list[Mask]:
+        """Channels share the scan area, but each has its own gaps."""
+        layout, survey = self.plan.layout, self.plan.survey
+        first = layout.frames_of(done.inside)[0, ..., 0]
+        if survey.parts[-1].channel == 0:
+            return [first]
+        frame = as_float32(layout.frames_of(done.source)[0])
+        stated = self.plan.recipe.mask is not None and not survey.finder.automatic
+        return [grey.inside for grey in survey.finder.taken_apart(frame, where, first if stated else None)]
 
     def _greys(self, block: Array) -> list[Array]:
         frame = as_float32(self.plan.layout.frames_of(block)[0])

@@ -5,16 +5,14 @@ such patches, and each sum is divided by the spread that the noise alone would g
 """
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array, Mask
-from .model import Noise, grain_along, level_factor
+from .model import Noise, deviation_at, grain_along
 from .spectrum import block_spectrum
-from .synthesis import add_noise
 from .zones import Window
 
 #: From this figure up, the residual holds anatomy. On simulated scans the truth stays below 1.1.
@@ -26,7 +24,8 @@ _LEAST_CELL, _GRAINS_IN_A_CELL = 3, 0.75
 _FEWEST_PATCHES = 100
 #: In the darkest parts, rounding and clipping outweigh the model. As a share of the typical variance.
 _LEAST_VARIANCE = 0.01
-_PROBED_LEVELS, _PROBES = 12, 2048
+#: A patch that expects fewer photons counts for less, since a single one would seem a great excess.
+_FEW_PHOTONS = 2
 
 
 def excess(source: Array, result: Array, inside: Mask, noise: Noise, window: Window | None = None) -> float:
@@ -35,16 +34,18 @@ def excess(source: Array, result: Array, inside: Mask, noise: Noise, window: Win
     1 if just the noise was removed, less if some is left, and more if anatomy went with it. NaN if there
     is no noise, or too little picture to tell. `window` is where the picture lies in its frame.
     """
-    scores, _ = _scores(source, result, inside, noise, window)
-    scores = scores[np.isfinite(scores)]
-    return float(scores.std()) if scores.size >= _FEWEST_PATCHES else math.nan
+    scores, expected, _ = _scores(source, result, inside, noise, window)
+    known = np.isfinite(scores)
+    if expected[known].sum() < _FEWEST_PATCHES:
+        return math.nan
+    return math.sqrt(scores[known].var() / expected[known].mean())
 
 
 def excess_map(
     source: Array, result: Array, inside: Mask, noise: Noise, window: Window | None = None
 ) -> Array:
     """The same figure around each pixel. Zero outside, and where it cannot be told."""
-    scores, cell = _scores(source, result, inside, noise, window)
+    scores, _, cell = _scores(source, result, inside, noise, window)
     known = np.isfinite(scores)
     if not known.any():
         return np.zeros(source.shape, np.float32)
@@ -59,8 +60,10 @@ def excess_map(
 
 def _scores(
     source: Array, result: Array, inside: Mask, noise: Noise, window: Window | None
-) -> tuple[Array, int]:
-    """Each patch's residual in standard deviations of the noise, or NaN; and the side of a cell."""
+) -> tuple[Array, Array, int]:
+    """Each patch's residual in standard deviations of the noise, or NaN; the variance that noise alone
+    gives that score, which is one unless photons are few; and the side of a cell.
+    """
     grain = math.sqrt(math.prod(max(width, 1.0) for width in grain_along(noise, 2)))
     cell = max(_LEAST_CELL, round(_GRAINS_IN_A_CELL * grain))
     with np.errstate(invalid="ignore"):
@@ -73,8 +76,9 @@ def _scores(
         variances[filled] = counts[filled] * _variance_at(kept[filled] / counts[filled], noise)
     counts, removed, variances = map(_patch_sums, (counts, removed, variances))
     variances *= _patch_gain(noise, window or Window((0, 0), source.shape, source.shape), cell, counts.shape)
-    usable = (counts > counts.max() / 2) & (variances > 0)
-    return np.divide(removed, np.sqrt(variances), out=np.full(counts.shape, np.nan), where=usable), cell
+    padded = variances + _FEW_PHOTONS * noise.sigma**4 * (noise.model == "poisson")
+    padded[(counts <= counts.max() / 2) | (padded == 0)] = np.nan
+    return removed / np.sqrt(padded), variances / padded, cell
 
 
 def _cell_sums(values: Array, cell: int) -> Array:
@@ -93,18 +97,10 @@ def _patch_sums(cells: Array) -> Array:
 
 
 def _variance_at(brightness: Array, noise: Noise) -> Array:
-    """Of one pixel. It is read off synthesised noise, so every model that can be made can be judged."""
-    sample = np.sort(brightness[:: 1 + len(brightness) // 2000])
-    knots = np.concatenate(
-        [
-            sample[np.linspace(0, len(sample) - 1, _PROBED_LEVELS // 2).astype(int)],
-            np.linspace(brightness.min(), brightness.max(), _PROBED_LEVELS // 2),
-        ]
-    )
-    knots, white = np.unique(np.maximum(knots, 0)), replace(noise, grain=None)
-    # One seed for all, so that the curve is smooth.
-    deviations = [add_noise(np.full(_PROBES, knot), white, seed=0).std(dtype=float) for knot in knots]
-    variances = np.square(np.interp(brightness, knots, deviations) * level_factor(noise, brightness))
+    """Of one pixel."""
+    variances = np.square(deviation_at(noise, brightness), dtype=float) * np.ones_like(brightness)
+    if noise.model == "poisson":  # which holds in the dark too
+        return variances
     return np.maximum(variances, _LEAST_VARIANCE * np.median(variances[:: 1 + len(variances) // 2000]))
 
 

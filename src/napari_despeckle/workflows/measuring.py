@@ -110,16 +110,19 @@ def _in_frame(
     around = frames.layout.box([box[axis].start for axis in frames.layout.leading], part)
     frame, depth, channel = frames.place_of(box)
     place = frame, math.nan if frames.times is None else float(frames.times[frame]), depth, channel
+    sampled: dict[str, dict[str, Array]] = {}
     for title, picture_in in pictures.items():
         if (picture := picture_in(around)) is None:
             continue
         if frames.no_data is not None:
             picture = np.where(picture == np.float32(frames.no_data), np.nan, picture)
-        plane, values = grey(picture), {}
+        plane, values = grey(picture), sampled.setdefault(title, {})
         for name, (rows, columns) in regions.items():
             found = plane[rows - part[0].start, columns - part[1].start].astype(float)
             values[name] = found[np.isfinite(found)]
-        for name, own in values.items():
+    for name in regions:
+        for title, values in sampled.items():
+            own = values[name]
             mean, sd = (float(own.mean()), float(own.std())) if own.size else (math.nan, math.nan)
             contrasts = _against(own, None if background in (name, None) else values.get(background or ""))
             yield Row(*place, title, name, own.size, own.size * frames.pixel_mm2, mean, sd, *contrasts)

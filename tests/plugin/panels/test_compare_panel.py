@@ -56,17 +56,14 @@ def test_the_table_holds_figures_computed_apart_from_it(placement, viewer, open_
         a, b = picture[TARGET], picture[BACKGROUND]
         expected = {
             "Mean": a.mean(),
-            "ENL": b.mean() ** 2 / b.var(),
-            "CNR": abs(a.mean() - b.mean()) / np.sqrt(a.var() + b.var()),
-            "Ratio mean": np.r_[
-                (NOISY / picture)[TARGET].ravel(), (NOISY / picture)[BACKGROUND].ravel()
-            ].mean(),
+            "Contrast": a.mean() - b.mean(),
+            "Residual excess": nd.metrics.residual_excess(NOISY, picture),
             "PSNR": 10 * np.log10(np.ptp(CLEAN) ** 2 / np.mean((picture - CLEAN) ** 2)),
         }
         assert {title: table[name][title] for title in expected} == pytest.approx(expected, rel=1e-3)
-    panel.table.sortByColumn(2, Qt.SortOrder.DescendingOrder)
-    looks = [row["ENL"] for row in figures(panel).values()]
-    assert looks == sorted(looks, reverse=True)
+    panel.table.sortByColumn(1, Qt.SortOrder.DescendingOrder)
+    excesses = [row["Residual excess"] for row in figures(panel).values()]
+    assert excesses == sorted(excesses, reverse=True)
     assert all(panel.table.horizontalHeaderItem(c).toolTip() for c in range(panel.table.columnCount()))
 
 
@@ -84,7 +81,7 @@ def test_regions_are_right_on_rolled_axes_and_in_other_units(viewer, open_panel,
     panel.methods.tick("lee")
     for layer in (painted, drawn):
         panel.regions.value = layer
-        assert press(panel) == ""
+        assert press(panel).startswith("Showing")
         assert figures(panel)["Source"]["Mean"] == pytest.approx(LOOP[2][TARGET].mean(), rel=1e-3)
 
 
@@ -122,11 +119,48 @@ def test_pictures_plots_exports_and_the_winner(viewer, open_panel, press, choose
         assert "Kuan ×1.5" in (text := (tmp_path / name).read_text("utf-8"))
         assert "Secret" not in text
 
+    settings = open_panel().settings
+    settings.noise.value, settings.mask.value, settings.stack.value = "gamma", "all", "current"
     panel.table.selectRow(2)
     press(panel, panel.use_button)
-    settings = open_panel().settings
     assert (settings.method.value, settings.strength.value) == ("kuan", 1.5)
+    assert (settings.noise.value, settings.mask.value, settings.stack.value) == ("gamma", "all", "current")
     assert (len(viewer.layers), source.visible, viewer.canvas.grid.enabled) == (2, True, False)
+
+
+def test_the_pictures_follow_the_frame_and_closing_gives_the_layers_back(
+    viewer, open_panel, press, canvas, qtbot
+):
+    source, panel = viewer.add_image(LOOP, name="loop", contrast_limits=(0, 400)), open_panel("Compare")
+    viewer.dims.set_point(0, 0)
+    panel.methods.tick("lee")
+    panel.stacks["time"].native.click()
+    assert press(panel) == "Showing loop, frame 0."
+    first, zoom = canvas.pixels().mean(), viewer.scene.camera.zoom
+    viewer.dims.set_point(0, 3)
+    assert canvas.pixels().mean() > 0.95 * first > 5
+    qtbot.waitUntil(lambda: panel.message.text() == "Showing loop, frame 3.", timeout=60_000)
+    assert canvas.pixels().mean() > 1.1 * first
+    assert viewer.scene.camera.zoom == zoom
+    np.testing.assert_allclose(
+        viewer.layers["Lee time"].data[3], nd.despeckle(LOOP, "lee", stack="time")[3], 1e-4
+    )
+    viewer.window.remove_dock_widget(panel)
+    assert (list(viewer.layers), source.visible, viewer.canvas.grid.enabled) == ([source], True, False)
+
+
+def test_a_volume_is_compared_on_a_rolled_plane_of_one_channel(viewer, open_panel, press):
+    data = np.stack([LOOP[:, :40, :48], 3 * LOOP[::-1, :40, :48]], axis=1)
+    viewer.add_image(data, axis_labels=tuple("zcyx"))
+    viewer.dims.order, viewer.dims.point = (1, 2, 0, 3), (0, 1, 7, 0)
+    panel = open_panel("Compare")
+    panel.methods.tick("rof", "lee")
+    panel.stacks["frames"].value, panel.stacks["volume"].value = False, True
+    assert "Lee cannot work in 3-D" in press(panel)
+    panel.methods.tick("rof")
+    assert "c 1, y 7" in press(panel)
+    expected = nd.despeckle(data, "rof", stack="volume", channel_axis=1)[:, 1, 7]
+    np.testing.assert_allclose(panel.bench.comparison.candidates[1].picture[..., 0], expected, rtol=0.02)
 
 
 def test_useless_input_gets_a_short_message(viewer, open_panel, press):

@@ -28,10 +28,11 @@ TILTED = {"scale": (2, 0.5, 0.25), "translate": (4, 5, 6), "rotate": 30, "units"
 def test_run_despeckles_the_heart_loop(viewer, open_panel, press):
     (source,) = viewer.open_sample("napari-despeckle", "heart_loop")
     before, panel = source.data.copy(), open_panel()
-    assert press(panel) == "Done."
+    expected = nd.restore(nd.read(source.metadata["napari-despeckle"]["paths"][0]))
+    assert press(panel).startswith(" ".join(expected.warnings) or "Done.")
     _, result, residual = viewer.layers
     assert np.array_equal(source.data, before)
-    assert np.array_equal(result.data, nd.despeckle(before, channel_axis=-1))
+    assert np.array_equal(result.data, expected.denoised)
     np.testing.assert_allclose(result.data + residual.data, before, atol=1e-4)
     assert residual.data.std() > 0.5
     assert (result.rgb, result.contrast_limits) == (True, source.contrast_limits)
@@ -45,6 +46,8 @@ def test_every_panel_runs_and_fits_a_narrow_dock(name, viewer, open_panel, press
     panel = open_panel(name)
     assert "choose an image layer" in press(panel)
     viewer.add_image(LOOP[0], name="a long name " * 12)
+    if name == "Measure":
+        viewer.add_labels(np.uint8(LOOP[0] > 100))
     assert "Error" not in press(panel)
     assert not np.array_equal(viewer.layers[-1].data, LOOP[0])
     if hasattr(panel, "plot"):
@@ -156,9 +159,26 @@ def test_the_inverse_scale_spaces_path_is_a_stack_on_the_source(viewer, open_pan
 def test_add_speckle_gives_the_librarys(model, viewer, open_panel, press):
     viewer.add_image(shapes())
     panel = open_panel("Add speckle")
-    panel.model.value, panel.sigma.value, panel.grain.value, panel.seed.value = model, "0.4", "2 3", 5
+    panel.model.value, panel.seed.value = model, 5
+    panel.fields.sigma.value, panel.fields.grain.value = "0.4", "2 3"
     press(panel)
     assert np.array_equal(viewer.layers[1].data, nd.add_noise(shapes(), nd.Noise(model, 0.4, (2, 3)), seed=5))
+
+
+def test_photon_counts_are_added_and_stated(viewer, open_panel, press):
+    viewer.add_image(shapes() + 100, name="a")
+    adding, panel = open_panel("Add speckle"), open_panel()
+    adding.model.value = panel.settings.noise.value = "poisson"
+    for fields in (adding.fields, panel.settings.fields):
+        fields.gain.value, fields.offset.value, fields.read.value = "4", "100", "1.5"
+    noise = nd.Noise("poisson", 2, offset=100, read=1.5)
+    press(adding)
+    counts = viewer.layers["a poisson gain 4"].data
+    assert np.array_equal(counts, nd.add_noise(shapes() + 100, noise, seed=0))
+    panel.settings.method.value = "lee"
+    press(panel)
+    assert np.array_equal(viewer.layers[2].data, nd.despeckle(counts, "lee", noise=noise))
+    assert "gain 4, offset 100, read noise 1.5" in panel.measured.text()
 
 
 def test_open_run_save_load_and_replay(viewer, open_panel, press, choose_file, tmp_path, qtbot):

@@ -1,4 +1,5 @@
 import gc
+import time
 import weakref
 
 import dask.array as da
@@ -6,6 +7,7 @@ import numpy as np
 import pytest
 
 import napari_despeckle as nd
+from napari_despeckle.pipeline import plan
 from napari_despeckle.pipeline.plan import Plan
 
 from helpers import speckled
@@ -22,7 +24,9 @@ def previewed(viewer, qtbot):
         qtbot.waitUntil(lambda: not panel.preview.busy, timeout=120_000)
         layer = viewer.layers["preview"]
         corner = np.rint(panel.layer.value.world_to_data(layer.data_to_world([0] * layer.ndim))).astype(int)
-        return layer.data, tuple(map(slice, corner, corner + layer.data.shape))
+        frame = tuple(slice(at, at + 1) for at in viewer.dims.current_step[:-2])
+        box = tuple(map(slice, corner, corner + layer.data.shape))
+        return layer.data[frame], frame + box[-2:]
 
     return previewed
 
@@ -78,6 +82,62 @@ def test_a_key_flips_and_deleting_the_preview_switches_it_off(viewer, open_panel
     assert not panel.preview.switch.value
     viewer.layers.remove("preview")
     assert not other.preview.switch.value
+
+
+def test_it_says_when_it_is_behind_or_cannot_draw(viewer, open_panel, previewed, qtbot):
+    viewer.add_image(LOOP[:, :64, :64])
+    panel = open_panel()
+    tag, said = panel.preview.tag, []
+    previewed(panel)
+    panel.preview.task.busy_changed.connect(lambda busy: busy and said.append(tag.text()))
+    viewer.dims.set_point(0, 0)
+    previewed(panel)
+    assert (said[0], tag.isVisible()) == ("Preview: updating…", False)
+    viewer.dims.ndisplay = 3
+    qtbot.waitUntil(lambda: "3-D" in panel.preview.switch.text)
+    assert (tag.isVisible(), len(viewer.layers)) == (True, 1)
+    viewer.dims.ndisplay = 2
+    assert previewed(panel)[0].shape == (1, 64, 64)
+    panel.settings.noise.value, panel.settings.fields.sigma.value = "gamma", "much"
+    qtbot.waitUntil(lambda: "out of date" in tag.text())
+
+
+def test_it_keeps_up_with_a_loop_that_plays_faster_than_it_works_and_surveys_once(
+    viewer, open_panel, previewed, monkeypatch, canvas, qtbot
+):
+    surveys, survey, run = [], plan.survey, Plan.result_in
+    monkeypatch.setattr(
+        plan, "survey", lambda image, *rest: surveys.append(image.ndim) or survey(image, *rest)
+    )
+    loop = LOOP[:, :64, :64] * np.float32([1, 1.1, 1.2])[:, None, None]
+    viewer.add_image(loop)
+    panel = open_panel()
+    previewed(panel)
+    shown, moves = set(), []
+
+    def slowly(*arguments):
+        """Each frame takes until the slider has moved twice more."""
+        start = len(moves)
+        while len(shown) < 3 and len(moves) < start + 2:
+            arguments[-1].report(0)
+            time.sleep(0.002)
+        return run(*arguments)
+
+    def play():
+        moves.append(viewer.dims.set_point(0, len(moves) % 3))
+        shown.add(float(viewer.layers["preview"].data[len(moves) % 3].sum()))
+        return len(shown) == 3
+
+    monkeypatch.setattr(Plan, "result_in", slowly)
+    qtbot.waitUntil(play, timeout=60_000)
+    seen = []
+    for frame in (0, 2):
+        viewer.dims.set_point(0, frame)
+        np.testing.assert_allclose(previewed(panel)[0][0], nd.despeckle(loop)[frame], rtol=1e-4)
+        viewer.layers[0].visible = False
+        seen.append(canvas.pixels().mean())
+    assert seen[1] > 1.1 * seen[0]
+    assert surveys.count(3) == 1 + 2  # the last two are this test's own
 
 
 def test_a_thousand_changes_keep_one_picture(viewer, open_panel, previewed, monkeypatch, qtbot):

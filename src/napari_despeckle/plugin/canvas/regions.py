@@ -1,17 +1,21 @@
 """Shapes and other layers as pixels of a view, under any transform."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from napari.layers import Shapes
+from napari.layers import Labels, Shapes
+from scipy import ndimage
 from skimage.draw import polygon2mask
 
 from ..._arrays import Array, Mask, Sliceable
 from ...pipeline.layout import as_float32
-from ...workflows.comparison import Regions
+from ...workflows.comparison import Line
+from ...workflows.figures import Regions
+from ...workflows.frames import picture_in
 from .view import View, full_data, to_world
 
+LINES = ("line", "path")
 _TURN = np.linspace(0, 2 * np.pi, 180, endpoint=False)[:, None]
 
 
@@ -27,6 +31,45 @@ class Overlay:
     @classmethod
     def of(cls, viewer: Any, layer: Any) -> "Overlay":
         return cls(layer.name, full_data(layer), layer.ndim, to_world(viewer, layer))
+
+    def on_grid_of(self, view: View) -> Sliceable:
+        """Its nearest value to each of the image's pixels, and zero where it has none.
+
+        It has the image's axes but colour, with the length one along those that it is the same for.
+        """
+        ndim, world = len(view.order), len(view.point) - 1
+        first = min(ndim - min(self.ndim, ndim), view.order[-2])
+        shape = (1,) * first + view.image.shape[first:ndim]
+        relative = np.linalg.solve(self.matrix, view.matrix)[world - self.ndim : world]
+        linear = relative[:, world - ndim + first : world]
+        # Along the axes that the image lacks or the labels ignore, it is read where the sliders are.
+        here = np.linalg.solve(view.matrix, view.point)
+        here[world - ndim + first : world] = 0
+        offset = relative @ here
+        same = shape[first:] == tuple(self.data.shape) and np.allclose(linear, np.eye(self.ndim), atol=1e-6)
+        if same and np.abs(offset).max() < 0.25:
+            return self.data.reshape(shape) if hasattr(self.data, "reshape") else np.reshape(self.data, shape)
+        data, count = np.asarray(self.data), max(self.ndim, ndim - first)
+        square = np.zeros((count, count))
+        square[count - self.ndim :, count - linear.shape[1] :] = linear
+        placed = ndimage.affine_transform(
+            data.reshape((1,) * (count - self.ndim) + data.shape),
+            square,
+            np.r_[np.zeros(count - self.ndim), offset],
+            (1,) * (count - ndim + first) + shape[first:],
+            order=0,
+            mode="grid-constant",
+        )
+        if data.any() and not placed.any():
+            raise ValueError(f"{self.name} lies outside {view.name}; give both the same scale and position")
+        return placed.reshape(shape)
+
+    def picture_on(self, view: View) -> Array:
+        """Other tools often drop a layer's scale, so one of the source's shape is matched pixel for pixel."""
+        if self.data.shape[: self.ndim] != view.image.shape[: len(view.order)]:
+            return self.under(view)
+        like = replace(view, image=self.data, rgb=len(self.data.shape) > self.ndim)
+        return picture_in(self.data, like.layout, (*view.box[: self.ndim], *[slice(None)] * like.rgb))
 
     def under(self, view: View) -> Array:
         """Its nearest pixel to each of the view's, as rows, columns and channels. NaN where it has none."""
@@ -75,7 +118,7 @@ class Drawing:
                     places.mean(axis=0)
                     + ((places[1] - places[0]) * np.cos(_TURN) + (places[3] - places[0]) * np.sin(_TURN)) / 2
                 )
-            (drawing.lines if kind in ("line", "path") else drawing.areas).append(places)
+            (drawing.lines if kind in LINES else drawing.areas).append(places)
         return drawing
 
     def around(self, view: View, margin: int = 0) -> View:
@@ -86,6 +129,12 @@ class Drawing:
             corners = np.concatenate(self.areas + self.lines)
         return view.cropped(corners.min(axis=0) - margin, corners.max(axis=0) + margin)
 
+    def line(self, view: View) -> Line | None:
+        """The first."""
+        return (
+            Line(self.lines[0] - view.corner, view.world_of(self.lines[0]), view.unit) if self.lines else None
+        )
+
     def regions(self, view: View) -> Regions:
         if self.labels:
             painted = np.nan_to_num(self.labels.under(view)[..., 0])
@@ -94,14 +143,18 @@ class Drawing:
             return Regions(
                 painted == values[0], (painted != 0) & (painted != values[0]) if values[1:].size else None
             )
-        masks = [self._mask(number, view) for number in range(len(self.areas))]
+        masks = [self.mask(number, view) for number in range(len(self.areas))]
         return Regions(masks[0] if masks else None, np.any(masks[1:], axis=0) if masks[1:] else None)
 
-    def _mask(self, number: int, view: View) -> Mask:
+    def mask(self, number: int, view: View) -> Mask:
         mask = polygon2mask(view.shape, self.areas[number] - view.corner)
         if not mask.any() or not np.ptp(self.areas[number], axis=0).all():
             raise ValueError(f"region {number + 1} of {self.name} is empty, or lies outside the picture")
         return mask
+
+
+def is_drawing(layer: Any) -> bool:
+    return isinstance(layer, Shapes | Labels)
 
 
 def add_shapes_layer(viewer: Any, view: View) -> Any:

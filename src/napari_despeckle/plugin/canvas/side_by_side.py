@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from napari.experimental import link_layers, unlink_layers
 
+from ..._arrays import Array
 from ...io.label import KEY
 from ...pipeline.recipe_file import to_dict
 from ...pipeline.tiling import extent
-from ...workflows.comparison import grey
+from ...workflows.comparison import Comparison
 from ...workflows.report import display_range
-from .bench import Bench
-from .view import role_of
+from .layers import add_image
+from .view import View
 
 
 class SideBySide:
@@ -20,53 +21,74 @@ class SideBySide:
     def __init__(self, viewer: Any) -> None:
         self._viewer = viewer
         self._hidden: list[Any] = []
+        self._layers: list[Any] = []
+        self._shown: Any = None
         self._had_grid: bool | None = None
 
-    def show(self, bench: Bench, residuals: bool) -> None:
+    @property
+    def is_up(self) -> bool:
+        return self._had_grid is not None
+
+    @property
+    def is_deserted(self) -> bool:
+        """Whether the user has deleted all its pictures."""
+        return self.is_up and not any(layer in self._viewer.layers for layer in self._layers)
+
+    def show(self, view: View, comparison: Comparison, residuals: bool) -> None:
+        """Another frame of the same comparison keeps the layers, and with them the zoom and the contrast."""
+        groups = [[_settings(view, c.picture, c.name, c.recipe) for c in comparison.candidates]]
+        if residuals:
+            reach = display_range(np.abs(removed := comparison.residuals()), 99.5)[1]
+            look = {"contrast_limits": (-reach, reach), "colormap": "gray", "gamma": 1}
+            named = zip(comparison.candidates[1:], removed, strict=True)
+            groups.append(
+                [_settings(view, picture, f"{c.name} residual", None) | look for c, picture in named]
+            )
+        everything = [settings for group in groups for settings in group]
+        shown = id(view.image), view.order, view.layout.part(view.box), [each["name"] for each in everything]
+        if shown == self._shown and all(layer in self._viewer.layers for layer in self._layers):
+            for layer, settings in zip(self._layers, everything, strict=True):
+                layer.data, layer.metadata = settings["data"], settings["metadata"]
+            return
         self.clear()
-        viewer, candidates = self._viewer, bench.comparison.candidates
+        viewer = self._viewer
+        self._had_grid, viewer.canvas.grid.enabled = viewer.canvas.grid.enabled, True
         self._hidden = [layer for layer in viewer.layers if layer.visible]
         for layer in self._hidden:
             layer.visible = False
-        self._had_grid = viewer.canvas.grid.enabled
-        with np.errstate(invalid="ignore"):
-            removed = [
-                (grey(candidates[0].picture).astype(np.float32) - grey(c.picture))[..., None]
-                for c in candidates[1:]
-            ]
-        reach = display_range(np.abs(removed), 99.5)[1]
-        groups = [[self._add(bench, c.picture, c.name, c.recipe) for c in candidates]]
-        if residuals:
-            look = {"contrast_limits": (-reach, reach), "colormap": "gray", "gamma": 1}
-            groups.append(
-                [
-                    self._add(bench, r, f"{c.name} residual", None, **look)
-                    for c, r in zip(candidates[1:], removed, strict=True)
-                ]
-            )
         for group in groups:
-            if len(group) > 1:
-                link_layers(group, ("contrast_limits", "gamma"))
-        viewer.canvas.grid.enabled = True
+            self._layers += (added := [add_image(viewer, settings) for settings in group])
+            for layer in added:
+                layer.name_overlay.visible = True
+            if len(added) > 1:
+                link_layers(added, ("contrast_limits", "gamma"))
+        self._shown = shown
         viewer.fit_to_view()
 
-    def _add(self, bench: Bench, picture: Any, name: str, recipe: Any, **look: Any) -> Any:
-        view, rgb = bench.view, picture.shape[-1] in (3, 4)
-        data = picture.reshape(extent(view.box)[: len(view.order)] + picture.shape[-1:] * rgb)
-        settings: dict[str, Any] = view.layer(data, name, view.box, role="compared") | {"rgb": rgb} | look
-        if recipe:
-            settings["metadata"][KEY]["recipe"] = to_dict(recipe)
-        layer = self._viewer.add_image(**settings)
-        layer.name_overlay.visible = True
-        return layer
-
     def clear(self) -> None:
-        layers = self._viewer.layers
+        layers, own = self._viewer.layers, self._layers
+        self._layers, self._shown = [], None
         if self._had_grid is not None:
             self._viewer.canvas.grid.enabled, self._had_grid = self._had_grid, None
-        if shown := [layer for layer in layers if role_of(layer) == "compared"]:
-            unlink_layers(shown)
-        for layer in shown:
-            layers.remove(layer)
+        if own:
+            unlink_layers(own)
+        for layer in own:
+            if layer in layers:
+                layers.remove(layer)
         while self._hidden:
             self._hidden.pop().visible = True
+
+
+def _settings(view: View, picture: Array, name: str, recipe: Any) -> dict[str, Any]:
+    """The picture stands in for every frame, so that it stays until the next frame's is ready."""
+    rgb, box = picture.shape[-1] in (3, 4), view.through_all_frames()
+    sizes = [extent(each)[: len(view.order)] + picture.shape[-1:] * rgb for each in (view.box, box)]
+    data = np.broadcast_to(picture.reshape(sizes[0]), sizes[1])
+    settings: dict[str, Any] = view.layer(data, name, box, role="compared") | {
+        "rgb": rgb,
+        "blending": "translucent",
+        "opacity": 1,
+    }
+    if recipe:
+        settings["metadata"][KEY]["recipe"] = to_dict(recipe)
+    return settings

@@ -1,6 +1,7 @@
 """What is on screen: which plane of a layer, and where its pixels lie in the world."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,23 @@ from napari.utils.transforms import CompositeAffine
 from ..._arrays import Array, Box, Sliceable
 from ...io.label import KEY
 from ...pipeline.axes import Axes
-from ...pipeline.layout import Layout
+from ...pipeline.layout import Layout, as_image
 from ...pipeline.recipe import Recipe
 from ...pipeline.tiling import extent
-from ..reader import METADATA_VERSION, with_levels
+from ...screen.declared import Declared
+from ...workflows.frames import Frame
+from ..reader import METADATA_VERSION, declared_of, with_levels
 
 TRANSFORM = ("scale", "translate", "rotate", "shear", "affine")
 _PLACEMENT = (*TRANSFORM, "axis_labels", "units")
-_LOOK = ("colormap", "contrast_limits", "gamma", "interpolation2d")
+_LOOK = ("colormap", "contrast_limits", "gamma", "interpolation2d", "blending", "opacity")
+_LETTERS = {"c": "C", "channel": "C", "z": "Z"}
 #: Previews and comparisons cover at most this many pixels along an axis.
 _WIDEST_GLANCE = 2048
 
 
 def full_data(layer: Any) -> Sliceable:
-    return layer.data[0] if layer.multiscale else layer.data
+    return as_image(layer.data[0] if layer.multiscale else layer.data)
 
 
 def as_one_matrix(settings: dict[str, Any]) -> Array:
@@ -72,6 +76,9 @@ class View:
     settings: dict[str, Any]
     #: The files that it came from.
     paths: list[str]
+    declared: Declared
+    #: The unit of the world along the columns, in short.
+    unit: str
 
     @classmethod
     def of(cls, viewer: Any, layer: Any) -> "View":
@@ -92,16 +99,64 @@ class View:
         paths = layer.metadata.get(KEY, {}).get("paths") or [
             str(path) for path in [layer.source.path] if path
         ]
-        return cls(
+        order = [*order[:-2], *sorted(order[-2:])]
+        unit = (viewer.layers.extent.units or layer.units)[order[-1] - layer.ndim]
+        view = cls(
             layer.name,
             image,
             layer.rgb,
-            (*order[:-2], *sorted(order[-2:])),
+            tuple(order),
             box,
             matrix,
             point,
             settings,
             paths,
+            declared_of(layer),
+            f"{unit:~}",
+        )
+        declared = replace(
+            view.declared,
+            bands=view.declared.bands or (not view.rgb and view.channel_axis is not None),
+            # A screen's regions are rows and columns of the file's own frames.
+            regions=() if view.is_rolled else view.declared.regions,
+            despeckled=view.declared.despeckled or "recipe" in layer.metadata.get(KEY, {}),
+        )
+        return view if declared == view.declared else replace(view, declared=declared)
+
+    @property
+    def frame(self) -> Frame:
+        return Frame(self.image, self.layout, self.box, self.declared)
+
+    @property
+    def is_rolled(self) -> bool:
+        return self.order[-2] != len(self.order) - 2
+
+    def axis_name(self, axis: int) -> str:
+        label = self.settings["axis_labels"][axis]
+        return f"axis {label}" if label.lstrip("-").isdecimal() else label
+
+    @property
+    def plane(self) -> str:
+        """The two axes on screen."""
+        return " × ".join(map(self.axis_name, self.order[-2:]))
+
+    def frame_name(self, box: Box) -> str:
+        """Where a box lies along the other axes, if there are any."""
+        single = [axis for axis in self.order[:-2] if extent(box)[axis] == 1]
+        if len(self.order) == 3 and single and not self.is_rolled:
+            return f"frame {box[0].start}"
+        return ", ".join(f"{self.axis_name(axis)} {box[axis].start}" for axis in single)
+
+    def lies_in(self, box: Box | None) -> bool:
+        return not box or all(
+            box[axis].start <= self.box[axis].start < box[axis].stop for axis in self.order[:-2]
+        )
+
+    def through_all_frames(self) -> Box:
+        """The box, in every frame."""
+        return tuple(
+            slice(0, self.image.shape[axis]) if axis in self.order[:-2] else span
+            for axis, span in enumerate(self.box)
         )
 
     @property
@@ -115,15 +170,28 @@ class View:
 
     @property
     def time_axis(self) -> int:
-        return self._axes.order("time")[-3]
+        """Or the axis that stands in for it."""
+        frames = self._axes.order("time")[:-2]
+        if not frames:
+            raise ValueError(f"{self.name} is a single frame")
+        return frames[-1]
 
     @property
+    def has_time(self) -> bool:
+        return "T" in self._axes.letters
+
+    @property
+    def channel_axis(self) -> int | None:
+        """Of colour, or else the one that is labelled so."""
+        return self._axes.channel
+
+    @cached_property
     def _axes(self) -> Axes:
         """As far as the layer's units and labels tell."""
         letters, units = ["Q"] * len(self.order), self.settings["units"]
         for axis, label in enumerate(self.settings["axis_labels"]):
             timed = (1 * units[axis]).check("[time]") or label.lower() in ("t", "time")
-            letters[axis] = "T" if timed else "C" if label.lower() == "c" else "Q"
+            letters[axis] = "T" if timed else _LETTERS.get(label.lower(), "Q")
         letters[self.order[-2]], letters[self.order[-1]] = "YX"
         sizes = [
             (abs(scale) * unit).to_base_units()
@@ -132,7 +200,8 @@ class View:
         # A step in other units than the columns', such as seconds, says nothing of the shape.
         column = sizes[self.order[-1]]
         steps = tuple(float((size if size.units == column.units else column).magnitude) for size in sizes)
-        return Axes("".join(letters) + "S" * self.rgb, steps, len(letters) if self.rgb else None)
+        channel = len(letters) if self.rgb else letters.index("C") if "C" in letters else None
+        return Axes("".join(letters) + "S" * self.rgb, steps, channel)
 
     def fitted(self, recipe: Recipe) -> Recipe:
         """The recipe for this layer's axes and the shape of its pixels."""
@@ -144,7 +213,7 @@ class View:
         recipe = self._axes.fitted(replace(recipe, axis_order=tuple(order), spacing=None))
         steps = recipe.spacing or (1.0,)
         spacing = tuple(round(step / min(steps), 9) for step in steps)
-        return replace(recipe, channel_axis=-1 if self.rgb else None, spacing=spacing)
+        return replace(recipe, channel_axis=-1 if self.rgb else self.channel_axis, spacing=spacing)
 
     def cropped(self, low: Array, high: Array) -> "View":
         """To these rows and columns of the frame, ends included, or to their middle if they are many."""
@@ -202,13 +271,21 @@ class View:
 
     def layer(self, data: Array, name: str, box: Box | None, **metadata: Any) -> dict[str, Any]:
         """Arguments of ``add_image`` for a result that looks like its source."""
-        origin = {"source": self.name, "paths": self.paths, "dtype": np.dtype(self.image.dtype).name}
+        origin: dict[str, Any] = {
+            "source": self.name,
+            "paths": self.paths,
+            "dtype": np.dtype(self.image.dtype).name,
+        }
+        whole = box is None or extent(self.layout.part(box)) == self.layout.frame
+        declared = replace(self.declared, regions=self.declared.regions * whole, despeckled=False)
+        origin["declared"] = asdict(declared)
+        rgb = self.rgb and data.ndim > len(self.order)
         return {
             **self.placement(box),
             **{name: self.settings[name] for name in _LOOK},
-            **with_levels(data, self.rgb),
+            **with_levels(data, rgb),
             "name": name,
-            "rgb": self.rgb,
+            "rgb": rgb,
             "metadata": {KEY: {"format_version": METADATA_VERSION, **origin, **metadata}},
         }
 

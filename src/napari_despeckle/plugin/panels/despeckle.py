@@ -7,15 +7,21 @@ from magicgui.widgets import PushButton
 
 from ..._arrays import Array
 from ...methods import METHODS, Method
+from ...pipeline.layout import Layout
 from ...pipeline.plan import Plan
 from ...pipeline.recipe import Recipe
+from ...solvers.engine.runner import Runner
+from ..canvas.before_after import BeforeAfter, Pair
+from ..canvas.layers import add_image
 from ..canvas.regions import add_shapes_layer
-from ..canvas.view import View
+from ..canvas.view import View, role_of
 from ..widgets.controls import Choice, Fold, form, row, text_label
-from ..widgets.task import Task
+from ..widgets.task import EXPECTED, Task
 from . import jobs
 from .files_section import FilesSection
-from .panel import Panel
+from .findings import survey_in_words, verdict
+from .inspection import Inspection
+from .panel import ERROR, UNTOUCHED, WARNING, Panel, Watch
 from .preview import Preview
 from .settings import CURRENT, Settings
 
@@ -25,7 +31,10 @@ class DespecklePanel(Panel):
         super().__init__(napari_viewer)
         methods = self.methods()
         self.settings = settings = Settings(methods)
-        self.measured = text_label()
+        self.measured, self.scope = text_label(), text_label()
+        self._chosen: list[Any] = []
+        self._plane = ""
+        self.inspection = Inspection(self)
         self.preview = Preview(self, settings, self._show_measurement)
         self.residual = Choice("Residual", "How the layer of what was removed is shown.", jobs.RESIDUALS)
         self.draw_button = PushButton(text="Draw a region", tooltip="Adds a Shapes layer to draw in.")
@@ -34,59 +43,131 @@ class DespecklePanel(Panel):
         )
         self.files = FilesSection(self, settings, self.load)
         main = form(self.layer, *[settings.method] * (len(methods) > 1), settings.strength, settings.stack)
-        more = form(
-            settings.noise, settings.sigma, settings.grain, settings.region, settings.mask, self.residual
-        )
         self._options = Fold("Method's options", settings.options_holder)
         self.sections = [
             self._options,
-            Fold("Noise, region and scan area", more, row(self.draw_button, self.area_button)),
+            Fold(
+                "Noise, region and scan area",
+                settings.more,
+                form(self.residual),
+                row(self.draw_button, self.area_button),
+            ),
             self.files.fold,
         ]
-        for widget in (main, settings.summary, self.preview.switch.native, self.measured, *self.sections):
+        looking = (
+            self.preview.switch.native,
+            self.inspection.curtain.native,
+            self.inspection.loss_button.native,
+        )
+        for widget in (main, self.scope, settings.summary, *looking, self.measured, *self.sections):
             self.body.addWidget(widget)
         self.body.addStretch()
         self.on_press(self.draw_button, self._draw)
         self.on_press(self.area_button, self._find_area)
         self._glance, self._warm_up = Task(self), Task(self)
+        # napari is still rearranging its axes when it reports them, or new data.
+        self._describing = self.timer(self._describe)
+        self._pixels = Watch(self, self._pixels_changed)
         self.layer.changed.connect(self._layer_chosen)
         settings.method.changed.connect(self._method_chosen)
         self.offer_layers(settings.region, settings.mask)
         self._layer_chosen()
+        self._selection_changed()
         self._method_chosen()
+        self.layer.native.activated.connect(self._select_in_the_list)
+        self.subscribe(self.viewer.layers.selection.events.changed, self._selection_changed)
+        self.subscribe(self.viewer.dims.events.order, self._axes_rolled)
 
     def methods(self) -> list[Method]:
         return list(METHODS.values())
 
-    def run(self) -> None:
-        view = self.view()
-        request, residual = self.settings.request(self.viewer, view), self.residual.value
-        box = view.box if self.settings.stack.value == CURRENT else None
-        self.start(
-            lambda runner: jobs.despeckle_layer(view, request(), box, residual, runner),
-            self.finish,
-            self.layer.value,
-        )
+    def sources(self) -> list[Any]:
+        """What Run takes: the scans that were last selected together, or else the menu's layer."""
+        chosen = [layer for layer in self.viewer.layers if layer in self._chosen]
+        return chosen if self.layer.value in chosen else [self.layer.value]
 
-    def finish(self, finished: jobs.Finished) -> None:
-        self.preview.switch.value = False
-        added = [self.viewer.add_image(**layer) for layer in finished.layers]
-        self.viewer.layers.selection.active = added[0]
+    def run(self) -> None:
+        layers, residual, current = self.sources(), self.residual.value, self.settings.stack.value == CURRENT
+        views = [View.of(self.viewer, layer) for layer in layers]
+        asked = [(view, self.settings.request(self.viewer, view)) for view in views]
+
+        def job(runner: Runner) -> list[jobs.Finished | Exception]:
+            outcomes: list[jobs.Finished | Exception] = []
+            for (view, request), share in jobs.shares(asked, runner):
+                try:
+                    outcomes.append(
+                        jobs.despeckle_layer(view, request(), view.box if current else None, residual, share)
+                    )
+                except EXPECTED as error:  # one layer that fails does not cost the others
+                    outcomes.append(error.with_traceback(None))
+            return outcomes
+
+        self.start(job, lambda outcomes: self._deliver(dict(zip(layers, outcomes, strict=True))), *layers)
+
+    def _deliver(self, outcomes: dict[Any, jobs.Finished | Exception]) -> None:
+        done = {layer: outcome for layer, outcome in outcomes.items() if isinstance(outcome, jobs.Finished)}
+        if done:
+            self.preview.switch.value = False
+            pairs = [Pair(layer, self.finish(finished), finished.box) for layer, finished in done.items()]
+            BeforeAfter.of(self.viewer).add(pairs)
+            self.viewer.layers.selection.active = pairs[-1].result
+        said = {layer.name: verdict(outcome) for layer, outcome in outcomes.items()}
+        agreed = len(set(said.values())) == 1
+        lines = [*said.values()][:1] if agreed else [f"{name}: {words}" for name, words in said.items()]
+        warned = any(finished.report.alerts for finished in done.values())
+        self.say("\n".join(lines), ERROR if len(done) < len(outcomes) else WARNING if warned else "")
+
+    def finish(self, finished: jobs.Finished) -> Any:
+        """Add one source's layers, and return its result."""
+        added = [add_image(self.viewer, layer) for layer in finished.layers]
         if len(added) > 2:  # a path, whose first picture is flat
             self.viewer.dims.set_point(-added[2].ndim, added[2].data.shape[0] - 1)
         self._show_measurement(finished.plan)
-        notes = [*finished.report.notes]
-        if finished.plan.recipe.options.get("path") and finished.report.path is None:
-            notes.append("A path is kept only for one grey frame; set Stack to Current frame.")
-        self.say(" ".join(["Done.", *notes]), "#f5a623" if finished.report.alerts else "")
+        return added[0]
 
     def load(self, recipe: Recipe) -> None:
         """Set the controls to a recipe."""
         self.settings.load(recipe, self._add_recipe_mask)
+        older = " It is from release 0.1.0, and runs as it did there until you choose another method."
+        self.say("Loaded the recipe." + older * (recipe.revision == 1))
 
     def shut_down(self) -> None:
         self.preview.switch.value = False
         super().shut_down()
+        self.preview.shut_down()
+        self.inspection.shut_down()
+
+    def _selection_changed(self, event: Any = None) -> None:
+        layers = self.viewer.layers
+        scans = [layer for layer in layers if layer in self.layer.choices and role_of(layer) in UNTOUCHED]
+        # A result is selected as it arrives, and Run must then still take its source.
+        meant = event is None or any(layer in event.added or layer in event.removed for layer in scans)
+        if meant and (selected := [layer for layer in scans if layer in layers.selection]):
+            self._chosen = selected
+            if self.layer.value not in selected:
+                self.layer.value = selected[-1]
+        self._show_scope()
+
+    def _select_in_the_list(self) -> None:
+        self._chosen = []
+        self.viewer.layers.selection.active = self.layer.value
+        self._show_scope()
+
+    def _layers_changed(self, event: Any = None) -> None:
+        super()._layers_changed(event)
+        self._chosen = [layer for layer in self._chosen if layer in self.viewer.layers]
+        self._show_scope()
+
+    def _axes_rolled(self, event: Any) -> None:
+        self._describing.start(0)
+
+    def _show_scope(self) -> None:
+        sources = self.sources()
+        names = ", ".join(layer.name for layer in sources if layer is not None)
+        self.scope.setText(
+            f"Run takes the {len(sources)} selected layers: {names}."[:300] * (len(sources) > 1)
+        )
+        self.scope.setVisible(len(sources) > 1)
 
     def _method_chosen(self) -> None:
         name = self.settings.method.value
@@ -94,20 +175,41 @@ class DespecklePanel(Panel):
         self._warm_up.start(lambda _: jobs.warm_up(name), lambda _: None)
 
     def _layer_chosen(self) -> None:
+        if (layer := self.layer.value) is not None:
+            self.settings.stack.enabled = layer.ndim > 2
+            if layer.ndim == 2:
+                self.settings.stack.value = "frames"
+        self._pixels.follow([layer], "data")
+        self._pixels_changed()
+        self._show_scope()
+
+    def _pixels_changed(self) -> None:
+        self.preview.start_afresh()
+        self._describing.start(0)
+
+    def _describe(self) -> None:
         self._glance.cancel()
-        if (layer := self.layer.value) is None:
+        if self.layer.value is None:
             self.measured.setText("Open a scan, or try File > Open Sample > Despeckle.")
             return
-        self.settings.stack.enabled = layer.ndim > 2
-        if layer.ndim == 2:
-            self.settings.stack.value = "frames"
-        view = self.view()
-        self.measured.setText("Measuring the speckle…")
-        self._glance.start(lambda _: _glance(view), self.measured.setText)
+        view, planner = self.view(), self.preview.planner
+        self._plane = f"The axes are rolled: a frame is {view.plane}, as on screen.\n" * view.is_rolled
+        self._tell("Measuring the speckle…")
+
+        def glance(runner: Runner) -> str:
+            try:
+                return survey_in_words(planner.plan(view, view.fitted(Recipe())))
+            except EXPECTED:
+                return ""  # Run will say why
+
+        self._glance.start(glance, self._tell)
 
     def _show_measurement(self, plan: Plan) -> None:
         self._glance.cancel()
-        self.measured.setText(_in_words(plan))
+        self._tell(survey_in_words(plan))
+
+    def _tell(self, findings: str) -> None:
+        self.measured.setText(self._plane + findings)
 
     def _draw(self) -> None:
         self.settings.region.value = add_shapes_layer(self.viewer, self.view())
@@ -119,11 +221,12 @@ class DespecklePanel(Panel):
         def use(area: Array) -> None:
             self.settings.mask.value = self._add_area(view, area)
 
-        self.start(lambda runner: jobs.scan_area(view, recipe, runner), use, self.layer.value)
+        self.start_when_idle(lambda runner: jobs.area_on_screen(view, recipe, runner), use, self.layer.value)
 
     def _add_recipe_mask(self, mask: Array) -> Any:
         view = self.view()
-        aligned = view.layout.aligned(mask, "the recipe's mask")
+        layout = Layout.of(view.image.shape, view.channel_axis, "frames", view.fitted(Recipe()).axis_order)
+        aligned = layout.aligned(mask, "the recipe's mask")
         return self._add_area(view, aligned[..., 0] if view.rgb else aligned)
 
     def _add_area(self, view: View, area: Array) -> Any:
@@ -135,22 +238,3 @@ class DespecklePanel(Panel):
         return self.viewer.add_labels(
             area, name=f"{view.name} scan area", opacity=0.3, **view.placement_in(area.ndim)
         )
-
-
-def _glance(view: View) -> str:
-    try:
-        return _in_words(Plan(view.image, view.fitted(Recipe())))
-    except (ValueError, OSError):
-        return ""  # Run will say why
-
-
-def _in_words(plan: Plan) -> str:
-    noise, area = plan.survey.noise, plan.survey.finder.area
-    sentences = [f"{noise}."] if noise else []
-    if noise and noise.sigma and noise.texture.confidence < 0.8:
-        sentences.append(
-            "It is hard to tell from anatomy, so the smoothing is gentle; raise the strength for more."
-        )
-    if area is not None and area.mean() < 0.99:
-        sentences.append(f"The scan fills {area.mean():.0%} of the frame.")
-    return " ".join(sentences)

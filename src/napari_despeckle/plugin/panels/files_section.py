@@ -8,7 +8,7 @@ from typing import Any
 from magicgui.widgets import FileEdit
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from ...io.formats import WRITTEN_SUFFIXES, format_to_write, write_parts
+from ...io.formats import FORMATS, WRITTEN_SUFFIXES, format_to_write, write_parts
 from ...io.label import KEY
 from ...io.parts import parts_of
 from ...pipeline.recipe import Recipe
@@ -23,15 +23,13 @@ from ..widgets.dialogs import ask_where_to_save
 from .panel import Panel
 from .settings import Settings
 
-_FORMAT_TITLES = {
-    "TIFF": "tif",
-    "OME-Zarr": "zarr",
-    "NumPy": "npy",
-    "PNG": "png",
-    "Video": "mp4",
-    "DICOM": "dcm",
-}
 _FAILURES_SHOWN = 3
+
+
+def _formats() -> dict[str, str]:
+    """Those that can be written, by title."""
+    titles = {key: known.title.removeprefix("a ") for key, known in FORMATS.items() if known.suffixes}
+    return {title[0].upper() + title[1:]: key for key, title in titles.items()}
 
 
 class FilesSection:
@@ -56,7 +54,11 @@ class FilesSection:
         self.outputs = FileEdit(
             mode="d", label="Results to", tooltip="A folder. Results that are there already are kept."
         )
-        self.extension = Choice("Format", "Of the results in that folder.", _FORMAT_TITLES)
+        self.extension = Choice(
+            "Format",
+            "Of the results in that folder.",
+            {f"{title} (.{key})": key for title, key in _formats().items()},
+        )
         self.run_folder = panel.button(
             "Despeckle the folder",
             "With these settings. Press it again to finish an interrupted run.",
@@ -72,16 +74,11 @@ class FilesSection:
         panel = self._panel
         if panel.layer.value is None:
             use(self._settings.recipe())
-        elif self._settings.noise.value == "region":
+        elif self._settings.noise.value == "region" or not isinstance(self._settings.mask.value, str):
             request = self._settings.request(panel.viewer, panel.view())
-            self._start(lambda _: request(), use)
+            self._panel.start_when_idle(lambda _: request(), use)
         else:
             use(panel.view().fitted(self._settings.recipe()))
-
-    def _start(self, job: Callable[[Runner], Any], deliver: Callable[[Any], None]) -> None:
-        if self._panel.task.busy:
-            raise ValueError("wait for the run to end, or cancel it")
-        self._panel.start(job, deliver)
 
     def _copy(self) -> None:
         def copy(recipe: Recipe) -> None:
@@ -100,7 +97,7 @@ class FilesSection:
 
     def _load_recipe(self) -> None:
         if name := QFileDialog.getOpenFileName(self._panel, "Load a recipe, or a result's")[0]:
-            self._start(lambda _: load_recipe(name), self._load)
+            self._panel.start_when_idle(lambda _: load_recipe(name), self._load)
 
     def _result(self) -> Any:
         layers = self._panel.viewer.layers
@@ -117,7 +114,7 @@ class FilesSection:
 
     def _save_result(self) -> None:
         layer = self._result()
-        target = ask_where_to_save(self._panel, f"Save {layer.name}", "", _FORMAT_TITLES, WRITTEN_SUFFIXES)
+        target = ask_where_to_save(self._panel, f"Save {layer.name}", "", _formats(), WRITTEN_SUFFIXES)
         if not target:
             return
         (path, may_overwrite), metadata = target, layer.metadata[KEY]
@@ -134,7 +131,7 @@ class FilesSection:
 
             write_parts(path, scan, parts(), dtype, may_overwrite)
 
-        self._start(job, lambda _: self._panel.say(f"Saved {path.name}."))
+        self._panel.start_when_idle(job, lambda _: self._panel.say(f"Saved {path.name}."))
 
     def _run_folder(self) -> None:
         inputs, outputs, extension = Path(self.inputs.value), Path(self.outputs.value), self.extension.value
@@ -151,7 +148,7 @@ class FilesSection:
                     batch.run(jobs, lambda number, share: runner.report((number + share) / len(jobs)))
                 )
 
-            self._start(job, self._summarise)
+            self._panel.start_when_idle(job, self._summarise)
 
         self._with_recipe(start)
 

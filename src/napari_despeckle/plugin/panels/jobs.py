@@ -3,15 +3,19 @@
 import math
 import shutil
 import tempfile
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import psutil
+from napari.utils import Colormap
 
-from ..._arrays import Array, Box
+from ..._arrays import Array, Box, Sliceable
+from ...metrics.excess import Judge
 from ...noise import Noise
 from ...pipeline.api import restore
+from ...pipeline.layout import Layout
 from ...pipeline.plan import Plan
 from ...pipeline.recipe import Recipe
 from ...pipeline.recipe_file import to_dict
@@ -19,11 +23,18 @@ from ...pipeline.report import Report
 from ...pipeline.restoration import restoration
 from ...pipeline.tiling import extent
 from ...solvers.engine.runner import Runner
+from ...workflows.area import scan_area
 from ...workflows.comparison import title_of
+from ...workflows.frames import with_all_channels
 from ...workflows.report import display_range
 from ..canvas.view import TRANSFORM, View, as_one_matrix
 
+Item = TypeVar("Item")
 _SHARE_OF_MEMORY = 0.25
+#: Around one pixel there are few patches, so chance alone takes the figure further from one than overall.
+_LOSS_LIMITS = (1.6, 4.0)
+_LOSS_COLOURS = {0.0: (1, 0, 0, 0), 0.25: (1, 0.1, 0, 0.65), 1.0: (1, 1, 0, 0.8)}
+_OWN_LOOK = {"colormap": "gray", "gamma": 1, "blending": "translucent", "opacity": 1}
 RESIDUALS = {
     "Source − result": "residual",
     "Source ÷ result": "ratio",
@@ -37,6 +48,13 @@ class Finished:
     layers: list[dict[str, Any]]
     plan: Plan
     report: Report
+    box: Box | None
+
+
+def shares(items: Sequence[Item], runner: Runner) -> Iterator[tuple[Item, Runner]]:
+    """Each with its equal part of the progress."""
+    for number, item in enumerate(items):
+        yield item, runner.during(number / len(items), (number + 1) / len(items))
 
 
 def warm_up(method: str) -> None:
@@ -63,7 +81,8 @@ def despeckle_layer(
     view: View, recipe: Recipe, box: Box | None, residual_kind: str, runner: Runner
 ) -> Finished:
     """All of the layer, or only `box`, at full resolution."""
-    plan = Plan(view.image, recipe, runner=runner)
+    plan = Plan(view.image, recipe, runner=runner, declared=view.declared)
+    box = box and with_all_channels(box, plan.layout)
     report, pieces = Report(plan, view.image.dtype), plan.stream(view.image, runner, box)
     shape = extent(box) if box else view.image.shape
     result, residual = _allocate(shape), _allocate(shape)
@@ -77,16 +96,10 @@ def despeckle_layer(
         changes = np.abs(removed.ravel()[:: 1 + removed.size // 20_000 | 1] - centre)
         if (changes := changes[changes > 0]).size:
             reach = max(reach, display_range(changes, 99.5)[1])
-    name = f"{view.name} {title_of(recipe)}"
-    if box and view.order[:-2]:
-        name += f" frame {','.join(str(box[axis].start) for axis in view.order[:-2])}"
+    plane = f"in {view.plane}" * (view.is_rolled and recipe.stack != "volume")
+    name = " ".join(filter(None, [view.name, title_of(recipe), plane, view.frame_name(box) if box else ""]))
     metadata = {"recipe": to_dict(plan.recipe), "notes": list(report.notes)}
-    look = {
-        "contrast_limits": (centre - (reach or 1), centre + (reach or 1)),
-        "colormap": "gray",
-        "gamma": 1,
-        "visible": False,
-    }
+    look = _OWN_LOOK | {"contrast_limits": (centre - (reach or 1), centre + (reach or 1)), "visible": False}
     suffix = residual_kind.replace("_", " ")
     layers = [
         view.layer(result, name, box, role="result", **metadata),
@@ -97,7 +110,7 @@ def despeckle_layer(
     ]
     if report.path is not None and recipe.stack != "volume":
         layers.append(_path_layer(view, report.path, f"{name} path", box or view.box, metadata))
-    return Finished(layers, plan, report)
+    return Finished(layers, plan, report, box)
 
 
 def _path_layer(view: View, path: Array, name: str, box: Box, metadata: dict[str, Any]) -> dict[str, Any]:
@@ -115,11 +128,24 @@ def _path_layer(view: View, path: Array, name: str, box: Box, metadata: dict[str
     }
 
 
-def scan_area(view: View, recipe: Recipe, runner: Runner) -> Array:
+def loss_map(
+    view: View, recipe: Recipe, box: Box | None, result: Sliceable, name: str, runner: Runner
+) -> dict[str, Any]:
+    """Arguments of ``add_image`` for the residual excess around each pixel of a result."""
+    judge = Judge(view.image, recipe, view.declared)
+    if not (judge.plan.survey.noise and judge.plan.survey.noise.sigma):
+        raise ValueError(f"no speckle was found in {view.name} to judge the residual by; state the noise")
+    excess = _allocate(result.shape[: len(view.order)])
+    for place, values in judge.maps(result, box, runner):
+        excess[place[: excess.ndim]] = values.max(axis=-1) if view.rgb else values
+    colours = Colormap(list(_LOSS_COLOURS.values()), controls=list(_LOSS_COLOURS), name="lost detail")
+    look = _OWN_LOOK | {"colormap": colours, "contrast_limits": _LOSS_LIMITS}
+    return view.layer(excess, f"{name} lost detail", box, role="excess") | look
+
+
+def area_on_screen(view: View, recipe: Recipe, runner: Runner) -> Array:
     """What would be despeckled in the frame or volume on screen, with the layer's axes."""
-    plan = Plan(view.image, replace(recipe, strength=0, mask="auto"))
-    box = plan.layout.box([view.box[axis].start for axis in plan.layout.leading])
-    area = np.zeros(extent(box)[: len(view.order)], np.uint8)
-    for place, done in plan.stream(view.image, runner, box):
-        area[place[: area.ndim]] = done.inside[..., 0] if view.rgb else done.inside
-    return area
+    layout = Layout.of(view.image.shape, recipe.channel_axis, recipe.stack, recipe.axis_order)
+    box = layout.box([view.box[axis].start for axis in layout.leading])
+    area = scan_area(view.image, recipe, view.declared, box, runner)
+    return area[..., 0] if view.rgb else area

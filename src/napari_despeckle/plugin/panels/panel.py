@@ -1,20 +1,34 @@
 """What all panels share: a body that scrolls, and under it Run, progress and a message."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ProgressBar, PushButton
 from napari.layers import Image
-from qtpy.QtCore import QEvent, QSize, Qt
-from qtpy.QtWidgets import QFrame, QHBoxLayout, QScrollArea, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from qtpy.QtWidgets import (
+    QAbstractItemView,
+    QFrame,
+    QHBoxLayout,
+    QScrollArea,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
 
+from ..canvas.regions import add_shapes_layer, is_drawing
 from ..canvas.view import View, role_of
 from ..widgets.controls import LayerChoice, text_label
+from ..widgets.dialogs import ask_where_to_save
+from ..widgets.plot import Plot
 from ..widgets.task import EXPECTED, Job, Task
+from ..widgets.wording import plain
 
 #: The roles of layers that have not been despeckled.
-_UNTOUCHED = (None, "speckled")
+UNTOUCHED = (None, "speckled")
+WARNING, ERROR = "#f5a623", "#e5484d"
 
 
 class Panel(QWidget):
@@ -22,10 +36,12 @@ class Panel(QWidget):
         super().__init__()
         # napari hands plugins a proxy, through which no layer is identical to itself.
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self.layer = LayerChoice("Layer", "The picture, loop or volume. It is never changed.", _is_source)
+        self.layer = LayerChoice("Layer", "The picture, loop or volume. It is never changed.", is_picture)
         self._choices = [self.layer]
+        self.watches: list[Watch] = []
         self._subscriptions: list[tuple[Any, Callable[..., Any]]] = []
-        self._running_on: Any = None
+        self._running_on: tuple[Any, ...] = ()
+        self._is_shut = False
         self.run_button, self.cancel_button = PushButton(text="Run"), PushButton(text="Cancel", visible=False)
         self.progress = ProgressBar(max=100, visible=False)
         self.message = text_label()
@@ -67,17 +83,44 @@ class Panel(QWidget):
         self._choices += choices
         self._layers_changed()
         active = self.viewer.layers.selection.active
-        if active in self.layer.choices and role_of(active) in _UNTOUCHED:
+        if active in self.layer.choices and role_of(active) in UNTOUCHED:
             self.layer.value = active
+
+    def add_tabs(self, pages: Mapping[str, Sequence[Any]]) -> QTabWidget:
+        """Lists, tables and plots take the room that is left."""
+        tabs = QTabWidget()
+        for title, widgets in pages.items():
+            layout = QVBoxLayout(page := QWidget())
+            layout.setContentsMargins(3, 6, 3, 3)
+            for widget in widgets:
+                layout.addWidget(
+                    getattr(widget, "native", widget), isinstance(widget, QAbstractItemView | Plot)
+                )
+            tabs.addTab(page, title)
+        self.body.addWidget(tabs)
+        return tabs
+
+    def draw_in(self, choice: LayerChoice) -> None:
+        """Go to the menu's layer, or to a new one of shapes."""
+        if is_drawing(choice.value):
+            self.viewer.layers.selection.active = choice.value
+        else:
+            choice.value = add_shapes_layer(self.viewer, self.view())
 
     def view(self) -> View:
         return View.of(self.viewer, self.layer.value)
 
-    def start(self, job: Job, deliver: Callable[[Any], object], layer: Any = None) -> None:
-        """Run a job behind the progress bar. Deleting `layer` cancels it."""
-        self._running_on = layer
+    def start(self, job: Job, deliver: Callable[[Any], object], *layers: Any) -> None:
+        """Run a job behind the progress bar. Deleting one of `layers` cancels it."""
+        self._running_on = layers
         self.say("")
         self.task.start(job, deliver)
+
+    def start_when_idle(self, job: Job, deliver: Callable[[Any], object], *layers: Any) -> None:
+        """The same for a side job, which must not cancel a run."""
+        if self.task.busy:
+            raise ValueError("wait for the run to end, or cancel it")
+        self.start(job, deliver, *layers)
 
     def new_task(self) -> Task:
         task = Task(self)
@@ -90,16 +133,29 @@ class Panel(QWidget):
         return button
 
     def on_press(self, button: Any, action: Callable[[], object]) -> None:
-        def guarded() -> None:
-            try:
-                action()
-            except EXPECTED as error:
-                self.complain(error)
+        button.native.clicked.connect(lambda *_: self.attempt(action))
 
-        button.native.clicked.connect(lambda *_: guarded())
+    def attempt(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except Exception as error:  # PyQt aborts the process on one that leaves a slot
+            self.complain(error)
+
+    def timer(self, action: Callable[[], object]) -> QTimer:
+        """It fires once for each start, and never after the panel has closed."""
+        timer = QTimer(self)
+        timer.setSingleShot(True)
+        timer.timeout.connect(lambda: None if self._is_shut else self.attempt(action))
+        return timer
+
+    def export(self, name: str, write: Callable[[Path, bool], None]) -> None:
+        """Ask where, with `name` as the suggestion, and write there."""
+        extension = name.rpartition(".")[2]
+        if target := ask_where_to_save(self, "Export", name, {extension.upper(): extension}):
+            self.start_when_idle(lambda _: write(*target), lambda _: self.say(f"Saved {target.path.name}."))
 
     def say(self, text: str, colour: str = "") -> None:
-        self.message.setText(text)
+        self.message.setText(plain(text))
         self.message.setStyleSheet(colour and f"border-left: 3px solid {colour}; padding-left: 4px")
         self.message.setVisible(bool(text))
 
@@ -107,8 +163,8 @@ class Panel(QWidget):
         text = str(error).rstrip(".")
         if not isinstance(error, EXPECTED):
             logging.getLogger(__name__).error("A fault in napari-despeckle", exc_info=error)
-            text = f"{type(error).__name__}: {text}. This is a fault in the plugin; see the log"
-        self.say(f"Error: {text}.", "#e5484d")
+            text = "this is a fault in the plugin, and not in your scan. Help > Show logs has the details"
+        self.say(f"Error: {text}.", ERROR)
 
     def subscribe(self, event: Any, method: Callable[..., Any]) -> None:
         event.connect(method)
@@ -116,31 +172,31 @@ class Panel(QWidget):
 
     def event(self, event: QEvent) -> bool:
         # Closing a dock sends no close event: it only disowns its widget.
-        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
+        if event.type() == QEvent.Type.ParentChange and self.parent() is None and not self._is_shut:
+            self._is_shut = True
             self.shut_down()
+            # Left to Python's collector, the widgets would be destroyed on whichever thread runs it.
+            self.deleteLater()
         return super().event(event)
 
     def shut_down(self) -> None:
         for task in self.findChildren(Task, options=Qt.FindChildOption.FindDirectChildrenOnly):
             task.cancel()
+        for watch in self.watches:
+            watch.follow()
         while self._subscriptions:
             event, method = self._subscriptions.pop()
             event.disconnect(method)
 
     def _layers_changed(self, event: Any = None) -> None:
         layers = list(self.viewer.layers)
-        if self.task.busy and self._running_on is not None and self._running_on not in layers:
+        if self.task.busy and any(layer not in layers for layer in self._running_on):
             self.task.cancel()
             self.say("Cancelled, because the layer was deleted.")
         for choice in self._choices:
             choice.offer(layers)
         fresh = getattr(event, "type", "") == "inserted" and event.value in self.layer.choices
-        if (
-            fresh
-            and event.value.visible
-            and role_of(event.value) in _UNTOUCHED
-            and self._follows(event.value)
-        ):
+        if fresh and event.value.visible and role_of(event.value) in UNTOUCHED and self._follows(event.value):
             self.layer.value = event.value
 
     def _follows(self, layer: Any) -> bool:
@@ -156,12 +212,35 @@ class Panel(QWidget):
         self.run_button.enabled = not busy
         self.progress.visible = self.cancel_button.visible = busy
         if not busy:
-            self._running_on = None
+            self._running_on = ()
 
     def _show_progress(self, share: float) -> None:
         # Not through magicgui, whose setter processes events and so could re-enter the poll.
         self.progress.native.setValue(round(100 * share))
 
 
-def _is_source(layer: Any) -> bool:
-    return isinstance(layer, Image) and role_of(layer) not in ("preview", "compared", "residual", "path")
+class Watch:
+    """Acts when one of some layers changes, until others are followed or the panel closes."""
+
+    def __init__(self, panel: Panel, action: Callable[[], object]) -> None:
+        self._action = action
+        self._events: list[Any] = []
+        panel.watches.append(self)
+
+    def follow(self, layers: Sequence[Any] = (), *names: str) -> None:
+        """Whatever is no layer, or lacks an event of these names, is passed over."""
+        groups = [layer.events for layer in layers if hasattr(layer, "events")]
+        events = [getattr(group, name) for group in groups for name in names if hasattr(group, name)]
+        if events != self._events:
+            for event in self._events:
+                event.disconnect(self._act)
+            for event in events:
+                event.connect(self._act)
+            self._events = events
+
+    def _act(self, event: Any) -> None:
+        self._action()
+
+
+def is_picture(layer: Any) -> bool:
+    return isinstance(layer, Image) and role_of(layer) in (*UNTOUCHED, "result")

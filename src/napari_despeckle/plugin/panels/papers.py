@@ -21,14 +21,14 @@ class _PaperPanel(DespecklePanel):
     def methods(self) -> list[Method]:
         return [METHODS[self.method_name]]
 
-    def finish(self, finished: Finished) -> None:
-        super().finish(finished)
+    def finish(self, finished: Finished) -> Any:
         if history := finished.report.history:
             self.plot.show_curves(
                 {"": (history.steps, history.values)}, "step", title=history.measure, target=history.target
             )
         else:
             self.plot.show_curves({}, "")
+        return super().finish(finished)
 
 
 class McsdPanel(_PaperPanel):

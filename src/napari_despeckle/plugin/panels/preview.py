@@ -1,165 +1,173 @@
 """One layer that follows the controls, the frame and the region."""
 
+import math
+import time
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import CheckBox
-from qtpy.QtCore import QObject, QTimer
 
+from ..._arrays import Array
 from ...pipeline.plan import Plan
-from ...pipeline.recipe import Recipe
-from ...pipeline.survey import Survey
 from ...solvers.engine.runner import Runner
+from ...workflows.frames import with_all_channels
+from ..canvas.layers import is_see_through
+from ..canvas.stand_in import StandIn
+from ..canvas.tag import MARGIN, Tag
 from ..canvas.view import TRANSFORM, View, role_of
 from ..widgets.task import EXPECTED
-from .panel import Panel
+from .panel import Panel, Watch
+from .planner import Planner
 from .settings import Settings
 
-FLIP_KEY = "B"
-#: Events come in bursts. The canvas must also have drawn, before the layer knows its visible part.
-_SETTLING_MILLISECONDS = 8
+_TITLE = "Live preview"
+#: The canvas must have drawn, before the layer knows its visible part.
 _PANNING_MILLISECONDS = 80
+#: Work that is younger is left to finish, or else a dragged slider would never show a picture.
+_PATIENCE_MILLISECONDS = 250
+#: Frames of up to this many pixels are done whole, so that panning and zooming cost nothing.
+_SMALL = 1024 * 1024
 
 
-def flip(viewer: Any) -> None:
-    """Flip between before and after"""
-    for role in ("preview", "result"):
-        for layer in reversed(viewer.layers):
-            if role_of(layer) == role:
-                layer.visible = not layer.visible
-                return
-
-
-class Preview(QObject):
+class Preview:
     def __init__(self, panel: Panel, settings: Settings, show_plan: Callable[[Plan], None]) -> None:
-        super().__init__(panel)
         self._panel, self._settings, self._show_plan = panel, settings, show_plan
         self.switch = CheckBox(
-            text=f"Live preview ({FLIP_KEY} flips before and after)",
-            tooltip="Shows what Run would give, in the region or else in the visible part of this frame.",
+            text=_TITLE, tooltip="Shows what Run would give, in the region or else in the frame on screen."
         )
-        self.layer: Any = None
-        self.task = panel.new_task()
-        self._watched: list[Any] = []
-        self._known: tuple[Any, Survey] | None = None
+        self.planner, self.task, self.tag = Planner(), panel.new_task(), Tag(panel.viewer)
+        self._stand_in, self._timer = StandIn(panel.viewer), panel.timer(self._request)
+        self._placing, self._painting = Watch(panel, self.refresh), Watch(panel, self._area_edited)
+        #: Gives the plan, which lasts from frame to frame. None once a control has changed.
+        self._plan: Callable[[], Plan] | None = None
         self._asked: Any = None
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._request)
+        self._area_edits, self._started = 0, 0.0
+        self.task.failed.connect(lambda _: self._say("out of date, because of the error"))
         self.switch.changed.connect(self._switched)
         settings.changed.connect(self.refresh)
-        panel.layer.changed.connect(self._content_changed)
-        viewer = panel.viewer
-        viewer.bind_key(FLIP_KEY, flip, overwrite=True)
-        for event in (viewer.dims.events.point, viewer.dims.events.order):
-            panel.subscribe(event, self._moved)
-        for event in (viewer.scene.camera.events.zoom, viewer.scene.camera.events.center):
+        dims, camera = panel.viewer.dims.events, panel.viewer.scene.camera.events
+        panel.subscribe(dims.point, self._moved)
+        for event in (dims.order, dims.ndisplay, camera.zoom, camera.center):
             panel.subscribe(event, self._panned)
-        panel.subscribe(viewer.layers.events.removed, self._removed)
+        panel.subscribe(panel.viewer.layers.events.removed, self._removed)
 
     @property
     def busy(self) -> bool:
         return self._timer.isActive() or self.task.busy
 
+    def shut_down(self) -> None:
+        self.tag.deleteLater()
+
+    def start_afresh(self) -> None:
+        """The layer or its pixels are others."""
+        self.planner = Planner()
+        self.task.cancel()
+        self.refresh()
+
     def refresh(self) -> None:
-        self._asked = None
+        self._plan = self._asked = None
         self._moved()
 
+    def _say(self, state: str) -> None:
+        """Why the preview is not what Run would give now; or nothing, if it is."""
+        if self.switch.text != (text := f"{_TITLE}: {state}" if state else _TITLE):
+            self.switch.text, canvas = text, self.tag.parent()
+            self.tag.say(state and f"Preview: {state}", canvas.width())
+            self.tag.move(MARGIN, canvas.height() - MARGIN - self.tag.height())
+
     def _moved(self, event: Any = None) -> None:
-        if self.switch.value and not self._timer.isActive():
-            self._timer.start(_SETTLING_MILLISECONDS)
+        if self.switch.value:
+            self._timer.start(0)
 
     def _panned(self, event: Any) -> None:
         if self.switch.value:
             self._timer.start(_PANNING_MILLISECONDS)
 
-    def _content_changed(self, event: Any = None) -> None:
-        self._known = None
+    def _area_edited(self) -> None:
+        self._area_edits += 1
         self.refresh()
 
     def _removed(self, event: Any) -> None:
-        if event.value is self.layer or self._panel.layer.value is None:
+        if event.value is self._stand_in.layer:
             self.switch.value = False
+        else:
+            self._moved()
 
     def _switched(self, on: bool) -> None:
         self._timer.stop()
         self.task.cancel()
-        self._watch([])
-        own, self.layer = self.layer, None
+        self._placing.follow()
+        self._painting.follow()
+        self._say("")
+        self._stand_in.remove()
         layers = self._panel.viewer.layers
         # Another panel's preview goes too, and that panel then switches off.
-        for layer in [layer for layer in layers if role_of(layer) == "preview"]:
-            if on or layer is own:
-                layers.remove(layer)
-        self._content_changed()
-
-    def _watch(self, layers: list[Any]) -> None:
-        for event in self._watched:
-            event.disconnect(self._content_changed)
-        names = ("data", "paint", *TRANSFORM)
-        self._watched = [
-            getattr(layer.events, n) for layer in layers for n in names if hasattr(layer.events, n)
-        ]
-        for event in self._watched:
-            event.connect(self._content_changed)
+        for layer in [layer for layer in layers if on and role_of(layer) == "preview"]:
+            layers.remove(layer)
+        self._area_edited()
 
     def _request(self) -> None:
-        panel, settings = self._panel, self._settings
-        chosen = (panel.layer.value, settings.region.value, settings.mask.value)
-        self._watch([layer for layer in chosen if hasattr(layer, "events")])
-        try:
-            view = panel.view()
-            request, drawing = settings.request(panel.viewer, view), settings.drawing(panel.viewer, view)
-            visible = view.visible(panel.layer.value)
-        except EXPECTED as error:
+        age = 1000 * (time.monotonic() - self._started)
+        if self._panel.layer.value is None:
+            self.switch.value = False
+        elif self._panel.viewer.dims.ndisplay == 3:
             self.task.cancel()
-            panel.complain(error)
-            return
-        if self._asked == (asked := (view.order, view.box if drawing else visible.box)):
-            return
-        self._asked, known, mask = asked, self._known, settings.mask.value
-
-        def job(runner: Runner) -> tuple[Any, ...]:
-            part = drawing.around(visible if drawing.labels else view) if drawing else visible
-            recipe = request()
-            basis = _basis(recipe, mask)
-            plan = Plan(view.image, recipe, known[1] if known and known[0] == basis else None)
-            return part, basis, plan, plan.result_in(view.image, part.box, runner)
-
-        self.task.start(job, lambda result: self._show(*result))
-
-    def _show(self, part: View, basis: Any, plan: Plan, values: Any) -> None:
-        self._known = basis, plan.survey
-        viewer, settings = self._panel.viewer, part.layer(values, "preview", part.box, role="preview")
-        if self.layer is not None and (self.layer.ndim, self.layer.rgb, self.layer.units) != (
-            len(part.order),
-            part.rgb,
-            tuple(settings["units"]),
-        ):
-            stale, self.layer = self.layer, None
-            viewer.layers.remove(stale)
-        if self.layer is None:
-            # The user may be drawing in the selected layer, and must still see what is drawn.
-            selected = list(viewer.layers.selection)
-            self.layer = viewer.add_image(**settings)
-            images = [index for index, layer in enumerate(viewer.layers[:-1]) if hasattr(layer, "rgb")]
-            viewer.layers.move(len(viewer.layers) - 1, images[-1] + 1)
-            viewer.layers.selection = selected
+            self._stand_in.remove()
+            self._asked = None
+            self._say("not drawn in 3-D; switch to 2-D")
+        elif self.task.busy and (self._plan or age < _PATIENCE_MILLISECONDS):
+            self._timer.start(_PATIENCE_MILLISECONDS)  # a loop may play faster than its frames are done
         else:
-            self.layer.data = values
-            for name in (*TRANSFORM, "contrast_limits"):
-                if not np.array_equal(getattr(self.layer, name), settings[name]):
-                    setattr(self.layer, name, settings[name])
-        self._panel.say("")
+            try:
+                self._start(self._panel.layer.value)
+            except EXPECTED as error:
+                self.task.cancel()
+                self._plan = self._asked = None
+                self.task.failed.emit(error)
+
+    def _start(self, source: Any) -> None:
+        panel, settings = self._panel, self._settings
+        self._placing.follow([source, settings.region.value], "data", "paint", *TRANSFORM)
+        self._painting.follow([settings.mask.value], "data", "paint", *TRANSFORM)
+        view = panel.view()
+        visible = view if math.prod(view.shape) <= _SMALL else view.visible(source)
+        # A channel gives way to the preview, which must then cover all that is seen.
+        drawing = None if is_see_through(source) else settings.drawing(panel.viewer, view)
+        if self._asked == (asked := (view.order, view.box if drawing else visible.box)):
+            self._say("")
+            return
+        rolled = self._asked is None or self._asked[0] != view.order
+        if self._plan is None or rolled or settings.noise.value == "region":
+            self._plan = self._planned(view)
+        self._asked, self._started, planned = asked, time.monotonic(), self._plan
+
+        def job(runner: Runner) -> tuple[View, Plan, Array]:
+            plan = planned()
+            part = drawing.around(visible if drawing.labels else view) if drawing else visible
+            part = replace(part, box=with_all_channels(part.box, plan.layout))
+            return part, plan, plan.result_in(view.image, part.box, runner)
+
+        self._say("updating…")
+        self.task.start(job, lambda result: self._show(source, *result))
+
+    def _planned(self, view: View) -> Callable[[], Plan]:
+        request, planner = self._settings.request(self._panel.viewer, view), self.planner
+        mask = self._settings.mask.value
+        area = mask if isinstance(mask, str) else (id(mask), self._area_edits, view.matrix.tobytes())
+        return cache(lambda: planner.plan(view, request(), area))
+
+    def _show(self, source: Any, part: View, plan: Plan, values: Array) -> None:
+        panel = self._panel
+        if source not in panel.viewer.layers or panel.viewer.dims.ndisplay == 3:
+            return
+        self._stand_in.show(source, part, values)
+        if panel.message.text() and not panel.task.busy:
+            panel.say("")
         self._show_plan(plan)
-
-
-def _basis(recipe: Recipe, mask: Any) -> tuple[Any, ...]:
-    """What a survey depends on, besides the layers' contents."""
-    return (
-        recipe.noise,
-        recipe.axis_order,
-        recipe.stack == "volume",
-        mask if isinstance(mask, str) else id(mask),
-    )
+        if self._timer.isActive():
+            self._timer.stop()
+            self._request()
+        else:
+            self._say("")

@@ -5,49 +5,33 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import FloatSlider, LineEdit
-from napari.layers import Labels, Shapes
+from magicgui.widgets import FloatSlider
+from napari.layers import Labels
 from psygnal import Signal
 
+from ...io import Scan
 from ...methods import METHODS, Method
 from ...noise import MODELS, Noise
 from ...pipeline.api import estimate_noise
-from ...pipeline.recipe import Recipe
-from ...workflows.comparison import picture_in
-from ..canvas.regions import Drawing
+from ...pipeline.layout import Layout
+from ...pipeline.recipe import VERSION, Recipe
+from ...workflows.frames import picture_in, with_all_channels
+from ..canvas.regions import Drawing, Overlay, is_drawing
 from ..canvas.view import View, full_data
-from ..widgets.controls import Choice, LayerChoice, MethodOptions, column, numbers_in, text_label
+from ..widgets.controls import Choice, LayerChoice, MethodOptions, column, form, text_label
+from ..widgets.method_menu import method_menu
+from ..widgets.noise_fields import MODEL_TITLES, NoiseFields
+from ..widgets.wording import STACK_TITLES
 
 CURRENT = "current"
-MODEL_TITLES = {
-    "Additive (log-compressed)": "additive",
-    "Loupas": "loupas",
-    "Multiplicative": "multiplicative",
-    "Gamma (intensity)": "gamma",
-    "Amplitude (envelope)": "amplitude",
-}
-SIGMA_HELP = "The level σ. Gamma: 1/√looks. Amplitude: 0.523 for one look. Additive: in the picture's units."
-GRAIN_HELP = "The speckle's height and width in pixels, such as 2 4. Empty means independent pixels."
 _MEASURING = {"Measure it": "measure", "Measure it in the region": "region"}
-
-
-def is_drawing(layer: Any) -> bool:
-    return isinstance(layer, Shapes | Labels)
-
-
-def stated_noise(model: str, sigma: LineEdit, grain: LineEdit) -> Noise:
-    if len(level := numbers_in(sigma)) != 1:
-        raise ValueError(f"Sigma must be one number, not {sigma.value!r}")
-    return Noise(model, level[0], tuple(numbers_in(grain)) or None)
 
 
 class Settings:
     changed = Signal()
 
     def __init__(self, methods: list[Method]) -> None:
-        self.method = Choice(
-            "Method", "Auto suits most scans.", {method.title: method.name for method in methods}
-        )
+        self.method = method_menu(methods)
         self.summary = text_label()
         self.strength = FloatSlider(
             label="Strength",
@@ -60,12 +44,8 @@ class Settings:
             "Stack",
             "What to do with a loop or a volume. Frames lie in the plane on screen, "
             "and the noise is measured once for all.",
-            {
-                "Every frame": "frames",
-                "Current frame": CURRENT,
-                "Loop: use neighbours in time": "time",
-                "Volume: true 3-D": "volume",
-            },
+            {STACK_TITLES["frames"]: "frames", "Current frame": CURRENT}
+            | {title: stack for stack, title in STACK_TITLES.items()},
         )
         self.region = LayerChoice(
             "Region", "For the preview, and for measuring the noise.", is_drawing, {"None": "none"}
@@ -73,14 +53,15 @@ class Settings:
         self.noise = Choice(
             "Noise", "Measure it everywhere, or in a uniform region, or state it.", _MEASURING | MODEL_TITLES
         )
-        self.sigma = LineEdit(label="Sigma", tooltip=SIGMA_HELP, value="0.5")
-        self.grain = LineEdit(label="Grain", tooltip=GRAIN_HELP)
+        self.fields = NoiseFields()
         self.mask = LayerChoice(
             "Scan area",
             "Outside it nothing changes. Show it to get a Labels layer that you can edit.",
             lambda layer: isinstance(layer, Labels),
             {"Find it": "auto", "Everything": "all"},
         )
+        self.more = form(self.noise, *self.fields.all, self.region, self.mask)
+        self._loaded: Recipe | None = None
         self.options_holder = column()
         self._options: dict[str, MethodOptions] = {}
         self.method.changed.connect(self._show_method)
@@ -91,8 +72,7 @@ class Settings:
             self.stack,
             self.region,
             self.noise,
-            self.sigma,
-            self.grain,
+            *self.fields.all,
             self.mask,
         ):
             control.changed.connect(lambda _: self.changed.emit())
@@ -109,26 +89,37 @@ class Settings:
         return self._options[name]
 
     def _show_method(self) -> None:
+        self._loaded = None
         self.summary.setText(METHODS[self.method.value].summary)
         shown = self.options
         for options in self._options.values():
             options.form.setVisible(options is shown)
 
     def _show_noise(self) -> None:
-        self.sigma.enabled = self.grain.enabled = self.noise.value in MODELS
+        self.fields.show_for(self.noise.value)
 
     def recipe(self) -> Recipe:
         """All but what depends on a layer's axes, or must be measured in a region."""
-        noise, mask = self.noise.value, self.mask.value
+        method, noise, mask = METHODS[self.method.value], self.noise.value, self.mask.value
         if noise in MODELS:
-            noise = stated_noise(noise, self.sigma, self.grain)
-        return Recipe(
-            self.method.value,
+            noise = self.fields.noise(noise)
+        if self.stack.value == "volume" and not method.volumes:
+            raise ValueError(
+                f"{method.title} works on one frame at a time; set Stack to Every frame, or choose Auto"
+            )
+        # A loaded recipe keeps its revision and its weights, until the method changes.
+        return replace(
+            self._loaded or Recipe(method.name),
             options=self.options.values(),
             strength=round(self.strength.value, 6),
             stack="frames" if self.stack.value == CURRENT else self.stack.value,
             noise=noise if isinstance(noise, Noise) else None,
             mask=full_data(mask) if isinstance(mask, Labels) else None if mask == "all" else mask,
+            channel_axis=None,
+            spacing=None,
+            axis_order=None,
+            measured_noise=None,
+            package_version=VERSION,
         )
 
     def drawing(self, viewer: Any, view: View) -> Drawing | None:
@@ -137,22 +128,25 @@ class Settings:
     def request(self, viewer: Any, view: View) -> Callable[[], Recipe]:
         """A snapshot of the controls.
 
-        Calling it, off the window's thread, does any measuring in the region.
+        Calling it, off the window's thread, lays the scan area on the layer, and measures in any region.
         """
         recipe = view.fitted(self.recipe())
-        if self.noise.value != "region":
-            return lambda: recipe
-        if not (drawing := self.drawing(viewer, view)):
+        area = Overlay.of(viewer, self.mask.value) if isinstance(self.mask.value, Labels) else None
+        drawing = self.drawing(viewer, view) if self.noise.value == "region" else None
+        if self.noise.value == "region" and not drawing:
             raise ValueError("choose or draw a region of uniform speckle to measure the noise in")
+        return lambda: replace(
+            recipe,
+            mask=_mask_of(area, view) if area else recipe.mask,
+            noise=_noise_in(drawing, view) if drawing else recipe.noise,
+        )
 
-        def measured() -> Recipe:
-            part = drawing.around(view)
-            if (region := drawing.regions(part).uniform) is None:
-                raise ValueError(f"{drawing.name} holds only lines; draw a rectangle of uniform speckle")
-            picture = picture_in(view.image, view.layout, part.box)
-            return replace(recipe, noise=estimate_noise(picture, region=region, channel_axis=-1))
-
-        return measured
+    def choose(self, recipe: Recipe) -> None:
+        """Take its method, options and strength, and leave the other controls."""
+        self._loaded, self.method.value = None, recipe.method
+        self.options.set_values(recipe.options)
+        self.strength.max = max(self.strength.max, recipe.strength)
+        self.strength.value = recipe.strength
 
     def load(self, recipe: Recipe, add_mask: Callable[[Any], Any]) -> None:
         if recipe.method not in self.method.choices:
@@ -161,10 +155,30 @@ class Settings:
             )
         given = recipe.mask is not None and not isinstance(recipe.mask, str)
         self.mask.value = add_mask(np.asarray(recipe.mask)) if given else recipe.mask or "all"
-        self.method.value = recipe.method
-        self.options.set_values(recipe.options)
-        self.strength.max = max(self.strength.max, recipe.strength)
-        self.strength.value, self.stack.value = recipe.strength, recipe.stack
+        self.choose(recipe)
+        self._loaded, self.stack.value = replace(recipe, mask=None), recipe.stack
         stated = {"As in the recipe": recipe.noise} if recipe.noise else {}
         self.noise.set_entries((_MEASURING | stated | MODEL_TITLES).items())
         self.noise.value = recipe.noise or "measure"
+        self.changed.emit()
+
+
+def _mask_of(area: Overlay, view: View) -> Any:
+    """With as few axes as it needs, so that a saved recipe suits loops of any length."""
+    mask = area.on_grid_of(view)
+    if view.channel_axis is not None and not view.rgb:
+        mask = mask.any(axis=view.channel_axis)
+    while mask.ndim > 2 and len(mask) == 1 and not view.is_rolled:
+        mask = mask[0]
+    return mask
+
+
+def _noise_in(drawing: Drawing, view: View) -> Noise:
+    part = drawing.around(view)
+    if (region := drawing.regions(part).uniform) is None:
+        raise ValueError(f"{drawing.name} holds only lines; draw a rectangle of uniform speckle")
+    axes = view.fitted(Recipe())
+    layout = Layout.of(view.image.shape, axes.channel_axis, "frames", axes.axis_order)
+    picture = picture_in(view.image, layout, with_all_channels(part.box, layout))
+    scan = Scan(picture, axes="YXC", _declared=replace(view.declared, regions=()))
+    return estimate_noise(scan, region=region)

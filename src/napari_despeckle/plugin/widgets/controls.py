@@ -18,6 +18,7 @@ from qtpy.QtWidgets import (
 )
 
 from ...methods import Method, Parameter
+from .wording import label_of
 
 
 def text_label(text: str = "") -> QLabel:
@@ -128,6 +129,20 @@ class LayerChoice(Choice):
         self.set_entries([*self._fixed.items(), *named])
 
 
+def number_edit(label: str, tooltip: str, value: str = "", hint: str = "") -> LineEdit:
+    """A spin box would round a recipe's value to its decimals."""
+    edit = LineEdit(label=label, tooltip=tooltip, value=value)
+    edit.native.setPlaceholderText(hint)
+    edit.native.setInputMethodHints(Qt.InputMethodHint.ImhFormattedNumbersOnly)
+    return edit
+
+
+def number_in(edit: LineEdit) -> float:
+    if len(numbers := numbers_in(edit)) != 1:
+        raise ValueError(f"{edit.label} must be one number, not {edit.value!r}")
+    return numbers[0]
+
+
 def numbers_in(edit: LineEdit) -> list[float]:
     try:
         return [float(word) for word in edit.value.replace(",", " ").replace("×", " ").split()]
@@ -163,7 +178,7 @@ class MethodOptions:
 
 
 def _control(parameter: Parameter) -> Any:
-    label = parameter.name.replace("_", " ").capitalize() if len(parameter.name) > 1 else parameter.name
+    label = label_of(parameter.name)
     if parameter.choices:
         return Choice(
             label, parameter.help, {choice.replace("_", " "): choice for choice in parameter.choices}
@@ -179,7 +194,4 @@ def _control(parameter: Parameter) -> Any:
             max=int(parameter.high),
             value=parameter.default,
         )
-    # A spin box would round a recipe's value to its decimals.
-    edit = LineEdit(label=label, tooltip=tooltip)
-    edit.native.setPlaceholderText(parameter.default_in_words)
-    return edit
+    return number_edit(label, tooltip, hint=parameter.default_in_words)

@@ -1,6 +1,6 @@
 """Curves, in the colours of napari's theme."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,19 @@ class Plot(FigureCanvasQTAgg):
         self.show_curves({}, "")
 
     def show_curves(
-        self, curves: Curves, x_label: str, *, title: str = "", target: float | None = None
+        self,
+        curves: Curves,
+        x_label: str,
+        *,
+        title: str = "",
+        target: float | None = None,
+        styles: Sequence[Mapping[str, Any]] = (),
     ) -> None:
-        """`target` is drawn as a dashed line. Above zero, it makes the scale logarithmic."""
+        """`target` is drawn as a dashed line. Above zero, it makes the scale logarithmic.
+
+        `styles` has matplotlib's properties for each curve. Without them, the first of several is grey.
+        """
+        self._styles = styles or [{"color": "grey", "linewidth": 0.8}] * (len(curves) > 1)
         self.curves, self._x_label, self._title, self._target = curves, x_label, title, target
         self._redraw()
 
@@ -40,8 +50,9 @@ class Plot(FigureCanvasQTAgg):
             axes.plot(x, y, marker="." if len(x) < 30 else "", linewidth=1.2)[0]
             for x, y in self.curves.values()
         ]
+        for line, style in zip(lines, self._styles, strict=False):
+            line.set(**style)
         if len(lines) > 1:
-            lines[0].set(color="grey", linewidth=0.8)
             legend = self.figure.legend(
                 lines,
                 list(self.curves),

@@ -1,12 +1,13 @@
-"""The figures of a comparison, a few columns at a time so that they fit a narrow dock."""
+"""Named rows of figures, a few columns at a time so that they fit a narrow dock."""
 
 import math
+from collections.abc import Mapping, Sequence
 from html import escape
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
-from ...workflows.comparison import Comparison, as_text
+from ...workflows.figures import as_text
 
 _VALUE = Qt.ItemDataRole.UserRole
 
@@ -22,54 +23,51 @@ class _Figure(QTableWidgetItem):
 
 
 class Table(QTableWidget):
-    def __init__(self) -> None:
+    def __init__(self, column_width: int) -> None:
         super().__init__()
+        self.column_width = column_width
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.verticalHeader().hide()
         self.horizontalHeader().setMinimumSectionSize(30)
         self.setStyleSheet("QHeaderView::section { padding: 2px 0 }")
-        self._groups: list[str] = []
 
-    def fill(self, comparison: Comparison) -> None:
+    def fill(self, headings: Mapping[str, str], rows: Sequence[tuple[str, Sequence[float]]]) -> None:
+        """`headings` has a tooltip for each title, the names' first."""
+        chosen = self.chosen()
         self.setSortingEnabled(False)
         self.clear()
-        self.setRowCount(len(comparison.rows))
-        self.setColumnCount(1 + len(comparison.columns))
-        self._groups = [column.group for column in comparison.columns]
-        headings = [
-            ("Result", "Select a row to use its settings."),
-            *((c.title, c.help) for c in comparison.columns),
-        ]
-        for place, (title, tooltip) in enumerate(headings):
+        self.setRowCount(len(rows))
+        self.setColumnCount(len(headings))
+        for place, (title, tooltip) in enumerate(headings.items()):
             heading = QTableWidgetItem(title.replace(" ", "\n"))
             heading.setToolTip(tooltip)
             self.setHorizontalHeaderItem(place, heading)
-        for number, (candidate, figures) in enumerate(
-            zip(comparison.candidates, comparison.rows, strict=True)
-        ):
-            name = QTableWidgetItem(candidate.name)
+        for number, (text, figures) in enumerate(rows):
+            name = QTableWidgetItem(text)
             name.setData(_VALUE, number)
-            name.setToolTip(f"<p>{escape(candidate.name)}</p>")
+            name.setToolTip(f"<p>{escape(text)}</p>")
             self.setItem(number, 0, name)
             for place, figure in enumerate(figures, 1):
                 cell = _Figure(as_text(figure))
                 cell.setData(_VALUE, float(figure))
                 cell.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
                 self.setItem(number, place, cell)
+        if chosen is not None and chosen < len(rows):
+            self.selectRow(chosen)
         header = self.horizontalHeader()
         header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-        header.setDefaultSectionSize(60)
+        header.setDefaultSectionSize(self.column_width)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
 
-    def show_group(self, group: str) -> None:
-        for place, own in enumerate(self._groups, 1):
-            self.setColumnHidden(place, own != group)
+    def show_columns(self, shown: Sequence[bool]) -> None:
+        for place, wanted in enumerate(shown, 1):
+            self.setColumnHidden(place, not wanted)
 
     def chosen(self) -> int | None:
-        """The selected row's place among the candidates."""
+        """The selected row's place before any sorting."""
         rows = self.selectionModel().selectedRows()
         return self.item(rows[0].row(), 0).data(_VALUE) if rows else None

@@ -10,7 +10,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from ...solvers.engine.runner import Runner, running
 
 Job = Callable[[Runner], Any]
-_POLL_MILLISECONDS = 10
+_POLL_MILLISECONDS = 4
 
 
 class _Worker(threading.Thread):

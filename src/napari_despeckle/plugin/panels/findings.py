@@ -1,0 +1,37 @@
+"""What a survey found and how a run went, in words."""
+
+from ...noise.model import DOUBTS
+from ...pipeline.plan import Plan
+from ...pipeline.survey import Part
+from .jobs import Finished
+
+
+def survey_in_words(plan: Plan) -> str:
+    """A line for each channel or pane that has a noise of its own."""
+    survey, lines = plan.survey, []
+    apart = survey.noise is not None and survey.noise.parts
+    for number, part in enumerate(survey.parts if apart else survey.parts[:1], 1):
+        if noise := part.measured.noise:
+            doubt = noise.texture.doubt and f" {DOUBTS[noise.texture.doubt]}."
+            lines.append(f"{_title(part, number) if apart else ''}{noise}.{doubt}")
+    if (area := survey.finder.area) is not None and (share := area.mean()) < 0.99:
+        lines.append(f"The scan fills {share:.0%} of the frame.")
+    return "\n".join(lines)
+
+
+def _title(part: Part, number: int) -> str:
+    if not part.pane:
+        return f"Channel {number}: "
+    rows, columns = (f"{span.start}–{span.stop - 1}" for span in part.pane)
+    return f"Pane {number} (rows {rows}, columns {columns}): "
+
+
+def verdict(outcome: Finished | Exception) -> str:
+    """Warnings stand in place of "Done."."""
+    if isinstance(outcome, Exception):
+        return f"Error: {str(outcome).rstrip('.')}."
+    report = outcome.report
+    notes = [note for note in report.notes if note not in report.alerts]
+    if outcome.plan.recipe.options.get("path") and report.path is None:
+        notes.append("A path is kept only for one grey frame; set Stack to Current frame.")
+    return " ".join([*(report.alerts or ["Done."]), *notes])

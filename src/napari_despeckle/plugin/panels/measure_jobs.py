@@ -1,0 +1,116 @@
+"""What the Measure panel does off the window's thread."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from skimage.draw import polygon
+
+from ..._arrays import Array, Box
+from ...solvers.engine.runner import Runner
+from ...workflows.frames import picture_in
+from ...workflows.measuring import Frames, Picture, Pixels, Row, labelled, measure
+from ..canvas.regions import Drawing, Overlay
+from ..canvas.view import View, as_one_matrix
+
+
+@dataclass(frozen=True)
+class Measured:
+    view: View
+    frames: Frames
+    rows: list[Row]
+    #: What was made of the regions, if that is not plain.
+    note: str
+
+
+def pixel_area(view: View) -> tuple[float, Any]:
+    """Of one pixel on screen, and the length whose square that is in. Without one, it is 1 and None."""
+    rows, columns = view.order[-2:]
+    sides, units = (
+        as_one_matrix(view.settings)[np.ix_([rows, columns], [rows, columns])],
+        view.settings["units"],
+    )
+    area = abs(np.linalg.det(sides)) * units[rows] * units[columns]
+    return (float(area.m_as(units[columns] ** 2)), units[columns]) if area.check("[area]") else (1.0, None)
+
+
+def _frames_of(view: View) -> Frames:
+    area, unit = pixel_area(view)
+    axis, times = view.time_axis if view.has_time else None, None
+    if axis is not None and (step := view.settings["scale"][axis] * view.settings["units"][axis]).check(
+        "[time]"
+    ):
+        times = [frame * abs(step.m_as("s")) for frame in range(view.image.shape[axis])]
+    pixel_mm2 = math.nan if unit is None else (area * unit**2).m_as("mm**2")
+    channel = None if view.rgb else view.channel_axis
+    return Frames(view.layout, axis, channel, times, pixel_mm2, view.declared.no_data)
+
+
+def _drawn(view: View, drawing: Drawing, names: Mapping[int, str]) -> Pixels:
+    if not drawing.areas:
+        raise ValueError(f"{drawing.name} holds only lines; draw a rectangle, an ellipse or a polygon")
+    regions = {
+        name: polygon(*area.T, view.shape) for name, area in zip(names.values(), drawing.areas, strict=True)
+    }
+    for name, (rows, _) in regions.items():
+        if not rows.size:
+            raise ValueError(f"region {name} of {drawing.name} is empty, or lies outside the picture")
+    return regions
+
+
+def _painted(
+    view: View, labels: Overlay, names: Mapping[int, str], frames: Frames
+) -> tuple[Callable[[Box], Pixels], str]:
+    placed = labels.on_grid_of(view)
+
+    def own_box(box: Box) -> Box:
+        return tuple(
+            slice(0, 1) if size == 1 else span for size, span in zip(placed.shape, box, strict=False)
+        )
+
+    def plane(box: Box) -> Array:
+        return np.asarray(placed[own_box(box)]).reshape(view.shape)
+
+    distinct = {repr(own_box(box)): box for box in frames.boxes()}.values()
+    marked = list(islice((box for box in distinct if plane(box).any()), 2))
+    if len(marked) != 1:
+        return lambda box: labelled(plane(box), names), ""
+    same = labelled(plane(marked[0]), names)
+    note = f"{labels.name} is painted only in {view.frame_name(marked[0])}, so that is used in every frame."
+    return lambda _: same, note * (len(distinct) > 1)
+
+
+def _reader(view: View, result: Overlay) -> Picture:
+    def picture(box: Box) -> Array | None:
+        try:
+            return result.picture_on(replace(view, box=box))
+        except ValueError:  # it has no such frame
+            return None
+
+    return picture
+
+
+def measure_layer(
+    view: View,
+    result: Overlay | None,
+    drawing: Drawing,
+    names: Mapping[int, str],
+    background: str | None,
+    runner: Runner,
+) -> Measured:
+    frames = _frames_of(view)
+    pictures: dict[str, Picture] = {"source": lambda box: picture_in(view.image, view.layout, box)}
+    if result:
+        pictures["result"] = _reader(view, result)
+    if drawing.labels:
+        regions_in, note = _painted(view, drawing.labels, names, frames)
+    else:
+        drawn = _drawn(view, drawing, names)
+        regions_in, note = lambda _: drawn, ""
+    rows = measure(frames, pictures, regions_in, background, runner)
+    if result and all(row.picture == "source" for row in rows):
+        raise ValueError(f"{result.name} lies outside the regions; choose a result of {view.name}")
+    return Measured(view, frames, rows, note)

@@ -1,0 +1,27 @@
+"""Plans for one layer that share a survey, so that the description and the preview measure it once."""
+
+import threading
+from collections.abc import Hashable
+
+from ...pipeline.plan import Plan
+from ...pipeline.recipe import Recipe
+from ...pipeline.survey import Survey
+from ..canvas.view import View
+
+
+class Planner:
+    """It serves one layer until its pixels change, on any thread."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._basis: object = None
+        self._survey: Survey | None = None
+
+    def plan(self, view: View, recipe: Recipe, area: Hashable = "auto") -> Plan:
+        """`area` stands for the recipe's mask, and is equal only if that is."""
+        basis = area, view.declared, recipe.axis_order, recipe.channel_axis, recipe.stack == "volume"
+        with self._lock:
+            known = self._survey if basis == self._basis else None
+            plan = Plan(view.image, recipe, known, declared=view.declared)
+            self._basis, self._survey = basis, plan.survey
+        return plan

@@ -1,0 +1,128 @@
+"""What Run takes, and what it says."""
+
+import dask.array as da
+import numpy as np
+import pytest
+import zarr
+
+import napari_despeckle as nd
+from napari_despeckle.pipeline.recipe_file import to_dict
+
+from helpers import speckled
+
+LOOP = np.stack([speckled(size=64, seed=seed)[0] for seed in range(4)])
+
+
+def test_a_warning_stands_in_place_of_done(viewer, open_panel, press):
+    viewer.add_image(LOOP[0])
+    panel = open_panel()
+    panel.settings.method.value = "rof"
+    panel.settings.options.set_values({"max_iterations": 2})
+    said = press(panel)
+    assert "iterations" in said
+    assert "Done" not in said
+    assert "_" not in said + viewer.layers[1].name
+
+
+def test_one_layer_that_fails_does_not_cost_the_others(viewer, open_panel, press):
+    viewer.layers.selection = [viewer.add_image(LOOP[0], name="still"), viewer.add_image(LOOP, name="loop")]
+    panel = open_panel()
+    panel.settings.method.value, panel.settings.stack.value = "lee", "time"
+    still, loop = press(panel).splitlines()
+    assert still.startswith("still: Error: Stack “Loop")
+    assert loop.startswith("loop: ")
+    assert viewer.layers[2].name == "loop Lee time"
+
+
+def test_rolled_axes_are_named(viewer, open_panel, press, qtbot):
+    viewer.add_image(LOOP.transpose(1, 0, 2), name="a", axis_labels=tuple("ytx"))
+    panel = open_panel()
+    viewer.dims.order = (1, 0, 2)
+    qtbot.waitUntil(lambda: "a frame is y × x" in panel.measured.text())
+    panel.settings.method.value, panel.settings.stack.value = "lee", "current"
+    viewer.dims.set_point(1, 2)
+    press(panel)
+    assert viewer.layers[1].name == "a Lee in y × x t 2"
+
+
+def test_labels_as_the_scan_area_count_where_they_lie_in_the_world(viewer, open_panel, press):
+    viewer.add_image(LOOP, scale=(1, 0.5, 0.5))
+    area = viewer.add_labels(np.ones((10, 20), np.uint8), translate=(4.25, 8.25))
+    panel = open_panel()
+    panel.settings.method.value, panel.settings.mask.value = "median", area
+    press(panel)
+    changed = np.argwhere(viewer.layers[2].data != LOOP)
+    assert (changed.min(axis=0).tolist(), changed.max(axis=0).tolist()) == ([0, 8, 16], [3, 27, 55])
+    area.translate = (100, 0)
+    assert "lies outside" in press(panel)
+
+
+def test_a_volume_over_time_with_channels_gives_what_the_library_gives(viewer, open_panel, press):
+    data = np.stack([np.stack([LOOP, 40 * LOOP[::-1]])] * 2)
+    scan = nd.Scan(data, axes="TCZYX", spacing=(2, 1, 1))
+    viewer.add_image(data, axis_labels=tuple("tczyx"), scale=(1, 1, 2, 1, 1), rgb=False)
+    panel = open_panel()
+    panel.settings.method.value, panel.settings.stack.value = "rof", "volume"
+    press(panel)
+    assert np.array_equal(viewer.layers[1].data, nd.despeckle(scan, "rof", stack="volume"))
+    press(panel, panel.area_button)
+    press(panel, panel.inspection.loss_button)
+    assert viewer.layers[-1].data.shape == data.shape
+    panel.settings.stack.value = "current"
+    assert "Error" not in press(panel)
+    np.testing.assert_allclose(viewer.layers[-2].data[0, :, 0], nd.despeckle(scan, "rof")[0, :, 1], rtol=1e-4)
+
+
+def test_each_channel_shows_its_own_noise_and_is_measured_so_in_a_region(viewer, open_panel, press, qtbot):
+    data = np.stack([nd.add_noise(np.full((90, 90), 100), nd.Noise("additive", s), seed=s) for s in (3, 12)])
+    viewer.add_image(data, axis_labels=tuple("cyx"))
+    panel = open_panel()
+    qtbot.waitUntil(lambda: "Channel 2: " in panel.measured.text(), timeout=60_000)
+    press(panel, panel.draw_button)
+    viewer.layers[-1].add_rectangles([[[10, 10], [70, 70]]])
+    panel.settings.method.value, panel.settings.noise.value = "lee", "region"
+    press(panel)
+    noise = nd.replay(data, viewer.layers[2].metadata["napari-despeckle"]["recipe"]).noise
+    spreads = [nd.add_noise(np.full((90, 90), 100), part, seed=0).std() for part in noise.parts]
+    assert spreads == pytest.approx([3, 12], rel=0.1)
+    assert panel.measured.text().splitlines() == [f"Channel {n}: {p}." for n, p in enumerate(noise.parts, 1)]
+
+
+def test_what_a_layer_declares_is_obeyed_and_passed_on_to_its_result(viewer, open_panel, press):
+    data = LOOP.copy()
+    data[:, ::7, ::5] = 77
+    viewer.add_image(data, metadata={"napari-despeckle": {"declared": {"no_data": 77}}})
+    panel = open_panel()
+    panel.settings.method.value, panel.settings.stack.value = "median", "current"
+    assert "despeckled already" not in press(panel)
+    panel.layer.value = viewer.layers[1]
+    assert "despeckled already" in press(panel)
+    assert (viewer.layers[3].data[:, ::7, ::5] == 77).all()
+
+
+def test_a_loaded_recipe_keeps_its_revision_until_the_method_changes(viewer, open_panel, press):
+    viewer.add_image(LOOP)
+    panel, recipe = open_panel(), nd.Recipe("lee", stack="time", revision=1)
+    panel.load(recipe)
+    assert "release 0.1.0" in panel.message.text()
+    press(panel)
+    assert np.array_equal(viewer.layers[1].data, nd.replay(LOOP, recipe).denoised)
+    panel.load(learned := nd.restore(LOOP[0]).recipe)
+    assert panel.settings.recipe().weights == learned.weights is not None
+    panel.load(recipe)
+    panel.settings.method.value = "kuan"
+    assert to_dict(panel.settings.recipe()) == to_dict(nd.Recipe("kuan", stack="time"))
+
+
+@pytest.mark.parametrize("kind", ["zarr", "dask", "masked"])
+def test_a_layer_of_another_reader_works(kind, viewer, open_panel, press):
+    data = {
+        "zarr": lambda: zarr.array(LOOP),
+        "dask": lambda: da.from_array(LOOP[:, None].astype(">f4")),
+        "masked": lambda: np.ma.masked_array(LOOP),
+    }[kind]()
+    viewer.add_image(data, metadata={"reader": object()})
+    panel = open_panel()
+    panel.settings.method.value = "lee"
+    press(panel)
+    assert np.array_equal(viewer.layers[1].data.squeeze(), nd.despeckle(LOOP, "lee"))
