@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .._arrays import Array, Box
-from ..io import Scan, read
+from ..io import Scan
 from ..io.formats import read_group
 from ..pipeline.axes import fitted
 from ..pipeline.layout import Layout
@@ -66,9 +66,7 @@ def write_review(path: Path, scans: Sequence[Reviewed], runner: Runner = ALONE) 
 
 
 def _thumbnails(scan: Reviewed) -> _Shown:
-    source = (
-        read(scan.paths[0], series=scan.series) if scan.series else read_group(scan.paths, streaming=True)
-    )
+    source = read_group(scan.paths, scan.series, streaming=True)
     result = read_group((scan.output,), streaming=True)
     if result._pixels.shape == source._pixels.shape:  # not every format keeps the axes' names
         result = replace(source, _pixels=result._pixels)

@@ -221,8 +221,8 @@ def test_open_run_save_load_and_replay(viewer, open_panel, press, choose_file, t
     exec(QApplication.clipboard().text(), script)
     assert np.array_equal(script["result"], result)
 
-    files.inputs.value, files.outputs.value = tmp_path / "in", tmp_path / "out"
-    assert press(panel, files.run_folder) == "1 of 1 scans are done."
+    files.folder.inputs.value, files.folder.outputs.value = tmp_path / "in", tmp_path / "out"
+    assert press(panel, files.folder.run_button).startswith("1 done.")
     np.testing.assert_allclose(nd.read(tmp_path / "out/a_despeckled.tif").data, result, atol=0.01)
 
     choose_file((tmp_path / "r.dcm").rename(tmp_path / "IM0001"))

@@ -1,9 +1,12 @@
 """What Run takes, and what it says."""
 
+from pathlib import Path
+
 import dask.array as da
 import numpy as np
 import pytest
 import zarr
+from qtpy.QtGui import QDesktopServices
 
 import napari_despeckle as nd
 from napari_despeckle.pipeline.recipe_file import to_dict
@@ -126,3 +129,22 @@ def test_a_layer_of_another_reader_works(kind, viewer, open_panel, press):
     panel.settings.method.value = "lee"
     press(panel)
     assert np.array_equal(viewer.layers[1].data.squeeze(), nd.despeckle(LOOP, "lee"))
+
+
+def test_a_batch_overwrites_only_when_told_and_offers_its_review(open_panel, press, tmp_path, monkeypatch):
+    opened = []
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened.append(url.toLocalFile()) or True)
+    nd.write(tmp_path / "in/a.tif", LOOP[0])
+    panel = open_panel()
+    folder, result = panel.files.folder, tmp_path / "out/a_despeckled.nii"
+    folder.inputs.value, folder.outputs.value, folder.extension.value = tmp_path / "in", result.parent, "nii"
+    panel.settings.method.value = "lee"
+    press(panel, folder.run_button)
+    panel.settings.method.value, first = "median", result.read_bytes()
+    assert press(panel, folder.run_button).startswith("1 failed.")
+    assert result.read_bytes() == first
+    folder.overwrite.value = True
+    assert press(panel, folder.run_button).startswith("1 done.")
+    assert np.array_equal(nd.read(result).data.squeeze(), nd.despeckle(LOOP[0], "median"))
+    press(panel, folder.review_button)
+    assert [Path(name) for name in opened] == [result.with_name("review.html")]

@@ -2,34 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import FileEdit
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from ...io.formats import FORMATS, WRITTEN_SUFFIXES, format_to_write, write_parts
+from ...io.formats import write_parts
 from ...io.label import KEY
 from ...io.parts import parts_of
+from ...io.table import WRITTEN_SUFFIXES, format_to_write
 from ...pipeline.recipe import Recipe
 from ...pipeline.recipe_file import from_dict, save_recipe, to_python
 from ...solvers.engine.runner import Runner
-from ...workflows.batch import Batch, Entry
 from ...workflows.results import load_recipe
 from ..canvas.view import full_data, role_of
 from ..reader import scan_of
-from ..widgets.controls import Choice, Fold, form, row
-from ..widgets.dialogs import ask_where_to_save
+from ..widgets.controls import Fold, row
+from ..widgets.dialogs import ask_where_to_save, writable_formats
+from .folder_section import FolderSection
 from .panel import Panel
 from .settings import Settings
-
-_FAILURES_SHOWN = 3
-
-
-def _formats() -> dict[str, str]:
-    """Those that can be written, by title."""
-    titles = {key: known.title.removeprefix("a ") for key, known in FORMATS.items() if known.suffixes}
-    return {title[0].upper() + title[1:]: key for key, title in titles.items()}
 
 
 class FilesSection:
@@ -48,27 +39,9 @@ class FilesSection:
         self.recall = panel.button(
             "Use the selected result's settings", "Sets the controls as they were for it.", self._recall
         )
-        self.inputs = FileEdit(
-            mode="d", label="Scans in", tooltip="A folder. Its subfolders are searched too."
-        )
-        self.outputs = FileEdit(
-            mode="d", label="Results to", tooltip="A folder. Results that are there already are kept."
-        )
-        self.extension = Choice(
-            "Format",
-            "Of the results in that folder.",
-            {f"{title} (.{key})": key for title, key in _formats().items()},
-        )
-        self.run_folder = panel.button(
-            "Despeckle the folder",
-            "With these settings. Press it again to finish an interrupted run.",
-            self._run_folder,
-        )
-        for edit in (self.inputs, self.outputs):
-            edit.choose_btn.text = "…"
-        batch = form(self.inputs, self.outputs, self.extension)
+        self.folder = FolderSection(panel, self._with_recipe)
         rows = row(self.save_result, self.copy_python), row(self.save_recipe, self.load_recipe)
-        self.fold = Fold("Save, load and batch", *rows, self.recall, batch, self.run_folder)
+        self.fold = Fold("Save, load and batch", *rows, self.recall, self.folder.widget)
 
     def _with_recipe(self, use: Callable[[Recipe], None]) -> None:
         panel = self._panel
@@ -114,7 +87,9 @@ class FilesSection:
 
     def _save_result(self) -> None:
         layer = self._result()
-        target = ask_where_to_save(self._panel, f"Save {layer.name}", "", _formats(), WRITTEN_SUFFIXES)
+        target = ask_where_to_save(
+            self._panel, f"Save {layer.name}", "", writable_formats(), WRITTEN_SUFFIXES
+        )
         if not target:
             return
         (path, may_overwrite), metadata = target, layer.metadata[KEY]
@@ -132,30 +107,3 @@ class FilesSection:
             write_parts(path, scan, parts(), dtype, may_overwrite)
 
         self._panel.start_when_idle(job, lambda _: self._panel.say(f"Saved {path.name}."))
-
-    def _run_folder(self) -> None:
-        inputs, outputs, extension = Path(self.inputs.value), Path(self.outputs.value), self.extension.value
-        if Path() in (inputs, outputs) or not inputs.is_dir():
-            raise ValueError("choose a folder of scans, and one for the results")
-
-        def start(recipe: Recipe) -> None:
-            # Each file knows its own axes.
-            batch = Batch(replace(recipe, channel_axis=None, spacing=None, axis_order=None))
-
-            def job(runner: Runner) -> list[Entry]:
-                jobs = batch.jobs([inputs], outputs, extension)
-                return list(
-                    batch.run(jobs, lambda number, share: runner.report((number + share) / len(jobs)))
-                )
-
-            self._panel.start_when_idle(job, self._summarise)
-
-        self._with_recipe(start)
-
-    def _summarise(self, entries: list[Entry]) -> None:
-        failed = [entry for entry in entries if entry.status == "failed"]
-        lines = [f"{len(entries) - len(failed)} of {len(entries)} scans are done."]
-        lines += [f"{entry.source}: {entry.message}"[:300] for entry in failed[:_FAILURES_SHOWN]]
-        if rest := failed[_FAILURES_SHOWN:]:
-            lines.append(f"Also failed: {', '.join(str(entry.source) for entry in rest)}"[:300])
-        self._panel.say("\n".join(lines), "#e5484d" if failed else "")

@@ -6,11 +6,19 @@ from typing import NamedTuple
 
 from qtpy.QtWidgets import QFileDialog, QWidget
 
+from ...io.table import FORMATS
+
 
 class Target(NamedTuple):
     path: Path
     #: The dialog asks about the name that it returns, and not about that name with an extension added.
     may_overwrite: bool
+
+
+def writable_formats() -> dict[str, str]:
+    """Each one's extension, by title."""
+    titles = {key: known.title.removeprefix("a ") for key, known in FORMATS.items() if known.suffixes}
+    return {title[0].upper() + title[1:]: key for key, title in titles.items()}
 
 
 def ask_where_to_save(
