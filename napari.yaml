@@ -37,8 +37,11 @@ contributions:
       title: Open DICOM or Zarr folder…
       python_name: napari_despeckle.plugin.open_scan:open_folder
     - id: napari-despeckle.reader
-      title: Read ultrasound DICOM and video
+      title: Read calibrated scans
       python_name: napari_despeckle.plugin.reader:get_reader
+    - id: napari-despeckle.writer
+      title: Save with calibration and recipe
+      python_name: napari_despeckle.plugin.writer:write_layers
     - id: napari-despeckle.heart_loop
       title: Heart loop
       python_name: napari_despeckle.plugin.samples:heart_loop
@@ -64,7 +67,52 @@ contributions:
   readers:
     - command: napari-despeckle.reader
       accepts_directories: false
-      filename_patterns: ["*.dcm", "*.dicom", "*.mp4", "*.avi", "*.mov", "*.mpeg", "*.mpg", "*.mkv"]
+      # Plain TIFF, PNG and the like are left to napari.
+      filename_patterns:
+        [
+          "*.dcm", "*.dicom", "*.ome.tif", "*.ome.tiff", "*_despeckled.tif",
+          "*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd",
+          "*.nd2", "*.czi", "*.lif", "*.vol", "*.mat",
+          "*.mp4", "*.m4v", "*.mov", "*.3gp", "*.avi", "*.mpeg", "*.mpg", "*.mts", "*.m2ts",
+          "*.mkv", "*.webm", "*.wmv", "*.asf", "*.flv", "*.ogv",
+        ]
+  writers:
+    - command: napari-despeckle.writer
+      display_name: TIFF
+      layer_types: [image+]
+      filename_extensions: [".tif", ".tiff", ".ome.tif", ".ome.tiff"]
+    - command: napari-despeckle.writer
+      display_name: OME-Zarr
+      layer_types: [image+]
+      filename_extensions: [".zarr"]
+    - command: napari-despeckle.writer
+      display_name: NIfTI
+      layer_types: [image+]
+      filename_extensions: [".nii.gz", ".nii"]
+    - command: napari-despeckle.writer
+      display_name: NRRD
+      layer_types: [image+]
+      filename_extensions: [".nrrd"]
+    - command: napari-despeckle.writer
+      display_name: MetaImage
+      layer_types: [image+]
+      filename_extensions: [".mha"]
+    - command: napari-despeckle.writer
+      display_name: DICOM
+      layer_types: [image+]
+      filename_extensions: [".dcm", ".dicom"]
+    - command: napari-despeckle.writer
+      display_name: NumPy
+      layer_types: [image+]
+      filename_extensions: [".npy"]
+    - command: napari-despeckle.writer
+      display_name: PNG
+      layer_types: [image+]
+      filename_extensions: [".png"]
+    - command: napari-despeckle.writer
+      display_name: video
+      layer_types: [image+]
+      filename_extensions: [".mp4"]
   sample_data:
     - { key: heart_loop, display_name: Heart loop (real), command: napari-despeckle.heart_loop }
     - { key: cyst_phantom, display_name: Cyst phantom (simulated), command: napari-despeckle.cyst_phantom }

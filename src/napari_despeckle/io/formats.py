@@ -63,7 +63,9 @@ def series_in(path: Path) -> list[Group]:
     if is_dicomdir(path):
         from .dicom.series import listed_in
 
-        groups = groups_in(listed_in(path), stacks=True)
+        for file in (listed := listed_in(path)):
+            _require_content(file)
+        groups = groups_in(listed, stacks=True)
     elif path.is_dir() and not format_of(path):
         dicom = [file for file in path.rglob("[!.]*") if file.is_file() and format_of(file) is FORMATS["dcm"]]
         groups = groups_in(dicom, stacks=True) or [

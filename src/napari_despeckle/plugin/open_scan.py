@@ -15,7 +15,9 @@ def open_scan() -> None:
 
 
 def open_folder() -> None:
-    if folder := QFileDialog.getExistingDirectory(caption="Open a folder of DICOM files, or a Zarr folder"):
+    if folder := QFileDialog.getExistingDirectory(
+        caption="Open a folder of DICOM files or numbered pictures, or a Zarr folder"
+    ):
         _open([folder])
 
 

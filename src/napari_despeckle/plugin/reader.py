@@ -1,15 +1,23 @@
 """Scans as napari's layer data, and a layer as a scan."""
 
 import os
-from dataclasses import asdict
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..io import FORMATS, Scan
-from ..io.formats import format_of, read_group, series_in
+from .._files import as_text
+from ..io import Scan
+from ..io.calibration import LENGTHS, calibrated, symbol_of
+from ..io.details import Channel, Details
+from ..io.formats import read_group, series_in
+from ..io.grouping import Group, groups_in
 from ..io.label import KEY
+from ..io.table import format_of, stem_of
 from ..pipeline.layout import as_float32
 from ..screen.declared import Declared, Region
 from ..workflows.report import display_range
@@ -19,6 +27,10 @@ LayerData = tuple[Any, dict[str, Any], str]
 METADATA_VERSION = 1
 #: Graphics cards take no larger picture.
 _LARGEST_TEXTURE = 8192
+#: More channels are a spectrum, and stay on a slider.
+_MOST_CHANNEL_LAYERS = 12
+_USUAL_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
+_AXIS_LABELS = {"t": "T", "time": "T", "z": "Z", "c": "C", "channel": "C"}
 
 
 def get_reader(path: str | list[str]) -> Any:
@@ -26,10 +38,30 @@ def get_reader(path: str | list[str]) -> Any:
 
 
 def layers_in(path: Any) -> list[LayerData]:
-    """One layer for a file, and one for each series in a folder."""
-    if not isinstance(path, str | os.PathLike):
-        return [layer for each in path for layer in layers_in(each)]
-    return [layer_of(read_group(*group)) for group in series_in(Path(path))]
+    """A layer for each channel of each series, with the first series shown. A list opens as a stack."""
+    paths = [Path(path)] if isinstance(path, str | os.PathLike) else list(map(Path, path))
+    groups = (paths[1:] and groups_in(paths, stacks=True)) or series_in(paths[0])
+    layers: list[LayerData] = []
+    failures = []
+    for group in groups:
+        try:
+            scan = read_group(*group, streaming=len(groups) > 1)
+            layers += _layers_of(scan, {"name": _name(group, scan), "visible": not layers})
+        except ValueError as error:
+            failures.append(error)
+            continue
+        for note in scan._details.notes:
+            warnings.warn(as_text(f"{group.paths[0].name}: {note}"), UserWarning, stacklevel=2)
+    if not layers:
+        raise failures[0]
+    for failure in failures:
+        warnings.warn(as_text(failure), UserWarning, stacklevel=2)
+    return layers
+
+
+def _name(group: Group, scan: Scan) -> str:
+    series = "" if group.series is None else scan._details.title or f"series {group.series}"
+    return as_text(f"{stem_of(group.paths[0]).removesuffix('.ome')} {series}".strip())
 
 
 def with_levels(data: Any, rgb: bool) -> dict[str, Any]:
@@ -40,70 +72,116 @@ def with_levels(data: Any, rgb: bool) -> dict[str, Any]:
     return {"data": levels if levels[1:] else data, "multiscale": len(levels) > 1}
 
 
-def layer_of(scan: Scan) -> LayerData:
+def _layers_of(scan: Scan, settings: dict[str, Any]) -> list[LayerData]:
+    count = scan._sizes.get("C", 0)
+    if not 0 < count <= _MOST_CHANNEL_LAYERS:
+        return [_layer_of(scan, settings)]
+    layers, channels = [], scan._details.channels
+    channels = channels if len(channels) == count else (Channel(),) * count
+    for number, (channel, usual) in enumerate(zip(channels, cycle(_USUAL_COLOURS))):
+        data = scan.data[(*[slice(None)] * scan.axes.index("C"), number)]
+        name = f"{settings['name']} {as_text(channel.name) or f'channel {number + 1}'}"
+        look = (
+            {"name": name, "colormap": channel.colour or usual, "blending": "additive"} if count > 1 else {}
+        )
+        layers.append(
+            _layer_of(replace(scan, _pixels=data, axes=scan.axes.replace("C", "")), settings | look)
+        )
+    return layers
+
+
+def _layer_of(scan: Scan, settings: dict[str, Any]) -> LayerData:
     data, rgb = scan.data, scan.axes.endswith("YXS") and scan.data.shape[-1] in (3, 4)
-    axes, steps = scan.axes[: data.ndim - rgb], scan._steps
     if data.ndim < 2:
         raise ValueError(f"{scan._paths[0]} holds a signal, and napari shows only pictures")
     if data.dtype.kind == "c":
         data = data.map_blocks(as_float32, dtype=np.float32) if hasattr(data, "dask") else as_float32(data)
-    settings = {
-        "name": scan._paths[0].stem,
+    axes = scan.axes[: data.ndim - rgb]
+    units = [("s" if a == "T" else scan._details.unit) if a in scan._steps else "pixel" for a in axes]
+    steps = (
+        scan._proportions.get(a, 1.0) / LENGTHS.get(unit, 1) for a, unit in zip(axes, units, strict=True)
+    )
+    origin = {"paths": list(map(str, scan._paths)), "declared": asdict(scan._declared), **scan._origin}
+    settings = settings | {
         "rgb": rgb,
-        "scale": [steps.get(axis, 1.0) for axis in axes],
-        "units": [("s" if axis == "T" else "mm") if axis in steps else "pixel" for axis in axes],
+        "scale": [float(f"{step:.15g}") for step in steps],
+        "units": units,
         "axis_labels": ["frame" if axis == "Q" else axis.lower() for axis in axes],
-        "metadata": {
-            KEY: {
-                "format_version": METADATA_VERSION,
-                "paths": list(map(str, scan._paths)),
-                "declared": asdict(scan._declared),
-                **scan._origin,
-            }
-        },
+        "metadata": {KEY: {"format_version": METADATA_VERSION, **origin}},
     }
     if data.dtype != np.uint8:
         # napari would span the extremes, and a few point targets make all else black.
-        settings["contrast_limits"] = display_range(np.asarray(data[scan._middle(512)], float), 99.5)
+        middle = np.asarray(data[scan._middle(512)], float)
+        measured = np.where(middle == scan._declared.no_data, np.nan, middle)
+        settings["contrast_limits"] = display_range(measured, 99.5)
     settings |= with_levels(data, rgb)
     return settings.pop("data"), settings, "image"
 
 
 def declared_of(layer: Any) -> Declared:
     """What the layer's file says of its pixels."""
-    entries = layer.metadata.get(KEY, {}).get("declared", {})
+    return _declared_in(layer.metadata.get(KEY, {}))
+
+
+def _declared_in(ours: Mapping[str, Any]) -> Declared:
+    entries = ours.get("declared", {})
     return Declared(**entries | {"regions": tuple(Region(*region) for region in entries.get("regions", ()))})
 
 
 def scan_of(layer: Any, data: Any) -> Scan:
-    """With the layer's calibration, and the DICOM header of the file that its source came from."""
-    unknown = "Q" * (layer.ndim - 2) + "YX"
-    steps: dict[str, float] = {}
-    axes = ""
-    for guess, label, scale, unit in zip(unknown, layer.axis_labels, layer.scale, layer.units, strict=True):
-        step = abs(scale) * unit
-        named = (
-            label.upper()
-            if label.upper() in tuple("TZC")
-            else "T"
-            if step.check("[time]")
-            else "Z"
-            if step.check("[length]")
-            else "Q"
-        )
-        axes += named if guess == "Q" and named not in axes else guess
+    return scan_with(layer.as_layer_data_tuple()[1], data)
+
+
+def scan_with(settings: Mapping[str, Any], data: Any) -> Scan:
+    """With a layer's calibration, and with all else that its source's file says, if that still fits."""
+    ours, scan = settings["metadata"].get(KEY, {}), _as_shown(settings, data)
+    paths = tuple(map(Path, ours.get("paths", ())))
+    scan = replace(scan, _paths=paths, _declared=_declared_in(ours))
+    if (source := _source_like(scan)) is None:
+        return scan
+    steps, details, own = scan._steps, source._details, scan._details
+    axes = source.axes if len(source.axes) == len(scan.axes) else source.axes.replace("C", "")
+    if steps:
+        times = details.times if np.isclose(steps.get("T", 0), source.frame_time or 0) else ()
+        axes, details = scan.axes, replace(details, unit=own.unit, aspect=own.aspect, times=times)
+    return replace(
+        scan,
+        _header=source._header,
+        _details=details if "C" in axes else replace(details, channels=()),
+        _declared=replace(scan._declared, no_data=source._declared.no_data),
+        # A reader that gives no units has left the calibration in the file.
+        **calibrated(axes, steps or source._steps),
+    )
+
+
+def _as_shown(settings: Mapping[str, Any], data: Any) -> Scan:
+    scale, units = np.abs(settings["scale"]), settings["units"]
+    axes, steps = "", {}
+    for place, label, size, unit in zip(
+        "Q" * (len(scale) - 2) + "YX", settings["axis_labels"], scale, units, strict=True
+    ):
+        step = float(size) * unit
+        by_unit = "T" if step.check("[time]") else "Z" if step.check("[length]") else "Q"
+        named = _AXIS_LABELS.get(label.lower(), by_unit)
+        axes += named if place == "Q" and named not in axes else place
         if step.check("[time]" if axes[-1] == "T" else "[length]"):
             steps[axes[-1]] = step.m_as("s" if axes[-1] == "T" else "mm")
-    spacing = tuple(steps.get(axis, 0.0) for axis in axes if axis in "ZYX")
-    paths, header = tuple(map(Path, layer.metadata.get(KEY, {}).get("paths", ()))), None
-    if paths and paths[0].is_file() and format_of(paths[0]) is FORMATS["dcm"]:
-        header = FORMATS["dcm"].module.header_of(paths[0])
-    spacing_if_whole = spacing if all(spacing) else None
-    return Scan(
-        data,
-        axes=axes + "S" * layer.rgb,
-        spacing=spacing_if_whole,
-        frame_time=steps.get("T"),
-        _paths=paths,
-        _header=header,
+    details = Details(
+        unit=symbol_of(units[-1]) or "mm", aspect=1.0 if "X" in steps else float(scale[-2] / scale[-1])
     )
+    return Scan(data, _details=details, **calibrated(axes + "S" * settings["rgb"], steps))
+
+
+def _source_like(scan: Scan) -> Scan | None:
+    """The series among its files that has its shape, with or without channels."""
+    try:
+        for group in groups_in(filter(format_of, scan._paths), stacks=True):
+            source = read_group(*group, streaming=True)
+            shape = tuple(source._pixels.shape)
+            channel = tuple(size for axis, size in zip(source.axes, shape, strict=True) if axis != "C")
+            if tuple(scan._pixels.shape) in (shape, channel):
+                return source
+    except (ValueError, OSError) as error:
+        lost = "so its header, origin and georeference are not saved"
+        warnings.warn(as_text(f"The source is not at hand, {lost}: {error}"), UserWarning, stacklevel=2)
+    return None

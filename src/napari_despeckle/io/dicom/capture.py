@@ -102,11 +102,11 @@ def _group_frames(header: Dataset, scan: Scan, placed: bool) -> None:
     """Each frame's slice, moment and position, as enhanced images state them."""
     steps, placement, leading = scan._steps, scan._details.placement, scan.axes.index("Y")
     (shared,) = header.SharedFunctionalGroupsSequence = item()
-    if "X" in steps:
-        depth = decimals(steps.get("Z", placement.thickness if placement else 1))
-        between = {"SpacingBetweenSlices": depth} if "Z" in steps else {}
+    depth = decimals(steps.get("Z", placement.thickness if placement else 1))
+    between = {"SpacingBetweenSlices": depth} if "Z" in steps else {}
+    header.update(between)
+    if placed and placement:  # measures in a group call for a position too
         shared.PixelMeasuresSequence = item(PixelSpacing=header.PixelSpacing, SliceThickness=depth, **between)
-    if placed and placement:
         shared.PlaneOrientationSequence = item(ImageOrientationPatient=decimals(placement.directions.T[:2]))
     groups = []
     for index in itertools.product(*map(range, scan._pixels.shape[:leading])):

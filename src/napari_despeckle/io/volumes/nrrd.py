@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -111,9 +112,12 @@ def read(path: Path, series: int) -> Scan:
     )
     if order != sorted(order):
         pixels, axes = Scan(pixels)._workable.transpose(order), "".join(axes[axis] for axis in order)
-    return labelled(
-        placed(pixels, axes, matrix, origin, frame_time, header), header.get(KEY), stored_order=order_of
-    )
+    # ITK takes time for a fourth dimension of space, with a step of one if it knows none.
+    timed = len(origin) == 4 and time >= 0 and vectors[time] is not None
+    step = float(rows[time][3]) if timed else 1
+    scan = placed(pixels, axes, matrix, origin, frame_time or (step if 0 < step != 1 else None), header)
+    details = replace(scan._details, kept={**scan._details.kept, "time as space": timed})
+    return labelled(replace(scan, _details=details), header.get(KEY), stored_order=order_of)
 
 
 def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
@@ -122,15 +126,21 @@ def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
         raise ValueError(f"NRRD cannot hold {dtype}; choose float32")
     sizes, (vectors, origin) = sizes_of(scan), matrix_of(scan)
     world = 3 if "Z" in sizes else 2
+    space = "XYZ"[:world]
+    if world == 3 and "T" in sizes and scan._details.kept.get("time as space"):
+        space, world, vectors, origin = "XYZT", 4, np.pad(vectors, (0, 1)), np.append(origin, 0)
+        vectors[3, 3] = scan.frame_time or 1
     colours = {3: "RGB-color", 4: "RGBA-color"}.get(scan._sizes.get("S", 0), "vector")
-    directions = [vectors[:world, "XYZ".index(axis)] if axis in "XYZ" else None for axis in sizes]
+    directions = [vectors[:world, space.index(axis)] if axis in space else None for axis in sizes]
     fields = {
         "type": _TYPES.get(dtype.name, dtype.name),
         "dimension": len(sizes),
-        **({"space": "left-posterior-superior"} if world == 3 else {"space dimension": 2}),
+        **({"space": "left-posterior-superior"} if world == 3 else {"space dimension": world}),
         "sizes": nrrd.format_number_list(np.array(list(sizes.values()))),
         "space directions": " ".join(map(nrrd.format_optional_vector, directions)),
-        "kinds": " ".join({"C": colours, "T": "list"}.get(axis, "domain") for axis in sizes),
+        "kinds": " ".join(
+            "domain" if axis in space else colours if axis == "C" else "list" for axis in sizes
+        ),
         "endian": "little",
         "encoding": "raw",
         "space origin": nrrd.format_vector(origin[:world]),

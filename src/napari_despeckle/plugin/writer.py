@@ -1,0 +1,67 @@
+"""File > Save, with the layer's calibration and recipe."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..io import Scan
+from ..io.details import Channel, colour_of
+from ..io.formats import write_parts
+from ..io.label import KEY
+from ..io.parts import parts_of
+from ..io.table import format_to_write
+from .reader import LayerData, scan_with
+
+
+def write_layers(path: str, layers: list[LayerData]) -> list[str]:
+    """Several layers become the channels of one file. napari has asked already whether to overwrite."""
+    try:
+        _write(Path(path), layers)
+    except ValueError as error:  # napari would take it for "no such writer", and hide the cause
+        raise OSError(str(error)) from error
+    return [path]
+
+
+def _write(target: Path, layers: list[LayerData]) -> None:
+    arrays = [data[0] if settings["multiscale"] else data for data, settings, _ in layers]
+    scan = scan_with(layers[0][1], arrays[0])
+    ours = [settings["metadata"].get(KEY, {}) for _, settings, _ in layers]
+    if layers[1:]:
+        scan = _as_channels(scan, arrays, [settings for _, settings, _ in layers])
+    paths = tuple(Path(name) for entries in ours for name in entries.get("paths", ()))
+    scan = replace(scan, _paths=paths, _origin=_shared_recipe(ours))
+    dtype = scan._pixels.dtype
+    if format_to_write(target).dtypes and all(entries.get("role") != "residual" for entries in ours):
+        dtype = np.dtype(ours[0].get("dtype", dtype))
+    dtype = {"b": np.uint8, "c": np.float32}.get(dtype.kind, dtype)
+    write_parts(target, scan, parts_of(scan._pixels), dtype, overwrite=True)
+
+
+def _as_channels(first: Scan, arrays: list[Any], settings: list[dict[str, Any]]) -> Scan:
+    import dask.array as da
+
+    alike = (
+        len({(array.shape, tuple(each["scale"])) for array, each in zip(arrays, settings, strict=True)}) == 1
+    )
+    if not alike or first.channel_axis is not None:
+        raise ValueError("layers are saved together only as grey channels of one shape and scale; select one")
+    # A layer's name is often its file's, and so may be a patient's.
+    channels = tuple(
+        Channel(colour=colour_of(*np.rint(255 * each["colormap"]["colors"][-1][:3]))) for each in settings
+    )
+    return replace(
+        first,
+        _pixels=da.stack([Scan(array, axes=first.axes).data for array in arrays], axis=-3),
+        axes=first.axes.replace("Y", "CY"),
+        _details=replace(first._details, channels=channels),
+    )
+
+
+def _shared_recipe(ours: list[dict[str, Any]]) -> dict[str, Any]:
+    """Channels have one if they differ only in what was measured."""
+    if not all("recipe" in entries for entries in ours):
+        return {}
+    first, *others = (entries["recipe"] | ({"measured_noise": None} if ours[1:] else {}) for entries in ours)
+    return {"recipe": first} if all(other == first for other in others) else {}
