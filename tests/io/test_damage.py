@@ -25,6 +25,10 @@ NAMES = [
     "a.mp4",
     "a.dcm",
     "jpeg.dcm",
+    "a.nii",
+    "a.nii.gz",
+    "a.nrrd",
+    "a.mha",
 ]
 
 
@@ -33,7 +37,7 @@ def path(request, tmp_path):
     path = tmp_path / request.param
     if path.stem == "jpeg":
         shutil.copy(get_testdata_file("examples_ybr_color.dcm", download=False), path)
-    elif path.stem != "a":
+    elif not path.name.startswith("a."):
         settings = {"imagej": True} if path.stem == "imagej" else {"compression": "zlib", "metadata": None}
         tifffile.imwrite(path, LOOP, **settings)
     elif path.suffix in (".jpg", ".bmp", ".gif"):
@@ -77,7 +81,9 @@ def test_scrambled_bytes_give_pixels_or_an_error_that_names_the_file(path):
     assert refused
 
 
-@pytest.mark.parametrize("name", [*NAMES, "a.xyz", "IM0001"])
+@pytest.mark.parametrize(
+    "name", [*NAMES, "a.xyz", "IM0001", "a.nd2", "a.czi", "a.lif", "a.vol", "a.mat", "DICOMDIR"]
+)
 def test_a_mislabelled_file_is_refused(name, tmp_path):
     (tmp_path / name).write_text("#EXTM3U\nThis is text, not a picture.\n" * 20)
     assert pixels_or_error(tmp_path / name) is None
@@ -100,9 +106,22 @@ def test_a_small_file_that_claims_a_huge_picture_is_refused(tmp_path):
         np.lib.format.write_array_header_1_0(
             file, {"shape": (10**5,) * 2, "fortran_order": False, "descr": "<f4"}
         )
+    for extension in ("nrrd", "mha"):
+        nd.write(path := tmp_path / f"a.{extension}", LOOP)
+        path.write_bytes(path.read_bytes().replace(b"48 40 6", b"48000 4000 60"))
+    nd.write(path := tmp_path / "a.nii", LOOP)
+    path.write_bytes(
+        path.read_bytes().replace(struct.pack("<3h", 48, 40, 6), struct.pack("<3h", *[9000] * 3))
+    )
     for path in tmp_path.iterdir():
         with pytest.raises(ValueError, match=f"{path.name}.*its header claims"):
             nd.read(path)
+
+
+def test_an_ome_tiff_that_lost_its_description_is_refused(tmp_path):
+    tifffile.imwrite(path := tmp_path / "a.ome.tif", LOOP.reshape(3, 2, 40, 48), metadata={"axes": "TCYX"})
+    path.write_bytes(path.read_bytes()[:-100])
+    assert pixels_or_error(path) is None
 
 
 @pytest.mark.parametrize("part", ["zarr.json", "0/zarr.json", "0/c/2/0/0"])

@@ -26,7 +26,11 @@ def assert_same(a, b):
 
 @pytest.mark.parametrize(
     ("extension", "axes", "dtype"),
-    [(e, axes, "f4") for e in ("tif", "npy", "zarr") for axes in ("YX", "YXS", "QYX", "TYXS", "TZCYX", "CYX")]
+    [
+        (e, axes, "f4")
+        for e in ("tif", "npy", "zarr", "nii.gz", "nrrd", "mha")
+        for axes in ("YX", "YXS", "QYX", "TYXS", "TZCYX", "CYX")
+    ]
     + [("png", axes, dtype) for axes in ("YX", "YXS") for dtype in ("u1", "u2")]
     + [("dcm", axes, dtype) for axes, dtype in (("YX", "i2"), ("TYXS", "u1"), ("ZYX", "u2"))]
     + [("tif", "X", "f4"), ("tif", "QQQQYX", "f4")],
@@ -38,7 +42,7 @@ def test_values_axes_calibration_and_recipe_come_back(extension, axes, dtype, tm
     assert nd.load_recipe(path).strength == 2
 
 
-@pytest.mark.parametrize("extension", ["tif", "npy", "zarr", "dcm"])
+@pytest.mark.parametrize("extension", ["tif", "npy", "zarr", "dcm", "nii", "nrrd", "mha"])
 @pytest.mark.parametrize("sizes", [{"T": 1}, {"X": 3}, {"T": 3, "Y": 1}])
 def test_short_axes_keep_their_meaning(extension, sizes, tmp_path):
     scan = scan_with("TYX", "u1", **sizes)
@@ -90,6 +94,32 @@ def test_plain_pictures_are_read(name, mode, tmp_path):
     Image.new("L", (30, 20), 77).convert(mode).save(tmp_path / name)
     scan = nd.read(tmp_path / name)
     assert (scan.data.shape[:2], scan.spacing, np.unique(scan.data).tolist()) == ((20, 30), None, [77])
+
+
+def test_an_animated_png_gives_all_its_frames(tmp_path):
+    loop = scan_with("TYX", "u1").data
+    first, *rest = map(Image.fromarray, loop)
+    first.save(tmp_path / "a.png", save_all=True, append_images=rest, duration=50)
+    assert_same(nd.read(tmp_path / "a.png"), nd.Scan(loop, axes="TYX", frame_time=0.05))
+
+
+def test_ome_zarr_gets_a_pyramid_of_means(tmp_path):
+    scan = scan_with("YX", Y=8, X=2100)
+    nd.write(tmp_path / "a.zarr", scan)
+    group = zarr.open_group(tmp_path / "a.zarr")
+    levels = group.attrs["ome"]["multiscales"][0]["datasets"]
+    assert [group[level["path"]].shape[1] for level in levels] == [2100, 1050, 525, 263, 132]
+    assert [
+        change.get("scale") or change["translation"] for change in levels[2]["coordinateTransformations"]
+    ] == [[1, 0.5], [0.375, 0.1875]]
+    np.testing.assert_allclose(group["2"][:], scan.data.reshape(2, 4, 525, 4).mean((1, 3)), rtol=1e-5)
+
+
+def test_a_last_axis_of_one_is_a_channel(tmp_path):
+    picture = scan_with("YX").data
+    np.save(tmp_path / "a.npy", picture[..., None])
+    for lone in (picture[..., None], nd.read(tmp_path / "a.npy")):
+        assert np.array_equal(nd.despeckle(lone, "median")[..., 0], nd.despeckle(picture, "median"))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """What the commands print. File names are never read as markup."""
 
 import functools
+import logging
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -14,6 +15,7 @@ from .._files import as_text
 
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+_SILENCE = logging.NullHandler()
 
 
 def printable(text: object) -> str:
@@ -48,6 +50,8 @@ def plain_errors(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
+        # It logs every flaw of a file. Those that matter end in a refusal.
+        logging.getLogger("tifffile").addHandler(_SILENCE)
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: caution(message)

@@ -25,12 +25,14 @@ NOISE_HELP = (
 
 
 def parse_noise(text: str) -> Noise:
-    model, *rest = (part.strip() for part in text.split(","))
+    model, *rest = (part.strip() for part in text.lower().split(","))
     try:
         pairs = [part.split("=") for part in rest if "=" in part]
         named = {name.strip(): float(value) for name, value in pairs}
         gain = [math.sqrt(named["gain"])] if "gain" in named else []
         sigma, *grain = gain + [float(part) for part in rest if "=" not in part]
+        if gain and "=" not in rest[0]:  # it would be a grain, where the sigma belongs
+            raise ValueError
         if len(named) < len(pairs) or named.keys() - (
             {"gain", "offset", "read"} if model == "poisson" else set()
         ):

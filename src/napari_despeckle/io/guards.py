@@ -31,6 +31,7 @@ def naming(path: Path, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+        cause = f"it lacks {cause}" if isinstance(error, KeyError) else cause
         raise Unreadable(f"{path} cannot be read as {kind}: {cause}") from error
 
 

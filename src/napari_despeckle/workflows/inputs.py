@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -155,8 +156,8 @@ def result_paths(sources: list[Source], folder: Path, extension: str) -> list[Pa
     taken: set[str] = set()
     paths = []
     for source in sources:
-        stem = _stem(source)
-        if shared[stem.casefold()] > 1:
+        stem = re.sub(r"[\x00-\x1f\x7f]", "_", _stem(source))
+        if shared[_stem(source).casefold()] > 1:
             stem += suffix_of(source.name).replace(".", "_")
         name = stem = stem if source.series is None else f"{stem}_series{source.series}"
         for number in range(2, len(sources) + 2):

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from pydicom import Dataset, FileMetaDataset, uid
+from pydicom.errors import BytesLengthException
 
 from ..._arrays import Array
 from ..casting import cast
@@ -60,7 +61,7 @@ def _inherited(source: Dataset) -> Dataset:
             header.pop(name, None)
         if "PresentationLUTShape" in header:
             header.PresentationLUTShape = "IDENTITY"
-    if source.get("SOPInstanceUID") and source.get("SOPClassUID"):
+    if re.match(r"[012]\.", source.get("SOPInstanceUID") or "") and source.get("SOPClassUID"):
         header.SourceImageSequence = item(
             ReferencedSOPClassUID=source.SOPClassUID, ReferencedSOPInstanceUID=source.SOPInstanceUID
         )
@@ -159,8 +160,18 @@ def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
         raise ValueError(f"DICOM cannot hold the shape {shape}; write .tif or .zarr")
     with path.open("wb") as file:
         with warnings.catch_warnings(action="ignore"):
-            header, line = _header(scan, dtype)
-            header.save_as(file, enforce_file_format=True)
+            try:
+                header, line = _header(scan, dtype)
+                header.save_as(file, enforce_file_format=True)
+            except (
+                AttributeError,
+                LookupError,
+                NotImplementedError,
+                TypeError,
+                BytesLengthException,
+            ) as error:
+                cause = str(error).partition("\n")[0]
+                raise ValueError(f"the source's DICOM header is damaged ({cause}); write .tif") from error
         stored = np.dtype(f"{'ui'[header.PixelRepresentation]}{header.BitsAllocated // 8}")
         length, kind = math.prod(shape) * stored.itemsize, b"OB" if stored.itemsize == 1 else b"OW"
         file.write(struct.pack("<HH2sHI", 0x7FE0, 0x0010, kind, 0, length + length % 2))

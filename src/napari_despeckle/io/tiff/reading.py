@@ -214,8 +214,16 @@ def _turned(scan: Scan, swapped: bool, *reversals: bool) -> Scan:
 
 
 def _check_whole(file: tifffile.TiffFile) -> None:
-    """tifffile reads a file that is cut short as a shorter stack, and only logs it."""
+    """tifffile reads a file that is cut short as a shorter stack or without some tags, and only logs it."""
     if not len(file.pages):
+        raise ValueError(CUT_SHORT)
+    first, layout = file.pages.first, file.tiff
+    file.filehandle.seek(first.offset)
+    (count,) = struct.unpack(layout.tagnoformat, file.filehandle.read(layout.tagnosize))
+    entries = np.frombuffer(file.filehandle.read(count * layout.tagsize), f"{file.byteorder}u2")
+    if any(
+        code in tags.TELLING and code not in first.tags for code in entries[:: layout.tagsize // 2].tolist()
+    ):
         raise ValueError(CUT_SHORT)
     file.filehandle.seek(file.pages.next_page_offset)
     (further,) = struct.unpack(file.tiff.offsetformat, file.filehandle.read(file.tiff.offsetsize))

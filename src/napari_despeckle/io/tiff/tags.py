@@ -13,6 +13,8 @@ from ..details import Channel, colour_of
 LABEL, NO_DATA, _GDAL_NOTES = 65108, 42113, 42112
 #: GeoTIFF's scale, tie points, matrix and keys, and a satellite's polynomials.
 _GEOREFERENCE = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+#: Without these, the pixels would mean something else: the description, the colour map and the map's.
+TELLING = (270, 320, NO_DATA, *_GEOREFERENCE)
 #: ImageJ's own, for a composite that stores none.
 _USUAL_COLOURS = ("#ff0000", "#00ff00", "#0000ff", "#ffffff", "#00ffff", "#ff00ff", "#ffff00")
 

@@ -68,6 +68,8 @@ def _dispatcher(function: Any, kinds: tuple[Any, ...]) -> tuple[Any, Any]:
 
     It is kept on disk if any cache folder is writable.
     """
+    if numba.config.DISABLE_JIT:
+        raise ValueError("the kernels exist only as machine code; unset the variable NUMBA_DISABLE_JIT")
     # A name, and so a cache file, of its own: processes that add to one file at once can mix up its entries.
     copy: Any = FunctionType(function.__code__, function.__globals__)
     copy.__qualname__ += (
