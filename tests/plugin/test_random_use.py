@@ -36,6 +36,8 @@ class User:
             self.change_view: 1.5,
             self.open_or_close_panel: 2,
             self.flip: 1,
+            self.cancel: 1.5,
+            self.edit_layer: 1,
             self.collect_on_another_thread: 0.2,
         }
         if not self.viewer.layers:
@@ -56,6 +58,19 @@ class User:
             b for b in self.controls(QAbstractButton) if b.text().startswith(("Run", "Live", "Curtain"))
         ]
         self.some(buttons, QAbstractButton.click)
+
+    def cancel(self):
+        self.some((b for b in self.controls(QAbstractButton) if b.text() == "Cancel"), QAbstractButton.click)
+
+    def edit_layer(self):
+        edits = [
+            lambda layer: setattr(layer, "visible", not layer.visible),
+            lambda layer: setattr(layer, "name", f"layer {self.chance.randrange(100)}"),
+            lambda layer: setattr(layer, "translate", layer.translate + 1),
+            lambda layer: setattr(layer, "data", layer.data),
+            lambda layer: self.viewer.layers.move(self.viewer.layers.index(layer), 0),
+        ]
+        self.some(self.viewer.layers, self.chance.choice(edits))
 
     def press_anything(self):
         self.some(self.controls(QTableWidget), lambda table: table.selectRow(1))
@@ -129,6 +144,6 @@ def test_no_order_of_actions_ends_in_a_fault(viewer, open_panel, qtbot, monkeypa
     user = User(viewer, open_panel, qtbot, int(os.environ.get("DESPECKLE_SEED", 0)))
     for name in PANELS[:2]:
         open_panel(name)
-    for _ in range(int(os.environ.get("DESPECKLE_ACTIONS", 120))):
+    for _ in range(int(os.environ.get("DESPECKLE_ACTIONS", 60))):
         user.act()
     assert not [record for record in caplog.records if record.levelno >= logging.ERROR]

@@ -135,8 +135,10 @@ def test_the_pictures_follow_the_frame_and_closing_gives_the_layers_back(
     viewer.dims.set_point(0, 0)
     panel.methods.tick("lee")
     panel.stacks["time"].native.click()
+    viewer.scene.camera.zoom = 7
     assert press(panel) == "Showing loop, frame 0."
     first, zoom = canvas.pixels().mean(), viewer.scene.camera.zoom
+    assert 96 * zoom == pytest.approx(0.95 * 200, rel=0.05)  # it fits a cell of two by two
     viewer.dims.set_point(0, 3)
     assert canvas.pixels().mean() > 0.95 * first > 5
     qtbot.waitUntil(lambda: panel.message.text() == "Showing loop, frame 3.", timeout=60_000)
@@ -147,6 +149,7 @@ def test_the_pictures_follow_the_frame_and_closing_gives_the_layers_back(
     )
     viewer.window.remove_dock_widget(panel)
     assert (list(viewer.layers), source.visible, viewer.canvas.grid.enabled) == ([source], True, False)
+    assert viewer.scene.camera.zoom == pytest.approx(7)
 
 
 def test_a_volume_is_compared_on_a_rolled_plane_of_one_channel(viewer, open_panel, press):

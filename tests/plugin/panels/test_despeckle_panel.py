@@ -29,7 +29,7 @@ def test_run_despeckles_the_heart_loop(viewer, open_panel, press):
     (source,) = viewer.open_sample("napari-despeckle", "heart_loop")
     before, panel = source.data.copy(), open_panel()
     expected = nd.restore(nd.read(source.metadata["napari-despeckle"]["paths"][0]))
-    assert press(panel).startswith(" ".join(expected.warnings) or "Done.")
+    assert press(panel).startswith("\n".join(expected.warnings) or "Done.")
     _, result, residual = viewer.layers
     assert np.array_equal(source.data, before)
     assert np.array_equal(result.data, expected.denoised)

@@ -31,10 +31,19 @@ def test_one_layer_that_fails_does_not_cost_the_others(viewer, open_panel, press
     viewer.layers.selection = [viewer.add_image(LOOP[0], name="still"), viewer.add_image(LOOP, name="loop")]
     panel = open_panel()
     panel.settings.method.value, panel.settings.stack.value = "lee", "time"
-    still, loop = press(panel).splitlines()
+    still, loop, *_ = press(panel).splitlines()
     assert still.startswith("still: Error: Stack “Loop")
     assert loop.startswith("loop: ")
     assert viewer.layers[2].name == "loop Lee time"
+
+
+def test_layers_of_unlike_noise_are_reported_by_name(viewer, open_panel, press):
+    calm = speckled(nd.Noise("additive", 3), size=64)[0]
+    viewer.layers.selection = [viewer.add_image(LOOP[0], name="rough"), viewer.add_image(calm, name="calm")]
+    panel = open_panel()
+    panel.settings.method.value = "lee"
+    press(panel)
+    assert [line.partition(":")[0] for line in panel.measured.text().splitlines()] == ["rough", "calm"]
 
 
 def test_rolled_axes_are_named(viewer, open_panel, press, qtbot):

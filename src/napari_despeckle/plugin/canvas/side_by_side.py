@@ -11,12 +11,13 @@ from ...pipeline.recipe_file import to_dict
 from ...pipeline.tiling import extent
 from ...workflows.comparison import Comparison
 from ...workflows.report import display_range
+from .internals import canvas_widget
 from .layers import add_image
 from .view import View
 
 
 class SideBySide:
-    """It borrows the viewer's grid and the layers' visibility, and `clear` gives them back."""
+    """It borrows the viewer's grid, its camera and the layers' visibility, and `clear` gives them back."""
 
     def __init__(self, viewer: Any) -> None:
         self._viewer = viewer
@@ -24,6 +25,7 @@ class SideBySide:
         self._layers: list[Any] = []
         self._shown: Any = None
         self._had_grid: bool | None = None
+        self._camera: tuple[Any, float] = ((0, 0, 0), 1.0)
 
     @property
     def is_up(self) -> bool:
@@ -52,7 +54,8 @@ class SideBySide:
             return
         self.clear()
         viewer = self._viewer
-        self._had_grid, viewer.canvas.grid.enabled = viewer.canvas.grid.enabled, True
+        self._had_grid, viewer.canvas.grid.enabled = viewer.canvas.grid.enabled, False
+        self._camera = viewer.scene.camera.center, viewer.scene.camera.zoom
         self._hidden = [layer for layer in viewer.layers if layer.visible]
         for layer in self._hidden:
             layer.visible = False
@@ -63,13 +66,21 @@ class SideBySide:
             if len(added) > 1:
                 link_layers(added, ("contrast_limits", "gamma"))
         self._shown = shown
+        self._switch_grid(True)
         viewer.fit_to_view()
+
+    def _switch_grid(self, enabled: bool) -> None:
+        self._viewer.canvas.grid.enabled = enabled
+        # The cells have no size until they are drawn, and a zoom that is set before is lost.
+        canvas_widget(self._viewer).repaint()
 
     def clear(self) -> None:
         layers, own = self._viewer.layers, self._layers
         self._layers, self._shown = [], None
-        if self._had_grid is not None:
-            self._viewer.canvas.grid.enabled, self._had_grid = self._had_grid, None
+        had_grid, self._had_grid = self._had_grid, None
+        if had_grid is None:
+            return
+        self._viewer.canvas.grid.enabled = False
         if own:
             unlink_layers(own)
         for layer in own:
@@ -77,6 +88,8 @@ class SideBySide:
                 layers.remove(layer)
         while self._hidden:
             self._hidden.pop().visible = True
+        self._switch_grid(had_grid)
+        self._viewer.scene.camera.center, self._viewer.scene.camera.zoom = self._camera
 
 
 def _settings(view: View, picture: Array, name: str, recipe: Any) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from ..widgets.controls import Choice, Fold, form, row, text_label
 from ..widgets.task import EXPECTED, Task
 from . import jobs
 from .files_section import FilesSection
-from .findings import survey_in_words, verdict
+from .findings import by_layer, survey_in_words, verdict
 from .inspection import Inspection
 from .panel import ERROR, UNTOUCHED, WARNING, Panel, Watch
 from .preview import Preview
@@ -43,13 +43,13 @@ class DespecklePanel(Panel):
         )
         self.files = FilesSection(self, settings, self.load)
         main = form(self.layer, *[settings.method] * (len(methods) > 1), settings.strength, settings.stack)
+        settings.more.layout().addRow(self.residual.label, self.residual.native)
         self._options = Fold("Method's options", settings.options_holder)
         self.sections = [
             self._options,
             Fold(
                 "Noise, region and scan area",
                 settings.more,
-                form(self.residual),
                 row(self.draw_button, self.area_button),
             ),
             self.files.fold,
@@ -111,18 +111,17 @@ class DespecklePanel(Panel):
             pairs = [Pair(layer, self.finish(finished), finished.box) for layer, finished in done.items()]
             BeforeAfter.of(self.viewer).add(pairs)
             self.viewer.layers.selection.active = pairs[-1].result
-        said = {layer.name: verdict(outcome) for layer, outcome in outcomes.items()}
-        agreed = len(set(said.values())) == 1
-        lines = [*said.values()][:1] if agreed else [f"{name}: {words}" for name, words in said.items()]
+            self._glance.cancel()
+            self._tell(by_layer({layer.name: survey_in_words(each.plan) for layer, each in done.items()}))
+        said = by_layer({layer.name: verdict(outcome) for layer, outcome in outcomes.items()})
         warned = any(finished.report.alerts for finished in done.values())
-        self.say("\n".join(lines), ERROR if len(done) < len(outcomes) else WARNING if warned else "")
+        self.say(said, ERROR if len(done) < len(outcomes) else WARNING if warned else "")
 
     def finish(self, finished: jobs.Finished) -> Any:
         """Add one source's layers, and return its result."""
         added = [add_image(self.viewer, layer) for layer in finished.layers]
         if len(added) > 2:  # a path, whose first picture is flat
             self.viewer.dims.set_point(-added[2].ndim, added[2].data.shape[0] - 1)
-        self._show_measurement(finished.plan)
         return added[0]
 
     def load(self, recipe: Recipe) -> None:

@@ -34,4 +34,11 @@ def verdict(outcome: Finished | Exception) -> str:
     notes = [note for note in report.notes if note not in report.alerts]
     if outcome.plan.recipe.options.get("path") and report.path is None:
         notes.append("A path is kept only for one grey frame; set Stack to Current frame.")
-    return " ".join([*(report.alerts or ["Done."]), *notes])
+    return "\n".join([*report.alerts, " ".join(["Done."] * (not report.alerts) + notes)]).strip()
+
+
+def by_layer(words: dict[str, str]) -> str:
+    """What is said of each layer: once if they agree, and else under their names."""
+    if len(set(words.values())) == 1:
+        return next(iter(words.values()))
+    return "\n".join(f"{name}: {said}" for name, said in words.items())
