@@ -96,6 +96,7 @@ def noise(count=30):
         ("a.webm", "libvpx"),
         ("a.wmv", "wmv2"),
         ("a.flv", "flv"),
+        ("a.ogv", "libvpx"),
     ],
 )
 def test_a_container_gives_all_its_frames_or_is_refused(name, codec, tmp_path):
@@ -110,6 +111,18 @@ def test_a_container_gives_all_its_frames_or_is_refused(name, codec, tmp_path):
         path.write_bytes(content[:length])
         with pytest.raises(ValueError, match=name):
             nd.read(path)
+
+
+def test_a_palette_reaches_every_frame(tmp_path):
+    indices, palette = (
+        np.arange(5, dtype=np.uint8),
+        np.random.default_rng(0).integers(0, 256, (256, 4), np.uint8),
+    )
+    frames = [
+        av.VideoFrame.from_ndarray((np.full((8, 8), index), palette), format="pal8") for index in indices
+    ]
+    scan = nd.read(encoded(tmp_path / "a.avi", "rawvideo", frames, pix_fmt="pal8"))
+    assert np.array_equal(scan.data[3, 0, 0], palette[3, 1:])
 
 
 def test_ten_bits_stay_ten_bits(tmp_path):

@@ -108,3 +108,31 @@ def test_a_slicer_sequence_has_its_frames_along_the_fastest_axis(tmp_path):
         1,
         1,
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        (
+            "a.mhd",
+            "dimsize = 14 12 5\nELEMENTSPACING = .2 .3 1.5\nElementType = MET_UCHAR\n"
+            'ElementDataFile = "größe 1.raw"',
+        ),
+        (
+            "a.nhdr",
+            "NRRD0004\ntype: uchar\ndimension: 3\nsizes: 14 12 5\nspacings: 200 300 1500\nencoding: raw\n"
+            'units: "micrometres" "um" "µm"\ndata file: größe 1.raw',
+        ),
+    ],
+)
+def test_a_header_typed_in_notepad(name, text, tmp_path):
+    VALUES[0].tofile(tmp_path / "größe 1.raw")
+    (tmp_path / name).write_text(text, "utf-8-sig", newline="\r\n")
+    scan = nd.read(tmp_path / name)
+    assert scan.spacing == pytest.approx(SPACING[::-1])
+    assert np.array_equal(scan.data, VALUES[0])
+
+
+def test_a_unit_that_is_no_length_is_not_taken_for_millimetres(tmp_path):
+    nrrd.write(str(tmp_path / "a.nrrd"), VALUES[0, 0], {"spacings": [2, 2], "units": ["pixel", "pixel"]})
+    assert nd.read(tmp_path / "a.nrrd").spacing is None

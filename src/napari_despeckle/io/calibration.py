@@ -44,7 +44,7 @@ def positive(value: Any, factor: float = 1.0) -> float | None:
 
 def symbol_of(unit: Any) -> str | None:
     """Of a unit of length, however it is spelt."""
-    return _SYMBOLS.get(str(unit).lower())
+    return _SYMBOLS.get(str(unit).lower().replace("metre", "meter").replace("meters", "meter"))
 
 
 def calibration(axes: str, steps: Mapping[str, tuple[Any, Any]]) -> dict[str, Any]:

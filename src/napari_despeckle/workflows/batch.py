@@ -2,9 +2,10 @@
 
 import functools
 import time
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -104,7 +105,7 @@ class Batch:
             return Jobs([(sources[0], output)], others)
         if output.is_file():
             raise ValueError(f"{output} is a file, but the results need a folder")
-        results, review = result_paths(sources, output, extension or "tif"), _review_page(output)
+        results, review = result_paths(sources, output, extension or "tif"), _review_page(output, sources)
         ours = {path.resolve() for path in (*results, review, output / journal.NAME)}
         others = {path: reason for path, reason in others.items() if path.resolve() not in ours}
         return Jobs(list(zip(sources, results, strict=True)), others, review)
@@ -112,6 +113,10 @@ class Batch:
     def run(self, jobs: Jobs, listener: Callable[[int, float], object]) -> Iterator[Entry]:
         """A scan that fails does not stop the rest. `listener` hears the job's number and its share done."""
         run, entries = _Run(self, jobs), []
+        if jobs.review and is_our_page(jobs.review):
+            # If this run is interrupted, the page would show results that are gone.
+            with suppress(OSError):
+                jobs.review.unlink()
         for number, (source, output) in enumerate(jobs.pairs):
             start = time.perf_counter()
             try:
@@ -122,15 +127,18 @@ class Batch:
             entries.append(replace(entry, seconds=time.perf_counter() - start))
             yield entries[-1]
         if jobs.review and jobs.review.parent.is_dir():
-            run.protected.refuse(jobs.review)
-            with running(1, lambda _: listener(len(jobs) - 1, 1.0)) as runner:
-                write_review(jobs.review, _reviewed(entries, jobs), runner)
+            try:
+                with running(1, lambda _: listener(len(jobs) - 1, 1.0)) as runner:
+                    write_review(jobs.review, _reviewed(entries, jobs), runner)
+            except OSError as error:
+                warnings.warn(f"The review page was not written: {error}", UserWarning, stacklevel=2)
 
 
-def _review_page(folder: Path) -> Path:
-    """The first name that is not someone else's."""
+def _review_page(folder: Path, sources: list[Source]) -> Path:
+    """The first name that is neither someone else's nor given as an input."""
     path, number = folder / "review.html", 1
-    while path.exists() and not is_our_page(path):
+    given = {source.paths[0].resolve() for source in sources}
+    while path.exists() and (path.resolve() in given or not is_our_page(path)):
         path = folder / f"review_{(number := number + 1)}.html"
     return path
 
@@ -151,7 +159,7 @@ class _Run:
 
     def __init__(self, batch: Batch, jobs: Jobs) -> None:
         inputs = [path for source, _ in jobs.pairs for path in source.paths + source.companions]
-        self.protected = Protected([*inputs, *batch.settings_files])
+        self._protected = Protected([*inputs, *batch.settings_files])
         self._batch, self._journal = batch, journal.Journal(jobs.review and jobs.review.parent)
         self._contents: dict[tuple[Path, ...], str] = {}
 
@@ -168,7 +176,7 @@ class _Run:
         kept = output.exists() and not batch.overwrite
         if kept and not (difference := fingerprints.difference(output, origin)):
             return Entry(source, output, "already done", *self._journal.recall(key))
-        self.protected.refuse(output)
+        self._protected.refuse(output)
         if kept:
             raise FileExistsError(
                 f"{output} exists, and is not this result: {difference}; choose another name, or overwrite it"

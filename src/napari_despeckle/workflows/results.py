@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from .._arrays import Sliceable
-from ..io import Scan, read
-from ..io.formats import format_of, write_parts
+from ..io import Scan
+from ..io.formats import read_group, write_parts
 from ..io.parts import parts_of
+from ..io.table import format_of
 from ..pipeline.layout import as_image
 from ..pipeline.recipe import Recipe
 from ..pipeline.recipe_file import from_dict, read_recipe, to_dict
@@ -23,15 +24,17 @@ def write(
     dtype: Any = None,
     overwrite: bool = False,
 ) -> None:
-    """Write an array as .tif, .zarr, .npy, .png, .mp4 or .dcm. The file appears whole or not at all.
+    """Write an array as .tif, .zarr, .nii, .nii.gz, .nrrd, .mha, .npy, .png, .mp4 or .dcm.
+
+    The file appears whole or not at all.
 
     Parameters
     ----------
     data
         An array, or a `Scan`. A dask array is computed a part at a time.
     like
-        The scan that `data` was made from. It gives the axes, the calibration and the DICOM header,
-        and is never overwritten.
+        The scan that `data` was made from. It gives the axes, the calibration, the place in the
+        patient or on the map, and the DICOM header. It is never overwritten.
     recipe
         Stored in the file, where `load_recipe` finds it.
     dtype
@@ -60,7 +63,7 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
     path = Path(path).expanduser()
     if not format_of(path):
         return read_recipe(path)
-    if not (stored := read(path)._origin.get("recipe")):
+    if not (stored := read_group((path,), streaming=True)._origin.get("recipe")):
         raise ValueError(f"{path} carries no recipe; choose a result of napari-despeckle, or a .json recipe")
     try:
         return from_dict(stored)

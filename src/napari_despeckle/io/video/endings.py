@@ -1,9 +1,11 @@
 """Whether a file is shorter than its container says. FFmpeg plays what is there, and only logs the rest."""
 
+import re
 from typing import BinaryIO
 
 _ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
 _MATROSKA_SEGMENT = bytes.fromhex("18538067")
+_LARGEST_OGG_PAGE = 65307
 _TRANSPORT_PACKETS = (188, 192, 204)
 
 
@@ -20,6 +22,8 @@ def ends_early(file: BinaryIO, container: str) -> bool:
         return not at(max(size - 64, 0), 64).rstrip(b"\0\r\n").endswith(b";")
     if container == "mpegts":
         return all(size % packet for packet in _TRANSPORT_PACKETS)
+    if container == "ogg":
+        return not _ends_with_a_last_page(at(max(size - _LARGEST_OGG_PAGE, 0), _LARGEST_OGG_PAGE))
     if container == "avi":
         while (chunk := at(end, 8))[:4] == b"RIFF" and 0 < (
             length := int.from_bytes(chunk[4:], "little")
@@ -41,3 +45,11 @@ def ends_early(file: BinaryIO, container: str) -> bool:
         streamed = start[place + 88] & 1
         end = 0 if streamed else int.from_bytes(start[place + 40 : place + 48], "little")
     return end > size
+
+
+def _ends_with_a_last_page(tail: bytes) -> bool:
+    for found in re.finditer(b"OggS\0[\4-\7].{20}(.)", tail, re.DOTALL):
+        lengths = tail[found.end() : found.end() + found[1][0]]
+        if found.end() + found[1][0] + sum(lengths) == len(tail):
+            return True
+    return False

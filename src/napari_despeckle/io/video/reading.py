@@ -62,6 +62,8 @@ class _Video(Frames):
 
     def __init__(self, track: Track, index: Index, first: Any) -> None:
         self._track, self._stamps, self._keys, self._turn = track, index.stamps, index.keys, _turn(first)
+        if first.format.has_palette:  # it comes with the first frame, and a seek would miss it
+            self._keys = []
         deep, grey = first.format.components[0].bits > 8, first.format.name.startswith("gray")
         layout = (("rgb24", "rgb48le"), ("gray", "gray16le"))[grey][deep]
         self._look = {"width": first.width, "height": first.height, "format": layout}

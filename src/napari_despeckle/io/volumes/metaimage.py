@@ -21,6 +21,16 @@ _WRITTEN = (
     _SIGNED | {f"u{code[1]}": f"U{name}" for code, name in _SIGNED.items()} | {"f4": "FLOAT", "f8": "DOUBLE"}
 )
 _TYPES = {name: code for code, name in _WRITTEN.items()} | {"LONG": "i4", "ULONG": "u4"}
+#: Those that are read, for a header that was typed in another case.
+_NAMES = {
+    name.lower(): name
+    for name in (
+        *("DimSize", "ElementNumberOfChannels", "ElementType", "ElementDataFile", "HeaderSize"),
+        *("BinaryData", "BinaryDataByteOrderMSB", "ElementByteOrderMSB", "CompressedData"),
+        *("ElementSpacing", "ElementSize", "TransformMatrix", "Rotation", "Orientation"),
+        *("Offset", "Position", "Origin"),
+    )
+}
 #: ITK cuts a longer value, and takes the rest for a name.
 _LONGEST_VALUE = 400
 
@@ -30,11 +40,11 @@ def _header(path: Path) -> tuple[dict[str, str], list[Path], int]:
     fields: dict[str, str] = {}
     with path.open("rb") as file:
         while "ElementDataFile" not in fields:
-            line = file.readline(2**20).decode(errors="surrogateescape")
+            line = file.readline(2**20).decode("utf-8-sig", "surrogateescape")
             name, equals, value = line.partition("=")
             if not line or (line.strip() and not equals and not line.startswith("#")):
                 raise ValueError("its header is not MetaImage's, or is cut short")
-            fields[name.strip()] = value.strip()
+            fields[_NAMES.get(name.strip().lower(), name.strip())] = value.strip()
         name = fields["ElementDataFile"]
         if name.upper() == "LOCAL":
             return fields, [path], file.tell()

@@ -3,9 +3,10 @@
 import io
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import nrrd
 import numpy as np
@@ -23,10 +24,21 @@ _SPATIAL = ("domain", "space", "none", "???")
 _TYPES = {"float32": "float", "float64": "double"}
 
 
+def _lines(file: BinaryIO) -> Iterator[str]:
+    """Left to decode them, pynrrd drops all but ASCII from a data file's name."""
+    while line := file.readline(2**24):
+        yield line.decode("utf-8-sig", "surrogateescape")
+
+
+def _millimetres(unit: str) -> float:
+    """NaN for what is no length."""
+    return LENGTHS.get(symbol_of(unit or "mm") or "", math.nan)
+
+
 def _header(path: Path) -> tuple[dict[str, Any], Path, int]:
     """With the file that holds the pixels, and where they start."""
     with path.open("rb") as file:
-        header = nrrd.read_header(file)
+        header = nrrd.read_header(_lines(file))
         name = header.get("data file") or header.get("datafile")
         if name and (name.startswith("LIST") or "%" in name):
             raise ValueError("its slices lie in several files; save it as one .nrrd")
@@ -93,13 +105,11 @@ def read(path: Path, series: int) -> Scan:
     spacings, units = header.get("spacings", [math.nan] * count), header.get("units", [""] * count)
     spatial = [letters.index(axis) for axis in "XYZ" if axis in letters]
     if "space directions" in header:
-        factor = LENGTHS[symbol_of(header.get("space units", [""])[0]) or "mm"]
+        factor = _millimetres(header.get("space units", [""])[0])
         matrix = np.transpose([vectors[axis] for axis in spatial]) * factor
     else:
         factor = 1.0
-        matrix = np.diag(
-            [np.nan_to_num(spacings[a], nan=1) * LENGTHS[symbol_of(units[a]) or "mm"] for a in spatial]
-        )
+        matrix = np.diag([np.nan_to_num(spacings[a], nan=1) * _millimetres(units[a]) for a in spatial])
     origin = np.array(header.get("space origin", np.zeros(len(matrix)))) * factor
     if side := re.match(r"(r|l)(?:ight-|eft-)?(a|p)", header.get("space", "").lower()):
         signs = np.array([-1 if side[1] == "r" else 1, -1 if side[2] == "a" else 1, 1, 1])[: len(matrix)]

@@ -99,6 +99,6 @@ def sizes_of(scan: Scan) -> dict[str, int]:
 
 
 def data_file(header: Path, name: str) -> Path:
-    if not (path := header.parent / name).is_file():
+    if not (path := header.parent / name.strip('"')).is_file():
         raise ValueError(f"its data file {name} is missing; keep the two together")
     return path
