@@ -3,11 +3,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 from typer.testing import CliRunner
 
 import napari_despeckle as nd
 from napari_despeckle.cli import app
+from napari_despeckle.io.details import Details
 
 LOOP = np.random.default_rng(0).gamma(4, 25, (3, 20, 30)).astype(np.float32)
 LABELS = np.zeros((20, 30), np.uint8)
@@ -100,3 +102,17 @@ def test_bad_input_is_refused_with_its_cause(labels, flags, words):
     said = measured(f"loop.tif --regions labels.npy {flags}")
     assert all(word in said for word in words)
     assert not Path("m.csv").exists()
+
+
+def test_uneven_frames_keep_their_times_and_a_series_is_chosen():
+    times = (0.0, 0.04, 0.2)
+    loop = nd.Scan(
+        LOOP.clip(0, 255).astype(np.uint8), axes="TYX", frame_time=0.1, _details=Details(times=times)
+    )
+    nd.write("uneven.mp4", loop)
+    rows = measured("uneven.mp4 --regions labels.npy")
+    assert [float(row["time_s"]) for row in rows[::2]] == pytest.approx(times, abs=1e-3)
+    with tifffile.TiffWriter("two.ome.tif") as file:
+        for value in (3, 5):
+            file.write(np.full(LABELS.shape, value, np.uint8))
+    assert measured("two.ome.tif --regions labels.npy --series 1 --overwrite")[0]["mean"] == "5.0"

@@ -21,6 +21,10 @@ from .console import show_table
 from .flags import Overwrite
 
 _BOX = "ROWS,COLUMNS"
+Series = Annotated[
+    int | None,
+    typer.Option(min=0, help="Of a file that holds several scans, from 0.", show_default="the first"),
+]
 
 
 def _region(flag: str, text: str | None, shape: tuple[int, ...]) -> Mask | None:
@@ -77,6 +81,7 @@ def compare(
         str | None, typer.Option(metavar="FROM:TO", help="For the report's profile, such as 120,80:120,260.")
     ] = None,
     frame: Annotated[int, typer.Option(min=0, help="The frame of a loop or a stack.")] = 0,
+    series: Series = None,
     csv: Annotated[Path | None, typer.Option(help="Write the table here.")] = None,
     html: Annotated[Path | None, typer.Option(help="Write a report with pictures here.")] = None,
     overwrite: Overwrite = False,
@@ -85,7 +90,7 @@ def compare(
 
     `napari-despeckle compare scan.dcm -m auto -m srad --target 100:140,200:260 --html report.html`
     """
-    source = read(scan)
+    source = read(scan, series=series)
     names = method or ([] if result else ["auto", "lee", "rof"])
     recipes = [fitted(each, source) for each in combinations(names, strength or [1.0], stack or ["frames"])]
     layout = layout_of(source)
@@ -103,7 +108,7 @@ def compare(
 
     exports = [(path, writer) for path, writer in ((csv, write_csv), (html, write_html)) if path]
     for path, _ in exports:
-        refuse_to_replace(path, (scan, *(result or ()), *([clean] if clean else ())))
+        refuse_to_replace(path, (scan, *source._paths, *(result or ()), *([clean] if clean else ())))
     given, truth = list(map(loaded, result or ())), loaded(clean).picture if clean else None
     trial = Trial(
         scan.name + f", frame {frame}" * (count > 1),

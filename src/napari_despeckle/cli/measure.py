@@ -18,7 +18,8 @@ from ..solvers.engine.runner import ALONE
 from ..workflows import measuring
 from ..workflows.figures import as_text
 from ..workflows.frames import layout_of, picture_in, pixels_like
-from ..workflows.measuring import Frames, Pixels, Row, labelled, write_measurements
+from ..workflows.measuring import Frames, Pixels, Row, frame_times, labelled, write_measurements
+from .compare import Series
 from .console import out, printable, show_table
 from .flags import Overwrite
 
@@ -39,15 +40,16 @@ def measure(
     background: Annotated[
         str | None, typer.Option(metavar="REGION", help="A label or a name, for contrast, CNR and gCNR.")
     ] = None,
+    series: Series = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Measure regions in every frame: mean, spread, contrast, area and time.
 
     `napari-despeckle measure loop.dcm --regions labels.tif --background 2 --csv out.csv`
     """
-    source, names = read(scan), dict(map(_named, name or ()))
+    source, names = read(scan, series=series), dict(map(_named, name or ()))
     if csv:
-        refuse_to_replace(csv, (scan, regions, *(result or ())))
+        refuse_to_replace(csv, (scan, *source._paths, regions, *(result or ())))
     frames = _frames_of(source)
     images = {"source": source._pixels} | {str(path): pixels_like(source, path) for path in result or ()}
     pictures = {title: partial(picture_in, image, frames.layout) for title, image in images.items()}
@@ -78,9 +80,8 @@ def _frames_of(scan: Scan) -> Frames:
     elif channel is not None:
         layout = replace(layout, leading=(*layout.leading, channel), channel=None)
     time = scan.axes.index("T") if "T" in scan.axes else None
-    times = None if time is None or "T" not in steps else [n * steps["T"] for n in range(layout.shape[time])]
     pixel_mm2 = steps.get("Y", math.nan) * steps.get("X", math.nan)
-    return Frames(layout, time, channel, times, pixel_mm2, scan._declared.no_data)
+    return Frames(layout, time, channel, frame_times(scan), pixel_mm2, scan._declared.no_data)
 
 
 def _regions_of(path: Path, scan: Scan, names: dict[int, str]) -> Callable[[Box], Pixels]:

@@ -67,6 +67,8 @@ class Trial:
     regions: Regions = field(default_factory=Regions)
     clean: Array | None = None
     line: Line | None = None
+    #: The name of the type that the clean picture is stored in, if gaps have made it another.
+    clean_type: str = ""
 
 
 def title_of(recipe: Recipe) -> str:
@@ -121,7 +123,9 @@ class Comparison:
         available = {"": True, "background": trial.regions.background is not None, "clean": clean is not None}
         columns = [column for column in COLUMNS if available[column.needs]]
         judge, rows = Judge(frame.image, trial.axes, frame.declared), []
-        truth, data_range = (None, None) if clean is None else (grey(clean), _range_of(clean))
+        truth, data_range = (
+            (None, None) if clean is None else (grey(clean), _range_of(trial.clean_type or clean.dtype.name))
+        )
         for number, candidate in enumerate(candidates):
             runner.report(0.8 + 0.2 * number / len(candidates))
             pictures = grey(source.picture), grey(candidate.picture), truth
@@ -155,8 +159,8 @@ class Comparison:
         }
 
 
-def _range_of(clean: Array) -> float | None:
-    return 255 if clean.dtype == np.uint8 else None
+def _range_of(dtype: str) -> float | None:
+    return 255 if dtype == "uint8" else None
 
 
 def _tried(trial: Trial, runner: Runner) -> Iterator[Candidate]:

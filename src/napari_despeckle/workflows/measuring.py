@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from .. import metrics
 from .._arrays import Array, Box
+from ..io import Scan
 from ..pipeline.layout import Layout
 from ..solvers.engine.runner import Runner
 from .frames import grey
@@ -67,6 +68,14 @@ class Frames:
 
     def boxes(self) -> list[Box]:
         return sorted(map(self.layout.box, np.ndindex(self.layout.counts)), key=self.place_of)
+
+
+def frame_times(scan: Scan) -> list[float] | None:
+    """The seconds since the first frame, if they are known."""
+    if "T" not in scan._steps:
+        return None
+    times = scan._details.times or [frame * scan._steps["T"] for frame in range(scan._sizes["T"])]
+    return [time - times[0] for time in times]
 
 
 def labelled(labels: Array, names: Mapping[int, str], corner: Sequence[int] = (0, 0)) -> Pixels:

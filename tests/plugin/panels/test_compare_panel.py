@@ -180,3 +180,12 @@ def test_useless_input_gets_a_short_message(viewer, open_panel, press):
     assert "blank: the region holds no finite values" in press(panel)
     viewer.layers.remove(source)
     assert "blank holds no finite values" in press(panel)
+
+
+def test_psnr_against_8_bit_colour_that_covers_a_part_is_on_the_scale_of_255(viewer, open_panel, press):
+    colour = np.stack([CLEAN / 2] * 3, axis=-1).astype(np.uint8)
+    clean, panel = viewer.add_image(colour[:60]), open_panel("Compare")
+    panel.layer.value, panel.clean.value = viewer.add_image(colour + 5), clean
+    panel.methods.tick("median")
+    press(panel)
+    assert figures(panel)["Source"]["PSNR"] == pytest.approx(20 * np.log10(255 / 5), abs=0.01)

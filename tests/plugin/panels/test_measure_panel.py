@@ -5,6 +5,9 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLineEdit
 
+import napari_despeckle as nd
+from napari_despeckle.io.details import Details
+
 from helpers import speckled
 
 LOOP = np.stack([speckled(seed=seed)[0] * (1 + seed / 10) for seed in range(4)])
@@ -95,3 +98,18 @@ def test_labels_are_taken_where_they_lie_and_follow_the_frames_if_they_differ(
     assert [(row.frame, row.pixels) for row in panel.measured.rows] == [(1, 48), (3, 4)]
     viewer.layers[1].translate = (0, 500, 500)
     assert "lies outside" in press(panel)
+
+
+def test_a_videos_uneven_times_are_kept_unless_the_layer_is_given_another_rate(
+    viewer, open_panel, press, tmp_path
+):
+    times, loop = (0.0, 0.04, 0.2), np.full((3, 32, 32), 90, np.uint8)
+    nd.write(tmp_path / "a.mp4", nd.Scan(loop, axes="TYX", frame_time=0.1, _details=Details(times=times)))
+    (source,) = viewer.open(tmp_path / "a.mp4", plugin="napari-despeckle")
+    viewer.add_labels(np.ones((32, 32), np.uint8))
+    panel = open_panel("Measure")
+    press(panel)
+    assert [row.time_s for row in panel.measured.rows] == pytest.approx(times, abs=1e-3)
+    source.scale = (2, 1, 1)
+    press(panel)
+    assert [row.time_s for row in panel.measured.rows] == [0, 2, 4]

@@ -70,13 +70,16 @@ def test_labels_as_the_scan_area_count_where_they_lie_in_the_world(viewer, open_
 
 
 def test_a_volume_over_time_with_channels_gives_what_the_library_gives(viewer, open_panel, press):
-    data = np.stack([np.stack([LOOP, 40 * LOOP[::-1]])] * 2)
+    data = np.stack([np.stack([loop, 40 * loop[::-1]]) for loop in (LOOP, np.roll(LOOP, 1, axis=0))])
     scan = nd.Scan(data, axes="TCZYX", spacing=(2, 1, 1))
     viewer.add_image(data, axis_labels=tuple("tczyx"), scale=(1, 1, 2, 1, 1), rgb=False)
     panel = open_panel()
-    panel.settings.method.value, panel.settings.stack.value = "rof", "volume"
-    press(panel)
-    assert np.array_equal(viewer.layers[1].data, nd.despeckle(scan, "rof", stack="volume"))
+    panel.settings.method.value = "rof"
+    for stack in ("frames", "time", "volume"):
+        del viewer.layers[1:]
+        panel.settings.stack.value = stack
+        press(panel)
+        assert np.array_equal(viewer.layers[1].data, nd.despeckle(scan, "rof", stack=stack))
     press(panel, panel.area_button)
     press(panel, panel.inspection.loss_button)
     assert viewer.layers[-1].data.shape == data.shape
@@ -110,6 +113,14 @@ def test_what_a_layer_declares_is_obeyed_and_passed_on_to_its_result(viewer, ope
     panel.layer.value = viewer.layers[1]
     assert "despeckled already" in press(panel)
     assert (viewer.layers[3].data[:, ::7, ::5] == 77).all()
+
+
+def test_a_file_that_napari_opened_itself_is_known_as_one_of_our_results(viewer, open_panel, press, tmp_path):
+    nd.write(tmp_path / "a.tif", LOOP[0], recipe=nd.Recipe("lee"))
+    viewer.open(tmp_path / "a.tif", plugin="napari")
+    panel = open_panel()
+    panel.settings.method.value = "median"
+    assert "despeckled already" in press(panel)
 
 
 def test_a_loaded_recipe_keeps_its_revision_until_the_method_changes(viewer, open_panel, press):

@@ -15,7 +15,8 @@ from ...pipeline.recipe import Recipe
 from ...pipeline.tiling import extent
 from ...screen.declared import Declared
 from ...workflows.frames import Frame
-from ..reader import METADATA_VERSION, declared_of, with_levels
+from ..reader import METADATA_VERSION, with_levels
+from .origin import declared_by, paths_of
 
 TRANSFORM = ("scale", "translate", "rotate", "shear", "affine")
 _PLACEMENT = (*TRANSFORM, "axis_labels", "units")
@@ -96,9 +97,6 @@ class View:
         )
         state = layer.as_layer_data_tuple()[1]
         settings = {name: state[name] for name in _PLACEMENT + _LOOK}
-        paths = layer.metadata.get(KEY, {}).get("paths") or [
-            str(path) for path in [layer.source.path] if path
-        ]
         order = [*order[:-2], *sorted(order[-2:])]
         unit = (viewer.layers.extent.units or layer.units)[order[-1] - layer.ndim]
         view = cls(
@@ -110,8 +108,8 @@ class View:
             matrix,
             point,
             settings,
-            paths,
-            declared_of(layer),
+            paths_of(layer),
+            declared_by(layer, tuple(image.shape)),
             f"{unit:~}",
         )
         declared = replace(

@@ -43,6 +43,7 @@ def compare(view: View, setup: Setup, runner: Runner) -> Bench:
         drawing.regions(view) if drawing else Regions(),
         setup.clean.picture_on(view) if setup.clean else None,
         drawing.line(view) if drawing else None,
+        setup.clean.data.dtype.name if setup.clean else "",
     )
     return Bench(view, setup, Comparison.of(trial, runner))
 

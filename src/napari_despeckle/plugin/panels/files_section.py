@@ -15,7 +15,7 @@ from ...pipeline.recipe_file import from_dict, save_recipe, to_python
 from ...solvers.engine.runner import Runner
 from ...workflows.results import load_recipe
 from ..canvas.view import full_data, role_of
-from ..reader import scan_of
+from ..reader import scan_with
 from ..widgets.controls import Fold, row
 from ..widgets.dialogs import ask_where_to_save, writable_formats
 from .folder_section import FolderSection
@@ -93,12 +93,14 @@ class FilesSection:
         if not target:
             return
         (path, may_overwrite), metadata = target, layer.metadata[KEY]
-        scan = replace(scan_of(layer, full_data(layer)), _origin={"recipe": metadata["recipe"]})
+        settings, data = layer.as_layer_data_tuple()[1], full_data(layer)
         dtype = (
             metadata.get("dtype") if format_to_write(path).dtypes and role_of(layer) != "residual" else None
         )
 
         def job(runner: Runner) -> None:
+            scan = replace(scan_with(settings, data), _origin={"recipe": metadata["recipe"]})
+
             def parts() -> Any:
                 for box, values in parts_of(scan._pixels):
                     runner.report(box[0].start / len(scan._pixels))

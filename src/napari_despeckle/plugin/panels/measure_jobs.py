@@ -1,9 +1,10 @@
 """What the Measure panel does off the window's thread."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from skimage.draw import polygon
 from ..._arrays import Array, Box
 from ...solvers.engine.runner import Runner
 from ...workflows.frames import picture_in
-from ...workflows.measuring import Frames, Picture, Pixels, Row, labelled, measure
+from ...workflows.measuring import Frames, Picture, Pixels, Row, frame_times, labelled, measure
+from ..canvas.origin import scan_in
 from ..canvas.regions import Drawing, Overlay
 from ..canvas.view import View, as_one_matrix
 
@@ -37,13 +39,22 @@ def pixel_area(view: View) -> tuple[float, Any]:
     return (float(area.m_as(units[columns] ** 2)), units[columns]) if area.check("[area]") else (1.0, None)
 
 
+def _times_of(view: View, axis: int) -> Sequence[float] | None:
+    step, count = view.settings["scale"][axis] * view.settings["units"][axis], view.image.shape[axis]
+    if not step.check("[time]"):
+        return None
+    seconds = abs(step.m_as("s"))
+    # A layer's scale cannot hold uneven times. They count unless it has been given another rate.
+    scan = scan_in(Path(view.paths[0])) if view.paths else None
+    if scan and len(scan._details.times) == count and math.isclose(seconds, scan.frame_time or 0):
+        return frame_times(scan)
+    return [frame * seconds for frame in range(count)]
+
+
 def _frames_of(view: View) -> Frames:
     area, unit = pixel_area(view)
-    axis, times = view.time_axis if view.has_time else None, None
-    if axis is not None and (step := view.settings["scale"][axis] * view.settings["units"][axis]).check(
-        "[time]"
-    ):
-        times = [frame * abs(step.m_as("s")) for frame in range(view.image.shape[axis])]
+    axis = view.time_axis if view.has_time else None
+    times = None if axis is None else _times_of(view, axis)
     pixel_mm2 = math.nan if unit is None else (area * unit**2).m_as("mm**2")
     channel = None if view.rgb else view.channel_axis
     return Frames(view.layout, axis, channel, times, pixel_mm2, view.declared.no_data)

@@ -9,10 +9,10 @@ from magicgui.widgets import ProgressBar, PushButton
 from napari.layers import Image
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
-    QAbstractItemView,
     QFrame,
     QHBoxLayout,
     QScrollArea,
+    QSizePolicy,
     QTabWidget,
     QVBoxLayout,
     QWidget,
@@ -22,13 +22,13 @@ from ..canvas.regions import add_shapes_layer, is_drawing
 from ..canvas.view import View, role_of
 from ..widgets.controls import LayerChoice, text_label
 from ..widgets.dialogs import ask_where_to_save
-from ..widgets.plot import Plot
 from ..widgets.task import EXPECTED, Job, Task
 from ..widgets.wording import plain
 
 #: The roles of layers that have not been despeckled.
 UNTOUCHED = (None, "speckled")
 WARNING, ERROR = "#f5a623", "#e5484d"
+_GROWING = (QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
 
 
 class Panel(QWidget):
@@ -92,10 +92,8 @@ class Panel(QWidget):
         for title, widgets in pages.items():
             layout = QVBoxLayout(page := QWidget())
             layout.setContentsMargins(3, 6, 3, 3)
-            for widget in widgets:
-                layout.addWidget(
-                    getattr(widget, "native", widget), isinstance(widget, QAbstractItemView | Plot)
-                )
+            for native in (getattr(widget, "native", widget) for widget in widgets):
+                layout.addWidget(native, native.sizePolicy().verticalPolicy() in _GROWING)
             tabs.addTab(page, title)
         self.body.addWidget(tabs)
         return tabs

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from napari.utils.theme import get_theme
+from qtpy.QtWidgets import QSizePolicy
 
 Curves = Mapping[str, tuple[Any, Any]]
 
@@ -15,6 +16,7 @@ class Plot(FigureCanvasQTAgg):
     def __init__(self, viewer: Any, subscribe: Callable[..., None], hint: str) -> None:
         super().__init__(Figure(figsize=(3, 1.7), layout="constrained"))
         self.setMinimumHeight(170)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self._viewer, self._hint = viewer, hint
         subscribe(viewer.events.theme, self._redraw)
         self.show_curves({}, "")

@@ -1,0 +1,33 @@
+"""Each figure without a reference, on the truth, a good result, an untouched one and a smeared one."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import napari_despeckle as nd
+from napari_despeckle import metrics
+from napari_despeckle.workflows.figures import COLUMNS
+
+from helpers import speckled
+
+NOISY, CLEAN = speckled(nd.Noise("gamma", 0.4, (3, 3)), 160)
+TARGET, BACKGROUND = np.zeros((2, 160, 160), bool)
+TARGET[46:66, 54:74] = BACKGROUND[10:90, 130:140] = True
+#: Lower is better in each.
+FAULTS = {
+    "Residual excess": lambda result: abs(metrics.residual_excess(NOISY, result) - 1),
+    "ENL": lambda result: -metrics.enl(result, BACKGROUND),
+    "Speckle index": lambda result: metrics.speckle_index(result, BACKGROUND),
+    "CNR": lambda result: -metrics.cnr(result, TARGET, BACKGROUND),
+    "gCNR": lambda result: -metrics.gcnr(result, TARGET, BACKGROUND),
+    "Edges kept": lambda result: abs(metrics.edge_preservation(NOISY, result) - 1),
+    "Structure lost": lambda result: metrics.residual_structure(NOISY, result),
+    "Ratio mean": lambda result: abs(metrics.ratio_statistics(NOISY, result)[0] - 1),
+}
+
+
+@pytest.mark.parametrize("title", FAULTS)
+def test_a_table_shows_a_score_only_if_it_puts_both_good_pictures_before_both_bad_ones(title):
+    good = [FAULTS[title](picture) for picture in (CLEAN, nd.restore(NOISY, "rof").denoised)]
+    bad = [FAULTS[title](picture) for picture in (NOISY, ndimage.gaussian_filter(NOISY, 12))]
+    assert (max(good) < min(bad)) == any(column.title == title and column.group for column in COLUMNS)
