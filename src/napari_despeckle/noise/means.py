@@ -9,12 +9,10 @@ from ..network.centring import surrounding_mean
 WIDTH = 24.0
 
 
-def with_local_means(
-    source: Array, result: Array, inside: Mask, dark: float | None = None, width: float = WIDTH
-) -> Array:
+def with_local_means(source: Array, result: Array, inside: Mask, dark: float | None = None) -> Array:
     """What is missing is spread evenly, or in proportion to the light above `dark` if that is known."""
     missing = (source - result) * inside
     if dark is None:
-        return result + surrounding_mean(missing, inside, width)
+        return result + surrounding_mean(missing, inside, WIDTH)
     light = np.maximum(result - np.float32(dark), np.float32(1e-30))
-    return result + light * surrounding_mean(np.clip(missing, -light, 30 * light) / light, inside, width)
+    return result + light * surrounding_mean(np.clip(missing, -light, 30 * light) / light, inside, WIDTH)

@@ -17,13 +17,15 @@ from ..noise.zones import Window
 from ..screen.finder import Grey
 from ..solvers.engine.runner import Runner
 from .measuring import Measured
-from .neighbours import NEIGHBOURS, first_revision
+from .neighbours import first_revision
 from .neighbours.averaging import Averager
+from .neighbours.in_depth import InDepth
+from .neighbours.in_time import InTime
 from .recipe import Recipe
 from .resolution import at_resolution
 
 #: A volume is solved in one only if it has this many slices, at most this many pixels apart.
-_FEWEST_SLICES, _WIDEST_GAP = 6, 4
+_FEWEST_SLICES, _WIDEST_GAP = 6, 1.5
 #: Slices that lie more pixels than this apart do not help one another.
 _FURTHEST_SLICE = 8
 
@@ -58,7 +60,7 @@ class Solver:
     ) -> Iterator[tuple[int, Scene, Outcome]]:
         """For those `wanted` that are not flat. Several `greys` are neighbours in time."""
         scenes = [self._scene(grey.values, grey.inside, window, runner) for grey in greys]
-        return self._in_turn(scenes, wanted, NEIGHBOURS, runner)
+        return self._in_turn(scenes, wanted, InTime, runner)
 
     def _scene(self, values: Array, inside: Mask, window: Window, runner: Runner) -> Scene:
         brightness, noise = self.measured.brightness, self.noise
@@ -75,9 +77,9 @@ class Solver:
         )
 
     def _in_turn(
-        self, scenes: list[Scene], wanted: range, reach: int, runner: Runner
+        self, scenes: list[Scene], wanted: range, helping: type[Averager] | None, runner: Runner
     ) -> Iterator[tuple[int, Scene, Outcome]]:
-        average, brightness = self._averager(scenes, reach), self.measured.brightness
+        average, brightness = self._averager(scenes, helping), self.measured.brightness
         for done, index in enumerate(wanted):
             scene = replace(scenes[index], runner=runner.during(done / len(wanted), (done + 1) / len(wanted)))
             kept = scene.values if scene.inside.all() else scene.values[scene.inside]
@@ -87,15 +89,15 @@ class Solver:
             bounds = min(low, brightness.low), max(high, brightness.high)
             yield index, scene, replace(outcome, values=np.clip(outcome.values, *bounds))
 
-    def _averager(self, scenes: list[Scene], reach: int) -> Callable[[int], tuple[Array, Array]] | None:
-        if len(scenes) == 1 or not reach:
+    def _averager(
+        self, scenes: list[Scene], helping: type[Averager] | None
+    ) -> Callable[[int], tuple[Array, Array]] | None:
+        if len(scenes) == 1 or not helping:
             return None
         frames, masks = [scene.values for scene in scenes], [scene.inside for scene in scenes]
         if self.recipe.revision == 1:
             return first_revision.Averager(frames, masks, self.noise, self.measured.brightness).average
-        return Averager(
-            frames, masks, [scene.noise for scene in scenes], self.measured.brightness, reach
-        ).average
+        return helping(frames, masks, [scene.noise for scene in scenes], self.measured.brightness).average
 
     def _solved(self, scene: Scene) -> Outcome:
         if not self._current:
@@ -129,16 +131,16 @@ class Solver:
         return replace(outcome, values=np.array(kept))
 
     def _slice_by_slice(self, volume: Scene) -> Outcome:
-        """Slices help one another as frames do, which costs nothing where they are unlike."""
+        """Each is averaged with its neighbours first, which costs nothing where they are unlike."""
         slices = [
             self._scene(*pair, volume.window, volume.runner)
             for pair in zip(volume.values, volume.inside, strict=True)
         ]
         if volume.noise.grain:
             slices = [replace(s, noise=replace(s.noise, grain=grain_along(s.noise, 2))) for s in slices]
-        reach = min(int(_FURTHEST_SLICE * max(volume.spacing[1:]) / volume.spacing[0]), NEIGHBOURS)
+        helping = InDepth if volume.spacing[0] <= _FURTHEST_SLICE * max(volume.spacing[1:]) else None
         result, hardest = volume.values.copy(), Outcome(volume.values)
-        for index, _, outcome in self._in_turn(slices, range(len(slices)), reach, volume.runner):
+        for index, _, outcome in self._in_turn(slices, range(len(slices)), helping, volume.runner):
             result[index] = outcome.values
             if not hardest.history or hardest.history.converged:
                 hardest = outcome

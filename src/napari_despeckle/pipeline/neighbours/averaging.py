@@ -1,6 +1,7 @@
-"""Averages a frame with its neighbours, along the motion and only where they agree."""
+"""Averages a picture with its neighbours, as far as each is trusted at each pixel."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,68 +9,56 @@ import numpy as np
 from scipy import ndimage
 
 from ..._arrays import Array, Mask
-from ...noise.means import with_local_means
+from ...network.centring import surrounding_mean
+from ...noise.means import WIDTH, with_local_means
 from ...noise.model import MODELS, Noise
 from ...noise.spectrum import grain_area
 from ...noise.stabiliser import Brightness, stabiliser
-from ...solvers.coarse import halved
-from ...solvers.local.morphology import dilate, erode
-from ...solvers.local.warping import enlarged_by, warped
-from .motion import guide_of, places_in
 from .tuning import TUNING
 
 
-class _Vote(NamedTuple):
-    """A frame as it lies on the one being averaged."""
+class Vote(NamedTuple):
+    """A neighbour as it lies on the picture being averaged, and as bright as that."""
 
     values: Array
+    #: The same with noise of variance one.
     even: Array
     trust: Array
 
 
-def _deviation(values: Array) -> float:
+def deviation_of(values: Array) -> float:
     """Unmoved by a few large values, and by whole counts that are mostly equal."""
     return float(np.quantile(np.abs(values[:: 1 + values.size // 10_000]), 0.68))
 
 
 def noise_correlation(a: Array, b: Array) -> float:
     """Of stabilised pixels. Skewed or resampled noise looks a little narrower than it is."""
-    return 1.0 if a is b else max(1 - (1.15 * _deviation(a - b)) ** 2 / 2, 0.0)
+    return 1.0 if a is b else max(1 - (1.15 * deviation_of(a - b)) ** 2 / 2, 0.0)
 
 
-class Averager:
-    """Prepares some consecutive grey frames once, then averages any of them with its neighbours."""
+class Averager(ABC):
+    """Prepares some consecutive grey pictures once, then averages any of them with its neighbours."""
 
     def __init__(
-        self,
-        frames: Sequence[Array],
-        masks: Sequence[Mask],
-        noises: Sequence[Noise],
-        brightness: Brightness,
-        reach: int,
+        self, frames: Sequence[Array], masks: Sequence[Mask], noises: Sequence[Noise], brightness: Brightness
     ) -> None:
         self._frames, self._masks, self._noises = frames, masks, noises
-        self._brightness, self._reach, self._area = brightness, reach, grain_area(noises[0])
+        self._brightness, self._area = brightness, grain_area(noises[0])
         self._means = [
             f.mean(where=m, dtype=float) if m.any() else math.nan for f, m in zip(frames, masks, strict=True)
         ]
-        self._usable = [m.any() and np.ptp(f[m]) > 0 for f, m in zip(frames, masks, strict=True)]
-        evens = (
-            stabiliser(noise, brightness).forward(frame) for frame, noise in zip(frames, noises, strict=True)
-        )
-        self._guides = [guide_of(*pair, math.sqrt(self._area)) for pair in zip(evens, masks, strict=True)]
+        self._usable = {at for at, m in enumerate(masks) if m.any() and np.ptp(frames[at][m]) > 0}
+
+    @abstractmethod
+    def _votes(self, now: int, even: Array) -> list[Vote]:
+        """Those of the neighbours of picture `now`, whose stabilised values are `even`."""
 
     def average(self, now: int) -> tuple[Array, Array]:
-        """Frame `now` averaged, and the factor by which its noise fell at each pixel."""
+        """Picture `now` averaged, and the factor by which its noise fell at each pixel."""
         frame, inside = self._frames[now], self._masks[now]
-        votes = [_Vote(frame, self._even(now, frame), np.ones_like(frame))]
-        for direction in (-1, 1):
-            trust = np.ones_like(frame)
-            for other in range(now + direction, now + direction * (self._reach + 1), direction):
-                if 0 <= other < len(self._frames) and self._usable[other]:
-                    votes.append(self._vote(now, other, votes[0].even, trust))
-                    trust = votes[-1].trust
-        # Frames that repeat one another share one vote, and their noise does not average out.
+        own = Vote(frame, self._even(now, frame), np.ones_like(frame))
+        votes = [own, *self._votes(now, own.even)]
+        # Pictures that repeat one another share one vote, and their noise does not average out.
         some = np.flatnonzero(inside)[:: 1 + np.count_nonzero(inside) // 10_000]
         samples = [vote.even.take(some) for vote in votes]
         alike = np.array([[noise_correlation(a, b) for a in samples] for b in samples], np.float32)
@@ -80,56 +69,43 @@ class Averager:
         mean = frame + sum(
             weight * (vote.values - frame) for weight, vote in zip(weights, votes, strict=True)
         )
-        dark = 0.0 if MODELS[self._noises[now].model] == 1 else None
-        return with_local_means(frame, mean, inside, dark, TUNING.own_width), np.sqrt(variance)
+        return self._with_its_own_light(now, mean), np.sqrt(variance)
+
+    def _with_its_own_light(self, now: int, mean: Array) -> Array:
+        """Neighbours lend their detail, never their brightness."""
+        frame, inside = self._frames[now], self._masks[now]
+        if MODELS[self._noises[now].model] < 1:
+            return with_local_means(frame, mean, inside)
+        # A ratio of means. The mean of the ratios would be biased, since both are noisy.
+        own, lent = (surrounding_mean(np.maximum(v, 0) * inside, inside, WIDTH) for v in (frame, mean))
+        return mean * np.divide(own, lent, out=np.ones_like(own), where=lent > 0)
 
     def _even(self, now: int, values: Array) -> Array:
         return stabiliser(self._noises[now], self._brightness).forward(values)
 
     def _after_blur(self, width: float) -> float:
-        """The variance that a Gaussian blur leaves of stabilised noise."""
-        return self._area / (self._area + 4 * math.pi * width**2)
+        """The variance that halving and a Gaussian blur of this many pixels leave of stabilised noise."""
+        return self._area / (self._area + 4 * math.pi * (width**2 + TUNING.halving_blur**2))
 
-    def _vote(self, now: int, other: int, even: Array, nearer: Array) -> _Vote:
-        """What changed between this frame and a `nearer` one is not trusted in a further one either."""
-        blur = math.hypot(TUNING.guide_blur * max(math.sqrt(self._area), 2), 0.6)
-        places = places_in(
-            self._guides[other], self._guides[now], abs(other - now), self._after_blur(blur), even.shape
-        )
-        values, worth = self._as_bright(now, other, warped(self._frames[other], *places))
-        nearest = [np.rint(place).astype(np.intp) for place in places]
-        usable = self._masks[now].copy()
-        for at, size in zip(nearest, even.shape, strict=True):
-            usable &= (at >= 0) & (at < size)
-        if not self._masks[other].all():
-            usable &= erode(self._masks[other], 2).take(nearest[0] * even.shape[1] + nearest[1], mode="clip")
-        theirs = self._even(now, values)
-        if not usable.any():
-            return _Vote(values, theirs, np.zeros_like(even))
-        trust = np.minimum(self._agreement((theirs - even) * usable, usable) * np.float32(worth), nearer)
-        return _Vote(values, theirs, trust * usable)
-
-    def _as_bright(self, now: int, other: int, values: Array) -> tuple[Array, float]:
-        """Another frame's values at this one's brightness, and their worth: less if they are noisier."""
+    def _vote(self, now: int, other: int, values: Array, usable: Mask) -> Vote:
+        """Another picture's `values`, trusted less if they are noisier."""
         noise = self._noises[now]
         power, quieter = MODELS[noise.model], noise.sigma / self._noises[other].sigma
         mine, theirs = self._means[now] - noise.offset, self._means[other] - noise.offset
         if not power or min(mine, theirs) <= 0:
-            return values + np.float32(mine - theirs), min(quieter**2, 1)
-        gain = float(mine / theirs)
-        return (values - noise.offset) * gain + noise.offset, min((quieter * gain ** (power - 1)) ** 2, 1)
+            values = values + np.float32(mine - theirs)
+        else:
+            gain = float(mine / theirs)
+            values, quieter = (values - noise.offset) * gain + noise.offset, quieter * gain ** (power - 1)
+        return Vote(values, self._even(now, values), usable * np.float32(min(quieter**2, 1)))
 
-    def _agreement(self, difference: Array, usable: Mask) -> Array:
-        """One where two frames differ by no more than their noise, falling to zero where they clearly do."""
-        halves, known = halved(difference) / 4, halved(usable.astype(np.float32)) > 0
-        trust, (low, high) = np.ones_like(halves), TUNING.doubted
-        for scale in TUNING.scales:
-            width = scale * max(math.sqrt(self._area), 1.5)
-            local, expected = (
-                ndimage.gaussian_filter(halves, width / 2, truncate=3),
-                math.sqrt(2 * self._after_blur(math.hypot(width, 0.6))),
-            )
-            deviation = expected * float(np.clip(_deviation(local[known]) / expected, *TUNING.deviations))
-            excess = dilate(np.abs(local), max(round(width / 2), 1)) / deviation
-            trust *= np.clip((high - excess) / (high - low), 0, 1)
-        return enlarged_by(trust, (2, 2), difference.shape).clip(0, 1)
+    def _scores(self, halves: Array, known: Mask, scale: float, variance: float) -> tuple[Array, float]:
+        """A halved difference, blurred and in standard deviations of its noise; and the blur's width there.
+
+        `variance` is that of a pixel's difference, if the pictures' noises are independent.
+        """
+        width = scale * max(math.sqrt(self._area), 1.5)
+        local = ndimage.gaussian_filter(halves, width / 2, truncate=3)
+        expected = math.sqrt(variance * self._after_blur(width))
+        deviation = expected * float(np.clip(deviation_of(local[known]) / expected, *TUNING.deviations))
+        return local / np.float32(deviation), width / 2

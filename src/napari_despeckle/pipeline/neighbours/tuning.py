@@ -10,6 +10,8 @@ class Tuning:
     #: A guide is less its mean of this width, and blurred by this share of the grain.
     guide_width: float = 16
     guide_blur: float = 0.6
+    #: Halving a picture blurs it by about this much.
+    halving_blur: float = 0.6
     #: How far a block may move from frame to frame, beyond the motion of the whole.
     fastest: int = 16
     #: The whole frame has moved if that fits better by this many standard deviations.
@@ -22,10 +24,15 @@ class Tuning:
     scales: tuple[float, ...] = (0.8, 2, 4.5)
     #: Trust falls from one to zero between these differences, in standard deviations.
     doubted: tuple[float, float] = (2.6, 3.8)
+    #: The same where another neighbour differs by an alarming amount.
+    wary: tuple[float, float] = (1.0, 2.0)
+    alarming: tuple[float, float] = (4.0, 5.5)
+    #: Slices are compared at these scales, over so many of their widths, and their error counts this much.
+    depth_scales: tuple[float, ...] = (1.2, 2.5)
+    likeness_width: float = 3
+    caution: float = 0.4
     #: The bounds of a difference's measured deviation, over that of independent noise.
     deviations: tuple[float, float] = (0.3, 1.1)
-    #: Neighbours lend nothing that is coarser than this.
-    own_width: float = 24
 
 
 TUNING = Tuning()
