@@ -14,6 +14,7 @@ from ...noise.means import WIDTH, with_local_means
 from ...noise.model import MODELS, Noise
 from ...noise.spectrum import grain_area
 from ...noise.stabiliser import Brightness, stabiliser
+from ...solvers.coarse import halved
 from .tuning import TUNING
 
 
@@ -36,6 +37,15 @@ def noise_correlation(a: Array, b: Array) -> float:
     return 1.0 if a is b else max(1 - (1.15 * deviation_of(a - b)) ** 2 / 2, 0.0)
 
 
+def _block_sums(values: Array) -> Array:
+    return halved(values, (0, 1) * 4).ravel()
+
+
+def _median(values: Array, weights: Array) -> float:
+    order = np.argsort(values)
+    return float(values[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
+
+
 class Averager(ABC):
     """Prepares some consecutive grey pictures once, then averages any of them with its neighbours."""
 
@@ -44,9 +54,6 @@ class Averager(ABC):
     ) -> None:
         self._frames, self._masks, self._noises = frames, masks, noises
         self._brightness, self._area = brightness, grain_area(noises[0])
-        self._means = [
-            f.mean(where=m, dtype=float) if m.any() else math.nan for f, m in zip(frames, masks, strict=True)
-        ]
         self._usable = {at for at, m in enumerate(masks) if m.any() and np.ptp(frames[at][m]) > 0}
 
     @abstractmethod
@@ -91,12 +98,15 @@ class Averager(ABC):
         """Another picture's `values`, trusted less if they are noisier."""
         noise = self._noises[now]
         power, quieter = MODELS[noise.model], noise.sigma / self._noises[other].sigma
-        mine, theirs = self._means[now] - noise.offset, self._means[other] - noise.offset
-        if not power or min(mine, theirs) <= 0:
-            values = values + np.float32(mine - theirs)
-        else:
-            gain = float(mine / theirs)
-            values, quieter = (values - noise.offset) * gain + noise.offset, quieter * gain ** (power - 1)
+        if usable.any():
+            counts = _block_sums(usable.astype(np.float32))
+            mine, theirs = (_block_sums((v - noise.offset) * usable) for v in (self._frames[now], values))
+            # Medians, so that a thing which moves or lights up does not pass for a change of the light.
+            if power and (lit := (mine > 0) & (theirs > 0)).any():
+                gain = _median(mine[lit] / theirs[lit], mine[lit] + theirs[lit])
+                values, quieter = (values - noise.offset) * gain + noise.offset, quieter * gain ** (power - 1)
+            else:
+                values = values + _median((mine - theirs) / np.maximum(counts, 1), counts)
         return Vote(values, self._even(now, values), usable * np.float32(min(quieter**2, 1)))
 
     def _scores(self, halves: Array, known: Mask, scale: float, variance: float) -> tuple[Array, float]:
