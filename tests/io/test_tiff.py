@@ -108,6 +108,18 @@ def test_bands_keep_their_layout_their_map_and_their_no_data(planar, path):
         assert np.array_equal(file.asarray(), bands)
 
 
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_a_fill_of_the_largest_float_stays_no_data(dtype, path):
+    fill, missing = np.finfo(dtype).min, GREY[0] > 240
+    tifffile.imwrite(path, np.where(missing, fill, GREY[0]), extratags=[(42113, "s", 0, str(fill), True)])
+    scan = nd.read(path)
+    nd.write(path.with_name("b.tif"), nd.restore(scan, "median").denoised, like=scan)
+    with tifffile.TiffFile(path.with_name("b.tif")) as file:
+        result, stated = file.asarray(), np.float32(file.pages[0].tags.valueof(42113))
+    assert np.array_equal(result == stated, missing)
+    assert 0 <= result[~missing].min() <= result.max() <= 240
+
+
 def test_no_measurement_is_rounded_to_no_data(path):
     tifffile.imwrite(path, np.uint8([[0, 1, 9]]), extratags=[(42113, "s", 0, "0", True)])
     nd.write(path.with_name("b.tif"), np.float32([[0, 0.2, np.nan]]), like=nd.read(path), dtype="u1")

@@ -32,11 +32,13 @@ def as_image(image: Sliceable) -> Sliceable:
 
 
 def as_float32(values: Array) -> Array:
-    """A float32 copy; of the modulus, if the values are complex."""
+    """A float32 copy; of the modulus, if the values are complex. A fill of the largest float stays one."""
     try:
         with np.errstate(over="raise"):
             return (np.abs(values) if values.dtype.kind == "c" else values).astype(np.float32)
     except FloatingPointError:
+        if values.dtype.kind == "f" and (fill := np.abs(values) == np.finfo(values.dtype).max).any():
+            return as_float32(np.where(fill, np.sign(values) * np.finfo(np.float32).max, values))
         raise ValueError(
             "image has values beyond float32's range of ±3e38; divide it by a constant first"
         ) from None
