@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -76,13 +76,21 @@ def as_loupas(scene: Scene) -> Recast:
 
 
 def as_log_gamma(scene: Scene, *, gentle: bool = False, mild: bool = False) -> Recast:
-    """log(u·η), where η has mean one and deviation σ. `back` takes log u.
+    forward, recast = to_log_gamma(scene, gentle=gentle, mild=mild)
+    return replace(recast, values=forward(scene.values))
 
-    For log-compressed scans this undoes the compression, as far as the measured skew suggests.
+
+def to_log_gamma(
+    scene: Scene, *, gentle: bool = False, mild: bool = False
+) -> tuple[Callable[[Array], Array], Recast]:
+    """The map to log(u·η), where η has mean one and deviation σ, and the recast without its values.
+
+    `back` takes log u. For log-compressed scans this undoes the compression, as far as the measured skew
+    suggests.
     `gentle` goes only to the amplitude, whose noise is nearly Gaussian, and keeps linear data as they are.
     `mild` keeps σ below a quarter and adds little range, for models that cope with no more.
     """
-    additive = as_additive(scene)
+    stable = stabiliser(scene.noise, scene.brightness)
     if MODELS[scene.noise.model] == 1:
         speckle = in_logarithms(scene.noise)
         power = speckle.scale if gentle else 1.0
@@ -100,13 +108,10 @@ def as_log_gamma(scene: Scene, *, gentle: bool = False, mild: bool = False) -> R
         )
     unit = LogSpeckle(speckle.looks, power)
     gain, offset = unit.deviation, unit.log_moment(power) - unit.mean
-    return Recast(
-        additive.values * gain,
-        unit.variation(power),
-        lambda w: additive.back((w - offset) / gain),
-        notes,
-        offset,
+    recast = Recast(
+        np.empty(0), unit.variation(power), lambda w: stable.back((w - offset) / gain), notes, offset
     )
+    return lambda values: stable.forward(values) * gain, recast
 
 
 def as_gamma(scene: Scene, *, gentle: bool = False, mild: bool = False) -> Recast:

@@ -1,4 +1,4 @@
-"""The stages of Auto and Non-local. Each takes and gives logarithms, in which speckle is even.
+"""The stages of Wiener and Non-local. Each takes and gives logarithms, in which speckle is even.
 
 The Wiener filters themselves act on the linear values. There the noise has no deep nulls, and an
 average is unbiased.
@@ -7,7 +7,7 @@ average is unbiased.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,22 +15,21 @@ from .._arrays import Array
 from ..noise.model import grain_along
 from ..noise.spectrum import grain_area, line_spectrum
 from ..noise.zones import cell_spectra
-from ..solvers.coarse import box_mean, enlarged, extend, reduced
+from ..solvers.coarse import box_mean, extend
+from ..solvers.engine.grid import Field, Grid
 from ..solvers.engine.runner import Runner
+from ..solvers.engine.sweep import visit
 from ..solvers.local.morphology import dilate, erode
+from ..solvers.patches.blending import BackToLogs, Linearise, Mix
+from ..solvers.patches.cells import SIDE, in_bands, lattice, moments, on_lattice, scale
 from ..solvers.patches.grouping import Search, collaborative_filter
-from ..solvers.patches.patch_means import patch_means
+from ..solvers.patches.patch_means import PatchMeans
 from ..solvers.patches.shrinkage import CELL, Spectra, wiener_filter, wiener_filter_3d
-from ..solvers.variational.fidelities import RoughLogGamma
-from ..solvers.variational.primal_dual import PrimalDual
-from ..solvers.variational.regularisers import total_variation
+from ..solvers.variational.pilot import Pilot
+from .domains import to_log_gamma
 from .scene import Scene
 
 _DEPTH_OF_A_BLOCK = 8
-#: Logarithms are kept within this, so that float32 can square the linear values.
-_LARGEST_LOG = 20
-#: A filter may dim a pixel to this share of the pilot, which keeps its logarithm finite.
-_DIMMEST = 0.3
 
 
 @dataclass(frozen=True)
@@ -93,10 +92,6 @@ def line(pair: tuple[float, float], x: float) -> float:
     return pair[0] + pair[1] * x
 
 
-def _linear(logs: Array) -> Array:
-    return np.exp(np.clip(logs, -_LARGEST_LOG, _LARGEST_LOG))
-
-
 def _ring(values: Array, at: tuple[Array, ...], radius: int) -> Array:
     """The second highest value on a square around each of some pixels.
 
@@ -108,125 +103,188 @@ def _ring(values: Array, at: tuple[Array, ...], radius: int) -> Array:
 
 
 class Refinement:
-    """Refines a total-variation pilot. `logs` are log(u·η), with η of mean one and deviation `sigma`."""
+    """Refines a total-variation pilot. It works on log(u·η), with η of mean one and deviation `sigma`.
 
-    def __init__(self, scene: Scene, logs: Array, sigma: float) -> None:
-        self._scene, self._logs, self.sigma = scene, logs, sigma * scene.strength
-        self._true_sigma = sigma
-        self._coarse = scene.area > TUNING.coarse_area and logs.ndim == 2
-        self._linear = _linear(logs)
-        self._level = scene.level * np.float32(self.sigma)
+    The stages pass fields of `grid`. Each field is a frame of memory, so none outlives its use.
+    """
 
-    def quick(self, runner: Runner) -> Array:
+    def __init__(self, scene: Scene) -> None:
+        forward, self._recast = to_log_gamma(scene, gentle=True)
+        self._scene, self._true_sigma = scene, self._recast.sigma
+        self.sigma = self._true_sigma * scene.strength
+        self.grid = Grid(scene.inside, scene.spacing)
+        self._coarse = scene.area > TUNING.coarse_area and scene.values.ndim == 2
+        self._level = np.broadcast_to(scene.level, scene.values.shape)
+        #: In each 4 × 4 square, a factor on the noise level that the pilot finds.
+        self._boost = np.ones((), np.float32)
+        self._logs = self.grid.field()
+        logs = self.grid.picture(self._logs)
+        self._in_bands(lambda band: np.copyto(logs[band], forward(scene.values[band])))
+
+    def quick(self, runner: Runner) -> Field:
         """The pilot, a sliding Wiener filter, and non-local means to sharpen what cosines leave soft."""
-        scene = self._scene
-        pilot, boost = self._pilot(runner.during(0, 0.4))
-        self._level = self._level * enlarged(boost**TUNING.boost_carried, pilot.shape)
+        pilot = self._pilot(runner.during(0, 0.4))
         spectra, filtering = self._spectra(16), runner.during(0.4, 0.8)
-        if pilot.ndim == 2:
-            strides = (8 if self._coarse else 4, 4)
-            guess = self._filtered(
-                pilot, partial(wiener_filter, spectra=spectra, strides=strides, runner=filtering)
-            )
-        else:
-            through = line_spectrum(_DEPTH_OF_A_BLOCK, grain_along(scene.noise, 3)[0])
-            guess = self._filtered(
-                pilot, partial(wiener_filter_3d, spectra=spectra, through=through, runner=filtering)
-            )
+
+        def sliding(data: Array, linear: Array, level: Array, out: Array) -> None:
+            if data.ndim == 2:
+                wiener_filter(data, linear, level, spectra, (8 if self._coarse else 4, 4), filtering, out=out)
+            else:
+                through = line_spectrum(_DEPTH_OF_A_BLOCK, grain_along(self._scene.noise, 3)[0])
+                out[...] = wiener_filter_3d(data, linear, level, spectra, through, filtering)
+
+        # The pilot is done with the mask's field.
+        guess = self._filtered(pilot, sliding, self.grid.stencil.inside)
         runner.report(0.8)
-        return extend(
-            guess + TUNING.means_share * (self._averaged(pilot, guess, runner) - guess), scene.inside
-        )
+        self._sharpen(guess, pilot, runner)
+        return self._extended(guess)
 
-    def grouped(self, pilot: Array, size: int, search: Search, runner: Runner) -> Array:
-        spectra = self._spectra(size)
-        return self._filtered(
-            pilot, lambda f, u, level: collaborative_filter(f, u, level, pilot, spectra, search, runner)
-        )
+    def grouped(self, pilot: Field, size: int, search: Search, runner: Runner) -> Field:
+        guide, spectra = self.grid.picture(pilot), self._spectra(size)
 
-    def thresholded(self, guess: Array, search: Search, runner: Runner) -> Array:
-        """A second opinion that owes the pilot only its groups, and so finds texture that it lost."""
-        gap = np.where(self._scene.inside, self._logs - guess, 0)
+        def in_groups(data: Array, linear: Array, level: Array, out: Array) -> None:
+            level = on_lattice(level, *map(np.arange, data.shape))
+            out[...] = collaborative_filter(data, linear, level, guide, spectra, search, runner)
+
+        return self._filtered(pilot, in_groups, self.grid.field())
+
+    def thresholded(self, first: Field, search: Search, runner: Runner) -> Field:
+        """A second opinion that owes the first only its groups, and so finds texture that it lost."""
+        guess = self.grid.picture(first)
+        gap = np.where(self._scene.inside, self.grid.picture(self._logs) - guess, 0)
         tame = np.minimum(gap, math.log1p(TUNING.linear_reach * self._true_sigma))
-        data = guess + np.expm1(tame) + (gap - tame)
+        data, level = guess + np.expm1(tame) + (gap - tame), self._noise_level(slice(0, len(guess)))
         threshold = line(TUNING.threshold, self._true_sigma)
-        return collaborative_filter(
-            data, guess, self._level, guess, self._spectra(8), search, runner, threshold
+        return self.grid.field(
+            collaborative_filter(data, guess, level, guess, self._spectra(8), search, runner, threshold)
         )
 
-    def with_points(self, result: Array) -> Array:
-        """Give back the bright points that speckle is very unlikely to have made."""
+    def finished(self, field: Field) -> Array:
+        """In the scene's units, with the bright points that speckle is very unlikely to have made."""
+        smooth, logs = self.grid.picture(field), self.grid.picture(self._logs)
         limit = math.log1p(self.sigma * line(TUNING.point_height, self._true_sigma**2))
-        gap, grain = self._logs - result, min(max(grain_along(self._scene.noise, 2)), TUNING.widest_point)
+        grain = min(max(grain_along(self._scene.noise, 2)), TUNING.widest_point)
         # The result rises under strong targets, so they are also held against the level around them:
         # loosely against the floor of a whole cluster, and strictly against a lone point's ring.
-        floor = dilate(erode(result[..., ::2, ::2], 2 + round(grain / 2)), 3 + round(grain / 2))
-        height = self._logs - floor.repeat(2, -1).repeat(2, -2)[..., : gap.shape[-2], : gap.shape[-1]]
-        level = np.broadcast_to(self._scene.level, gap.shape)
-        at = np.nonzero((gap > 0) & (np.maximum(gap, height / TUNING.over_floor_considered) > limit * level))
-        lone = self._logs[at] - _ring(result, at, 2 + round(grain))
-        unlikely = (
-            np.max([gap[at], height[at] / TUNING.over_floor, lone / TUNING.over_ring], axis=0) / level[at]
-        )
-        result = result.copy()
-        result[at] += gap[at] * np.clip((unlikely - limit) * (1 / TUNING.point_ramp / limit), 0, 1)
+        floor = dilate(erode(smooth[..., ::2, ::2], 2 + round(grain / 2)), 3 + round(grain / 2))
+        result = np.empty(smooth.shape, np.float32)
+
+        def finish(band: slice) -> None:
+            values, level = smooth[band].copy(), self._level[band]
+            gap, height = logs[band] - values, logs[band] - _enlarged_band(floor, 2, band, values.shape)
+            high = np.maximum(gap, height * (1 / TUNING.over_floor_considered)) > limit * level
+            at = np.unravel_index(np.flatnonzero(high & (gap > 0)), gap.shape)
+            if len(at[0]):
+                lone = logs[band][at] - _ring(smooth, (at[0] + band.start, *at[1:]), 2 + round(grain))
+                unlikely = np.max([gap[at], height[at] / TUNING.over_floor, lone / TUNING.over_ring], axis=0)
+                values[at] += gap[at] * np.clip((unlikely / level[at] / limit - 1) / TUNING.point_ramp, 0, 1)
+            result[band] = self._recast.back(values)
+
+        self._in_bands(finish)
         return result
+
+    def _in_bands(self, job: Callable[[slice], object]) -> None:
+        in_bands(job, self.grid.shape, self._scene.runner)
+
+    def _extended(self, field: Field) -> Field:
+        """In place. Bands start at multiples of the widest square that `extend` uses."""
+        picture, inside = self.grid.picture(field), self._scene.inside
+        if not inside.all():
+            self._in_bands(lambda band: np.copyto(picture[band], extend(picture[band], inside[band])))
+        return field
+
+    def _noise_level(self, band: slice, factor: float = 1) -> Array:
+        level = self._level[band]
+        return level * _enlarged_band(self._boost * np.float32(self.sigma * factor), SIDE, band, level.shape)
 
     def _spectra(self, size: int) -> Spectra:
         return Spectra(*cell_spectra(self._scene.noise, self._scene.window, CELL, size))
 
-    def _pilot(self, runner: Runner) -> tuple[Array, Array]:
-        """Total variation, stronger where its first steps find nothing; and that factor, on the coarse grid.
+    def _pilot(self, runner: Runner) -> Field:
+        """Total variation, stronger where its first steps find nothing.
 
         The number of steps is fixed, so that a pixel's result depends on its surroundings alone.
         """
-        scene, grid, sigma = self._scene, self._scene.grid, self._true_sigma
-        weight = TUNING.pilot_weight * sigma * (1 + TUNING.pilot_growth * sigma) * scene.smoothing
-        prior = total_variation(grid, scene.level * weight)
-        engine = PrimalDual(grid, RoughLogGamma(grid.field(self._logs)), prior, self._logs)
-        engine.solve(runner.during(0, 0.4), 1.0, 0.0, TUNING.pilot_steps[0])
-        early = extend(engine.result, scene.inside)
-        means = reduced(early)
-        within = reduced(np.square(early - enlarged(means, early.shape)))
-        variance = box_mean(within + np.square(means, dtype=float), 3) - np.square(
-            box_mean(means.astype(float), 3)
-        )
-        unevenness = 1 + np.maximum(variance, 0) / (TUNING.half_flat * sigma) ** 2
+        scene, grid, sigma = self._scene, self.grid, self._true_sigma
+        usual = TUNING.pilot_weight * sigma * (1 + TUNING.pilot_growth * sigma) * scene.smoothing
+        weight, weights = grid.stencil.inside, grid.picture(grid.stencil.inside)
+        self._in_bands(lambda band: np.multiply(weights[band], self._level[band] * usual, out=weights[band]))
+        pilot = Pilot(grid, self._logs, weight)
+        pilot.advance(TUNING.pilot_steps[0], runner.during(0, 0.4))
+        means, within = moments(grid, self._extended(pilot.u), runner)
+        exact = means.astype(float)
+        variance = box_mean(within + np.square(exact), 3) - np.square(box_mean(exact, 3))
+        unevenness = 1 + np.maximum(variance, 0, dtype=np.float32) / (TUNING.half_flat * sigma) ** 2
         boost = (TUNING.boost[0] + TUNING.boost[1] / unevenness).astype(np.float32)
-        grid.picture(prior.weight)[...] *= enlarged(boost, early.shape)
-        engine.solve(runner.during(0.4, 1), 1.0, 0.0, TUNING.pilot_steps[1])
-        return extend(engine.result, scene.inside), boost
+        scale(grid, weight, boost, runner)
+        pilot.advance(TUNING.pilot_steps[1], runner.during(0.4, 1))
+        self._boost = boost**TUNING.boost_carried
+        return self._extended(pilot.u)
 
-    def _filtered(self, pilot: Array, wiener: Callable[[Array, Array, Array], Array]) -> Array:
-        """Apply ``wiener(data, pilot, level)`` to the linear values."""
-        linear = _linear(pilot)
-        power = enlarged(box_mean(reduced(linear * linear), 3), pilot.shape)
-        data = (
-            self._linear if self._scene.inside.all() else np.where(self._scene.inside, self._linear, linear)
-        )
-        ratio = wiener(data, linear, self._level * np.sqrt(power)) / linear
-        # Beside something far brighter, the cosines' ripples outweigh the signal: keep the pilot there.
-        outshone = np.minimum(power / np.square(TUNING.outshone * linear), 1e6)
-        return pilot + np.log(np.maximum(ratio, _DIMMEST)) / (1 + outshone * outshone)
+    def _filtered(
+        self, pilot: Field, wiener: Callable[[Array, Array, Array, Array], None], out: Field
+    ) -> Field:
+        """Apply ``wiener(data, pilot, level on the lattice, out)`` to the linear values."""
+        grid, runner, inside = self.grid, self._scene.runner, self._scene.inside
+        data, linear = grid.blank(), grid.blank()
+        visit(Linearise(self._logs, pilot, data, linear), grid, runner)
+        if not inside.all():
+            np.copyto(grid.picture(data), grid.picture(linear), where=~inside)
+        means, within = moments(grid, linear, runner)
+        power = box_mean(np.maximum(within, 0) + means * means, 3)
+        rows, columns = map(lattice, grid.shape[-2:])
+        level = (self._boost * np.float32(self.sigma) * np.sqrt(power))[..., rows // SIDE, :][
+            ..., columns // SIDE
+        ]
+        level *= self._level[..., rows, :][..., columns]
+        wiener(grid.picture(data), grid.picture(linear), level, grid.picture(out))
+        glare = data
+        glare.fill(TUNING.outshone**-2)
+        scale(grid, glare, power, runner)
+        visit(BackToLogs(out, pilot, linear, glare), grid, runner)
+        return out
 
-    def _averaged(self, pilot: Array, guess: Array, runner: Runner) -> Array:
-        scene, ndim = self._scene, pilot.ndim
-        grain = np.minimum(grain_along(scene.noise, ndim), TUNING.widest_grain)
-        # Neighbours fill a disc or a ball, and a patch is the pixel with those that touch it.
-        cube = np.indices((9,) * ndim).reshape(ndim, -1).T - 4
-        squares = np.square(cube).sum(axis=1)
-        thinned = self._coarse & (squares > 2) & (cube.sum(axis=1) % 2 == 1)
-        neighbours = cube[(squares <= (20 if ndim == 2 else 5)) & ~thinned]
-        patch = cube[squares <= (2 if ndim == 2 else 1)]
-        means = patch_means(
-            (1 - TUNING.data_share) * _linear(guess) + TUNING.data_share * self._linear,
-            (1 - TUNING.pilot_share) * guess + TUNING.pilot_share * pilot,
+    def _sharpen(self, guess: Field, pilot: Field, runner: Runner) -> None:
+        """Move the guess towards its non-local means. It uses up the pilot."""
+        scene, grid, ndim = self._scene, self.grid, self.grid.ndim
+        shares, values = np.float32([TUNING.data_share, TUNING.pilot_share]), grid.blank()
+        visit(Mix(self._logs, guess, pilot, values, *shares), grid, runner)
+        means = PatchMeans(
+            grid.picture(values),
+            grid.picture(pilot),
             scene.inside,
-            self._level * (TUNING.likeness * grain_area(scene.noise) ** TUNING.likeness_power),
-            np.rint(
-                neighbours * np.maximum(TUNING.neighbour_step * grain, TUNING.least_neighbour_step)
-            ).astype(np.int64),
-            np.rint(patch * np.maximum(TUNING.patch_step * grain, 1)).astype(np.int64),
-            runner,
+            *_displacements(grain_along(scene.noise, ndim), self._coarse),
         )
-        return np.log(np.maximum(means, 1e-30))
+        likeness = TUNING.likeness * grain_area(scene.noise) ** TUNING.likeness_power
+
+        def sharpen(band: slice) -> None:
+            if scene.inside[band].any():
+                result = grid.picture(guess)[band]
+                gap = means.logarithms(band, self._noise_level(band, likeness)) - result
+                gap *= np.float32(TUNING.means_share)
+                result += gap
+
+        self._in_bands(sharpen)
+
+
+def _enlarged_band(coarse: Array, side: int, band: slice, shape: tuple[int, ...]) -> Array:
+    """Each value over its square, in a range of the first axis that has this shape."""
+    rows = band if coarse.ndim == 3 else slice(band.start // side, -(-band.stop // side))
+    return coarse[rows].repeat(side, -1).repeat(side, -2)[..., : shape[-2], : shape[-1]]
+
+
+@lru_cache(maxsize=8)
+def _displacements(grain: tuple[float, ...], thin: bool) -> tuple[Array, Array]:
+    """The neighbours, which fill a disc or a ball, and a patch: the pixel with those that touch it."""
+    ndim, widths = len(grain), np.minimum(grain, TUNING.widest_grain)
+    cube = np.indices((9,) * ndim).reshape(ndim, -1).T - 4
+    squares = np.square(cube).sum(axis=1)
+    thinned = thin & (squares > 2) & (cube.sum(axis=1) % 2 == 1)
+    neighbours = cube[(squares <= (20 if ndim == 2 else 5)) & ~thinned]
+    patch = cube[squares <= (2 if ndim == 2 else 1)]
+    return (
+        np.rint(neighbours * np.maximum(TUNING.neighbour_step * widths, TUNING.least_neighbour_step)).astype(
+            int
+        ),
+        np.rint(patch * np.maximum(TUNING.patch_step * widths, 1)).astype(int),
+    )

@@ -3,7 +3,6 @@
 from ..noise.model import grain_along
 from ..solvers.patches.grouping import Search
 from .declaration import Options, Outcome, method
-from .domains import as_log_gamma
 from .refinement import TUNING, Refinement, line
 from .scene import Scene
 
@@ -11,16 +10,14 @@ from .scene import Scene
 @method("wiener", "Wiener", Options, "")
 def wiener(scene: Scene, options: Options) -> Outcome:
     """Shrinks each cosine by the measured spectrum. Each step can be explained, and it is the faster."""
-    recast = as_log_gamma(scene, gentle=True)
-    stages = Refinement(scene, recast.values, recast.sigma)
-    return Outcome(recast.back(stages.with_points(stages.quick(scene.runner))))
+    stages = Refinement(scene)
+    return Outcome(stages.finished(stages.quick(scene.runner)))
 
 
 @method("nonlocal", "Non-local", Options, "After Dabov, Foi, Katkovnik and Egiazarian (2007)", volumes=False)
 def nonlocal_groups(scene: Scene, options: Options) -> Outcome:
     """Wiener, refined by filtering groups of similar patches. Slow, and suited to repeated texture."""
-    recast = as_log_gamma(scene, gentle=True)
-    stages, runner = Refinement(scene, recast.values, recast.sigma), scene.runner
+    stages, runner = Refinement(scene), scene.runner
     down, across = (min(max(round(TUNING.lattice * width), 1), 4) for width in grain_along(scene.noise, 2))
     search = Search(
         members=16,
@@ -38,4 +35,4 @@ def nonlocal_groups(scene: Scene, options: Options) -> Outcome:
     large = stages.grouped(pilot, 16, search._replace(stride=8), runner.during(0.75, 1))
     result = first + line(TUNING.small_share, fine) * (small - first)
     result += line(TUNING.large_share, fine) * (large - first)
-    return Outcome(recast.back(stages.with_points(result)))
+    return Outcome(stages.finished(result))

@@ -47,7 +47,7 @@ def _stick_at(pictures: Sequence[Array], low: float, top: float) -> bool:
     for picture in pictures:
         places = np.flatnonzero((picture >= bar) & (picture < top))
         stride = 1 + len(places) // 20_000
-        lesser += stride * np.count_nonzero((_rings(picture, places[::stride]) < bar).all(axis=0))
+        lesser += stride * int((_rings(picture, places[::stride]) < bar).all(axis=0).sum())
     return bool(lesser < hot / 2)
 
 

@@ -93,18 +93,26 @@ class Grid:
 
     def field(self, values: Array | float = 0.0, padding: float | None = None) -> Field:
         """A new field. Unless stated, the padding repeats a constant, or is one around a picture."""
-        size = 2 * self.start + math.prod(self._padded)
         if padding is None:
             padding = 1.0 if isinstance(values, np.ndarray) else values
-        store = np.empty(size + 1024, np.float32)
-        # Align to a cache line, and stagger the fields so that they do not fight over cache sets.
-        self._fields += 1
-        skip = (self._fields * 5 * LANES - store.ctypes.data // 4) % 1024
-        field = store[skip : skip + size]
+        field = self.blank()
         field.fill(padding)
         if isinstance(values, np.ndarray) or values != padding:
             self.picture(field)[...] = values
         return field
+
+    def copy(self, field: Field) -> Field:
+        np.copyto(copy := self.blank(), field)
+        return copy
+
+    def blank(self) -> Field:
+        """A new field that holds anything, NaN included."""
+        size = 2 * self.start + math.prod(self._padded)
+        store = np.empty(size + 1024, np.float32)
+        # Align to a cache line, and stagger the fields so that they do not fight over cache sets.
+        self._fields += 1
+        skip = (self._fields * 5 * LANES - store.ctypes.data // 4) % 1024
+        return store[skip : skip + size]
 
     def vector(self) -> Vector:
         return tuple(self.field() for _ in self.shape)

@@ -4,14 +4,17 @@ The lanes are sixteen neighbouring blocks. To make their samples neighbours in m
 are first dealt out into as many piles as the stride.
 """
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES, Lanes, lanes_at, spread
+from ..engine.lanes import LANES, Lanes, lanes_at, maximum, spread
 from ..engine.runner import Runner
+from .cells import on_lattice
 from .dct import add, dct, dct_matrix, idct, put, scaled, take
 
 #: Side of the squares that share one noise spectrum. Crops at its multiples give the same result.
@@ -109,9 +112,21 @@ def _deal(picture: Array, rows: Array, columns: Array, dealt: Array) -> None:
             target[x] = source[columns[x]]
 
 
-def aligned(*shape: int) -> Array:
-    """Zeros that start at a cache line."""
-    store = np.zeros(int(np.prod(shape)) + LANES, np.float32)
+@kernel
+def _gather(sums: Array, weights: Array, columns: Array, result: Array) -> None:
+    """Normalise the blended blocks, and undo the dealing."""
+    for y in range(len(result)):
+        source, target = sums[y], result[y]
+        for x in range(0, len(source), LANES):
+            at = lanes_at(x)
+            source[at] = source[at] / maximum(weights[y][at], 1e-30)
+        for x in range(len(columns)):
+            target[x] = source[columns[x]]
+
+
+def aligned(*shape: int, allocate: Callable[..., Array] = np.zeros) -> Array:
+    """An array that starts at a cache line."""
+    store = allocate(math.prod(shape) + LANES, np.float32)
     skip = (-store.ctypes.data // 4) % LANES
     return store[skip : skip + store.size - LANES].reshape(shape)
 
@@ -129,10 +144,11 @@ def wiener_filter(
     runner: Runner,
     *,
     keep_means: bool = True,
+    out: Array | None = None,
 ) -> Array:
     """Shrink each block of `noisy` by the signal-to-noise ratio that `pilot` suggests.
 
-    `level` multiplies the noise's standard deviation at each pixel. The tables set the block size,
+    `level` multiplies the noise's standard deviation on the `lattice`. The tables set the block size,
     and blocks start every `strides` rows and columns.
     """
     height, width = noisy.shape
@@ -157,24 +173,22 @@ def wiener_filter(
     padded = np.arange(width) + lead
     gathered_columns = (padded % stride * pile + padded // stride).astype(np.uint32)
     centre_columns = np.clip(np.arange(blocks) * stride - lead + size // 2, 0, width - 1)
-    tables = spectra.tables.reshape(-1, size * size).astype(np.float32)
-    sources = [np.ascontiguousarray(picture, np.float32) for picture in (noisy, pilot)]
-    result = np.empty((height, width), np.float32)
+    tables = spectra.tables.reshape(-1, size * size).astype(np.float32, copy=False)
+    result = np.empty((height, width), np.float32) if out is None else out
 
     def filter_band(top: int, _: Runner) -> None:
         target = result[top : top + _BAND]
         starts = np.arange(top - lead, top + len(target), row_stride)
         rows = _mirrored(np.arange(starts[0], starts[-1] + size), height)
-        pictures, sums = aligned(2, len(rows), pitch), aligned(2, len(rows), pitch)
-        for source, dealt in zip(sources, pictures, strict=True):
+        pictures, sums = aligned(2, len(rows), pitch, allocate=np.empty), aligned(2, len(rows), pitch)
+        for source, dealt in zip((noisy, pilot), pictures, strict=True):
             _deal(source, rows, dealt_columns, dealt)
         centre_rows = np.clip(starts + size // 2, 0, height - 1)
-        levels = np.square(level[centre_rows][:, centre_columns], dtype=np.float32, order="C")
+        levels = np.square(on_lattice(level, centre_rows, centre_columns), dtype=np.float32, order="C")
         choice = spectra.choice[np.ix_(centre_rows // CELL, centre_columns[LANES // 2 :: LANES] // CELL)]
         scratch = aligned(4, size * pitch), aligned(2, size * size * LANES)
         _filter_band(layout, pictures, levels, tables, choice, *scratch, sums)
-        sums[0] /= np.maximum(sums[1], 1e-30)
-        _deal(sums[0], np.arange(len(target)) + lead, gathered_columns, target)
+        _gather(sums[0, lead:], sums[1, lead:], gathered_columns, target)
 
     for _ in runner.stream(filter_band, list(range(0, height, _BAND))):
         pass
@@ -192,7 +206,7 @@ def wiener_filter_3d(
     def filter_slab(first: int, inner: Runner) -> Array:
         planes = _mirrored(np.arange(first, first + depth), len(noisy))
         data, guess = (np.einsum("kz,zyx->kyx", cosines, volume[planes]) for volume in (noisy, pilot))
-        slab_level = np.broadcast_to(level, noisy.shape)[planes].mean(axis=0)
+        slab_level = level[planes].mean(axis=0)
         for k, variance in enumerate(through):
             tables = Spectra(spectra.tables * variance, spectra.choice)
             data[k] = wiener_filter(

@@ -69,6 +69,16 @@ class _Remember(NamedTuple):
         return 0.0
 
 
+def shrinking_steps(count: int, step: float, convexity: float, norm: float) -> tuple[list[Step], float]:
+    """A schedule that starts with a primal `step`, and the primal step that comes next."""
+    schedule = []
+    for _ in range(count):
+        theta = 1 / math.sqrt(1 + 2 * convexity * step)
+        schedule.append(Step(1 / (norm * step), step, theta))
+        step *= theta
+    return schedule, step
+
+
 class PrimalDual:
     """One problem and the state of its solution, `u`.
 
@@ -100,11 +110,7 @@ class PrimalDual:
 
     def advance(self, steps: int, runner: Runner) -> float:
         """Take some steps, and return the RMS change of u in the last one."""
-        schedule = []
-        for _ in range(steps):
-            theta = 1 / math.sqrt(1 + 2 * self.convexity * self.step)
-            schedule.append(Step(1 / (self._norm * self.step), self.step, theta))
-            self.step *= theta
+        schedule, self.step = shrinking_steps(steps, self.step, self.convexity, self._norm)
         scheme = _Iteration(
             self.grid.stencil, self.fidelity, self.regulariser, self.space, self.u, self._ahead
         )
