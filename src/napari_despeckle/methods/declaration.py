@@ -83,6 +83,10 @@ class Options:
         """Whether a part of the picture can be done alone. Not so if sums over the whole steer the method."""
         return True
 
+    def follows_a_sample(self) -> bool:
+        """Whether all those sums pass through the scene's `steering`, so that a sample can set them."""
+        return False
+
     def is_learned(self) -> bool:
         """Whether the network does the work. It judges the noise for itself, and sees one slice at a time."""
         return False

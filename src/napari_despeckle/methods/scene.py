@@ -1,6 +1,6 @@
 """What a method is given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from .._arrays import Array, Mask
@@ -10,6 +10,7 @@ from ..noise.stabiliser import Brightness
 from ..noise.zones import Window, zone_levels
 from ..solvers.engine.grid import Grid
 from ..solvers.engine.runner import Runner
+from .steering import Steering
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Scene:
     calm: Array | None = None
     #: For a learned method: the noise that the network finds by itself, over `noise`.
     found: float = 1.0
+    steering: Steering = field(default_factory=Steering)
 
     @cached_property
     def grid(self) -> Grid:

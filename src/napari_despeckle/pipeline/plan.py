@@ -16,6 +16,7 @@ from .layout import Layout, as_float32
 from .measuring import Question
 from .memory import require_memory
 from .recipe import VERSION, Recipe
+from .rehearsal import rehearsed
 from .solving import Solver
 from .survey import Survey, in_pane, survey
 from .tiling import Piece, Tiling, extent, is_large, within
@@ -68,7 +69,10 @@ class Plan:
         down, across = np.max([(1, 1), *(solver.steps for _, solver in self._solvers)], axis=0).tolist()
         # A frame whose noise is its own is measured whole.
         changing = any(solver.noise.texture.roughness for _, solver in self._solvers) and not is_large(layout)
-        self.tiling = Tiling(layout, in_time, options.is_local() and not changing, (down, across))
+        local = options.is_local()
+        if options.follows_a_sample() and is_large(layout) and recipe.revision > 1 and self._solvers:
+            self._solvers, local = rehearsed(self._solvers, image, layout, self._mask, known, runner), True
+        self.tiling = Tiling(layout, in_time, local and not changing, (down, across))
         self.recipe = replace(
             recipe,
             spacing=recipe.spacing or (1.0,) * len(layout.spatial),

@@ -8,14 +8,22 @@ import numpy as np
 from ...solvers.engine.sweep import Convergence, iterate
 from ...solvers.variational.fidelities import JinYang
 from ...solvers.variational.flow import Flow, LogarithmicLaw
-from ..declaration import Options, Outcome, method, option
+from ..declaration import Outcome, method, option
 from ..domains import as_loupas
 from ..scene import Scene
-from .variational import Minimising, max_iterations, positives, tv_engine, tv_weight, without_jin_yang_bias
+from .variational import (
+    Minimising,
+    Steered,
+    max_iterations,
+    positives,
+    tv_engine,
+    tv_weight,
+    without_jin_yang_bias,
+)
 
 
 @dataclass(frozen=True)
-class AdaptiveOptions(Options):
+class AdaptiveOptions(Steered):
     noise_in_greys: float = option(
         25.0,
         "The regulariser is not scale-free, so the picture is scaled until "
@@ -28,9 +36,6 @@ class AdaptiveOptions(Options):
         True, "Renew the fidelity's weight from the flow, as the paper does. Off is pure diffusion."
     )
     max_iterations: int = max_iterations(4000)
-
-    def is_local(self) -> bool:
-        return False
 
 
 @method("adaptive_tv", "Adaptive TV", AdaptiveOptions, "Chen, Zou, Chen, Kong, Ma and Li (2018)")
@@ -53,8 +58,8 @@ def adaptive_tv(scene: Scene, options: AdaptiveOptions) -> Outcome:
         flow.advance(steps, pull, scene.runner, haste)
         residual, work = flow.balance(scene.runner)
         if options.automatic_weight:
-            pull = 2 * max(work, 0) / (recast.sigma * scene.discrepancy) ** 2
-        remaining = 1 - math.sqrt(residual / target)
+            pull = scene.steering(2 * max(work, 0) / (recast.sigma * scene.discrepancy) ** 2)
+        remaining = scene.steering(1 - math.sqrt(residual / target))
         return remaining
 
     history = iterate(

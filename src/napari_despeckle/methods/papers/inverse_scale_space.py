@@ -16,7 +16,7 @@ from ...solvers.variational.spaces import FLOOR
 from ..declaration import Options, Outcome, method, option
 from ..domains import Recast, as_gamma, as_log_gamma
 from ..scene import Scene
-from .variational import Minimising, max_iterations, positives, tolerance, tv_engine, tv_weight
+from .variational import Minimising, Steered, max_iterations, positives, tolerance, tv_engine, tv_weight
 
 CITATION = "Shi and Osher (2008)"
 _PATH_LENGTH = 24
@@ -45,7 +45,7 @@ def _balance_point(a: float, b: float, mean: float, mean_square: float) -> float
 
 
 @dataclass(frozen=True)
-class InverseOptions(_Fidelity):
+class InverseOptions(Steered, _Fidelity):
     scheme: Literal["relaxed", "bregman", "log"] = option(
         "relaxed", "The relaxed flow, Bregman's iteration, or the relaxed flow of plain ROF on the logarithm."
     )
@@ -54,8 +54,8 @@ class InverseOptions(_Fidelity):
     path: bool = option(False, "Keep the results on the way from coarse to fine, for a single picture.")
     max_iterations: int = max_iterations(5000)
 
-    def is_local(self) -> bool:
-        return False
+    def follows_a_sample(self) -> bool:
+        return not self.path
 
 
 @method("inverse_scale_space", "Inverse scale space", InverseOptions, CITATION)
@@ -74,12 +74,12 @@ def inverse_scale_space(scene: Scene, options: InverseOptions) -> Outcome:
     bregman = options.scheme == "bregman"
     memory = Relaxed(fidelity, grid.field(), np.float32(0 if bregman else options.alpha * options.time_step))
     weight = tv_weight(scene, recast, 5.0 if bregman else 4.0) / np.float32(scene.strength)
-    engine = tv_engine(scene, memory, weight, start, step=options.time_step, convexity=0)
+    engine = tv_engine(scene, memory, weight, scene.steering(start), step=options.time_step, convexity=0)
     target, data = 0.97 * recast.sigma * scene.discrepancy, grid.field(g + np.float32(bias))
     path: list[Array] = [engine.result.copy()] if options.path else []
 
     def residual() -> float:
-        return log_ratio_rms(grid, data, engine.u, recast.sigma, runner) / target
+        return scene.steering(log_ratio_rms(grid, data, engine.u, recast.sigma, runner) / target)
 
     # Noise leaks in until the dual variable has caught up with the flat start, and is then pushed out
     # again. The stop must not count before the residual has passed that peak.
@@ -155,12 +155,9 @@ def aubert_aujol(scene: Scene, options: Minimising) -> Outcome:
 
 
 @dataclass(frozen=True)
-class ConstrainedOptions(Options):
+class ConstrainedOptions(Steered):
     tolerance: float = tolerance(0.01, "the miss of both constraints")
     max_iterations: int = max_iterations(2000)
-
-    def is_local(self) -> bool:
-        return False
 
 
 @method("rudin_lions_osher", "Rudin–Lions–Osher", ConstrainedOptions, "Rudin, Lions and Osher (2003)")
@@ -172,8 +169,8 @@ def rudin_lions_osher(scene: Scene, options: ConstrainedOptions) -> Outcome:
     engine = _linear_engine(scene, recast, fidelity, step=0.2, convexity=0)
 
     def advance(done: int, steps: int) -> float:
-        change = engine.advance(steps, runner)
-        mean, rms = ratio_moments(grid, fidelity.f, engine.u, recast.sigma, runner)
+        sums = engine.advance(steps, runner), *ratio_moments(grid, fidelity.f, engine.u, recast.sigma, runner)
+        change, mean, rms = (scene.steering(part / recast.sigma) * recast.sigma for part in sums)
         # The two Lagrange multipliers, each moved against its constraint's miss.
         engine.regulariser.weight[:] *= np.float32(np.clip(target / max(rms, 1e-9), 0.7, 1.4))
         engine.fidelity = engine.fidelity._replace(

@@ -31,6 +31,17 @@ def max_iterations(default: int) -> Any:
 
 
 @dataclass(frozen=True)
+class Steered(Options):
+    """Of a method that sums over the whole picture, and passes each sum through the scene's `steering`."""
+
+    def is_local(self) -> bool:
+        return False
+
+    def follows_a_sample(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
 class Minimising(Options):
     tolerance: float = tolerance(0.02, "the estimated distance to the minimiser")
     max_iterations: int = max_iterations(2000)
