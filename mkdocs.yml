@@ -28,6 +28,7 @@ nav:
       - papers/inverse_scale_space.md
       - papers/weberized_tv.md
       - papers/nonconvex_tgv.md
+      - papers/large_pictures.md
   - Reference:
       - api.md
       - formats.md

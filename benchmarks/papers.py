@@ -40,6 +40,7 @@ EXPERIMENTS = [
         [("lena", 512, at_psnr("loupas", 25.70))],
         [
             ("mcsd", {}, [28.52]),
+            ("mcsd", {"scheme": "paper"}, [28.52]),
             ("mcsd", {"differences": "central", "target": "neighbours"}, [28.52]),
             ("mcsd", {"frozen": True}, []),
             ("krissian", {}, [27.02]),

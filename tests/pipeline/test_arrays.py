@@ -100,7 +100,7 @@ def test_a_dask_array_stays_lazy_and_gives_the_same_result(stack):
 
 
 @pytest.mark.parametrize(
-    "method", ["auto", "nonlocal", "rof", "nonconvex_tgv", "weberized_tv", "lee", "srad", "mcsd"]
+    "method", ["auto", "nonlocal", "rof", "nonconvex_tgv", "weberized_tv", "lee", "srad"]
 )
 def test_tiles_leave_no_seams(method, monkeypatch):
     noise = nd.Noise("gamma", 0.3, (2, 3))

@@ -63,6 +63,8 @@ def from_dict(entries: Any) -> Recipe:
 
 def _from_version_1(entries: dict[str, Any]) -> dict[str, Any]:
     """The settings that give today what the recipe gave then."""
+    if entries["method"] == "mcsd" and isinstance(options := entries.get("options", {}), dict):
+        entries = entries | {"options": options | {"scheme": "paper"}}
     return entries | {"method": "wiener" if entries["method"] == "auto" else entries["method"], "revision": 1}
 
 

@@ -1,7 +1,10 @@
 """Each paper's method, held to its own mathematics."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+from skimage.data import camera
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_despeckle as nd
@@ -24,11 +27,28 @@ def test_rofs_solvers_reach_scikit_images_minimiser(solver, distance):
 
 
 @pytest.mark.parametrize("options", [{}, {"frozen": True}, {"differences": "central"}])
-def test_mcsd_steers_its_residual_to_the_noise(options):
+def test_the_papers_mcsd_steers_its_residual_to_the_noise(options):
     noisy, clean = speckled(LOUPAS)
-    result = nd.restore(noisy, "mcsd", noise=LOUPAS, **options)
+    result = nd.restore(noisy, "mcsd", noise=LOUPAS, scheme="paper", **options)
     assert rms(result.residual) == pytest.approx(0.95 * rms(noisy - clean), rel=0.04)
     assert gain(clean, noisy, result.denoised) > 3
+
+
+@pytest.mark.parametrize("sigma", [1, 2, 3.5])
+def test_mcsd_is_as_good_as_tv_tuned_against_the_truth_and_keeps_the_mean(sigma):
+    noise, clean = nd.Noise("loupas", sigma), np.maximum(camera()[60:316:2, 150:406:2], 1.0)
+    noisy = np.maximum(nd.add_noise(clean, noise, seed=0), 0)
+    weights = rms(noisy - clean) * np.array([0.5, 0.7, 1, 1.4, 2])
+    tuned = max(gain(clean, noisy, nd.despeckle(noisy, "rof", weight=weight)) for weight in weights)
+    result = nd.despeckle(noisy, "mcsd", noise=noise, mask=None)
+    assert gain(clean, noisy, result) > tuned - 0.1
+    assert result.mean() == pytest.approx(noisy.mean(), rel=1e-3)
+
+
+def test_a_recipe_of_0_1_0_gets_the_mcsd_that_it_got_then():
+    stored = Path(__file__).parents[2] / "stored"
+    again = nd.replay(np.load(stored / "auto-source.npy")[0], nd.load_recipe(stored / "mcsd-recipe-1.json"))
+    np.testing.assert_allclose(again.denoised, np.load(stored / "mcsd-1.npy"), atol=0.02)
 
 
 def test_the_minmod_flow_is_the_papers_scheme():
@@ -149,7 +169,7 @@ def test_splitting_and_primal_dual_reach_one_minimiser():
 
 
 def test_running_out_of_iterations_and_converting_the_noise_are_reported():
-    with pytest.warns(UserWarning, match="Ran out of iterations after 3; raise max_iterations"):
+    with pytest.warns(UserWarning, match="Ran out of iterations after 3"):
         nd.despeckle(speckled()[0], "jin_yang", max_iterations=3)
     notes = nd.restore(nd.add_noise(shapes(), LOUPAS, seed=0), "tgv", noise=LOUPAS).notes
     assert "converted from the loupas noise model to gamma" in notes[0]

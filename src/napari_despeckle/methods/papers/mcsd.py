@@ -1,22 +1,26 @@
 """Misra, Lockhart and Lim (2017): Chambolle's dual iteration carried over to speckle, and its baselines."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import ndimage
 
 from ..._arrays import Array
-from ...solvers.coarse import local_mean
+from ...solvers.coarse import enlarged, extend, local_mean, reduced
+from ...solvers.engine.sweep import Convergence, iterate
 from ...solvers.local.morphology import dilate
-from ...solvers.variational.dual import Frozen, Gaussian, Speckle, dual_iteration
+from ...solvers.variational.dual import DualIteration, Frozen, Gaussian, LocalBound, Speckle, UnitBound
 from ...solvers.variational.fidelities import JinYang, Quadratic
 from ...solvers.variational.flow import Flow, TotalVariationLaw
-from ...solvers.variational.spaces import Reals
+from ...solvers.variational.spaces import FLOOR, Reals
 from ..declaration import Options, Outcome, method, option
 from ..domains import Recast, as_additive, as_loupas
 from ..scene import Scene
 from .variational import (
+    Steered,
     max_iterations,
     positives,
     settle,
@@ -28,10 +32,20 @@ from .variational import (
 
 CITATION = "Misra, Lockhart and Lim (2017)"
 Differences = Literal["forward", "central"]
+_STRIDE = 4
+#: Twice the step that Chambolle proved stable is the true limit.
+_HASTE = 1.8
+#: The best weight, over σ, for a picture whose result has this mean slope, over σ.
+_USUAL_WEIGHT, _USUAL_VARIATION = 0.87, 0.25
 
 
 @dataclass(frozen=True)
-class McsdOptions(Options):
+class McsdOptions(Steered):
+    scheme: Literal["balanced", "paper"] = option(
+        "balanced",
+        "The paper's smooths bright areas too much and dark ones too little. "
+        "It is also used with frozen, and with the target neighbours.",
+    )
     differences: Differences = option(
         "forward", "Central differences are the paper's, but miss the finest noise."
     )
@@ -40,15 +54,12 @@ class McsdOptions(Options):
     )
     target: Literal["noise", "neighbours"] = option(
         "noise",
-        "The size that the residual is steered to: the noise's, or the paper's "
+        "The size that the paper's scheme steers the residual to: the noise's, or the paper's "
         "distance from the neighbours' mean.",
     )
     step: float = option(1.0, "The dual step, as a share of the longest stable one.", 0.01, 1)
     tolerance: float = tolerance(0.0055, "one step's change")
     max_iterations: int = max_iterations(1000)
-
-    def is_local(self) -> bool:
-        return False
 
 
 def _mean_of_neighbours(scene: Scene, values: Array) -> Array:
@@ -58,34 +69,66 @@ def _mean_of_neighbours(scene: Scene, values: Array) -> Array:
     return ndimage.correlate(values * inside + 1e-12, cross) / ndimage.correlate(inside + 1e-12, cross)
 
 
-@method("mcsd", "MCSD", McsdOptions, CITATION)
-def mcsd(scene: Scene, options: McsdOptions) -> Outcome:
-    """Total variation for ultrasound noise by a fast dual iteration that finds its own weight."""
-    recast, grid = as_loupas(scene), scene.grid
-    f = recast.values
+def _balanced(scene: Scene, recast: Recast, options: McsdOptions) -> Outcome:
+    """The weight follows the noise's local deviation, and is lower the more variation the picture has."""
+    grid, f = scene.grid, recast.values
+    means = np.maximum(reduced(extend(f, scene.inside)), recast.sigma**2 / 4)
+    bound = LocalBound(grid.field(enlarged(1 / np.sqrt(means), f.shape) / scene.level))
+    central = options.differences == "central"
+    run = DualIteration(grid, Gaussian(grid.field(f)), bound, central=central, step=_HASTE * options.step)
+    usual = weight = _USUAL_WEIGHT * recast.sigma * scene.smoothing
+    # A heavier weight leaves less variation, and takes smaller steps for longer.
+    flattening, slowness = scene.area**0.25 * scene.strength, float(np.clip(scene.smoothing, 1, 3)) ** 2
+
+    def advance(done: int, steps: int) -> float:
+        nonlocal weight
+        steepness, change = run.advance(steps, weight, scene.runner)
+        variation = scene.steering(steepness * weight / recast.sigma) * flattening
+        if done:  # before that, it is mostly the noise's
+            weight = usual * float(np.clip(variation / _USUAL_VARIATION, 0.15, 10)) ** -0.25
+        return scene.steering(change / recast.sigma) * slowness
+
+    history = _iterate(advance, options.tolerance, options.max_iterations, scene)
+    return recast.outcome(np.maximum(run.result, FLOOR), history)
+
+
+def _as_published(scene: Scene, recast: Recast, options: McsdOptions) -> Outcome:
+    """u = f − λ·u·div p, with λ steered until the residual has a given size."""
+    grid, f = scene.grid, recast.values
     if options.target == "noise":
-        size = 0.95 * recast.sigma * np.sqrt(f.mean(where=scene.inside)) * scene.discrepancy
+        size = 0.95 * recast.sigma * math.sqrt(f.mean(where=scene.inside))
     else:
-        size = (
-            np.sqrt(np.square(f - _mean_of_neighbours(scene, f)).mean(where=scene.inside)) * scene.discrepancy
-        )
+        size = math.sqrt(np.square(f - _mean_of_neighbours(scene, f)).mean(where=scene.inside))
+    size *= scene.discrepancy
     model: Frozen | Speckle
     if options.frozen:
         model = Frozen(grid.field(f), grid.field(_mean_of_neighbours(scene, f)))
     else:
         model = Speckle(grid.field(f), grid.field(2 / np.sqrt(dilate(local_mean(f), 1))))
-    result, history = dual_iteration(
-        grid,
-        model,
-        0.7 * recast.sigma * scene.smoothing,
-        scene.runner,
-        central=options.differences == "central",
-        step=options.step,
-        target=float(size),
-        tolerance=options.tolerance,
-        limit=options.max_iterations,
-    )
-    return recast.outcome(result, history)
+    run = DualIteration(grid, model, UnitBound(), central=options.differences == "central", step=options.step)
+    first = weight = 0.7 * recast.sigma * scene.smoothing
+
+    def advance(done: int, steps: int) -> float:
+        nonlocal weight
+        # Under a heavy weight a few pixels can swing for ever, so late steps are shorter.
+        squares, change = run.advance(steps, weight, scene.runner, max((done - _STRIDE) / 64, 1))
+        shortfall = scene.steering(size / math.sqrt(squares) if squares else 1)
+        weight = min(weight * float(np.clip(shortfall, 0.5, 2)), 5 * first)
+        return scene.steering(change / (size or first))
+
+    history = _iterate(advance, options.tolerance, options.max_iterations, scene)
+    return recast.outcome(run.result, history)
+
+
+def _iterate(advance: Callable[[int, int], float], tolerance: float, limit: int, scene: Scene) -> Convergence:
+    return iterate(advance, Convergence("change in one step", tolerance), limit, scene.runner, _STRIDE)
+
+
+@method("mcsd", "MCSD", McsdOptions, CITATION)
+def mcsd(scene: Scene, options: McsdOptions) -> Outcome:
+    """Total variation for ultrasound noise by a fast dual iteration that finds its own weight."""
+    published = options.scheme == "paper" or options.frozen or options.target == "neighbours"
+    return (_as_published if published else _balanced)(scene, as_loupas(scene), options)
 
 
 @dataclass(frozen=True)
@@ -125,11 +168,14 @@ def rof(scene: Scene, options: RofOptions) -> Outcome:
         history = engine.solve(runner, 1.0, options.tolerance, options.max_iterations)
         return recast.outcome(engine.result, history)
     if options.solver == "chambolle":
-        central = options.differences == "central"
-        stop: dict[str, Any] = {"tolerance": options.tolerance / 30, "limit": options.max_iterations}
-        return recast.outcome(
-            *dual_iteration(grid, Gaussian(f), usual, runner, central=central, step=1, target=None, **stop)
+        run = DualIteration(grid, Gaussian(f), UnitBound(), central=options.differences == "central", step=1)
+        history = _iterate(
+            lambda _, steps: run.advance(steps, usual, runner)[1] / usual,
+            options.tolerance / 30,
+            options.max_iterations,
+            scene,
         )
+        return recast.outcome(run.result, history)
     epsilon = 0.05
     flow = Flow(
         grid, TotalVariationLaw(np.float32(epsilon)), Quadratic(f), Reals(), 1.8 * epsilon / grid.norm

@@ -1,7 +1,8 @@
 """Chambolle's dual iteration (2004), and its forms for speckle by Misra, Lockhart and Lim (2017).
 
 With s = 1 for Gaussian noise, s = u for speckle, or s frozen at a smoothed f, the result is
-u = f − λ·s·div p, and p moves by p ← (p + τ∇w) / (1 + τ|∇w|).
+u = f − λ·s·div p, and p moves by p ← (p + τ∇w) / (1 + τ|∇w|). A `LocalBound` on p
+follows the noise with s = 1, which keeps the sum of f exactly.
 """
 
 import math
@@ -14,7 +15,7 @@ from ..engine.compiler import compiled
 from ..engine.grid import Field, Grid, Stencil, Vector
 from ..engine.lanes import At, Lanes, maximum, spread, sqrt
 from ..engine.runner import Runner
-from ..engine.sweep import Convergence, Step, iterate, sweep
+from ..engine.sweep import Step, sweep
 from .spaces import FLOOR
 
 
@@ -64,9 +65,36 @@ class Frozen(NamedTuple):
 
 
 @compiled
+class UnitBound(NamedTuple):
+    """|p| ≤ 1. The weight is steered by the squared residual."""
+
+    slack: np.float32 = np.float32(1)
+
+    def against(self, at: At, steepness: Lanes) -> Lanes:
+        return steepness * self.slack
+
+    def gauge(self, residual: Lanes, steepness: Lanes) -> Lanes:
+        return residual * residual
+
+
+@compiled
+class LocalBound(NamedTuple):
+    """|p| ≤ 1/slack. The weight is steered by the variation that is left, slack·|∇w|."""
+
+    slack: Field
+
+    def against(self, at: At, steepness: Lanes) -> Lanes:
+        return steepness * self.slack[at]
+
+    def gauge(self, residual: Lanes, steepness: Lanes) -> Lanes:
+        return steepness
+
+
+@compiled
 class _Iteration(NamedTuple):
     stencil: Stencil
     model: Any
+    bound: Any
     centred: bool
     weight: np.float32
     step: np.float32
@@ -86,11 +114,11 @@ class _Iteration(NamedTuple):
             slope = self.slope_of(at, axis)
             squares += slope * slope
             self.p[axis][at] = self.p[axis][at] + length * slope
-        factor = 1 / (1 + length * sqrt(squares + 1e-30))
+        steepness = self.bound.against(at, sqrt(squares + 1e-30))
+        factor = 1 / (1 + length * steepness)
         for axis in range(len(self.p)):
             self.p[axis][at] = self.p[axis][at] * factor
-        residual = self.model.f[at] - self.u[at]
-        return residual * residual * self.stencil.inside[at]
+        return self.bound.gauge(self.model.f[at] - self.u[at], steepness) * self.stencil.inside[at]
 
     def second(self, at: At, step: Step) -> Lanes:
         outflow = (
@@ -104,38 +132,21 @@ class _Iteration(NamedTuple):
         return (u - before) * (u - before) * self.stencil.inside[at]
 
 
-def dual_iteration(
-    grid: Grid,
-    model: Any,
-    weight: float,
-    runner: Runner,
-    *,
-    central: bool,
-    step: float,
-    target: float | None,
-    tolerance: float,
-    limit: int,
-) -> tuple[Array, Convergence]:
-    """Iterate until a step changes u by less than `tolerance`.
+class DualIteration:
+    """The state of one run. `step` is a share of the longest one that Chambolle proved stable."""
 
-    `step` is a share of the longest stable one. With a `target`, λ starts at `weight` and is steered
-    so that the RMS of f − u comes to equal the target.
-    """
-    length = np.float32(step * (4 if central else 1) / grid.norm)
-    scheme = _Iteration(
-        grid.stencil, model, central, np.float32(weight), length, grid.field(), grid.field(), grid.vector()
-    )
-    scheme.u[:] = model.f
+    def __init__(self, grid: Grid, model: Any, bound: Any, *, central: bool, step: float) -> None:
+        self._grid, self._length = grid, np.float32(step * (4 if central else 1) / grid.norm)
+        fields = grid.field(), grid.field(), grid.vector()
+        self._scheme = _Iteration(grid.stencil, model, bound, central, np.float32(1), self._length, *fields)
+        self._scheme.u[:] = model.f
 
-    def advance(done: int, steps: int) -> float:
-        nonlocal scheme
-        residual, change = map(math.sqrt, sweep(scheme, grid, runner, steps))
-        change *= float(length / scheme.step)  # as a full step would have made it
-        if target is not None and residual:
-            steered = min(scheme.weight * np.clip(target / residual, 0.5, 2), 5 * weight)
-            # Under a heavy weight a few pixels can swing for ever, so late steps are shorter.
-            scheme = scheme._replace(weight=np.float32(steered), step=np.float32(length / max(done / 64, 1)))
-        return change / (target or weight)
+    @property
+    def result(self) -> Array:
+        return self._grid.picture(self._scheme.u)
 
-    history = iterate(advance, Convergence("change in one step", tolerance), limit, runner, 4)
-    return grid.picture(scheme.u), history
+    def advance(self, steps: int, weight: float, runner: Runner, slowness: float = 1) -> tuple[float, float]:
+        """The mean of the bound's `gauge`, and the RMS change of u that a full last step would have made."""
+        scheme = self._scheme._replace(weight=np.float32(weight), step=np.float32(self._length / slowness))
+        gauge, change = sweep(scheme, self._grid, runner, steps)
+        return gauge, math.sqrt(change) * slowness
