@@ -17,6 +17,7 @@ plugins:
 nav:
   - First steps: index.md
   - choosing.md
+  - measuring.md
   - loops.md
   - batch.md
   - Methods:

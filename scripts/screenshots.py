@@ -9,36 +9,82 @@ from qtpy.QtTest import QTest
 ROOT = Path(__file__).resolve().parent.parent
 
 
-def save(viewer, panel, name):
+def wait_for(panel):
+    QTest.qWait(100)
     while panel.task.busy:
         QTest.qWait(50)
     QTest.qWait(500)
+
+
+def save(viewer, panel, name):
+    wait_for(panel)
     viewer.fit_to_view()
     QTest.qWait(500)
     picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
     picture.save(ROOT / "docs" / "images" / f"{name}.png", optimize=True)
 
 
-viewer, panel = runpy.run_path(str(ROOT / "examples" / "heart_in_napari.py"))["open_demo"]()
-viewer.window.resize(1366, 740)
-save(viewer, panel, "heart")
+def start_over(viewer, sample):
+    viewer.layers.clear()
+    viewer.canvas.grid.enabled = False
+    return viewer.open_sample("napari-despeckle", sample)
 
-viewer.window.remove_dock_widget(panel)
-viewer.layers.clear()
-viewer.canvas.grid.enabled = False
-clean, _ = viewer.open_sample("napari-despeckle", "cyst_phantom")
-_, panel = viewer.window.add_plugin_dock_widget("napari-despeckle", "Compare")
-panel.draw_button.native.click()
-regions = viewer.layers["regions"]
-regions.add_ellipses([[[57, 137], [57, 163], [83, 163], [83, 137]]])
-regions.add_rectangles([[[105, 100], [130, 280]]])
-regions.add_lines([[[235, 120], [235, 260]]])
-panel.clean.value = clean
-save(viewer, panel, "regions")
-for _ in range(2):  # the first run's times include compiling
+
+def swap_panel(viewer, old, name):
+    viewer.window.remove_dock_widget(old)
+    return viewer.window.add_plugin_dock_widget("napari-despeckle", name)[1]
+
+
+def oversmoothed(viewer, panel):
+    start_over(viewer, "cyst_phantom")
+    panel.settings.method.value, panel.settings.strength.value = "median", 3
     panel.run()
-    save(viewer, panel, "table")
-panel.tabs.setCurrentIndex(2)
-panel.residuals.value = True
-save(viewer, panel, "profile")
-viewer.close()
+    wait_for(panel)
+    panel.inspection.curtain.native.click()
+    panel.inspection.loss_button.native.click()
+    save(viewer, panel, "curtain")
+    panel.settings.method.value, panel.settings.strength.value = "auto", 1
+
+
+def measured(viewer, despeckle):
+    start_over(viewer, "moving_loop")
+    despeckle.run()
+    wait_for(despeckle)
+    panel = swap_panel(viewer, despeckle, "Measure")
+    panel.draw_button.native.click()
+    viewer.layers["regions"].add_ellipses([[[60, 60], [60, 90], [90, 90], [90, 60]]])
+    viewer.layers["regions"].add_rectangles([[[160, 150], [185, 215]]])
+    for place, name in enumerate(("wall", "tissue")):
+        wait_for(panel)
+        panel.regions.list.item(place).setText(name)
+    wait_for(panel)
+    panel.regions.background.value = 1
+    panel.run()
+    save(viewer, panel, "measure")
+    return panel
+
+
+def compared(viewer, other):
+    clean, _ = start_over(viewer, "cyst_phantom")
+    panel = swap_panel(viewer, other, "Compare")
+    panel.draw_button.native.click()
+    regions = viewer.layers["regions"]
+    regions.add_ellipses([[[57, 137], [57, 163], [83, 163], [83, 137]]])
+    regions.add_rectangles([[[105, 100], [130, 280]]])
+    regions.add_lines([[[235, 120], [235, 260]]])
+    panel.clean.value = clean
+    save(viewer, panel, "regions")
+    for _ in range(2):  # the first run's times include compiling
+        panel.run()
+        save(viewer, panel, "table")
+    panel.tabs.setCurrentIndex(2)
+    panel.residuals.value = True
+    save(viewer, panel, "profile")
+
+
+window, main = runpy.run_path(str(ROOT / "examples" / "heart_in_napari.py"))["open_demo"]()
+window.window.resize(1366, 740)
+save(window, main, "heart")
+oversmoothed(window, main)
+compared(window, measured(window, main))
+window.close()

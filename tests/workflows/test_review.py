@@ -42,6 +42,7 @@ def test_thumbnails_show_the_fan_and_not_the_name_beside_it(tmp_path):
 def test_warnings_come_first_and_every_scan_is_listed(tmp_path):
     noisy, clean = speckled()
     scans = [
+        Reviewed("notes.txt", (tmp_path / "notes.txt",), tmp_path, "passed over", "It is no scan."),
         done(tmp_path, "fine.tif", np.stack([noisy] * 5), np.stack([clean] * 5)),
         Reviewed(
             "broken.dcm", (tmp_path / "broken.dcm",), tmp_path / "none.tif", "failed", "It is cut short."
@@ -49,11 +50,13 @@ def test_warnings_come_first_and_every_scan_is_listed(tmp_path):
         done(tmp_path, "gone.tif", noisy, clean),
         done(tmp_path, "a & b.tif", noisy, clean, warnings=["Anatomy <was> lost."]),
     ]
-    scans[2].output.unlink()
+    scans[3].output.unlink()
     write_review(path := tmp_path / "review.html", scans)
     page = path.read_text("utf-8")
-    assert re.findall("<h2>(.*)</h2>", page) == ["a &amp; b.tif", "broken.dcm", "fine.tif", "gone.tif"]
+    names = ["a &amp; b.tif", "broken.dcm", "fine.tif", "gone.tif", "notes.txt"]
+    assert re.findall("<h2>(.*)</h2>", page) == names
     for words in (
+        "Review of 4 scans",
         "3 done, 1 failed, 1 with warnings",
         "&lt;was&gt;",
         "cut short",

@@ -24,6 +24,7 @@ from .report import display_range
 _THUMBNAIL_SIDE = 340
 _MIDDLE_OF_A_LARGE_FRAME = 1024
 _WITH_A_RESULT = ("done", "already done")
+_NO_SCAN = "passed over"
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class _Shown:
 
 def write_review(path: Path, scans: Sequence[Reviewed], runner: Runner = ALONE) -> None:
     """It replaces an earlier page of ours, and no other file. A scan that cannot be drawn is still listed."""
-    ordered = sorted(scans, key=lambda scan: (not scan.warnings, scan.status in _WITH_A_RESULT))
+    ordered = sorted(scans, key=lambda s: (not s.warnings, s.status == _NO_SCAN, s.status in _WITH_A_RESULT))
     shown: list[_Shown | None] = []
     for number, scan in enumerate(ordered):
         runner.report(number / len(ordered))
@@ -62,7 +63,8 @@ def write_review(path: Path, scans: Sequence[Reviewed], runner: Runner = ALONE) 
     counts = [f"{count} {status}" for status, count in Counter(scan.status for scan in scans).items()]
     counts.append(f"{sum(bool(scan.warnings) for scan in scans) or 'none'} with warnings")
     listed = list(zip(ordered, shown, strict=True))
-    write_page("review.html", path, is_our_page(path), scans=listed, counts=", ".join(counts))
+    count = sum(scan.status != _NO_SCAN for scan in scans)
+    write_page("review.html", path, is_our_page(path), scans=listed, count=count, counts=", ".join(counts))
 
 
 def _thumbnails(scan: Reviewed) -> _Shown:

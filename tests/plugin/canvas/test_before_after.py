@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QApplication
+from superqt import QLabeledDoubleSlider
 
 import napari_despeckle as nd
 from napari_despeckle.plugin.canvas.before_after import BeforeAfter
@@ -81,7 +82,9 @@ def test_b_flips_to_the_newest_results_own_source_wherever_the_focus_is(viewer, 
     viewer.add_shapes()  # it has a B of its own
     before, after = alone(viewer, canvas, source), alone(viewer, canvas, newest)
     canvas.widget.window().activateWindow()
-    for widget in (canvas.widget, panel.layer.native, panel.settings.fields.sigma.native):
+    in_napari = viewer.window._qt_viewer.layers, viewer.window._qt_viewer.controls.currentWidget()
+    fields = panel.settings.fields.sigma.native, in_napari[1].findChild(QLabeledDoubleSlider)._label
+    for widget in (canvas.widget, in_napari[0], panel.layer.native, *fields):
         widget.setFocus()
         qtbot.waitUntil(lambda widget=widget: QApplication.focusWidget() is widget)
         for expected in (before, after):

@@ -155,14 +155,15 @@ def test_the_inverse_scale_spaces_path_is_a_stack_on_the_source(viewer, open_pan
     np.testing.assert_allclose(path.data_to_world((0, 5, 9))[1:], source.data_to_world((5, 9)))
 
 
-@pytest.mark.parametrize("model", ["additive", "loupas", "multiplicative", "gamma", "amplitude"])
-def test_add_speckle_gives_the_librarys(model, viewer, open_panel, press):
+def test_add_speckle_gives_the_librarys(viewer, open_panel, press):
     viewer.add_image(shapes())
     panel = open_panel("Add speckle")
-    panel.model.value, panel.seed.value = model, 5
-    panel.fields.sigma.value, panel.fields.grain.value = "0.4", "2 3"
-    press(panel)
-    assert np.array_equal(viewer.layers[1].data, nd.add_noise(shapes(), nd.Noise(model, 0.4, (2, 3)), seed=5))
+    for model in ("additive", "loupas", "multiplicative", "gamma", "amplitude"):
+        panel.model.value, panel.seed.value = model, 5
+        panel.fields.sigma.value, panel.fields.grain.value = "0.4", "2 3"
+        press(panel)
+        expected = nd.add_noise(shapes(), nd.Noise(model, 0.4, (2, 3)), seed=5)
+        assert np.array_equal(viewer.layers[-1].data, expected)
 
 
 def test_photon_counts_are_added_and_stated(viewer, open_panel, press):

@@ -24,6 +24,7 @@ def test_a_warning_stands_in_place_of_done(viewer, open_panel, press):
     said = press(panel)
     assert "iterations" in said
     assert "Done" not in said
+    assert press(panel, panel.inspection.loss_button).startswith(said)
     assert "_" not in said + viewer.layers[1].name
 
 
@@ -137,18 +138,13 @@ def test_a_loaded_recipe_keeps_its_revision_until_the_method_changes(viewer, ope
     assert to_dict(panel.settings.recipe()) == to_dict(nd.Recipe("kuan", stack="time"))
 
 
-@pytest.mark.parametrize("kind", ["zarr", "dask", "masked"])
-def test_a_layer_of_another_reader_works(kind, viewer, open_panel, press):
-    data = {
-        "zarr": lambda: zarr.array(LOOP),
-        "dask": lambda: da.from_array(LOOP[:, None].astype(">f4")),
-        "masked": lambda: np.ma.masked_array(LOOP),
-    }[kind]()
-    viewer.add_image(data, metadata={"reader": object()})
+def test_layers_of_other_readers_work(viewer, open_panel, press):
+    arrays = zarr.array(LOOP), da.from_array(LOOP.astype(">f4")), np.ma.masked_array(LOOP)
+    viewer.layers.selection = [viewer.add_image(data, metadata={"reader": object()}) for data in arrays]
     panel = open_panel()
     panel.settings.method.value = "lee"
     press(panel)
-    assert np.array_equal(viewer.layers[1].data.squeeze(), nd.despeckle(LOOP, "lee"))
+    assert np.array_equal([layer.data for layer in viewer.layers[3::2]], [nd.despeckle(LOOP, "lee")] * 3)
 
 
 def test_a_batch_overwrites_only_when_told_and_offers_its_review(open_panel, press, tmp_path, monkeypatch):

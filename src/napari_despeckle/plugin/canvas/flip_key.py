@@ -3,7 +3,7 @@
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtGui import QKeySequence
+from qtpy.QtGui import QDoubleValidator, QIntValidator, QKeySequence
 from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QLineEdit, QShortcut
 
 from .before_after import BeforeAfter
@@ -59,7 +59,7 @@ class FlipKey(QObject):
 
 
 def _takes_numbers(widget: Any) -> bool:
-    numeric = Qt.InputMethodHint.ImhFormattedNumbersOnly
-    return isinstance(widget, QAbstractSpinBox) or (
-        isinstance(widget, QLineEdit) and bool(widget.inputMethodHints() & numeric)
-    )
+    if not isinstance(widget, QLineEdit):
+        return isinstance(widget, QAbstractSpinBox)
+    hinted = widget.inputMethodHints() & Qt.InputMethodHint.ImhFormattedNumbersOnly
+    return bool(hinted) or isinstance(widget.validator(), QIntValidator | QDoubleValidator)

@@ -36,7 +36,7 @@ class StandIn:
         if (values.shape, extent(box)) == (self._pixels.shape, self.layer.data.shape):
             # New data would make napari work out every layer's extent and every slider again.
             self._pixels[...] = values
-            self.layer.refresh(extent=False)
+            self.layer.refresh(extent=False, thumbnail=False)
         else:
             self.layer.data, self._pixels = settings["data"], values
 

@@ -52,9 +52,8 @@ def to_world(viewer: Any, layer: Any) -> Array:
     Axes that it lacks stay as they are.
     """
     ndim, matrix = layer.ndim, np.eye(viewer.dims.ndim + 1)
-    origin, *ends = (
-        np.array(layer.data_to_world(p)) * _unit_factors(viewer, layer) for p in np.eye(ndim + 1, ndim, -1)
-    )
+    corners = [layer.data_to_world(point) for point in np.eye(ndim + 1, ndim, -1)]
+    origin, *ends = corners * _unit_factors(viewer, layer)
     matrix[-ndim - 1 : -1, -ndim - 1 : -1] = np.transpose(np.array(ends) - origin)
     matrix[-ndim - 1 : -1, -1] = origin
     return matrix

@@ -11,7 +11,9 @@ from ..canvas.flip_key import FLIP_KEY, FlipKey
 from ..canvas.layers import add_image
 from ..canvas.view import View, full_data, role_of
 from . import jobs
-from .panel import Panel
+from .panel import WARNING, Panel
+
+_LEGEND = "Red to yellow: more was removed than the noise explains. Faint specks are chance."
 
 
 class Inspection:
@@ -48,6 +50,7 @@ class Inspection:
 
     def _map_losses(self) -> None:
         panel, pairs = self._panel, self._before_after.newest()
+        warned = panel.warning.removesuffix(_LEGEND).strip()
         asked = [
             (
                 View.of(panel.viewer, pair.source),
@@ -62,7 +65,7 @@ class Inspection:
         def show(maps: list[dict[str, Any]]) -> None:
             for settings in maps:
                 add_image(panel.viewer, settings)
-            panel.say("Red to yellow: more was removed than the noise explains. Faint specks are chance.")
+            panel.say(f"{warned}\n{_LEGEND}".strip(), WARNING * bool(warned))
 
         panel.start_when_idle(
             lambda runner: [jobs.loss_map(*each, share) for each, share in jobs.shares(asked, runner)],

@@ -45,6 +45,8 @@ class Panel(QWidget):
         self.run_button, self.cancel_button = PushButton(text="Run"), PushButton(text="Cancel", visible=False)
         self.progress = ProgressBar(max=100, visible=False)
         self.message = text_label()
+        #: The message, if it is a warning.
+        self.warning = ""
         self.task = self.new_task()
         self.task.busy_changed.connect(self._show_busy)
         self.task.progressed.connect(self._show_progress)
@@ -153,6 +155,7 @@ class Panel(QWidget):
             self.start_when_idle(lambda _: write(*target), lambda _: self.say(f"Saved {target.path.name}."))
 
     def say(self, text: str, colour: str = "") -> None:
+        self.warning = text * (colour == WARNING)
         self.message.setText(plain(text))
         self.message.setStyleSheet(colour and f"border-left: 3px solid {colour}; padding-left: 4px")
         self.message.setVisible(bool(text))

@@ -43,12 +43,13 @@ class Preview:
         #: Gives the plan, which lasts from frame to frame. None once a control has changed.
         self._plan: Callable[[], Plan] | None = None
         self._asked: Any = None
+        self._scene: Any = None
         self._area_edits, self._started = 0, 0.0
         self.task.failed.connect(lambda _: self._say("out of date, because of the error"))
         self.switch.changed.connect(self._switched)
         settings.changed.connect(self.refresh)
         dims, camera = panel.viewer.dims.events, panel.viewer.scene.camera.events
-        panel.subscribe(dims.point, self._moved)
+        panel.subscribe(dims.point, self._frame_moved)
         for event in (dims.order, dims.ndisplay, camera.zoom, camera.center):
             panel.subscribe(event, self._panned)
         panel.subscribe(panel.viewer.layers.events.removed, self._removed)
@@ -77,7 +78,15 @@ class Preview:
             self.tag.say(state and f"Preview: {state}", canvas.width())
             self.tag.move(MARGIN, canvas.height() - MARGIN - self.tag.height())
 
-    def _moved(self, event: Any = None) -> None:
+    def _frame_moved(self, event: Any) -> None:
+        viewer = self._panel.viewer
+        # At once, so that the work overlaps napari's drawing; but not while it rearranges layers or axes.
+        if self._plan and self._scene == (viewer.dims.order, viewer.dims.ndisplay, len(viewer.layers)):
+            self._panel.attempt(self._request)
+        else:
+            self._moved()
+
+    def _moved(self) -> None:
         if self.switch.value:
             self._timer.start(0)
 
@@ -131,7 +140,8 @@ class Preview:
         panel, settings = self._panel, self._settings
         self._placing.follow([source, settings.region.value], "data", "paint", *TRANSFORM)
         self._painting.follow([settings.mask.value], "data", "paint", *TRANSFORM)
-        view = panel.view()
+        view, dims = panel.view(), panel.viewer.dims
+        self._scene = dims.order, dims.ndisplay, len(panel.viewer.layers)
         visible = view if math.prod(view.shape) <= _SMALL else view.visible(source)
         # A channel gives way to the preview, which must then cover all that is seen.
         drawing = None if is_see_through(source) else settings.drawing(panel.viewer, view)
