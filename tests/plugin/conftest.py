@@ -1,3 +1,4 @@
+import gc
 import threading
 import warnings
 
@@ -22,11 +23,13 @@ def shared_viewer(qapp):
     viewer = napari.Viewer()
     yield viewer
     viewer.close()
+    gc.unfreeze()
 
 
 @pytest.fixture
 def viewer(shared_viewer, qtbot):
     """One real window serves a module, since opening it takes longer than most tests."""
+    gc.freeze()  # napari collects after every layer that it removes, and would walk all imports each time
     yield shared_viewer
     for widget in list(shared_viewer.window.dock_widgets.values()):
         shared_viewer.window.remove_dock_widget(widget)

@@ -15,7 +15,7 @@ from helpers import speckled
 LOOP = np.stack([speckled(size=48, seed=seed)[0] for seed in range(4)])
 PANELS = ("Despeckle", "Compare", "Measure", "MCSD", "Add speckle")
 #: The others would spend the test compiling.
-METHODS = ("Auto", "Lee", "Median")
+METHODS = ("Wiener", "Lee", "Median")
 _MOST_LAYERS = 9
 
 

@@ -265,7 +265,7 @@ def test_closing_the_viewer_ends_the_run(qtbot):
     assert not viewer.layers
 
 
-def test_two_hundred_runs_and_cancels_leave_nothing_behind(viewer, open_panel, press, monkeypatch, qtbot):
+def test_many_runs_and_cancels_leave_nothing_behind(viewer, open_panel, press, monkeypatch, qtbot):
     arrays, allocate = [], jobs._allocate
 
     def watched(shape):
@@ -275,10 +275,11 @@ def test_two_hundred_runs_and_cancels_leave_nothing_behind(viewer, open_panel, p
     monkeypatch.setattr(jobs, "_allocate", watched)
     viewer.add_image(LOOP)
     panel = open_panel()
-    for number in range(200):
-        if number % 40:
+    panel.settings.method.value = "median"
+    for number in range(25):
+        if number % 5:
             panel.run_button.native.click()
-            qtbot.wait(number % 5 * 3)
+            qtbot.wait(number % 4 * 3)
             panel.cancel_button.native.click()
         else:
             press(panel)

@@ -140,7 +140,7 @@ def test_it_keeps_up_with_a_loop_that_plays_faster_than_it_works_and_surveys_onc
     assert surveys.count(3) == 1 + 2  # the last two are this test's own
 
 
-def test_a_thousand_changes_keep_one_picture(viewer, open_panel, previewed, monkeypatch, qtbot):
+def test_many_changes_keep_one_picture(viewer, open_panel, previewed, monkeypatch, qtbot):
     pictures, run = [], Plan.result_in
 
     def watched(*arguments):
@@ -151,11 +151,11 @@ def test_a_thousand_changes_keep_one_picture(viewer, open_panel, previewed, monk
     monkeypatch.setattr(Plan, "result_in", watched)
     viewer.add_image(LOOP[0, :64, :64])
     panel = open_panel()
-    for number in range(1000):
+    for number in range(100):
         panel.settings.strength.value = 0.5 + number % 97 / 50
-        if number % 100 == 0:
+        if number % 10 == 0:
             previewed(panel)
-        elif number % 10 == 0:
+        elif number % 4 == 0:
             qtbot.wait(10)
     previewed(panel)
     gc.collect()

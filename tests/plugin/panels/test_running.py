@@ -4,6 +4,7 @@ from pathlib import Path
 
 import dask.array as da
 import numpy as np
+import pydicom
 import pytest
 import zarr
 from qtpy.QtGui import QDesktopServices
@@ -164,3 +165,25 @@ def test_a_batch_overwrites_only_when_told_and_offers_its_review(open_panel, pre
     assert np.array_equal(nd.read(result).data.squeeze(), nd.despeckle(LOOP[0], "median"))
     press(panel, folder.review_button)
     assert [Path(name) for name in opened] == [result.with_name("review.html")]
+
+
+def test_the_regions_that_a_dicom_file_declares_reach_the_run_and_the_preview(
+    viewer, open_panel, press, tmp_path, qtbot
+):
+    nd.write(path := tmp_path / "a.dcm", screen := speckled()[0].clip(0, 255).astype(np.uint8))
+    header = pydicom.dcmread(path)
+    header.SequenceOfUltrasoundRegions = [pydicom.Dataset(), pydicom.Dataset()]
+    for item, form, rows in zip(header.SequenceOfUltrasoundRegions, (1, 2), ((0, 63), (64, 95)), strict=True):
+        item.RegionSpatialFormat, item.RegionDataType = form, 1  # a picture, and under it an M-mode strip
+        item.RegionLocationMinY0, item.RegionLocationMaxY1 = rows
+        item.RegionLocationMinX0, item.RegionLocationMaxX1 = 0, 95
+    header.save_as(path)
+    viewer.open(path, plugin="napari-despeckle")
+    panel = open_panel()
+    panel.settings.method.value, panel.preview.switch.value = "median", True
+    qtbot.waitUntil(lambda: not panel.preview.busy, timeout=60_000)
+    previewed = viewer.layers["preview"].data
+    press(panel)
+    for changed in (previewed != screen, viewer.layers[1].data != screen):
+        assert changed[:64].mean() > 0.8
+        assert not changed[64:].any()

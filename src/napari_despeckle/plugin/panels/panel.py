@@ -156,8 +156,10 @@ class Panel(QWidget):
 
     def say(self, text: str, colour: str = "") -> None:
         self.warning = text * (colour == WARNING)
-        self.message.setText(plain(text))
-        self.message.setStyleSheet(colour and f"border-left: 3px solid {colour}; padding-left: 4px")
+        self.message.setText(text and plain(text))
+        style = colour and f"border-left: 3px solid {colour}; padding-left: 4px"
+        if style != self.message.styleSheet():  # setting one takes Qt milliseconds
+            self.message.setStyleSheet(style)
         self.message.setVisible(bool(text))
 
     def complain(self, error: Exception) -> None:
