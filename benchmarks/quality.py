@@ -31,6 +31,7 @@ def under(*noise):
     )
 
 
+OURS = ("wiener", "nonlocal", "auto")
 EVEN, LOG, ROOT = (np.positive, np.positive), (np.log, np.exp), (np.sqrt, np.square)
 #: How each kind is made, and the transform that evens out its noise for the peers.
 KINDS = {
@@ -54,7 +55,7 @@ def scores(noisy, clean, there, back):
         [restoration.denoise_tv_chambolle(even, sigma * k, eps=1e-5) for k in np.geomspace(0.4, 4, 11)],
         [informed_bm3d(even, noise)],
     )
-    ours = [psnr(clean, nd.despeckle(noisy, method)) for method in ("auto", "nonlocal")]
+    ours = [psnr(clean, nd.restore(noisy, method).denoised) for method in OURS]
     return [
         psnr(clean, noisy),
         *(max(psnr(clean, back(result)) for result in tries) for tries in peers),
@@ -64,7 +65,7 @@ def scores(noisy, clean, there, back):
 
 if __name__ == "__main__":
     available = [shrunk(picture, 256) for picture in pictures(*sys.argv[1:2]).values()]
-    table("Speckle", "Noisy", "scikit-image", "Tuned TV", "Informed BM3D", "`auto`", "`nonlocal`")
+    table("Speckle", "Noisy", "scikit-image", "Tuned TV", "Informed BM3D", *(f"`{m}`" for m in OURS))
     means = []
     for kind, (make, transform) in KINDS.items():
         means.append(

@@ -16,11 +16,10 @@ from skimage.restoration import denoise_tv_chambolle
 
 import napari_despeckle as nd
 from napari_despeckle.noise.phantoms import scanned
-from napari_despeckle.pipeline.plan import Plan
-from napari_despeckle.solvers.engine.runner import running
 
 from common import fastest, informed_bm3d, pictures, psnr, row, table
 from kernel import kernel_rows
+from layers import network_rows
 
 CLEAN = pictures()["camera"]
 GAMMA, LOUPAS = nd.Noise("gamma", 1 / 3), nd.Noise("loupas", 2)
@@ -54,24 +53,31 @@ def loop():
     def opencv(h=30):
         return cv2.fastNlMeansDenoising(LOOP[0], h=h)
 
-    lead = psnr(TRUTH[0], nd.despeckle(LOOP)[0]) - max(psnr(TRUTH[0], opencv(h)) for h in (20, 25, 30, 35))
-    title = f"`auto` on 32 frames of 640 × 480 against OpenCV's non-local means, and {lead:.1f} dB better"
-    faster(title, lambda: [opencv() for _ in range(4)], lambda: nd.despeckle(LOOP), times=len(LOOP) / 4)
-    faster("Two workers against one, on that loop", *(partial(nd.despeckle, LOOP, workers=n) for n in (1, 2)))
+    theirs = max(psnr(TRUTH[0], opencv(h)) for h in (20, 25, 30, 35))
+    still = scanned(np.tile(CLEAN, (2, 2)) / 255 * 38 - 46, (2.4, 4.6), 0)[0]
+    for method in ("auto", "wiener"):
+        lead = psnr(TRUTH[0], nd.despeckle(LOOP[:6], method)[0]) - theirs
+        faster(
+            f"`{method}` on 32 frames of 640 × 480 against OpenCV's non-local means, and {lead:.1f} dB better",
+            lambda: [opencv() for _ in range(4)],
+            partial(nd.despeckle, LOOP, method),
+            times=len(LOOP) / 4,
+        )
+        for name, image in (("that loop", LOOP), ("one picture of 1024²", still)):
+            jobs = (partial(nd.despeckle, image, method, workers=n) for n in (1, 2))
+            faster(f"`{method}`: two workers against one, on {name}", *jobs, rounds=3)
     faster(
-        "Two workers against one, on one frame of it",
-        *(partial(nd.despeckle, LOOP[0], workers=n) for n in (1, 2)),
+        '`auto` on that loop: `stack="frames"` against `"time"`',
+        partial(nd.despeckle, LOOP, stack="time"),
+        partial(nd.despeckle, LOOP),
+        1,
     )
     faster(
-        "`nonlocal` against the bm3d package, on that frame",
+        "`nonlocal` against the bm3d package, on one frame of it",
         lambda: informed_bm3d(LOOP[0] / 1, LOOP[0] - TRUTH[0]),
         lambda: nd.despeckle(LOOP[0], "nonlocal"),
-        2,
+        1,
     )
-    plan = Plan(LOOP, nd.Recipe())
-    with running() as runner:
-        (seconds,) = fastest(lambda: plan.result_in(LOOP, plan.layout.box([0]), runner))
-    row("A preview of that frame with `auto`, before drawing", f"{seconds * 1000:.0f} ms")
 
 
 def papers():
@@ -128,14 +134,15 @@ def growth():
         )
         row(f"`{method}`: time a pixel at 4096² over that at 1024²", f"{sixteen / 16 / one:.2f}×")
     long = np.concatenate([LOOP] * 4)
-    tracemalloc.start()
-    result = nd.despeckle(long, workers=2)
-    extra = tracemalloc.get_traced_memory()[1] - result.nbytes
-    tracemalloc.stop()
-    row(
-        "`auto`: peak memory beyond input and output, for 128 frames",
-        f"{extra / 2 / result[0].nbytes:.0f} float32 frames a worker",
-    )
+    for method in ("auto", "wiener"):
+        tracemalloc.start()
+        result = nd.despeckle(long, method, workers=2)
+        extra = tracemalloc.get_traced_memory()[1] - result.nbytes
+        tracemalloc.stop()
+        row(
+            f"`{method}`: peak memory beyond input and output, for 128 frames",
+            f"{extra / 2 / result[0].nbytes:.0f} float32 frames a worker",
+        )
 
 
 def waiting(folder):
@@ -165,6 +172,7 @@ if __name__ == "__main__":
             partial(orfeo, Path(temporary)),
             growth,
             partial(waiting, Path(temporary)),
+            network_rows,
             kernel_rows,
         ):
             part()

@@ -21,3 +21,12 @@ jobs:
         with:
           qt: true
       - run: python scripts/test
+  training:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: python scripts/test --training

@@ -7,11 +7,11 @@ from napari_despeckle.noise import phantoms
 
 from helpers import gain, rms, shapes, speckled
 
-both = pytest.mark.parametrize("method", ["auto", "nonlocal"])
+each_kind = pytest.mark.parametrize("method", ["auto", "wiener", "nonlocal"])
 NOISY, CLEAN = phantoms.cyst_phantom(seed=3)
 
 
-@both
+@each_kind
 def test_told_nothing_it_beats_tv_tuned_against_the_truth(method):
     tuned = min(
         rms(denoise_tv_chambolle(NOISY.astype(float), weight) - CLEAN) for weight in (20, 28, 40, 55, 75)
@@ -19,7 +19,7 @@ def test_told_nothing_it_beats_tv_tuned_against_the_truth(method):
     assert rms(nd.despeckle(NOISY, method) - CLEAN) < 0.9 * tuned
 
 
-@both
+@each_kind
 def test_wires_a_thin_wall_and_a_small_cyst_survive(method):
     result, tissue = nd.despeckle(NOISY, method), np.s_[105:128, 20:360]
     y, x = np.indices(CLEAN.shape)
@@ -36,7 +36,7 @@ def test_wires_a_thin_wall_and_a_small_cyst_survive(method):
     assert kept(np.hypot(y - 70, x - 315) < 4, NOISY) > 0.85
 
 
-@both
+@each_kind
 def test_one_look_radar_keeps_its_mean_and_its_point_targets(method):
     image = nd.add_noise(np.ones((128, 128)), nd.Noise("gamma", 1), seed=0)
     image[100, 100] = 300
@@ -51,8 +51,46 @@ def test_nonlocal_gains_on_repeated_texture():
     clean = 110 + 35.0 * ((y % 8 < 3) ^ (x % 11 < 4))
     noise = nd.Noise("additive", 20)
     noisy = nd.add_noise(clean, noise, seed=0)
-    auto, grouped = (gain(clean, noisy, nd.despeckle(noisy, m, noise=noise)) for m in ("auto", "nonlocal"))
-    assert grouped > auto + 0.5
+    quick, grouped = (gain(clean, noisy, nd.despeckle(noisy, m, noise=noise)) for m in ("wiener", "nonlocal"))
+    assert grouped > quick + 0.5
+
+
+def test_the_network_is_ahead_of_both_filters():
+    network, *filters = (rms(nd.despeckle(NOISY, m) - CLEAN) for m in ("auto", "wiener", "nonlocal"))
+    assert network < min(filters)
+
+
+@pytest.mark.parametrize(
+    "noise", [nd.Noise("gamma", 1), nd.Noise("amplitude", 0.523, (2, 3)), nd.Noise("additive", 20, (2, 4))]
+)
+def test_even_speckle_comes_out_even(noise):
+    result = nd.despeckle(nd.add_noise(np.full((256, 256), 100.0), noise, seed=1))
+    assert np.mean(np.abs(result - 100) > 40) < 0.0005
+    assert result.std() < 8
+
+
+def test_a_faint_lesion_keeps_its_contrast():
+    distance = np.hypot(*(np.indices((256, 256)) % 64 - 31.5))
+    noisy = phantoms.scanned(np.where(distance < 12, -30.0, -26), (2.2, 3.5), 0)[0]
+    source, result = (a[distance > 20].mean() - a[distance < 8].mean() for a in (noisy, nd.despeckle(noisy)))
+    assert result > 0.75 * source
+
+
+def test_a_stated_noise_sets_how_much_goes():
+    noisy = speckled(nd.Noise("additive", 20))[0]
+    half, right, double = (
+        rms(nd.restore(noisy, noise=nd.Noise("additive", sigma)).residual) for sigma in (10, 20, 40)
+    )
+    assert half == pytest.approx(10, rel=0.1)
+    assert right == pytest.approx(20, rel=0.1)
+    assert double > right
+
+
+def test_a_recipe_names_the_weights_that_made_it():
+    noisy = speckled()[0]
+    assert [nd.restore(noisy, method).recipe.weights for method in ("auto", "wiener")] == ["auto-1", None]
+    with pytest.raises(ValueError, match="'auto-9' are not in this release"):
+        nd.Recipe(weights="auto-9")
 
 
 def test_without_speckle_it_says_so_and_changes_nothing():

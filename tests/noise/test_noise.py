@@ -101,7 +101,7 @@ def test_a_clean_picture_is_left_nearly_alone(clean):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("poisson", 1), "choose from additive"),
+        (("rician", 1), "choose from additive"),
         (("gamma", -1), "sigma must"),
         (("gamma", 1, "wide"), "grain must"),
     ],

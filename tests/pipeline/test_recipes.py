@@ -9,6 +9,7 @@ from napari_despeckle.pipeline.recipe_file import to_dict, to_python
 
 from helpers import speckled
 
+STORED = Path(__file__).parents[1] / "stored"
 IMAGE = speckled(nd.Noise("amplitude", 0.4, (2, 3)))[0]
 RUNS = [
     {},
@@ -47,7 +48,7 @@ def test_a_recipe_written_by_hand_is_read(encoding, tmp_path):
         ('{"method": "auto", "strength": 1, "strength": 2}', "'strength' is given twice"),
         ('{"method": "auto", "noise": {"model": "gamma"}}', "noise: .*sigma"),
         ('{"method": "auto", "mask": {"shape": [9, 9], "bits": ""}}', "mask: bits holds too few"),
-        ('{"method": "auto", "format_version": 2}', "upgrade napari-despeckle"),
+        ('{"method": "auto", "format_version": 3}', "upgrade napari-despeckle"),
         ('{"method": "auto",}', "line 1, column"),
         ('{"method": "auto", "strength": NaN}', "strength must be a number"),
         ('{"method": "lee", "options": {"radius": 2.5}}', "radius must be a whole number"),
@@ -60,6 +61,21 @@ def test_a_mistake_is_named_with_its_file(text, message, tmp_path):
         nd.load_recipe(tmp_path / "r.json")
 
 
-def test_a_recipe_of_format_1_opens_whole():
-    path = Path(__file__).parents[1] / "stored" / "recipe-1.json"
-    assert to_dict(nd.load_recipe(path)) == json.loads(path.read_text())
+def holds(today, stored):
+    """Every stored field is there with its value. Later formats may have added some."""
+    if isinstance(stored, dict):
+        return all(holds(today[name], value) for name, value in stored.items())
+    return today == stored
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_recipe_opens_whole(version):
+    path = STORED / f"recipe-{version}.json"
+    recipe, stored = nd.load_recipe(path), json.loads(path.read_text())
+    assert stored.pop("format_version") == recipe.revision == version
+    assert holds(to_dict(recipe), stored)
+
+
+def test_auto_of_format_1_is_wiener():
+    recipe = nd.load_recipe(STORED / "auto-recipe-1.json")
+    assert (recipe.method, recipe.revision, recipe.weights) == ("wiener", 1, None)

@@ -52,4 +52,4 @@ def enlarged_by(values: Array, steps: tuple[int, int], shape: tuple[int, ...]) -
         (np.arange(size, dtype=np.float32) + 0.5) / step - 0.5
         for size, step in zip(shape, steps, strict=True)
     )
-    return warped(values, *np.broadcast_arrays(rows[:, None], columns))
+    return warped(values, *np.meshgrid(rows, columns, indexing="ij"))

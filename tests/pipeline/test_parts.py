@@ -1,0 +1,57 @@
+"""Channels, changing frames and large screens are each measured as what they are."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import napari_despeckle as nd
+from napari_despeckle.noise import phantoms
+
+from helpers import gain, rms, shapes
+
+CLEAN = shapes(128)
+each_kind = pytest.mark.parametrize("method", ["auto", "wiener", "tgv"])
+
+
+def additive(sigma, seed=0, clean=CLEAN):
+    return nd.add_noise(clean, nd.Noise("additive", sigma), seed=seed)
+
+
+@each_kind
+def test_each_channel_has_its_own_noise(method):
+    channels = [additive(6), 40 * additive(25, 1, CLEAN.T)]
+    together = nd.restore(np.stack(channels), method, channel_axis=0)
+    assert [part.sigma for part in together.noise.parts] == pytest.approx([6, 1000], rel=0.1)
+    for channel, result in zip(channels, together.denoised, strict=True):
+        np.testing.assert_allclose(result, nd.despeckle(channel, method), rtol=1e-4)
+
+
+@each_kind
+def test_noise_that_grows_through_a_stack_is_followed(method):
+    stack = np.stack([additive(sigma, sigma) for sigma in (5, 9, 14, 20, 28)])
+    for frame, result in zip(stack, nd.despeckle(stack, method), strict=True):
+        assert gain(CLEAN, nd.despeckle(frame, method), result) > -0.6
+
+
+def test_a_steady_loop_gets_one_level():
+    loop = np.stack([additive(15, seed) for seed in range(8)])
+    result = nd.restore(loop, "wiener")
+    np.testing.assert_allclose(
+        result.denoised[5], nd.despeckle(loop[5], "wiener", noise=result.noise), atol=0.01
+    )
+
+
+@each_kind
+def test_an_enlarged_screen_comes_out_as_well_as_the_beams_own(method):
+    pair = [a.astype(np.float32) for a in phantoms.scanned(CLEAN / 8 - 38, (2.2, 4), 0)]
+    large = [ndimage.zoom(a, 5, order=1) for a in pair]
+    native, enlarged = (rms(nd.despeckle(noisy, method) - clean) for noisy, clean in (pair, large))
+    assert enlarged < 1.2 * native
+    assert nd.estimate_noise(large[0]).grain[1] == pytest.approx(5 * 0.85 * 4, rel=0.25)
+
+
+def test_a_few_grains_are_smoothed_gently_and_the_run_says_why():
+    noisy = phantoms.scanned(np.full((40, 40), -25.0), (3, 5), 0)[0]
+    result = nd.restore(noisy)
+    assert "too few grains" in result.warnings[0]
+    assert rms(result.residual) < 0.95 * rms(nd.restore(noisy, strength=2).residual)
