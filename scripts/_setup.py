@@ -18,6 +18,7 @@ ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(PROGRAMS / "python")
 
+_APT_INSTALL = ("apt-get", "install", "-y", "-qq", "--no-install-recommends")
 #: Debian's packages for a Qt window, each with the library that shows that it is installed.
 _LIBRARIES = {
     "libgl1": "GL",
@@ -75,15 +76,29 @@ def install_window_libraries() -> None:
         missing += ["xvfb", "xauth", "libgl1-mesa-dri", "fonts-dejavu-core"]
     if not missing:
         return
-    command = ["apt-get", "install", "-y", "-qq", "--no-install-recommends", *missing]
     if not shutil.which("apt-get"):
         sys.exit(f"A window needs your system's equivalents of these Debian packages: {' '.join(missing)}")
     if os.geteuid():
         sys.exit(
             "A window needs some system libraries. Run this, and then try "
-            f"again:\n\n  sudo {' '.join(command)}"
+            f"again:\n\n  sudo {' '.join([*_APT_INSTALL, *missing])}"
         )
-    print(f"Installing system packages: {' '.join(missing)}", flush=True)
+    if status := _apt_install(missing):
+        sys.exit(status)
+
+
+def install_dicom_validator() -> None:
+    """dciodvfy, where that needs no password. Without it, the tests that call it are skipped."""
+    if not shutil.which("dciodvfy") and shutil.which("apt-get") and not os.geteuid():
+        _apt_install(["dicom3tools"])
+    if not shutil.which("dciodvfy"):
+        print("dicom3tools is not installed, so written DICOM is not validated.", flush=True)
+
+
+def _apt_install(packages: list[str]) -> int:
+    """Returns the exit status."""
+    print(f"Installing system packages: {' '.join(packages)}", flush=True)
     os.environ["DEBIAN_FRONTEND"] = "noninteractive"
-    run("apt-get", "update", "-qq")
-    run(*command, "-o", "Dpkg::Use-Pty=0")
+    return subprocess.call(["apt-get", "update", "-qq"]) or subprocess.call(
+        [*_APT_INSTALL, *packages, "-o", "Dpkg::Use-Pty=0"]
+    )

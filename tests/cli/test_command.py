@@ -15,6 +15,7 @@ import napari_despeckle as nd
 from napari_despeckle.cli import app
 from napari_despeckle.io.tiff import writing as tiff
 from napari_despeckle.methods import METHODS
+from napari_despeckle.screen.declared import Declared
 from napari_despeckle.workflows.batch import Batch
 
 from helpers import shapes, speckled
@@ -147,6 +148,14 @@ def test_added_noise_is_estimated():
     command("add-noise clean.npy -o noisy.tif --noise gamma,0.5 --seed 1")
     found = json.loads(command("estimate noisy.tif --json"))
     assert (found["model"], found["sigma"]) == ("gamma", pytest.approx(0.5, rel=0.1))
+
+
+def test_no_noise_is_added_to_no_data():
+    nd.write("gaps.tif", nd.Scan(np.where(np.eye(32), -9, 100.0), _declared=Declared(no_data=-9)))
+    command("add-noise gaps.tif -o noisy.tif --noise gamma,0.5 --seed 0")
+    noisy = nd.read("noisy.tif").data
+    assert np.array_equal(noisy == -9, np.eye(32))
+    assert noisy[noisy > 0].std() == pytest.approx(50, rel=0.15)
 
 
 def test_compare_exports_figures_and_keeps_names_as_text(study):

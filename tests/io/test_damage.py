@@ -89,6 +89,14 @@ def test_a_mislabelled_file_is_refused(name, tmp_path):
     assert pixels_or_error(tmp_path / name) is None
 
 
+@pytest.mark.parametrize("name", ["a.nii.gz", "a.png", "a.dcm", "a.nrrd"])
+def test_a_librarys_complaint_comes_with_the_likely_cause_and_the_way_out(name, tmp_path):
+    nd.write(path := tmp_path / name, LOOP[0])
+    path.write_bytes(path.read_bytes()[: 20 if name == "a.nrrd" else -500])
+    with pytest.raises(ValueError, match=rf"{name} .*: it is cut short, .*\(.+\); copy or export it again$"):
+        nd.read(path)
+
+
 def test_a_small_file_that_claims_a_huge_picture_is_refused(tmp_path):
     for extension in ("png", "dcm", "tif"):
         nd.write(tmp_path / f"a.{extension}", LOOP[0])

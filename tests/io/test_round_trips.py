@@ -175,3 +175,19 @@ def test_nothing_is_lost_by_writing(extension, tmp_path):
 def test_a_format_that_cannot_hold_the_data_says_what_can(name, axes, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         nd.write(tmp_path / name, scan_with(axes))
+
+
+def test_ome_zarr_keeps_its_place_and_its_channels_for_other_viewers(tmp_path):
+    axes = [{"name": "c"}, *({"name": name, "unit": "micrometer"} for name in "yx")]
+    scale, shift = {"type": "scale", "scale": [1, 2, 4]}, {"type": "translation", "translation": [0, 30, -8]}
+    image = {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": [scale, shift]}]}
+    channels = [{"label": "DAPI", "color": "0000FF"}, {"label": "GFP", "color": "00FF00"}]
+    attributes = {"multiscales": [image], "omero": {"channels": channels}}
+    data = scan_with("CYX").data
+    zarr.create_group(tmp_path / "a.zarr", zarr_format=2, attributes=attributes)["0"] = data
+    nd.write(tmp_path / "b.zarr", nd.read(tmp_path / "a.zarr"))
+    ome = zarr.open(tmp_path / "b.zarr").attrs["ome"]
+    assert ome["multiscales"][0]["datasets"][0]["coordinateTransformations"] == [scale, shift]
+    for found, channel, values in zip(ome["omero"]["channels"], channels, data, strict=True):
+        assert found.pop("window")["end"] == values.max()
+        assert found == channel

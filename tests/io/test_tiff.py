@@ -151,3 +151,19 @@ def test_a_later_calibration_wins_over_the_label(path):
         3,
         "lee",
     )
+
+
+@pytest.mark.parametrize(("photometric", "samples", "meaning"), [("minisblack", 2, 2), ("rgb", 4, 0)])
+def test_a_further_sample_keeps_its_meaning(photometric, samples, meaning, path):
+    pixels = np.moveaxis(GREY[:samples], 0, -1)
+    tifffile.imwrite(path, pixels, photometric=photometric, planarconfig="contig", extrasamples=[meaning])
+    with copied(path) as file:
+        assert file.pages.first.extrasamples == (meaning,)
+
+
+def test_a_transparency_mask_is_reported(path):
+    with tifffile.TiffWriter(path) as file:
+        file.write(GREY[0], metadata=None)
+        file.write(GREY[1] > 99, photometric="mask", subfiletype=4, metadata=None)
+    with pytest.warns(UserWarning, match="transparency mask is neither applied nor kept"):
+        assert np.array_equal(nd.read(path).data, GREY[0])

@@ -16,6 +16,7 @@ from typer.testing import CliRunner
 import napari_despeckle as nd
 from napari_despeckle._files import whole_file
 from napari_despeckle.cli import app
+from napari_despeckle.io.table import EXTENSIONS
 
 from helpers import speckled
 
@@ -151,6 +152,18 @@ def test_odd_names_are_shown_as_text():
     assert not {"\x1b", "\x07"} & set(output + Path("out/review.html").read_text("utf-8"))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+@pytest.mark.parametrize("extension", EXTENSIONS)
+def test_every_format_is_written_and_read_under_an_odd_name(extension):
+    name = os.fsdecode(b"gr\xf6\xdfe#1%d?::[a]")
+    nd.write(f"{name}/{name}.{extension}", LOOP[0], dtype="u1")
+    line = f"{name} -o {name}/out --format {extension} --strength 0"
+    assert "1 done." in run(line)
+    assert "1 already done." in run(line)
+    result = nd.read(f"{name}/out/{name}_despeckled.{extension}").data
+    assert np.mean(result) == pytest.approx(LOOP[0].mean(), abs=3)
+
+
 @pytest.mark.parametrize("shape", ["[65536, 65536]", "[Infinity]", "[1e400, 2]", "[-1, 8]", "[32768, 32768]"])
 def test_a_mask_that_claims_too_much_is_refused_cheaply(shape):
     bits = base64.b64encode(zlib.compress(bytes(2**20))).decode()
@@ -163,6 +176,15 @@ def test_a_mask_that_claims_too_much_is_refused_cheaply(shape):
     tracemalloc.stop()
     assert "r.json: mask:" in output
     assert peak < 20e6
+
+
+@pytest.mark.parametrize(
+    ("field", "cause"),
+    [('"format": "x"', "its format is 'x'"), ('"format_version": "2"', "must be a number")],
+)
+def test_a_recipes_wrong_heading_is_named(field, cause):
+    Path("r.json").write_text(f'{{"method": "lee", {field}}}')
+    assert cause in run("in -o out --recipe r.json", 1)
 
 
 @pytest.mark.parametrize("stack", ["frames", "time", "volume"])

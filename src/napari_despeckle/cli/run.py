@@ -10,6 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from .._files import as_text
 from ..io import Scan, read
+from ..io.table import EXTENSIONS
 from ..pipeline.recipe import Recipe
 from ..workflows.batch import Batch, Entry, Jobs
 from ..workflows.cluster import connect
@@ -49,7 +50,7 @@ def run(
         str | None, typer.Option(help="auto, none, or a picture that is zero outside.", show_default="auto")
     ] = None,
     extension: Annotated[
-        Literal["tif", "zarr", "npy", "png", "mp4", "dcm", "nii", "nii.gz", "nrrd", "mha"] | None,
+        Literal[EXTENSIONS] | None,  # type: ignore[valid-type]
         typer.Option("--format", help="Of results in a folder.", show_default="tif"),
     ] = None,
     dtype: Annotated[

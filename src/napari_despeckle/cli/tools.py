@@ -15,6 +15,7 @@ from ..io import read
 from ..io.guards import check_memory, naming
 from ..methods import METHODS, find_method
 from ..pipeline.axes import fitted
+from ..pipeline.layout import as_float32
 from ..pipeline.plan import Plan
 from ..pipeline.recipe import Recipe
 from ..workflows.inputs import find_sources
@@ -41,6 +42,8 @@ def estimate(
             complain(error)
             continue
         assert noise is not None
+        for note in scan._details.notes:
+            caution(f"{source}: {note}")
         rows.append((source, noise.model, f"{noise.sigma:.4g}", noise))
         if as_json:
             print(
@@ -77,9 +80,12 @@ def add_noise(
     model, scan = parse_noise(noise), read(clean)
     with naming(clean, "a whole"):
         check_memory(16 * scan.data.size)
+    truth, no_data = np.asarray(scan.data), scan._declared.no_data
+    missing = np.False_ if no_data is None else as_float32(truth) == np.float32(no_data)
     noisy = noises.add_noise_in_colour(
-        np.asarray(scan.data), scan.axes.endswith("S"), model, seed, dynamic_range
+        np.where(missing, 0, truth), scan.axes.endswith("S"), model, seed, dynamic_range
     )
+    noisy[missing] = no_data
     write(output, noisy, like=replace(scan, _origin={}), overwrite=overwrite)
 
 

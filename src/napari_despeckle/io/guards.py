@@ -1,6 +1,8 @@
 """What stands between a damaged file and the user."""
 
+import errno
 import math
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,11 +17,25 @@ MOST_VALUES = 2**42
 MOST_FRAMES = 10_000_000
 #: Twice what Deflate can reach on a blank picture.
 _BEST_COMPRESSION = 2000
+_LONGEST_QUOTE = 160
 CUT_SHORT = "it is cut short or damaged; copy it again"
 
 
 class Unreadable(ValueError):
     """Its message names the file."""
+
+
+def _cause(error: Exception) -> str:
+    """A library speaks of its own insides, so its words come after what they most likely mean."""
+    words = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    ours = type(error) is ValueError and frame.f_globals.get("__name__", "").startswith(__package__)
+    of_the_system = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+    if ours or of_the_system or isinstance(error, ImportError | MemoryError | NotImplementedError):
+        return words
+    words = f"it lacks {words}" if isinstance(error, KeyError) else words
+    words = words if len(words) <= _LONGEST_QUOTE else f"{words[:_LONGEST_QUOTE]}..."
+    return f"it is cut short, damaged or of a kind that is not read ({words}); copy or export it again"
 
 
 @contextmanager
@@ -30,9 +46,7 @@ def naming(path: Path, kind: str) -> Iterator[None]:
     except (Unreadable, PermissionError):
         raise
     except Exception as error:
-        cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
-        cause = f"it lacks {cause}" if isinstance(error, KeyError) else cause
-        raise Unreadable(f"{path} cannot be read as {kind}: {cause}") from error
+        raise Unreadable(f"{path} cannot be read as {kind}: {_cause(error)}") from error
 
 
 def check_size(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path | None = None) -> int:

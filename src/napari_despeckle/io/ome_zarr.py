@@ -67,9 +67,10 @@ def read(path: Path, series: int) -> Scan:
     finest = image["datasets"][0]
     described = [{"name": axis} if isinstance(axis, str) else axis for axis in image.get("axes", "tczyx")]
     axes = "".join(name if (name := axis["name"].upper()) in tuple(_OME_ORDER) else "Q" for axis in described)
-    scale = np.ones(len(axes))
+    scale, shift = np.ones(len(axes)), np.zeros(len(axes))
     for change in finest.get("coordinateTransformations", []) + image.get("coordinateTransformations", []):
         scale *= change.get("scale", 1)
+        shift = shift * change.get("scale", 1) + change.get("translation", 0)
     steps = {name: (step, axis.get("unit")) for name, step, axis in zip(axes, scale, described, strict=True)}
     details = Details(
         title=node.path,
@@ -78,6 +79,8 @@ def read(path: Path, series: int) -> Scan:
             Channel(channel.get("label", ""), f"#{channel['color'].lower()}" if "color" in channel else "")
             for channel in ome.get("omero", {}).get("channels", ())
         ),
+        # In steps, so that it holds in any unit.
+        kept={"translation": dict(zip(axes, (shift / np.where(scale, scale, 1)).tolist(), strict=True))},
     )
     scan, label = (
         Scan(_Chunked(path, node[finest["path"]]), _details=details, **calibration(axes, steps)),
@@ -111,16 +114,29 @@ def _metadata(scan: Scan, names: str, steps: list[float | None], levels: int) ->
         ],
         float,
     )
+    shift = finest * [scan._details.kept.get("translation", {}).get(name, 0) for name in names]
     datasets = []
     for level in range(levels):
         scale = finest * [2**level if name in "YX" else 1 for name in names]
         # The centre of a coarse pixel lies between those of the fine ones.
         changes = [
             {"type": "scale", "scale": scale.tolist()},
-            {"type": "translation", "translation": ((scale - finest) / 2).tolist()},
+            {"type": "translation", "translation": (shift + (scale - finest) / 2).tolist()},
         ]
         datasets.append({"path": str(level), "coordinateTransformations": changes})
     return {"version": "0.5", "multiscales": [{"axes": axes, "datasets": datasets, "type": "mean"}]}
+
+
+def _display(channels: tuple[Channel, ...], names: str, coarsest: Any) -> dict[str, Any]:
+    """How other viewers show the channels. They need a range of values, which the middle frame gives."""
+    place = (slice(None) if name in "CYX" else n // 2 for name, n in zip(names, coarsest.shape, strict=True))
+    entries = []
+    for channel, frame in zip(channels, coarsest[tuple(place)], strict=True):
+        values = frame[np.isfinite(frame)]
+        low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+        window = {"min": low, "max": high, "start": low, "end": high}
+        entries.append({"label": channel.name, "color": channel.colour[1:].upper(), "window": window})
+    return {"channels": entries}
 
 
 def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
@@ -153,3 +169,6 @@ def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
                 for side in (2 * _CHUNK, _CHUNK)
             )
             array[coarse] = _halved(finer[fine], scan._declared.no_data)
+    channels = scan._details.channels
+    if len(channels) == scan._sizes.get("C") and all(channel.colour for channel in channels):
+        group.attrs["ome"] = ome | {"omero": _display(channels, names, array)}

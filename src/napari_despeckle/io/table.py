@@ -71,6 +71,10 @@ FORMATS = {
     "mat": Format("a MATLAB file", "matlab", (), (".mat",)),
 }
 WRITTEN_SUFFIXES = tuple(suffix for known in FORMATS.values() for suffix in known.suffixes)
+#: For the results of a batch: one for each format, and those that add a compression.
+EXTENSIONS = tuple(
+    suffix[1:] for key, known in FORMATS.items() for suffix in known.suffixes if key in suffix.split(".")
+)
 _BY_SUFFIX = {suffix: known for known in FORMATS.values() for suffix in known.suffixes + known.also_read}
 READ_SUFFIXES = tuple(_BY_SUFFIX)
 

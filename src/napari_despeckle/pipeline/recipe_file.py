@@ -35,11 +35,15 @@ def to_dict(recipe: Recipe) -> dict[str, Any]:
 
 def from_dict(entries: Any) -> Recipe:
     """The reverse of `to_dict`. Missing fields take their defaults; a wrong one is named in a ValueError."""
-    if not isinstance(entries, dict) or entries.get("format", FORMAT) != FORMAT or "method" not in entries:
+    if not isinstance(entries, dict) or "method" not in entries:
         raise ValueError('not a recipe: that is a JSON object with at least a "method"')
+    if entries.get("format", FORMAT) != FORMAT:
+        raise ValueError(f"not a recipe: its format is {entries['format']!r:.80}, and not {FORMAT!r}")
     entries = {name: value for name, value in entries.items() if name != "format"}
     version = entries.pop("format_version", FORMAT_VERSION)
-    if version not in (1, FORMAT_VERSION) or isinstance(version, bool):
+    if type(version) not in (int, float):
+        raise ValueError(f"format_version must be a number, such as {FORMAT_VERSION}, not {version!r:.80}")
+    if version not in (1, FORMAT_VERSION):
         raise ValueError(
             f"format_version is {version!r}, but this release reads "
             f"1 to {FORMAT_VERSION}; upgrade napari-despeckle"

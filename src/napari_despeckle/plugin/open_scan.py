@@ -7,6 +7,7 @@ from napari.qt import create_worker
 from napari.utils.notifications import show_error
 from qtpy.QtWidgets import QFileDialog
 
+from .._files import as_text
 from .reader import LayerData, layers_in
 
 
@@ -30,5 +31,5 @@ def _open(paths: list[str]) -> None:
 
     for path in paths:
         create_worker(
-            layers_in, path, _connect={"returned": add, "errored": lambda error: show_error(str(error))}
+            layers_in, path, _connect={"returned": add, "errored": lambda error: show_error(as_text(error))}
         )

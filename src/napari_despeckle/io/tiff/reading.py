@@ -32,6 +32,10 @@ _ORIENTATIONS = {
     7: (True, True, True),
     8: (True, True, False),
 }
+_MASKED = (
+    "Its transparency mask is neither applied nor kept. Mark what it hides with a no-data value, "
+    "or give a mask."
+)
 
 
 def _kept_open(owner: Stored) -> tifffile.TiffFile:
@@ -119,8 +123,10 @@ def read(path: Path, series: int) -> Scan:
         kept: dict[str, Any] = {"map": tags.map_tags(page), "imagej": file.is_imagej}
         if "S" in axes:
             kept["samples"] = "contig" if axes.endswith("S") else "separate"
+            kept["extra samples"] = tuple(map(int, page.extrasamples))
         across, down = page.resolution
         details = Details(
+            notes=(_MASKED,) if _is_masked(file, page) else (),
             title=chosen.name if file.is_ome else "",
             unit=symbol_of(steps.get("X", (0, ""))[1]) or "mm",
             aspect=positive(down and across / down) or 1.0,
@@ -150,6 +156,12 @@ def read(path: Path, series: int) -> Scan:
                 range(len(axes)), key=lambda n: axes[n] == "S" and is_colour(page)
             ),
         )
+
+
+def _is_masked(file: tifffile.TiffFile, page: Any) -> bool:
+    """GDAL puts a picture's transparency mask on the next page."""
+    following = (page.index or 0) + 1
+    return following < len(file.pages) and file.pages[following].aspage().is_mask
 
 
 def _stored(path: Path, file: tifffile.TiffFile, series: Any, pages: list[Any]) -> Sliceable:

@@ -89,15 +89,20 @@ def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
         settings = _for_ome(scan, axes)
     if aspect != 1 and not scan.spacing:
         settings |= {"resolution": (aspect, 1), "resolutionunit": "none"}
+    rgb = "S" in scan.axes and samples in (3, 4)
+    # Such as transparency. Left to itself, tifffile takes a fourth colour or any further band for that.
+    meanings = scan._details.kept.get("extra samples", ())
+    if len(meanings) != samples - (3 if rgb else 1):
+        meanings = () if "S" in scan.axes else (0,) * (samples - 1)
     extra[tags.LABEL] = _TEXT, 0, label_of(scan)
     offset, _ = tifffile.imwrite(
         path,
         shape=shape if shape[1:] else (1, *shape),
         dtype=dtype,
         bigtiff=large,
-        photometric="rgb" if "S" in scan.axes and samples in (3, 4) else "minisblack",
+        photometric="rgb" if rgb else "minisblack",
         planarconfig=None if samples == 1 else "contig" if axes.endswith("S") else "separate",
-        extrasamples=[0] * (samples - 1) if "S" not in scan.axes and samples > 1 else None,
+        extrasamples=meanings or None,
         extratags=[(code, *tag, True) for code, tag in extra.items()],
         returnoffset=True,
         **settings,
