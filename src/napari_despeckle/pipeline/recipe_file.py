@@ -67,8 +67,9 @@ def from_dict(entries: Any) -> Recipe:
 
 def _from_version_1(entries: dict[str, Any]) -> dict[str, Any]:
     """The settings that give today what the recipe gave then."""
-    if entries["method"] == "mcsd" and isinstance(options := entries.get("options", {}), dict):
-        entries = entries | {"options": options | {"scheme": "paper"}}
+    for method, then in (("mcsd", {"scheme": "paper"}), ("inverse_scale_space", {"flat_start": True})):
+        if entries["method"] == method and isinstance(options := entries.get("options", {}), dict):
+            entries = entries | {"options": options | then}
     return entries | {"method": "wiener" if entries["method"] == "auto" else entries["method"], "revision": 1}
 
 

@@ -1,5 +1,6 @@
 """Each paper's method, held to its own mathematics."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +50,16 @@ def test_a_recipe_of_0_1_0_gets_the_mcsd_that_it_got_then():
     stored = Path(__file__).parents[2] / "stored"
     again = nd.replay(np.load(stored / "auto-source.npy")[0], nd.load_recipe(stored / "mcsd-recipe-1.json"))
     np.testing.assert_allclose(again.denoised, np.load(stored / "mcsd-1.npy"), atol=0.02)
+
+
+def test_a_recipe_of_0_1_0_starts_the_inverse_flow_flat(tmp_path):
+    old = json.loads((Path(__file__).parents[2] / "stored/mcsd-recipe-1.json").read_text("utf-8"))
+    old |= {"method": "inverse_scale_space", "options": {"path": True}, "measured_noise": None}
+    (tmp_path / "old.json").write_text(json.dumps(old), "utf-8")
+    clean = shapes().copy()
+    clean[8:14, 8:14] = 30_000
+    path = nd.replay(nd.add_noise(clean, GAMMA, seed=0), nd.load_recipe(tmp_path / "old.json")).path
+    assert np.ptp(path[0]) == 0
 
 
 def test_the_minmod_flow_is_the_papers_scheme():

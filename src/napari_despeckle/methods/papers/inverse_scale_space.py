@@ -20,6 +20,8 @@ from .variational import Minimising, Steered, max_iterations, positives, toleran
 
 CITATION = "Shi and Osher (2008)"
 _PATH_LENGTH = 24
+#: In logarithms. The flow remembers its whole climb to the data, and runs past them after a longer one.
+_LONGEST_CLIMB = 2.5
 _SETTLING_STEPS = 32
 
 
@@ -51,6 +53,9 @@ class InverseOptions(Steered, _Fidelity):
     )
     alpha: float = option(0.15, "How fast the relaxed flow adds detail back. Faster overshoots.", 0.01, 0.5)
     time_step: float = option(0.12, "Of the relaxed flow.", 0.005, 0.5)
+    flat_start: bool = option(
+        False, "Start flat even under very bright targets, as the paper does. They then come out too bright."
+    )
     path: bool = option(False, "Keep the results on the way from coarse to fine, for a single picture.")
     max_iterations: int = max_iterations(5000)
 
@@ -74,7 +79,8 @@ def inverse_scale_space(scene: Scene, options: InverseOptions) -> Outcome:
     bregman = options.scheme == "bregman"
     memory = Relaxed(fidelity, grid.field(), np.float32(0 if bregman else options.alpha * options.time_step))
     weight = tv_weight(scene, recast, 5.0 if bregman else 4.0) / np.float32(scene.strength)
-    engine = tv_engine(scene, memory, weight, scene.steering(start), step=options.time_step, convexity=0)
+    first = np.maximum(g - (np.inf if options.flat_start else _LONGEST_CLIMB), scene.steering(start))
+    engine = tv_engine(scene, memory, weight, first, step=options.time_step, convexity=0)
     target, data = 0.97 * recast.sigma * scene.discrepancy, grid.field(g + np.float32(bias))
     path: list[Array] = [engine.result.copy()] if options.path else []
 
