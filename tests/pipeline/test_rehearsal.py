@@ -43,6 +43,35 @@ def test_a_mask_that_the_samples_miss_is_still_done(monkeypatch):
     assert gain(CLEAN[mask], NOISY[mask], result[mask]) > 6
 
 
+@pytest.mark.parametrize("side", [3, 16])
+def test_the_inverse_flow_does_not_overshoot_a_bright_target(side, monkeypatch):
+    clean, target = CLEAN.copy(), np.s_[:side, 300 : 300 + side]
+    clean[target] = 30_000
+    noisy = nd.add_noise(clean, NOISE, seed=0)
+    whole = nd.despeckle(noisy, "inverse_scale_space", noise=NOISE)
+    in_tiles(monkeypatch)
+    for result in (whole, nd.despeckle(noisy, "inverse_scale_space", noise=NOISE)):
+        assert result[target].mean() == pytest.approx(noisy[target].mean(), rel=0.1)
+
+
+def test_a_bare_last_slice_does_not_steer_the_others(monkeypatch):
+    busy = CLEAN[:, :128]
+    noisy = nd.add_noise(np.stack([busy, busy[::-1], busy, CLEAN[:, -128:]]), NOISE, seed=0)
+    whole = nd.despeckle(noisy, "mcsd", noise=NOISE, stack="volume")
+    in_tiles(monkeypatch)
+    tiled = nd.despeckle(noisy, "mcsd", noise=NOISE, stack="volume")
+    assert rms((tiled - whole)[:3]) < 0.05 * rms(noisy[0] - busy)
+
+
+def test_a_large_stack_in_time_is_tiled_too(monkeypatch):
+    noisy = nd.add_noise(np.stack([CLEAN[:128]] * 4), NOISE, seed=0)
+    whole = nd.despeckle(noisy, "mcsd", noise=NOISE, stack="time")
+    in_tiles(monkeypatch)
+    assert Plan(noisy, nd.Recipe("mcsd", noise=NOISE, stack="time")).tiling.cuts_frames
+    tiled = nd.despeckle(noisy, "mcsd", noise=NOISE, stack="time")
+    assert rms(tiled - whole) < 0.05 * rms(noisy - CLEAN[:128])
+
+
 def test_a_large_volume_follows_its_samples(monkeypatch):
     clean = np.stack([shapes(128)] * 12)
     noisy = nd.add_noise(clean, NOISE, seed=0)

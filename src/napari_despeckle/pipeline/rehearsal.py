@@ -42,15 +42,18 @@ def rehearsed(
         greys = [in_pane(row[own.channel], own.pane, part) for row, part in zip(apart, parts, strict=True)]
         mosaic = _mosaic([grey for grey in greys if grey.inside.any()] or greys[:1])
         window = Window((0, 0), mosaic.values.shape[-2:], mosaic.values.shape[-2:])
-        function, last = solver.method.function, [Steering()]
+        function = solver.method.function
+        runs: list[Steering] = []
 
         def recorded(scene: Scene, options: Any) -> Outcome:
-            last[0] = Steering()
-            return function(replace(scene, steering=last[0]), options)
+            runs.append(Steering())
+            return function(replace(scene, steering=runs[-1]), options)
 
-        # Flat samples are not solved. The course is then empty, and each tile steers itself.
         list(_calling(solver, recorded).outcomes([mosaic], range(1), window, runner.quiet(0)))
-        return _calling(solver, partial(_following, last[0].course, function))
+        # Flat samples are not solved, and each tile then steers itself. A volume may be solved slice by
+        # slice, and its outer slices are often empty.
+        course = runs[len(runs) // 2].course if runs else ()
+        return _calling(solver, partial(_following, course, function))
 
     return [(own, with_its_course(own, solver)) for own, solver in solvers]
 

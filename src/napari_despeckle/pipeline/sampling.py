@@ -48,7 +48,8 @@ def samples_of(
 def _shows_something(frame: Array, no_data: float | None) -> Array:
     """For each channel."""
     pixels = frame[..., ::3, ::3, :].reshape(-1, frame.shape[-1]).T
-    shown = (values[np.isfinite(values) & (values != no_data)] for values in pixels)
+    fill = np.nan if no_data is None else no_data  # None would be compared as an object, slowly
+    shown = (values[np.isfinite(values) & (values != fill)] for values in pixels)
     return np.array([values.size > 0 and values.min() < values.max() for values in shown], int)
 
 
