@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from scipy.optimize import brentq
+import scipy  # its optimize is slow to import, and so loads on first use
 from scipy.special import digamma, gammaln, polygamma
 
 from .model import Noise
@@ -44,7 +44,9 @@ def amplitude_looks(sigma: float) -> float:
 
     if excess(_MOST_LOOKS) >= 0:
         return 0.25 / sigma**2
-    return brentq(excess, _FEWEST_LOOKS, _MOST_LOOKS) if excess(_FEWEST_LOOKS) > 0 else _FEWEST_LOOKS
+    if excess(_FEWEST_LOOKS) > 0:
+        return scipy.optimize.brentq(excess, _FEWEST_LOOKS, _MOST_LOOKS)
+    return _FEWEST_LOOKS
 
 
 def in_logarithms(noise: Noise) -> LogSpeckle:
@@ -63,5 +65,5 @@ def with_skew(skew: float, most_looks: float = 100.0) -> LogSpeckle:
     if excess(1) >= 0 or excess(most_looks) <= 0:
         looks = 1.0 if excess(1) >= 0 else most_looks
     else:
-        looks = brentq(excess, 1, most_looks, xtol=1e-4)
+        looks = scipy.optimize.brentq(excess, 1, most_looks, xtol=1e-4)
     return LogSpeckle(looks, 1 / LogSpeckle(looks, 1).deviation)

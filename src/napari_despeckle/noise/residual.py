@@ -53,7 +53,7 @@ def excess_map(
     power, weight = (ndimage.gaussian_filter(values, 1.0) for values in (squares, known.astype(float)))
     local = np.sqrt(power / np.maximum(weight, 1e-3)).astype(np.float32)
     spread = ndimage.affine_transform(
-        local, [1 / cell] * 2, 0.5 / cell - 1, source.shape, order=1, mode="nearest"
+        local, np.eye(2) / cell, 0.5 / cell - 1, source.shape, order=1, mode="nearest"
     )
     return np.where(inside, spread, np.float32(0))
 
@@ -109,7 +109,8 @@ def _patch_gain(noise: Noise, window: Window, cell: int, shape: tuple[int, ...])
     gains = _zone_gains(noise, 2 * cell)
     zones_in_a_pixel = np.divide(gains.shape, window.frame)
     first = np.add(window.corner, cell) * zones_in_a_pixel - 0.5
-    return ndimage.affine_transform(gains, cell * zones_in_a_pixel, first, shape, order=1, mode="nearest")
+    steps = np.diag(cell * zones_in_a_pixel)  # SciPy 1.14 warns of a plain row
+    return ndimage.affine_transform(gains, steps, first, shape, order=1, mode="nearest")
 
 
 @lru_cache(maxsize=8)

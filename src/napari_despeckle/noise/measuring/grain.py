@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from ..._arrays import Array
 from ..spectrum import block_spectrum
@@ -113,7 +113,9 @@ def fit_spectrum(power: Array, with_anatomy: bool = True) -> Fit:
     bounds = (-8, -0.7, -0.7, 0, 0, -5), (4, widest, widest, 0.85, 0.999, 12)
     starts = np.array([(0, h, w, 0.3, 0.02, a) for h in (0, 0.6, 1.1) for w in (0, 0.6, 1.1) for a in (1, 4)])
     start = starts[np.argmin(np.square(misfits(starts)).sum(axis=1))]
-    x = least_squares(lambda x: misfits(x[None])[0], start, jacobian, bounds, ftol=1e-3, max_nfev=25).x
+    x = scipy.optimize.least_squares(
+        lambda x: misfits(x[None])[0], start, jacobian, bounds, ftol=1e-3, max_nfev=25
+    ).x
     variance, height, width, _, _, anatomy = np.exp(x).tolist()
     return Fit(scale * variance, height, width, float(x[3]), float(x[4]), scale * anatomy)
 
