@@ -97,9 +97,15 @@ def _ring(values: Array, at: tuple[Array, ...], radius: int) -> Array:
 
     A line through one crosses it twice.
     """
-    steps = np.argwhere(np.pad(np.zeros((2 * radius - 1,) * 2), 1, constant_values=1)) - radius
-    rows, columns = (np.clip(at[axis] + steps[:, axis, None], 0, values.shape[axis] - 1) for axis in (-2, -1))
-    return np.sort(values[(*at[:-2], rows, columns)], axis=0)[-2]
+    *planes, rows, columns = (index[:, None] for index in at)
+    (down, across), (height, width) = _square(radius), values.shape[-2:]
+    around = (*planes, (rows + down).clip(0, height - 1), (columns + across).clip(0, width - 1))
+    return np.sort(values[around])[:, -2]
+
+
+@lru_cache(maxsize=8)
+def _square(radius: int) -> Array:
+    return np.argwhere(np.pad(np.zeros((2 * radius - 1,) * 2), 1, constant_values=1)).T - radius
 
 
 class Refinement:
@@ -233,10 +239,9 @@ class Refinement:
         means, within = moments(grid, linear, runner)
         power = box_mean(np.maximum(within, 0) + means * means, 3)
         rows, columns = map(lattice, grid.shape[-2:])
-        level = (self._boost * np.float32(self.sigma) * np.sqrt(power))[..., rows // SIDE, :][
-            ..., columns // SIDE
-        ]
-        level *= self._level[..., rows, :][..., columns]
+        level = self._boost * np.float32(self.sigma) * np.sqrt(power)
+        level = level.take(rows // SIDE, -2).take(columns // SIDE, -1)
+        level *= self._level[..., rows, :].take(columns, -1)
         wiener(grid.picture(data), grid.picture(linear), level, grid.picture(out))
         glare = data
         glare.fill(TUNING.outshone**-2)
@@ -282,9 +287,6 @@ def _displacements(grain: tuple[float, ...], thin: bool) -> tuple[Array, Array]:
     thinned = thin & (squares > 2) & (cube.sum(axis=1) % 2 == 1)
     neighbours = cube[(squares <= (20 if ndim == 2 else 5)) & ~thinned]
     patch = cube[squares <= (2 if ndim == 2 else 1)]
-    return (
-        np.rint(neighbours * np.maximum(TUNING.neighbour_step * widths, TUNING.least_neighbour_step)).astype(
-            int
-        ),
-        np.rint(patch * np.maximum(TUNING.patch_step * widths, 1)).astype(int),
-    )
+    far = np.maximum(TUNING.neighbour_step * widths, TUNING.least_neighbour_step)
+    near = np.maximum(TUNING.patch_step * widths, 1)
+    return np.rint(neighbours * far).astype(int), np.rint(patch * near).astype(int)

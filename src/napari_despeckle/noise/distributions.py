@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import scipy  # its optimize is slow to import, and so loads on first use
 from scipy.special import digamma, gammaln, polygamma
@@ -56,6 +57,7 @@ def in_logarithms(noise: Noise) -> LogSpeckle:
     return LogSpeckle(max(noise.sigma**-2, _FEWEST_LOOKS), 1.0)
 
 
+@lru_cache(maxsize=16)
 def with_skew(skew: float, most_looks: float = 100.0) -> LogSpeckle:
     """Log speckle of standard deviation one and this skewness, with at least one look."""
 

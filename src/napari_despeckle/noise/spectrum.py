@@ -5,7 +5,7 @@ Compressing them adds harmonics g², g³, …, here as a geometric series.
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,6 +57,7 @@ def line_spectrum(size: int, grain: float) -> Array:
     return np.maximum(_lag_weights(size) @ np.exp(-lags * lags / 2), 1e-3)
 
 
+@lru_cache(maxsize=16)
 def grain_area(noise: Noise, ndim: int = 2) -> float:
     """How many pixels count as one independent sample: the sum of the correlations. One for white noise."""
     lags = np.arange(-48, 49) * _width_over_sd(noise.texture.harmonics)

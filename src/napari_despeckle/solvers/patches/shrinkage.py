@@ -6,6 +6,7 @@ are first dealt out into as many piles as the stride.
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -131,6 +132,7 @@ def aligned(*shape: int, allocate: Callable[..., Array] = np.zeros) -> Array:
     return store[skip : skip + store.size - LANES].reshape(shape)
 
 
+@cache
 def blending_window(size: int) -> Array:
     return np.kaiser(size, 3.0).astype(np.float32)
 

@@ -12,8 +12,8 @@ from ..engine.sweep import Step, sweep
 from .fidelities import RoughLogGamma
 from .primal_dual import shrinking_steps
 
-#: More steps than this in one sweep push its rows out of the cache.
-_STEPS_AT_ONCE = 4
+#: A sweep of more steps times pixels in a row than this pushes its rows out of the cache.
+_SWEPT = 8000
 
 
 @compiled
@@ -70,8 +70,9 @@ class Pilot:
         )
 
     def advance(self, steps: int, runner: Runner) -> None:
-        for done in range(0, steps, _STEPS_AT_ONCE):
+        at_once = min(max(_SWEPT // self._grid.pitch, 4), 12)
+        for done in range(0, steps, at_once):
             runner.report(done / steps)
-            count = min(_STEPS_AT_ONCE, steps - done)
+            count = min(at_once, steps - done)
             schedule, self._step = shrinking_steps(count, self._step, 0.4, self._grid.norm)
             sweep(self._scheme, self._grid, runner, schedule)
