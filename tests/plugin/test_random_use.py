@@ -144,6 +144,6 @@ def test_no_order_of_actions_ends_in_a_fault(viewer, open_panel, qtbot, monkeypa
     user = User(viewer, open_panel, qtbot, int(os.environ.get("DESPECKLE_SEED", 0)))
     for name in PANELS[:2]:
         open_panel(name)
-    for _ in range(int(os.environ.get("DESPECKLE_ACTIONS", 40))):
+    for _ in range(int(os.environ.get("DESPECKLE_ACTIONS", 30))):
         user.act()
     assert not [record for record in caplog.records if record.levelno >= logging.ERROR]

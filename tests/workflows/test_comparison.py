@@ -41,6 +41,7 @@ def test_the_table_shows_the_score_that_ranks_rightly_and_none_that_prefers_a_sm
         assert rows["smear.npy"][misleading] > rows["Lee"][misleading]
         assert misleading not in said
     assert "Residual excess" in said
+    assert "Anatomy may have been removed in smear.npy." in said
 
 
 def test_psnr_against_8_bit_colour_is_on_the_scale_of_255(compared):

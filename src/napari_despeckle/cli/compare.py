@@ -17,7 +17,7 @@ from ..workflows.comparison import Candidate, Comparison, Line, Trial, combinati
 from ..workflows.figures import Regions, as_text
 from ..workflows.frames import Frame, layout_of, picture_in, pixels_like
 from ..workflows.report import write_csv, write_html
-from .console import show_table
+from .console import caution, show_table
 from .flags import Overwrite
 
 _BOX = "ROWS,COLUMNS"
@@ -127,5 +127,7 @@ def compare(
     show_table(
         ["", *(c.name for c in comparison.candidates)], [(c.title, *map(as_text, row)) for c, row in figures]
     )
+    if comparison.warning:
+        caution(comparison.warning)
     for path, writer in exports:
         writer(comparison, path, overwrite)

@@ -16,7 +16,7 @@ from ..noise.zones import Window
 from ..pipeline.layout import as_float32, as_image
 from ..pipeline.plan import Done, Plan
 from ..pipeline.recipe import Recipe
-from ..pipeline.survey import in_pane
+from ..pipeline.survey import Survey, in_pane
 from ..pipeline.tiling import extent
 from ..screen.declared import NOTHING_DECLARED, Declared
 from ..screen.finder import Grey
@@ -57,10 +57,16 @@ class Judge:
     A result is of the whole source, or of a `box` of it.
     """
 
-    def __init__(self, source: Sliceable, recipe: Recipe, declared: Declared = NOTHING_DECLARED) -> None:
+    def __init__(
+        self,
+        source: Sliceable,
+        recipe: Recipe,
+        declared: Declared = NOTHING_DECLARED,
+        known: Survey | None = None,
+    ) -> None:
         self._source = source
         idle = replace(recipe, method="wiener", options={}, strength=0, stack="frames")
-        self.plan = Plan(source, idle, declared=declared)
+        self.plan = Plan(source, idle, known, declared=declared)
 
     def figure(self, result: Sliceable, box: Box | None = None, runner: Runner = ALONE) -> float:
         figures = np.array([each for _, found in self._each(excess, result, box, runner) for each in found])

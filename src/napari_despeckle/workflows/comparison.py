@@ -10,6 +10,7 @@ from scipy import ndimage
 from .._arrays import Array
 from ..methods import find_method
 from ..metrics.excess import Judge
+from ..noise.residual import TOO_MUCH
 from ..pipeline.plan import Plan
 from ..pipeline.recipe import Recipe
 from ..pipeline.survey import Survey
@@ -69,6 +70,8 @@ class Trial:
     line: Line | None = None
     #: The name of the type that the clean picture is stored in, if gaps have made it another.
     clean_type: str = ""
+    #: Of the scan, for each way to stack it. Trials of one scan's frames may share them.
+    surveys: dict[str, Survey] = field(default_factory=dict)
 
 
 def title_of(recipe: Recipe) -> str:
@@ -95,11 +98,10 @@ def combinations(methods: Sequence[str], strengths: Sequence[float], stacks: Seq
     ]
 
 
-def plans_for(frame: Frame, recipes: Sequence[Recipe]) -> Iterator[Plan]:
-    """The scan is surveyed once for each way to stack it."""
-    known: dict[str, Survey] = {}
-    for recipe in recipes:
-        plan = Plan(frame.image, recipe, known.get(recipe.stack), declared=frame.declared)
+def plans_for(trial: Trial, runner: Runner) -> Iterator[Plan]:
+    frame, known = trial.frame, trial.surveys
+    for recipe in trial.recipes:
+        plan = Plan(frame.image, recipe, known.get(recipe.stack), runner.quiet(0), frame.declared)
         known[recipe.stack] = plan.survey
         yield plan
 
@@ -112,6 +114,8 @@ class Comparison:
     columns: list[Column]
     #: For each candidate, a figure for each column.
     rows: list[list[float]]
+    #: Names the results whose residual holds more than noise. Empty if there is none.
+    warning: str
 
     @classmethod
     def of(cls, trial: Trial, runner: Runner) -> "Comparison":
@@ -122,20 +126,24 @@ class Comparison:
         candidates = [source, *_tried(trial, runner.during(0, 0.8)), *trial.given]
         available = {"": True, "background": trial.regions.background is not None, "clean": clean is not None}
         columns = [column for column in COLUMNS if available[column.needs]]
-        judge, rows = Judge(frame.image, trial.axes, frame.declared), []
+        judge = Judge(frame.image, trial.axes, frame.declared, trial.surveys.get("frames"))
+        trial.surveys["frames"] = judge.plan.survey
         truth, data_range = (
             (None, None) if clean is None else (grey(clean), _range_of(trial.clean_type or clean.dtype.name))
         )
+        rows, smeared = [], []
         for number, candidate in enumerate(candidates):
             runner.report(0.8 + 0.2 * number / len(candidates))
             pictures = grey(source.picture), grey(candidate.picture), truth
             excess = _excess(judge, frame, candidate.picture)
+            smeared += [candidate.name] * (excess > TOO_MUCH)
             case = Case(*pictures, data_range, trial.regions, excess, candidate.seconds)
             try:
                 rows.append([column.figure(case) for column in columns])
             except ValueError as error:
                 raise ValueError(f"{candidate.name}: {error}") from None
-        return cls(trial, candidates, columns, rows)
+        warning = f"Anatomy may have been removed in {', '.join(smeared)}. Look at the residuals."
+        return cls(trial, candidates, columns, rows, warning * bool(smeared))
 
     def shown(self) -> tuple[list[Column], list[list[float]]]:
         """The columns that a table shows, and each candidate's figures in them."""
@@ -165,7 +173,7 @@ def _range_of(dtype: str) -> float | None:
 
 def _tried(trial: Trial, runner: Runner) -> Iterator[Candidate]:
     count = len(trial.recipes)
-    for number, plan in enumerate(plans_for(trial.frame, trial.recipes)):
+    for number, plan in enumerate(plans_for(trial, runner)):
         start = time.perf_counter()
         picture = trial.frame.despeckled(plan, runner.during(number / count, (number + 1) / count))
         yield Candidate(title_of(plan.recipe), picture, plan.recipe, time.perf_counter() - start)

@@ -81,4 +81,4 @@ def write_html(comparison: Comparison, path: Path, overwrite: bool) -> None:
     ]
     profile = trial.line and _profile(comparison, trial.line.unit)
     values = {"name": trial.name, "results": results, "columns": columns, "profile": profile}
-    write_page("report.html", path, overwrite, reach=as_text(reach), **values)
+    write_page("report.html", path, overwrite, reach=as_text(reach), warning=comparison.warning, **values)

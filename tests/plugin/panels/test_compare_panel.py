@@ -43,8 +43,9 @@ def test_the_table_holds_figures_computed_apart_from_it(placement, viewer, open_
     panel.methods.tick("lee")
     panel.others.tick(other)
     panel.strengths.value, panel.clean.value = "1, 2", clean
-    assert press(panel) == ""
-    table = figures(panel)
+    said, table = press(panel), figures(panel)
+    assert said.startswith("Anatomy may have been removed in ")
+    assert other.name in said
     pictures = {
         "Source": NOISY,
         "Lee": nd.despeckle(NOISY, "lee"),
@@ -129,19 +130,21 @@ def test_pictures_plots_exports_and_the_winner(viewer, open_panel, press, choose
 
 
 def test_the_pictures_follow_the_frame_and_closing_gives_the_layers_back(
-    viewer, open_panel, press, canvas, qtbot
+    viewer, open_panel, press, canvas, qtbot, monkeypatch
 ):
     source, panel = viewer.add_image(LOOP, name="loop", contrast_limits=(0, 400)), open_panel("Compare")
     viewer.dims.set_point(0, 0)
     panel.methods.tick("lee")
     panel.stacks["time"].native.click()
     viewer.scene.camera.zoom = 7
-    assert press(panel) == "Showing loop, frame 0."
+    assert press(panel).startswith("Showing loop, frame 0.")
     first, zoom = canvas.pixels().mean(), viewer.scene.camera.zoom
     assert 96 * zoom == pytest.approx(0.95 * 200, rel=0.05)  # it fits a cell of two by two
-    viewer.dims.set_point(0, 3)
-    assert canvas.pixels().mean() > 0.95 * first > 5
-    qtbot.waitUntil(lambda: panel.message.text() == "Showing loop, frame 3.", timeout=60_000)
+    with monkeypatch.context() as patch:
+        patch.delattr("napari_despeckle.pipeline.plan.survey")  # the scan is not measured again
+        viewer.dims.set_point(0, 3)
+        assert canvas.pixels().mean() > 0.95 * first > 5
+        qtbot.waitUntil(lambda: panel.message.text().startswith("Showing loop, frame 3."), timeout=60_000)
     assert canvas.pixels().mean() > 1.1 * first
     assert viewer.scene.camera.zoom == zoom
     np.testing.assert_allclose(

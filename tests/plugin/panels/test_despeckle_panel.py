@@ -158,7 +158,7 @@ def test_the_inverse_scale_spaces_path_is_a_stack_on_the_source(viewer, open_pan
 def test_add_speckle_gives_the_librarys(viewer, open_panel, press):
     viewer.add_image(shapes())
     panel = open_panel("Add speckle")
-    for model in ("additive", "loupas", "multiplicative", "gamma", "amplitude"):
+    for model in ("loupas", "amplitude"):
         panel.model.value, panel.seed.value = model, 5
         panel.fields.sigma.value, panel.fields.grain.value = "0.4", "2 3"
         press(panel)

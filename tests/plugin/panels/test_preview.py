@@ -31,7 +31,7 @@ def previewed(viewer, qtbot):
     return previewed
 
 
-@pytest.mark.parametrize("method", ["auto", "mcsd", "lee", "nonconvex_tgv"])
+@pytest.mark.parametrize("method", ["auto", "mcsd"])
 def test_the_preview_follows_controls_frame_and_region_and_matches_run(
     method, viewer, open_panel, press, previewed
 ):

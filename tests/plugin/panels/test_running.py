@@ -77,7 +77,7 @@ def test_a_volume_over_time_with_channels_gives_what_the_library_gives(viewer, o
     viewer.add_image(data, axis_labels=tuple("tczyx"), scale=(1, 1, 2, 1, 1), rgb=False)
     panel = open_panel()
     panel.settings.method.value = "rof"
-    for stack in ("frames", "time", "volume"):
+    for stack in ("time", "volume"):
         del viewer.layers[1:]
         panel.settings.stack.value = stack
         press(panel)

@@ -23,7 +23,7 @@ from ..widgets.plot import Plot
 from ..widgets.table import Table
 from ..widgets.wording import STACK_TITLES
 from .compare_jobs import Bench, Setup, compare, means_over_time
-from .panel import Panel, is_picture
+from .panel import WARNING, Panel, is_picture
 
 _TICKED_AT_FIRST = ("auto", "lee", "rof")
 _MOST_RESULTS = 36
@@ -214,9 +214,8 @@ class ComparePanel(Panel):
         source, first = comparison.candidates[:2]
         idle = np.array_equal(source.picture, first.picture, equal_nan=True)
         notes = [f"Showing {comparison.trial.name}."] * (len(bench.view.order) > 2)
-        self.say(
-            " ".join(notes + ["The first result equals the source: perhaps no speckle was found."] * idle)
-        )
+        notes += ["The first result equals the source: perhaps no speckle was found."] * idle
+        self.say(" ".join([*notes, comparison.warning]).strip(), WARNING * bool(comparison.warning))
 
     def _show_group(self) -> None:
         if self.bench:

@@ -1,10 +1,11 @@
 """What the Compare panel does off the window's thread."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...pipeline.recipe import Recipe
+from ...pipeline.survey import Survey
 from ...solvers.engine.runner import Runner
 from ...workflows.comparison import Candidate, Comparison, Curves, Trial, plans_for
 from ...workflows.figures import Regions
@@ -21,6 +22,7 @@ class Setup:
     others: list[Overlay]
     drawing: Drawing | None
     clean: Overlay | None
+    surveys: dict[str, Survey] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ def compare(view: View, setup: Setup, runner: Runner) -> Bench:
         setup.clean.picture_on(view) if setup.clean else None,
         drawing.line(view) if drawing else None,
         setup.clean.data.dtype.name if setup.clean else "",
+        setup.surveys,
     )
     return Bench(view, setup, Comparison.of(trial, runner))
 
@@ -56,7 +59,7 @@ def means_over_time(bench: Bench, runner: Runner) -> Curves:
     marked = np.argwhere(target)
     target = target[tuple(map(slice, marked.min(axis=0), marked.max(axis=0) + 1))]
     view = view.cropped(marked.min(axis=0) + view.corner, marked.max(axis=0) + view.corner)
-    plans = list(plans_for(view.frame, bench.setup.recipes))
+    plans = list(plans_for(bench.comparison.trial, runner))
 
     def means(frame: int, inner: Runner) -> list[float]:
         now = replace(view, box=(*view.box[:axis], slice(frame, frame + 1), *view.box[axis + 1 :]))

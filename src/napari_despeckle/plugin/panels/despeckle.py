@@ -197,7 +197,7 @@ class DespecklePanel(Panel):
 
         def glance(runner: Runner) -> str:
             try:
-                return survey_in_words(planner.plan(view, view.fitted(Recipe())))
+                return survey_in_words(planner.plan(view, view.fitted(Recipe()), runner))
             except EXPECTED:
                 return ""  # Run will say why
 

@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from ...pipeline.plan import Plan
 from ...pipeline.recipe import Recipe
 from ...pipeline.survey import Survey
+from ...solvers.engine.runner import Runner
 from ..canvas.view import View
 
 
@@ -17,11 +18,12 @@ class Planner:
         self._basis: object = None
         self._survey: Survey | None = None
 
-    def plan(self, view: View, recipe: Recipe, area: Hashable = "auto") -> Plan:
+    def plan(self, view: View, recipe: Recipe, runner: Runner, area: Hashable = "auto") -> Plan:
         """`area` stands for the recipe's mask, and is equal only if that is."""
         basis = area, view.declared, recipe.axis_order, recipe.channel_axis, recipe.stack == "volume"
+        steady = Runner(runner.workers, pool=runner.pool)  # never cancelled, since the next job needs it too
         with self._lock:
             known = self._survey if basis == self._basis else None
-            plan = Plan(view.image, recipe, known, declared=view.declared)
+            plan = Plan(view.image, recipe, known, steady, view.declared)
             self._basis, self._survey = basis, plan.survey
         return plan

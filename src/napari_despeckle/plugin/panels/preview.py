@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 from magicgui.widgets import CheckBox
@@ -41,7 +40,7 @@ class Preview:
         self._stand_in, self._timer = StandIn(panel.viewer), panel.timer(self._request)
         self._placing, self._painting = Watch(panel, self.refresh), Watch(panel, self._area_edited)
         #: Gives the plan, which lasts from frame to frame. None once a control has changed.
-        self._plan: Callable[[], Plan] | None = None
+        self._plan: Callable[[Runner], Plan] | None = None
         self._asked: Any = None
         self._scene: Any = None
         self._area_edits, self._started = 0, 0.0
@@ -154,7 +153,7 @@ class Preview:
         self._asked, self._started, planned = asked, time.monotonic(), self._plan
 
         def job(runner: Runner) -> tuple[View, Plan, Array]:
-            plan = planned()
+            plan = planned(runner)
             part = drawing.around(visible if drawing.labels else view) if drawing else visible
             part = replace(part, box=with_all_channels(part.box, plan.layout))
             return part, plan, plan.result_in(view.image, part.box, runner)
@@ -162,11 +161,18 @@ class Preview:
         self._say("updating…")
         self.task.start(job, lambda result: self._show(source, *result))
 
-    def _planned(self, view: View) -> Callable[[], Plan]:
+    def _planned(self, view: View) -> Callable[[Runner], Plan]:
         request, planner = self._settings.request(self._panel.viewer, view), self.planner
         mask = self._settings.mask.value
         area = mask if isinstance(mask, str) else (id(mask), self._area_edits, view.matrix.tobytes())
-        return cache(lambda: planner.plan(view, request(), area))
+        made: list[Plan] = []
+
+        def planned(runner: Runner) -> Plan:
+            if not made:
+                made.append(planner.plan(view, request(), runner, area))
+            return made[0]
+
+        return planned
 
     def _show(self, source: Any, part: View, plan: Plan, values: Array) -> None:
         panel = self._panel
