@@ -137,6 +137,23 @@ class User:
         collector.join()
 
 
+def test_deleting_a_hidden_layer_beside_a_lone_image_does_not_crash_mesa(viewer, open_panel, canvas):
+    viewer.add_image(LOOP)
+    viewer.window.remove_dock_widget(open_panel("Add speckle"))
+    before = canvas.pixels()
+    viewer.add_image(LOOP / 2)
+    for step in (
+        lambda: None,
+        lambda: setattr(viewer.layers[1], "visible", False),
+        viewer.layers.pop,
+        gc.collect,
+    ):
+        step()
+        canvas.widget.repaint()
+        after = canvas.pixels()
+    assert np.array_equal(after, before)
+
+
 def test_no_order_of_actions_ends_in_a_fault(viewer, open_panel, qtbot, monkeypatch, caplog):
     for dialog in ("getSaveFileName", "getOpenFileName"):
         monkeypatch.setattr(QFileDialog, dialog, lambda *_, **__: ("", ""))

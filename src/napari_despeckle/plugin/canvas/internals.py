@@ -13,6 +13,11 @@ def canvas_widget(viewer: Any) -> Any:
     return viewer.window._qt_viewer.canvas.native
 
 
+def root_node(viewer: Any) -> Any:
+    """Of all that vispy draws, in the canvas's pixels."""
+    return viewer.window._qt_viewer.canvas._scene_canvas.scene
+
+
 def node_of(viewer: Any, layer: Any) -> Any:
     """What vispy draws for the layer."""
     return viewer.window._qt_viewer.canvas.layer_to_visual[layer].node

@@ -18,6 +18,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from ..canvas.mesa import guard_against_mesa
 from ..canvas.regions import add_shapes_layer, is_drawing
 from ..canvas.view import View, role_of
 from ..widgets.controls import LayerChoice, text_label
@@ -36,6 +37,7 @@ class Panel(QWidget):
         super().__init__()
         # napari hands plugins a proxy, through which no layer is identical to itself.
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        guard_against_mesa(self.viewer)
         self.layer = LayerChoice("Layer", "The picture, loop or volume. It is never changed.", is_picture)
         self._choices = [self.layer]
         self.watches: list[Watch] = []
