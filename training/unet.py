@@ -28,20 +28,18 @@ class UNet(nn.Module):
     def __init__(self, widths: tuple[int, ...] = WIDTHS) -> None:
         super().__init__()
         self.head = nn.Conv2d(1, widths[0], 6, 2, 2, bias=False)
-        self.encode = nn.ModuleList(map(Block, widths[:-1]))
+        self.encode = nn.ModuleList(map(Block, widths[1:]))
         self.down = nn.ModuleList(nn.Conv2d(a, b, 2, 2, bias=False) for a, b in pairwise(widths))
-        self.middle = Block(widths[-1])
         self.up = nn.ModuleList(nn.ConvTranspose2d(b, a, 2, 2, bias=False) for a, b in pairwise(widths))
         self.decode = nn.ModuleList(map(Block, widths[:-1]))
         self.tail = nn.ConvTranspose2d(widths[0], 1, 4, 2, 1, bias=False)
         nn.init.zeros_(self.tail.weight)
 
     def forward(self, centred: Tensor) -> Tensor:
-        features, skipped = self.head(centred).contiguous(memory_format=torch.channels_last), []
-        for block, down in zip(self.encode, self.down, strict=True):
-            skipped.append(block(features))
-            features = down(skipped[-1])
-        features = self.middle(features)
+        features, skipped = self.head(centred).relu().contiguous(memory_format=torch.channels_last), []
+        for down, block in zip(self.down, self.encode, strict=True):
+            skipped.append(features)
+            features = block(down(features))
         for up, block in zip(self.up[::-1], self.decode[::-1], strict=True):
             features = block(up(features) + skipped.pop())
         return self.tail(features)
