@@ -30,16 +30,18 @@ class UNet:
         """What to add to a picture, from its `centred` values."""
         weights, (height, width) = self._weights, centred.shape
         margins = [(_HEAD_MARGIN, _HEAD_MARGIN + -size % STRIDE) for size in centred.shape]
-        features, skipped = down(np.pad(centred, margins)[..., None], weights["head"], runner), []
+        padded, skipped = np.pad(centred, margins)[..., None], []
+        features = down(padded, weights["head"], runner, rectify=True)
         for level in range(_LEVELS):
-            skipped.append(self._block(f"encode.{level}", features, runner))
-            features = down(features, weights[f"down.{level}"], runner)
-            runner.report(0.5 - 0.25 / (level + 1))
-        self._block("middle", features, runner)
+            skipped.append(features)
+            features = self._block(
+                f"encode.{level}", down(features, weights[f"down.{level}"], runner), runner
+            )
+            runner.report(0.4 - 0.15 / (level + 1))
         for level in reversed(range(_LEVELS)):
             features = add_up(features, weights[f"up.{level}"], skipped.pop(), runner)
             self._block(f"decode.{level}", features, runner)
-            runner.report(0.5 + 0.45 / (level + 1))
+            runner.report(0.3 + 0.65 / (level + 1))
         return to_picture(features, weights["tail"], runner)[:height, :width]
 
     def _block(self, name: str, features: Array, runner: Runner) -> Array:

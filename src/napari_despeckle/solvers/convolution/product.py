@@ -7,11 +7,13 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline
-from ..engine.lanes import LANES, Lanes, lanes_at, spread
+from ..engine.lanes import LANES, Lanes, lanes_at, maximum, spread
 
 #: Six rows of sixteen sums take twelve of AVX2's sixteen registers, and 24 of NEON's 32.
 ROWS = 6
 Sums: TypeAlias = tuple[Lanes, ...]
+#: The floors of a rectified layer and of any other.
+RECTIFIED, LINEAR = np.float32(0), np.float32(-3e38)
 
 
 def aligned(*shape: int) -> Array:
@@ -55,6 +57,13 @@ def added_products(
         e += left[np.uint64(rows[4] + at)] * factors
         f += left[np.uint64(rows[5] + at)] * factors
     return a, b, c, d, e, f
+
+
+@inline
+def finish(value: Lanes, target: Array, index: int, adding: bool, floor: np.float32) -> None:
+    """A layer's output is added to what is there, or replaces it."""
+    at = lanes_at(index)
+    target[at] = target[at] + value if adding else maximum(value, floor)
 
 
 @inline

@@ -10,9 +10,20 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES, Lanes, lanes_at, maximum, spread
+from ..engine.lanes import LANES, Lanes, lanes_at, spread
 from ..engine.runner import Runner
-from .product import ROWS, added_products, aligned, aligned_copy, no_sums, spaced, store
+from .product import (
+    LINEAR,
+    RECTIFIED,
+    ROWS,
+    added_products,
+    aligned,
+    aligned_copy,
+    finish,
+    no_sums,
+    spaced,
+    store,
+)
 
 #: Tiles that are done together. Their transforms stay in the second-level cache.
 GROUP = 4 * ROWS
@@ -91,12 +102,6 @@ def transform_inputs(source: Array, tile: int, target: Array, start: int, patch:
 
 
 @inline
-def _finish(value: Lanes, target: Array, index: int, adding: bool, floor: np.float32) -> None:
-    at = lanes_at(index)
-    target[at] = target[at] + value if adding else maximum(value, floor)
-
-
-@inline
 def _transform_outputs(
     products: Array, start: int, target: Array, tile: int, patch: Array, adding: bool, floor: np.float32
 ) -> None:
@@ -110,13 +115,13 @@ def _transform_outputs(
         for row in range(min(4, height - top)):
             a, b, c, d = _back(patch, 6 * row * LANES, LANES)
             first = ((picture * height + top + row) * width + left) * channels + channel
-            _finish(a, target, first, adding, floor)
+            finish(a, target, first, adding, floor)
             if left + 1 < width:
-                _finish(b, target, first + channels, adding, floor)
+                finish(b, target, first + channels, adding, floor)
             if left + 2 < width:
-                _finish(c, target, first + 2 * channels, adding, floor)
+                finish(c, target, first + 2 * channels, adding, floor)
             if left + 3 < width:
-                _finish(d, target, first + 3 * channels, adding, floor)
+                finish(d, target, first + 3 * channels, adding, floor)
 
 
 @kernel
@@ -150,7 +155,7 @@ def convolve(
     source: Array, weights: Array, target: Array, runner: Runner, *, rectify: bool = False, add: bool = False
 ) -> Array:
     """Correlate a batch of features into `target`: rectified, added to what is there, or as they are."""
-    tiles, floor = np.arange(tiles_in(source)), np.float32(0 if rectify else -3e38)
+    tiles, floor = np.arange(tiles_in(source)), RECTIFIED if rectify else LINEAR
 
     def job(band: tuple[int, int]) -> None:
         transforms = workspace(source.shape[-1])
