@@ -16,6 +16,8 @@ from .declaration import Options, Outcome, method
 from .domains import as_additive
 from .scene import Scene
 
+#: A second look gains 0.1 dB where a grain has fewer pixels than this, and next to nothing elsewhere.
+_FINE_AREA = 4
 #: The weight of total variation for each standard deviation of noise beyond what the network finds.
 _FURTHER_WEIGHT = 0.6
 #: Fixed, so that a pixel's result depends on its surroundings alone.
@@ -34,7 +36,7 @@ def auto(scene: Scene, options: Options) -> Outcome:
     """A small network, trained on simulated instruments of every kind. The one to start with."""
     beyond = scene.strength - scene.found
     runner = scene.runner.during(0, 0.6 if beyond > 0 else 1)
-    result = expected_picture(scene.values, scene.inside, scene.noise, runner)
+    result = expected_picture(scene.values, scene.inside, scene.noise, runner, twice=scene.area < _FINE_AREA)
     if scene.noise.texture.doubt == "detail":
         result = _held_back(scene, result)
     if beyond < 0:

@@ -5,10 +5,10 @@ from importlib.resources import files
 
 import numpy as np
 
-from .._arrays import Array, Mask
+from .._arrays import Array, Box, Mask
 from ..solvers.engine.runner import Runner
 from .centring import centred
-from .unet import UNet
+from .unet import STRIDE, UNet
 
 #: Recipes record it. Other weights get another name, and these stay.
 WEIGHTS = "auto-1"
@@ -20,6 +20,27 @@ def _trained() -> UNet:
         return UNet(weights)
 
 
-def cleaned(values: Array, inside: Mask, runner: Runner) -> Array:
-    """What a grey picture would show on average. Finite values outside have no effect, and stay."""
-    return values + _trained().correction(centred(values, inside), runner) * inside
+def cleaned(values: Array, inside: Mask, runner: Runner, twice: bool = False) -> Array:
+    """What a grey picture would show on average. Finite values outside have no effect, and stay.
+
+    Asked `twice`, the network sees the picture upside down too, and its chance errors partly cancel.
+    """
+    result, box = values.copy(), _around(inside)
+    shown = centred(values[box], inside[box])
+    height, width = shown.shape
+    if height % STRIDE or width % STRIDE:
+        shown = np.pad(shown, ((0, -height % STRIDE), (0, -width % STRIDE)))
+    correction = _trained().correction(shown, runner.during(0, 0.5 if twice else 1))
+    if twice:
+        correction += np.flip(_trained().correction(np.flip(shown), runner.during(0.5, 1)))
+        correction /= 2
+    np.add(result[box], correction[:height, :width], out=result[box], where=inside[box])
+    return result
+
+
+def _around(inside: Mask) -> Box:
+    """The scan and a margin, cut where the network's coarsest pixels begin."""
+    spans = (np.flatnonzero(inside.any(axis=other)) for other in (1, 0))
+    return tuple(
+        slice(max(used[0] // STRIDE - 1, 0) * STRIDE, (used[-1] // STRIDE + 2) * STRIDE) for used in spans
+    )

@@ -11,10 +11,16 @@ _CENTRING_WIDTH = 6.0
 
 def surrounding_mean(values: Array, inside: Mask, width: float) -> Array:
     """A Gaussian mean of the inside pixels, of this deviation in pixels. `values` are zero outside."""
-    sums, counts = (
-        ndimage.gaussian_filter(halved(plane, (0, 0, 1, 1)), width / 4, mode="constant", truncate=3)
-        for plane in (values, inside.astype(np.float32))
-    )
+
+    def blurred(plane: Array) -> Array:
+        quartered = halved(plane, (0, 0, 1, 1)[: 2 * plane.ndim])
+        return ndimage.gaussian_filter(quartered, width / 4, mode="constant", truncate=3)
+
+    sums = blurred(values)
+    if inside.all():
+        counts = np.outer(*(blurred(np.ones(size, np.float32)) for size in inside.shape))
+    else:
+        counts = blurred(inside.astype(np.float32))
     means = sums / np.maximum(counts, np.float32(1e-9))
     return doubled(doubled(means, (2 * means.shape[0], 2 * means.shape[1])), values.shape)
 

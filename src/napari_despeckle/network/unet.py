@@ -27,10 +27,8 @@ class UNet:
         }
 
     def correction(self, centred: Array, runner: Runner) -> Array:
-        """What to add to a picture, from its `centred` values."""
-        weights, (height, width) = self._weights, centred.shape
-        margins = [(_HEAD_MARGIN, _HEAD_MARGIN + -size % STRIDE) for size in centred.shape]
-        padded, skipped = np.pad(centred, margins)[..., None], []
+        """What to add to a picture, from its `centred` values. Its sides are multiples of `STRIDE`."""
+        weights, padded, skipped = self._weights, np.pad(centred, _HEAD_MARGIN)[..., None], []
         features = down(padded, weights["head"], runner, rectify=True)
         for level in range(_LEVELS):
             skipped.append(features)
@@ -42,7 +40,7 @@ class UNet:
             features = add_up(features, weights[f"up.{level}"], skipped.pop(), runner)
             self._block(f"decode.{level}", features, runner)
             runner.report(0.3 + 0.65 / (level + 1))
-        return to_picture(features, weights["tail"], runner)[:height, :width]
+        return to_picture(features, weights["tail"], runner)
 
     def _block(self, name: str, features: Array, runner: Runner) -> Array:
         """Add two layers with a rectifier between them, in place."""

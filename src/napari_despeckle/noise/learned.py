@@ -13,15 +13,11 @@ from .model import MODELS, Noise
 _STRONG = 0.2
 
 
-def expected_picture(values: Array, inside: Mask, noise: Noise, runner: Runner) -> Array:
+def expected_picture(values: Array, inside: Mask, noise: Noise, runner: Runner, twice: bool = False) -> Array:
     if MODELS[noise.model] < 1 or noise.sigma <= _STRONG:
-        return with_local_means(values, network.cleaned(values, inside, runner), inside)
-    root = np.cbrt(np.maximum(values, 0))
-    if noise.model == "gamma":
-        return with_local_means(values, _cleaned_root(root, inside, runner) ** 3, inside, 0.0)
-    return with_local_means(values, _cleaned_root(root * root, inside, runner) ** 1.5, inside, 0.0)
-
-
-def _cleaned_root(root: Array, inside: Mask, runner: Runner) -> Array:
-    """The floor keeps the network's error from making black dots beside a far brighter target."""
-    return np.maximum(network.cleaned(root, inside, runner), root / 4)
+        return with_local_means(values, network.cleaned(values, inside, runner, twice), inside)
+    power = 1 / 3 if noise.model == "gamma" else 2 / 3
+    root = np.maximum(values, 0) ** power
+    # The floor keeps the network's error from making black dots beside a far brighter target.
+    result = np.maximum(network.cleaned(root, inside, runner, twice), root / 4)
+    return with_local_means(values, result ** (1 / power), inside, 0.0)
