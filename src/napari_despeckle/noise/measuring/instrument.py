@@ -54,15 +54,22 @@ def _shrunk(
 
 def _is_stepped(values: Array) -> bool:
     """The lowest value is left out, as it may be clipping or an unmasked ground."""
-    counts = np.unique(values[:: 1 + values.size // 5000], return_counts=True)[1][1:]
+    counts = np.unique(values, return_counts=True)[1][1:]
     return bool(counts.size and counts.max() > TUNING.commonest_count * counts.sum())
+
+
+def _may_be_multiplied(first: Noise, values: Array) -> bool:
+    """A photomultiplier's counts pass for white speckle. Clipped speckle would pass for counts in turn."""
+    return not (first.grain or (values % 1).any()) and np.mean(values == values.max()) < TUNING.most_saturated
 
 
 def _measure_steady(
     frames: Sequence[Array], masks: Sequence[Mask], runner: Runner, model: str | None
 ) -> Noise:
     fullest = int(np.argmax([np.count_nonzero(mask) for mask in masks]))
-    stepped = not model and _is_stepped(frames[fullest][masks[fullest]])
+    some = frames[fullest][masks[fullest]]
+    some = some[:: 1 + some.size // 5000]
+    stepped = not model and _is_stepped(some)
     steps = oversampling(frames[fullest], masks[fullest])
     while True:
         small = _shrunk(frames, masks, steps)
@@ -75,7 +82,7 @@ def _measure_steady(
         steps = wider
     first = stretched(first, *steps)
     sure = is_raw(first) and first.texture.confidence > TUNING.sure and model != "poisson"
-    if sure or min(frames[0].shape) < 16:
+    if (sure and not _may_be_multiplied(first, some)) or min(frames[0].shape) < 16:
         return replace(first, model=model) if model and first.sigma else first
     return _with_second_opinion(frames, masks, first, runner, model)
 

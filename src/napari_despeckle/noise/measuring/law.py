@@ -71,10 +71,11 @@ def _is_counted(bins: _Bins, detector: Noise, rival: Noise) -> bool:
     if rival.model == "loupas":  # a detector without offset, and without the skew that counts have
         expected = np.average(detector.sigma**2 / np.sqrt(bins.variance), weights=bins.weight)
         return bool(lead > TUNING.clearly_better * (-1 if skew > 0.4 * expected else 1))
+    if rival.model in ("gamma", "amplitude") and rival.sigma > TUNING.raw_sigma:
+        return lead > TUNING.dead_band
     # Weak noise in proportion to the brightness is rare, and an offset mimics it.
-    return lead > (
-        0 if MODELS[rival.model] and rival.sigma < TUNING.weak_sigma else TUNING.clearly_better / 2
-    )
+    weak = MODELS[rival.model] and rival.sigma < TUNING.weak_sigma
+    return lead > (0 if weak else TUNING.clearly_better / 2)
 
 
 def best_law(truth: Array, residual: Array, spread: Array, first: str, model: str | None) -> Noise:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -11,7 +12,7 @@ from ..._arrays import Array, Mask
 from ...solvers.coarse import halved
 from ...solvers.engine.runner import Runner
 from ..learned import expected_picture
-from ..model import Noise, deviation_at, in_units, scaled, with_texture
+from ..model import Noise, deviation_at, grain_along, in_units, scaled, with_texture
 from ..spectrum import grain_area
 from .estimation import measure
 from .law import best_law
@@ -79,7 +80,7 @@ class Opinion:
     def unevenness(self, noise: Noise) -> tuple[float, float]:
         """The residual over `noise`, in units: in the calm blocks, and how many times more all over.
 
-        Noise is everywhere, and detail is not. Blocks that are too dark or too flat to have noise don't count.
+        Noise is everywhere, and detail is not. Blocks too dark or too flat to have noise don't count.
         """
         expected = [deviation_at(noise, truth) for truth in self.truths]
         there = self._block_means([deviation**2 for deviation in expected])
@@ -100,15 +101,19 @@ class Opinion:
             means.append((sums / np.maximum(counts, 1))[counts > 0.75 * _BLOCK**2])
         return np.concatenate(means)
 
-    def law(self, first: str, model: str | None) -> Noise:
-        """In units. The network leaves some coarse noise in a busy place, so white noise is read where finest."""
-        truths, spreads = self.truths, self.residuals
+    @cached_property
+    def correlation(self) -> float:
+        """Of the residual between neighbours, along the axis where it is larger."""
         residuals = [r * inside for r, inside in zip(self.residuals, self.masks, strict=True)]
-        power = sum(np.sum(r * r) for r in residuals)
-        neighbours = np.sum(
-            [(np.sum(r[1:] * r[:-1]), np.sum(r[:, 1:] * r[:, :-1])) for r in residuals], axis=0
-        )
-        if neighbours.max() < TUNING.slight_correlations[0] * power:
+        sums = [(np.sum(r * r), np.sum(r[1:] * r[:-1]), np.sum(r[:, 1:] * r[:, :-1])) for r in residuals]
+        power, *neighbours = np.sum(sums, axis=0)
+        return float(max(neighbours) / max(power, 1e-30))
+
+    def law(self, first: str, model: str | None) -> Noise:
+        """In units. The network leaves some coarse noise in busy places, so white noise is read finely."""
+        truths, spreads = self.truths, self.residuals
+        if self.correlation < TUNING.slight_correlations[0]:
+            residuals = [r * inside for r, inside in zip(self.residuals, self.masks, strict=True)]
             # A pixel's share in the variance of a second difference is the square of its weight there.
             spreads = [_filtered(residual, _BEND) for residual in residuals]
             truths = [_filtered(truth, _BEND**2) for truth in truths]
@@ -128,18 +133,20 @@ class Opinion:
         share = self.share_of(first) if first.sigma else np.inf
         agreed = 1 / TUNING.agreement < share < TUNING.agreement
         counted = law.model == "poisson" and not patchy
+        # A beam's speckle is patchy too, since a scanner smooths some places and blacks out others.
+        if self._bears_out_a_beam(first, share) and not (counted and _may_be_a_detectors(first)):
+            return first if agreed else scaled(first, share)
         if agreed and not (counted or patchy):
             return first
         noise = self._with_its_grain(law, runner)
-        # A scanner's speckle is patchy too, since it smooths some places and blacks out others. But it is coarse.
         if patchy and _is_fine(noise):
             return with_texture(scaled(noise, min(calm / TUNING.usual_share, 1)), doubt="detail")
-        if (patchy and share > TUNING.least_coarse_share) or (
-            agreed and not _is_fine(noise, TUNING.detector_area)
-        ):
-            return first
-        mistaken = first.grain and noise.grain and share < 1 / TUNING.agreement
+        mistaken = first.grain and noise.grain and share < TUNING.least_coarse_share
         return with_texture(noise, doubt="specimen") if mistaken else noise
+
+    def _bears_out_a_beam(self, first: Noise, share: float) -> bool:
+        coarse = not _is_fine(first) and self.correlation > TUNING.slight_correlations[1]
+        return bool(first.sigma) and coarse and share > TUNING.least_coarse_share
 
     def _with_its_grain(self, law: Noise, runner: Runner) -> Noise:
         """`law` is in units, and the result in the picture's own."""
@@ -152,8 +159,12 @@ class Opinion:
         return in_units(replace(law, grain=shape.grain, texture=texture), self.unit)
 
 
-def _is_fine(noise: Noise, area: float = TUNING.detail_area) -> bool:
-    return grain_area(noise) < area
+def _is_fine(noise: Noise) -> bool:
+    return grain_area(noise) < TUNING.detail_area
+
+
+def _may_be_a_detectors(noise: Noise) -> bool:
+    return max(grain_along(noise, 2)) < TUNING.detector_grain
 
 
 def _filtered(values: Array, taps: Array) -> Array:

@@ -91,9 +91,10 @@ class Tuning:
     faint_noise: float = 0.9
     detail_unevenness: float = 1.3
     calm_quantile: float = 0.2
-    #: What the network takes from a clean picture, and a detector's lag, cover fewer pixels than these.
+    #: What the network takes from a clean picture covers fewer pixels than this.
     detail_area: float = 4
-    detector_area: float = 12
+    #: A detector's lag makes no wider grain than this.
+    detector_grain: float = 3.2
     #: A block with less than this share of the usual variance says nothing of that.
     negligible: float = 0.03
     #: A model replaces the first one if its misfit, in logarithms of the deviation, is smaller by this.
@@ -105,6 +106,8 @@ class Tuning:
     weak_sigma: float = 0.2
     #: Values are counts of a few photons if one of them has this share of the pixels.
     commonest_count: float = 0.06
+    #: A picture is clipped if this share of it has its highest value.
+    most_saturated: float = 0.002
 
     #: Frames' levels differ by this share by chance, and really change if they span this factor.
     chance_change: float = 0.08
