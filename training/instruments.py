@@ -35,7 +35,7 @@ def _echo(chance: Chance, power: Array, beam: Beam | None, looks: float) -> tupl
     size, points = len(power), np.zeros_like(power)
     if chance.happens(0.3):
         where = tuple(chance.integers(size, size=(2, chance.integers(1, 12))))
-        points[where] = np.sqrt(power[where]) * chance.uniform(1.9, 6.5, len(where[0])) ** 2
+        points[where] = np.sqrt(power[where]) * chance.uniform(2.15, 6.5, len(where[0])) ** 2
     if beam is None:
         speckle = chance.gamma(looks, 1 / looks, power.shape)
         return power * speckle + points**2, power + points**2, points**2 / (power + points**2)

@@ -26,9 +26,9 @@ INSTRUMENTS: dict[Instrument, float] = {
     instruments.camera: 4,
 }
 _ECHOES: dict[Scene, float] = {
-    scenes.objects: 62.0,
+    scenes.objects: 60.0,
     scenes.tissue: 24,
-    scenes.even: 12,
+    scenes.even: 14,
     scenes.specimen: 2,
 }
 _SCENES: dict[Instrument, dict[Scene, float]] = {
