@@ -58,7 +58,7 @@ def loop():
     for method in ("auto", "wiener"):
         lead = psnr(TRUTH[0], nd.despeckle(LOOP[:6], method)[0]) - theirs
         faster(
-            f"`{method}` on 32 frames of 640 × 480 against OpenCV's non-local means, and {lead:.1f} dB better",
+            f"`{method}` on 32 frames of 640 × 480 against OpenCV's non-local means; {lead:.1f} dB better",
             lambda: [opencv() for _ in range(4)],
             partial(nd.despeckle, LOOP, method),
             times=len(LOOP) / 4,

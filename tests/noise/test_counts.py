@@ -42,7 +42,7 @@ def test_the_inverse_of_the_transform_is_unbiased(photons, read):
     ("photons", "noise"), [(5, detector(1, 0, 0)), (20, detector()), (300, detector(0.5, 2000, 2))]
 )
 def test_the_estimate_finds_the_detector(photons, noise):
-    noisy, clean = stained(photons, noise)
+    noisy = stained(photons, noise)[0]
     found = nd.estimate_noise(noisy)
     assert found.model == "poisson"
     assert found.sigma**2 == pytest.approx(noise.sigma**2, rel=0.2)

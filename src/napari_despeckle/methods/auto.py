@@ -45,7 +45,7 @@ def auto(scene: Scene, options: Options) -> Outcome:
 
 
 def _held_back(scene: Scene, result: Array) -> Array:
-    """Where the network takes more than the measured noise, the rest is detail, and Wiener's share goes back."""
+    """Where the network takes more than the measured noise, the rest is detail, and goes back."""
     residual, width = (scene.values - result) * scene.inside, _HOLDING_WIDTH * math.sqrt(scene.area)
     expected = deviation_at(scene.noise, result) * scene.level * scene.inside
     unit = np.float32(max(expected.max(), 1e-30))

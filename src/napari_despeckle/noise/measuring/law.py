@@ -63,7 +63,7 @@ def _detector(bins: _Bins) -> Noise | None:
     return Noise("poisson", gain**0.5, offset=bins.brightness[0] - shot / gain, read=(darkest - shot) ** 0.5)
 
 
-def _is_counted(bins: _Bins, detector: Noise, rival: Noise) -> bool:
+def _is_counted(bins: _Bins, detector: Noise, rival: Noise, first: str) -> bool:
     """Whether a detector explains the noise better than the best power of the brightness."""
     skew, lead = np.average(bins.skew, weights=bins.weight), bins.misfit(rival) - bins.misfit(detector)
     if skew < TUNING.least_counts_skew:
@@ -71,11 +71,12 @@ def _is_counted(bins: _Bins, detector: Noise, rival: Noise) -> bool:
     if rival.model == "loupas":  # a detector without offset, and without the skew that counts have
         expected = np.average(detector.sigma**2 / np.sqrt(bins.variance), weights=bins.weight)
         return bool(lead > TUNING.clearly_better * (-1 if skew > 0.4 * expected else 1))
-    if rival.model in ("gamma", "amplitude") and rival.sigma > TUNING.raw_sigma:
-        return lead > TUNING.dead_band
-    # Weak noise in proportion to the brightness is rare, and an offset mimics it.
-    weak = MODELS[rival.model] and rival.sigma < TUNING.weak_sigma
-    return lead > (0 if weak else TUNING.clearly_better / 2)
+    # Weak noise in proportion to the brightness is rare, and an offset mimics it. Strong noise is common.
+    if MODELS[rival.model] and rival.sigma < TUNING.weak_sigma:
+        return lead > 0
+    return lead > (
+        TUNING.dead_band if MODELS[rival.model] == MODELS[first] == 1 else TUNING.clearly_better / 2
+    )
 
 
 def best_law(truth: Array, residual: Array, spread: Array, first: str, model: str | None) -> Noise:
@@ -92,7 +93,7 @@ def best_law(truth: Array, residual: Array, spread: Array, first: str, model: st
         names += ["additive", *(["loupas", "multiplicative"] if bins.brightness.min() > 0 else [])]
     laws = [_power_law(bins, name) for name in names]
     best = min(laws, key=lambda law: bins.misfit(law) + TUNING.clearly_better * (law is not laws[0]))
-    if detector and not model and _is_counted(bins, detector, best):
+    if detector and not model and _is_counted(bins, detector, best, first):
         return detector
     if bins.misfit(best) < TUNING.dead_band or len(bins.weight) < 3:
         return best

@@ -19,6 +19,12 @@ def _falling(values: Array, low: Array | float, high: Array | float) -> Array:
     return np.clip((high - values) / (high - low), 0, 1)
 
 
+def _difference(even: Array, vote: Vote) -> tuple[Array, Mask]:
+    """At half size, and where it is known."""
+    usable = vote.trust > 0
+    return halved((vote.even - even) * usable) / 4, halved(usable.astype(np.float32)) > 0
+
+
 class InTime(Averager):
     @cached_property
     def _guides(self) -> list[Array]:
@@ -34,9 +40,13 @@ class InTime(Averager):
         votes = {other: vote for other in others if (vote := self._moved(now, other)).trust.any()}
         if not votes:
             return []
-        excesses = {other: self._excess(even, vote) for other, vote in votes.items()}
-        # Where any neighbour shows a change, small differences from the others are likely real too.
-        quiet = _falling(np.max(list(excesses.values()), axis=0), *TUNING.alarming)
+        differences = {other: _difference(even, vote) for other, vote in votes.items()}
+        excesses = {other: self._excess([one], TUNING.scales) for other, one in differences.items()}
+        # Two frames of one side together show the onset of a change more clearly than either.
+        sides = ([one for at, one in differences.items() if (at < now) == past] for past in (True, False))
+        onsets = [self._excess(side, TUNING.onset_scales) for side in sides if len(side) > 1]
+        # Where anything shows a change, small differences from the other frames are likely real too.
+        quiet = _falling(np.max([*excesses.values(), *onsets], axis=0), *TUNING.alarming)
         bounds = [
             wary + quiet * (usual - wary) for wary, usual in zip(TUNING.wary, TUNING.doubted, strict=True)
         ]
@@ -58,9 +68,9 @@ class InTime(Averager):
             usable &= erode(self._masks[other], 2).take(nearest[0] * shape[1] + nearest[1], mode="clip")
         return self._vote(now, other, warped(self._frames[other], *places), usable)
 
-    def _excess(self, even: Array, vote: Vote) -> Array:
-        """At half size: the largest difference nearby and at any scale, in standard deviations."""
-        usable = vote.trust > 0
-        halves, known = halved((vote.even - even) * usable) / 4, halved(usable.astype(np.float32)) > 0
-        scores = (self._scores(halves, known, scale, 2) for scale in TUNING.scales)
+    def _excess(self, differences: list[tuple[Array, Mask]], scales: tuple[float, ...]) -> Array:
+        """Of their mean: the largest value nearby and at any scale, in standard deviations."""
+        halves, known = zip(*differences, strict=True)
+        mean, variance = np.mean(halves, axis=0), 1 + 1 / len(halves)
+        scores = (self._scores(mean, np.any(known, axis=0), scale, variance) for scale in scales)
         return np.max([dilate(np.abs(score), max(round(width), 1)) for score, width in scores], axis=0)
