@@ -58,9 +58,16 @@ def _is_stepped(values: Array) -> bool:
     return bool(counts.size and counts.max() > TUNING.commonest_count * counts.sum())
 
 
-def _may_be_multiplied(first: Noise, values: Array) -> bool:
-    """A photomultiplier's counts pass for white speckle. Clipped speckle would pass for counts in turn."""
-    return not (first.grain or (values % 1).any()) and np.mean(values == values.max()) < TUNING.most_saturated
+def _is_beyond_doubt(first: Noise, values: Array, pixels: int) -> bool:
+    """Whether nothing but raw speckle looks like this. `values` are a sample of so many `pixels`."""
+    area = grain_area(first)
+    if not (is_raw(first) and first.texture.confidence > TUNING.sure and pixels > TUNING.ample_grains * area):
+        return False
+    if first.grain:
+        # Bright filaments on a dark ground pass for coarse linear speckle.
+        return not MODELS[first.model] or area < TUNING.detail_area
+    # A photomultiplier's counts pass for white speckle. Clipped speckle would pass for counts in turn.
+    return bool((values % 1).any() or np.mean(values == values.max()) > TUNING.most_saturated)
 
 
 def _measure_steady(
@@ -81,8 +88,8 @@ def _measure_steady(
             break
         steps = wider
     first = stretched(first, *steps)
-    sure = is_raw(first) and first.texture.confidence > TUNING.sure and model != "poisson"
-    if (sure and not _may_be_multiplied(first, some)) or min(frames[0].shape) < 16:
+    sure = model != "poisson" and _is_beyond_doubt(first, some, sum(map(np.count_nonzero, masks)))
+    if sure or min(frames[0].shape) < 16:
         return replace(first, model=model) if model and first.sigma else first
     return _with_second_opinion(frames, masks, first, runner, model)
 

@@ -66,8 +66,9 @@ class Tuning:
     #: For other noise, confidence falls with this power of the grain's area beyond this many pixels.
     doubt_power: float = 0.17
     doubtful_area: float = 10
-    #: Raw speckle of this confidence needs no second opinion.
+    #: Raw speckle of this confidence, and of so many grains, needs no second opinion.
     sure: float = 0.8
+    ample_grains: float = 1000
     #: With fewer grains than this, the measurement is unsure.
     fewest_grains: float = 200
 

@@ -44,9 +44,13 @@ class InTime(Averager):
         excesses = {other: self._excess([one], TUNING.scales) for other, one in differences.items()}
         # Two frames of one side together show the onset of a change more clearly than either.
         sides = ([one for at, one in differences.items() if (at < now) == past] for past in (True, False))
-        onsets = [self._excess(side, TUNING.onset_scales) for side in sides if len(side) > 1]
         # Where anything shows a change, small differences from the other frames are likely real too.
-        quiet = _falling(np.max([*excesses.values(), *onsets], axis=0), *TUNING.alarming)
+        quiet = _falling(np.max(list(excesses.values()), axis=0), *TUNING.alarming)
+        for side in sides:
+            if len(side) > 1:
+                quiet = np.minimum(
+                    quiet, _falling(self._excess(side, TUNING.onset_scales), *TUNING.alarming_onset)
+                )
         bounds = [
             wary + quiet * (usual - wary) for wary, usual in zip(TUNING.wary, TUNING.doubted, strict=True)
         ]

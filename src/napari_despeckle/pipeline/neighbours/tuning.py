@@ -22,12 +22,13 @@ class Tuning:
 
     #: The widths over which frames are compared, in multiples of the root of the grain's area.
     scales: tuple[float, ...] = (0.8, 2, 4.5)
-    onset_scales: tuple[float, ...] = (1.5, 3)
+    onset_scales: tuple[float, ...] = (1.8, 3)
     #: Trust falls from one to zero between these differences, in standard deviations.
     doubted: tuple[float, float] = (2.6, 3.8)
     #: The same where another neighbour differs by an alarming amount.
     wary: tuple[float, float] = (0.6, 1.6)
-    alarming: tuple[float, float] = (3.7, 4.9)
+    alarming: tuple[float, float] = (4.0, 5.5)
+    alarming_onset: tuple[float, float] = (3.2, 4.2)
     #: Slices are compared at these scales, over so many of their widths, and their error counts this much.
     depth_scales: tuple[float, ...] = (1.2, 2.5)
     likeness_width: float = 3
