@@ -16,6 +16,7 @@ plugins:
             show_source: false
 nav:
   - First steps: index.md
+  - examples.md
   - choosing.md
   - measuring.md
   - loops.md
@@ -24,6 +25,7 @@ nav:
       - methods.md
       - scan_area.md
       - auto.md
+      - network.md
       - papers/mcsd.md
       - papers/adaptive_tv.md
       - papers/inverse_scale_space.md

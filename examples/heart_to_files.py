@@ -9,8 +9,8 @@ from pydicom.data import get_testdata_file
 import napari_despeckle as nd
 
 scan = nd.read(get_testdata_file("examples_ybr_color.dcm", download=False))
-result = nd.restore(scan.data, channel_axis=scan.channel_axis)
-print(f"Measured: {result.noise!r}")
+result = nd.restore(scan)
+print(f"Measured: {result.noise}", *result.warnings, sep="\n")
 
 folder = Path("demo-output").absolute()
 nd.write(folder / "heart.tif", result.denoised, like=scan, recipe=result.recipe, overwrite=True)

@@ -6,7 +6,9 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import tifffile
 from pydicom.data import get_testdata_file
 from typer.testing import CliRunner
 
@@ -25,12 +27,28 @@ PAGES = [
 ]
 
 
+def write_cells(path):
+    distance = np.hypot(*(np.indices((128, 128)) % 43 - 21))
+    light = 20 + 150 / (1 + np.exp(distance - 12))
+    clean = 100 + light * np.linspace(1, 0.8, 6)[:, None, None]
+    counts = nd.add_noise(clean, nd.Noise("poisson", 2, offset=100, read=2), seed=0)
+    nd.write(path, nd.Scan(counts.round().astype(np.uint16), axes="TYX"))
+
+
+def write_radar_scene(path):
+    fields = np.kron(np.random.default_rng(0).uniform(0.02, 0.3, (2, 4, 4)), np.ones((40, 40)))
+    bands = nd.add_noise(fields, nd.Noise("gamma", 0.48), seed=0)
+    tifffile.imwrite(path, bands, photometric="minisblack", planarconfig="separate", metadata=None)
+
+
 @pytest.fixture(autouse=True)
 def scans(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(get_testdata_file("examples_ybr_color.dcm", download=False), "loop.dcm")
     nd.write("volume.tif", nd.Scan(phantoms.volume()[0][:10, :48, :48], axes="ZYX", spacing=(0.6, 0.3, 0.3)))
     nd.write("study/cysts.png", phantoms.cyst_phantom()[0])
+    write_cells("cells.tif")
+    write_radar_scene("scene.tif")
     yield
     METHODS.pop("blur", None)
 
