@@ -64,3 +64,19 @@ def test_told_nothing_bright_and_dark_regions_keep_their_light(method):
     inner = ndimage.binary_erosion(clean > 135, iterations=2)
     assert (result - 100)[inner].sum() == pytest.approx((noisy - 100)[inner].sum(), rel=0.03)
     assert rms(result - clean) < rms(noisy - clean) / 3
+
+
+@pytest.mark.parametrize("photons", [2, 4])
+def test_a_few_photons_on_an_empty_ground_are_counts_and_keep_their_light(photons):
+    stain = np.maximum(stained(1, detector(1, 0, 0))[1] - 0.1, 0.01)
+    counts = 7 * np.random.default_rng(0).poisson(photons * stain).astype(np.uint16)
+    restored = nd.restore(counts, "wiener")
+    assert restored.noise.model == "poisson"
+    assert restored.noise.sigma**2 == pytest.approx(7, rel=0.2)
+    assert restored.denoised.sum() == pytest.approx(counts.sum(), rel=0.02)
+
+
+def test_strong_speckle_that_is_clipped_at_zero_is_not_taken_for_counts():
+    clean = 15 + stained(200, detector(1, 0, 0))[1]
+    noisy = np.maximum(nd.add_noise(clean, nd.Noise("loupas", 4.5), seed=0), 0)
+    assert nd.estimate_noise(noisy).model == "loupas"

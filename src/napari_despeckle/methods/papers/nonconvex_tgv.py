@@ -13,7 +13,16 @@ from ...solvers.variational.splitting import Splitting
 from ..declaration import Options, Outcome, method, option
 from ..domains import as_gamma, as_log_gamma
 from ..scene import Scene
-from .variational import USUAL_WEIGHT, Minimising, max_iterations, positives, tolerance, tv_engine, tv_weight
+from .variational import (
+    USUAL_WEIGHT,
+    Minimising,
+    counts_variation,
+    max_iterations,
+    positives,
+    tolerance,
+    tv_engine,
+    tv_weight,
+)
 
 #: Of the augmented Lagrangian, against a fidelity whose curvature is one.
 _PENALTY = 1.0
@@ -50,8 +59,8 @@ class NonconvexTvOptions(_Nonconvex):
 
 @dataclass(frozen=True)
 class NonconvexTgvOptions(TgvOptions, _Nonconvex):
-    bend_ratio: float = _bend_ratio(1.1)
-    tolerance: float = tolerance(0.0012, "one step's change")
+    bend_ratio: float = _bend_ratio(0.88)
+    tolerance: float = tolerance(0.0004, "one step's change")
 
 
 def _restore(
@@ -61,7 +70,7 @@ def _restore(
     recast, grid, runner = as_log_gamma(scene), scene.grid, scene.runner
     fidelity = LogGamma(grid.field(recast.values))
     # A power spares strong edges, and so can afford to press harder on the rest.
-    factor = USUAL_WEIGHT + min(1 - p, 0.3) * (0.37 + 0.89 * recast.sigma)
+    factor = USUAL_WEIGHT + min(1 - p, 0.3) * (0.37 + 0.89 * max(recast.sigma, counts_variation(scene)))
     weight = tv_weight(scene, recast, factor) / np.float32(_PENALTY if split else 1)
     prior = total_variation(grid, weight) if ratio is None else generalised_variation(grid, weight, ratio)
 

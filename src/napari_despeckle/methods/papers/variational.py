@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ...noise import MODELS
+from ...noise.model import MODELS, deviation_at
 from ...solvers.coarse import local_mean
 from ...solvers.engine.runner import Runner
 from ...solvers.engine.sweep import Convergence, iterate
@@ -47,9 +47,18 @@ class Minimising(Options):
     max_iterations: int = max_iterations(2000)
 
 
+def counts_variation(scene: Scene) -> float:
+    """A detector's noise over the typical light, up to one. Zero for other noise."""
+    noise, typical = scene.noise, scene.brightness.typical
+    if noise.model != "poisson":
+        return 0.0
+    deviation = float(deviation_at(noise, np.array([typical]))[0])
+    return deviation / max(typical - noise.offset, deviation, 1e-30)
+
+
 def tv_weight(scene: Scene, recast: Recast, factor: float = USUAL_WEIGHT) -> Array:
     """At each pixel, for a fidelity whose curvature is one. Strong noise hides more, and gets more."""
-    relative = scene.noise.sigma if MODELS[scene.noise.model] == 1 else 0.1
+    relative = scene.noise.sigma if MODELS[scene.noise.model] == 1 else max(counts_variation(scene), 0.1)
     return scene.level * np.float32(factor * (1 + 0.35 * relative) * recast.sigma * scene.smoothing)
 
 

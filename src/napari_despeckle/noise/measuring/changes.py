@@ -28,4 +28,4 @@ def in_this_frame(values: Array, inside: Mask, noise: Noise, brightness: Brightn
     if not (usual := noise.texture.roughness) or not (own := roughness(values, inside, noise, brightness)):
         return noise
     change = math.log(own / usual)
-    return scaled(noise, math.exp(change * min(max(abs(change) / TUNING.chance_change - 1, 0), 1)))
+    return scaled(noise, math.exp(change * min(max(abs(change) / TUNING.chance_roughness - 1, 0), 1)))

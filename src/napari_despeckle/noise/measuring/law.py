@@ -20,13 +20,20 @@ class _Bins:
     skew: Array
     weight: Array
 
+    def padded(self, variance: Array) -> Array:
+        """So that bins which caught no photon do not decide a ratio."""
+        return variance + TUNING.negligible * np.average(self.variance, weights=self.weight)
+
     def misfit(self, noise: Noise) -> float:
         """The root mean square of the logarithm of each bin's deviation over the model's."""
-        ratios = np.log(self.variance / np.maximum(deviation_at(noise, self.brightness) ** 2, 1e-30)) / 2
+        ratios = (
+            np.log(self.padded(self.variance) / self.padded(deviation_at(noise, self.brightness) ** 2)) / 2
+        )
         return float(np.sqrt(np.average(ratios**2, weights=self.weight)))
 
 
-def _binned(truth: Array, residual: Array, spread: Array) -> _Bins:
+def _binned(truth: Array, source: Array, residual: Array, spread: Array) -> _Bins:
+    """A bin's brightness is that of its `source`: sorting by `truth` gathers lone photons in some bins."""
     order, borders = np.argsort(truth), [0]
     for border in (np.array(_QUANTILES[1:-1]) * len(truth)).astype(int):
         if min(border - borders[-1], len(truth) - border) >= _FEWEST_IN_A_BIN:
@@ -37,7 +44,7 @@ def _binned(truth: Array, residual: Array, spread: Array) -> _Bins:
         errors -= errors.mean()
         skew = np.mean(errors * errors * errors) / max(np.mean(errors * errors), 1e-20) ** 1.5
         variance = max(spread[members].var(dtype=float), 1e-20)
-        rows.append((truth[members].mean(dtype=float), variance, skew, min(len(members), 2000) ** 0.5))
+        rows.append((source[members].mean(dtype=float), variance, skew, min(len(members), 2000) ** 0.5))
     return _Bins(*np.transpose(rows))
 
 
@@ -51,7 +58,7 @@ def _detector(bins: _Bins) -> Noise | None:
     if len(bins.weight) < 3 or bins.variance[-2:].max() < TUNING.least_growth * bins.variance[:2].min():
         return None
     design = np.column_stack([bins.brightness - bins.brightness[0], np.ones(len(bins.weight))])
-    weights = bins.weight**0.5 / bins.variance
+    weights = bins.weight**0.5 / bins.padded(bins.variance)
     gain, darkest = np.linalg.lstsq(design * weights[:, None], bins.variance * weights)[0]
     if gain <= 0:
         return None
@@ -69,8 +76,10 @@ def _is_counted(bins: _Bins, detector: Noise, rival: Noise, first: str) -> bool:
     if skew < TUNING.least_counts_skew:
         return False
     if rival.model == "loupas":  # a detector without offset, and without the skew that counts have
-        expected = np.average(detector.sigma**2 / np.sqrt(bins.variance), weights=bins.weight)
-        return bool(lead > TUNING.clearly_better * (-1 if skew > 0.4 * expected else 1))
+        lit = slice(len(bins.weight) // 3, None)  # clipping at zero skews the dark
+        expected = detector.sigma**2 / np.sqrt(bins.padded(bins.variance))
+        skewed = np.average((bins.skew - 0.4 * expected)[lit], weights=bins.weight[lit]) > 0
+        return bool(lead > TUNING.clearly_better * (-1 if skewed else 2))
     # Weak noise in proportion to the brightness is rare, and an offset mimics it. Strong noise is common.
     if MODELS[rival.model] and rival.sigma < TUNING.weak_sigma:
         return lead > 0
@@ -79,12 +88,14 @@ def _is_counted(bins: _Bins, detector: Noise, rival: Noise, first: str) -> bool:
     )
 
 
-def best_law(truth: Array, residual: Array, spread: Array, first: str, model: str | None) -> Noise:
+def best_law(
+    truth: Array, source: Array, residual: Array, spread: Array, first: str, model: str | None
+) -> Noise:
     """For pixels near one in size. `residual` has the noise's skew, and `spread` its variance.
 
     The model `first` stays unless another fits clearly better, and `model` stays anyway.
     """
-    bins = _binned(truth, residual, spread)
+    bins = _binned(truth, source, residual, spread)
     detector = _detector(bins)
     if model == "poisson":
         return detector or Noise("poisson", _power_law(bins, "loupas").sigma)

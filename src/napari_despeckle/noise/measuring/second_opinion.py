@@ -112,12 +112,13 @@ class Opinion:
     def law(self, first: str, model: str | None) -> Noise:
         """In units. The network leaves some coarse noise in busy places, so white noise is read finely."""
         truths, spreads = self.truths, self.residuals
+        sources = [truth + residual for truth, residual in zip(truths, spreads, strict=True)]
         if self.correlation < TUNING.slight_correlations[0]:
             residuals = [r * inside for r, inside in zip(self.residuals, self.masks, strict=True)]
             # A pixel's share in the variance of a second difference is the square of its weight there.
             spreads = [_filtered(residual, _BEND) for residual in residuals]
-            truths = [_filtered(truth, _BEND**2) for truth in truths]
-        return best_law(*map(self._pixels, (truths, self.residuals, spreads)), first, model)
+            truths, sources = ([_filtered(crop, _BEND**2) for crop in crops] for crops in (truths, sources))
+        return best_law(*map(self._pixels, (truths, sources, self.residuals, spreads)), first, model)
 
     def revised(self, first: Noise, model: str | None, runner: Runner) -> Noise:
         """`first` if the network bears it out, and else the noise of its residual."""

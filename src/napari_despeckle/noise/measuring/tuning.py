@@ -113,6 +113,8 @@ class Tuning:
     #: Frames' levels differ by this share by chance, and really change if they span this factor.
     chance_change: float = 0.08
     real_change: float = 1.25
+    #: Once they do, a frame follows its own level beyond this share.
+    chance_roughness: float = 0.03
 
     #: A smaller correlation between slices comes from their anatomy.
     least_depth_correlation: float = 0.12

@@ -28,7 +28,7 @@ class Tuning:
     #: The same where another neighbour differs by an alarming amount.
     wary: tuple[float, float] = (0.6, 1.6)
     alarming: tuple[float, float] = (4.0, 5.5)
-    alarming_onset: tuple[float, float] = (3.2, 4.2)
+    alarming_onset: tuple[float, float] = (2.8, 3.7)
     #: Slices are compared at these scales, over so many of their widths, and their error counts this much.
     depth_scales: tuple[float, ...] = (1.2, 2.5)
     likeness_width: float = 3
