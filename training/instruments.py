@@ -87,15 +87,25 @@ def linear_speckle(chance: Chance, tone: Array) -> Pair:
 
 
 def scanner(chance: Chance, tone: Array) -> Pair:
-    """B-mode and OCT: compressed to a display, and perhaps compounded, smoothed and sharpened."""
-    contrast, span = chance.uniform(22, 55), chance.uniform(40, 70)
-    white, curve = chance.uniform(-3, 10), chance.uniform(0.9, 2.2) if chance.happens(0.4) else 1
+    """B-mode: compressed to a display, and perhaps compounded, smoothed and sharpened."""
+    contrast, span, white = chance.uniform(22, 55), chance.uniform(40, 70), chance.uniform(-3, 10)
     power = 10 ** ((tone - 1) * contrast / 10)
-    beam = _beam(chance, 0.45, 1.9, 3)
-    looks = 1 if chance.happens(0.65) else int(chance.integers(2, 6))
-    if chance.happens(0.2):  # a fine beam, and the receiver's noise as a floor
-        beam, span = _beam(chance, 0.3, 0.8, 1.5), chance.uniform(0.8, 1.4) * contrast + white
-        power += 10 ** (-contrast * chance.uniform(0.5, 1) / 10)
+    return _displayed(chance, power, _beam(chance, 0.45, 1.9, 3), span, white, 1.0)
+
+
+def tomograph(chance: Chance, tone: Array) -> Pair:
+    """OCT: a beam as fine as the pixels, tissue with soft borders, and the receiver's noise as a floor."""
+    contrast, white = chance.uniform(18, 45), chance.uniform(-3, 10)
+    tone = ndimage.gaussian_filter(tone, (soft := chance.scale(0.4, 1.6), soft * chance.scale(1, 2.5)))
+    power = 10 ** ((tone - 1) * contrast / 10) + 10 ** (-contrast * chance.uniform(0.4, 1) / 10)
+    span = chance.uniform(0.7, 1.3) * contrast + max(white, 0)
+    return _displayed(chance, power, _beam(chance, 0.3, 0.8, 1.5), span, white, 0.3)
+
+
+def _displayed(chance: Chance, power: Array, beam: Beam, span: float, white: float, often: float) -> Pair:
+    """`often` is a factor on the chance of each step that a display may add."""
+    curve = chance.uniform(0.9, 2.2) if chance.happens(0.4) else 1
+    looks = int(chance.integers(2, 6)) if chance.happens(0.35) else 1
     intensity, mean, steady = _echo(chance, power, beam, looks)
 
     def grey(echo: Array) -> Array:
@@ -104,11 +114,11 @@ def scanner(chance: Chance, tone: Array) -> Pair:
     levels = np.geomspace(mean.min(), mean.max() * 1.01, 64)
     speckled = np.interp(np.log(mean), np.log(levels), grey(levels[:, None] * _speckle(looks)).mean(axis=1))
     pair = np.array([grey(intensity), speckled + steady * (grey(mean) - speckled)], np.float32)
-    if chance.happens(0.3):
+    if chance.happens(0.3 * often):
         pair = ndimage.gaussian_filter(pair, (0, chance.uniform(0.3, 1.1), chance.uniform(0.3, 1.5)))
         blurred = ndimage.gaussian_filter(pair, chance.uniform(1, 3), axes=(1, 2))
         pair += chance.uniform(0, 1) * (pair - blurred)
-    if chance.happens(0.4):
+    if chance.happens(0.4 * often):
         pair = _scan_converted(chance, pair, min(2.2, 4.5 / beam[1]))
     shown = np.rint(pair[0].clip(0, 255))
     if chance.happens(0.2):
@@ -156,6 +166,19 @@ def detector(chance: Chance, tone: Array) -> Pair:
         pair[0] += chance.scale(0.1, 3) * chance.white(size)
     if chance.happens(0.15):  # lines differ a little in their offset
         pair[0] += chance.scale(0.03, 0.25) * np.std(pair[0] - pair[1]) * chance.normal(size=(size, 1))
+    return pair[0], pair[1]
+
+
+def colour_camera(chance: Chance, tone: Array) -> Pair:
+    """Wide field: a faint specimen on stray light, in one colour of a sensor whose gaps are filled in."""
+    size, mean = len(tone), chance.scale(4, 400) * (tone + chance.scale(0.03, 1.5))
+    pair = np.array([chance.poisson(mean) + chance.scale(0.5, 8) * chance.white(size), mean], np.float32)
+    if chance.happens(0.5):
+        pair = ndimage.gaussian_filter(pair, chance.uniform(0.5, 1.0), axes=(1, 2))
+    else:
+        sensed = np.zeros((size, size), np.float32)
+        sensed[chance.integers(2) :: 2, chance.integers(2) :: 2] = 1
+        pair = ndimage.correlate(pair * sensed, np.outer(*[[0.5, 1, 0.5]] * 2)[None], mode="mirror")
     return pair[0], pair[1]
 
 

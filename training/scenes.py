@@ -208,9 +208,17 @@ def _meshwork(chance: Chance, size: int) -> Array:
     return np.exp(chance.uniform(0.2, 0.8) * strands) * cell / 6
 
 
+def _bundles(chance: Chance, size: int) -> Array:
+    """Fibres that run side by side, in one direction here and in another there."""
+    one, other = (chance.field(size, chance.scale(0.7, 2), chance.scale(6, 25)) for _ in range(2))
+    side = (1 + np.tanh(3 * chance.field(size, chance.scale(15, 40)))) / 2
+    fibres = np.exp(chance.uniform(0.3, 0.8) * (side * one + (1 - side) * other))
+    return fibres * (1 + np.tanh(2 * chance.field(size, chance.scale(10, 30)) + 1)) / 8
+
+
 def specimen(chance: Chance, size: int) -> Array:
     """Stained structures on a dark ground, blurred by a lens, in the haze of other planes."""
-    stains = {_bodies: 3, _filaments: 2.5, _spots: 1.5, _meshwork: 3}
+    stains = {_bodies: 3, _filaments: 2.5, _spots: 1.5, _meshwork: 2.5, _bundles: 1.5}
     light = chance.one_of(stains)(chance, size)
     for _ in range(chance.choice([0, 0, 1, 2])):
         light = light + chance.scale(0.1, 1) * chance.one_of(stains)(chance, size)
@@ -220,13 +228,14 @@ def specimen(chance: Chance, size: int) -> Array:
     return light / (light.max() + 1e-9)
 
 
-def faint_things(chance: Chance, size: int) -> Array:
-    """Lesions, or long thin lines, from about −1 to 1: what a reader looks for and smoothing loses first."""
-    if chance.happens(0.45):
-        lines = strokes(
-            chance, size, int(chance.integers(1, 4)), 1.5 * size, chance.scale(1, 4), chance.scale(0.03, 1.5)
-        )
-        return lines * (-1.4 if chance.happens(0.6) else 1.4)
+def faint_lines(chance: Chance, size: int) -> Array:
+    """Long and thin, from about −1 to 1: what a reader looks for and smoothing loses first."""
+    count, width, bend = int(chance.integers(1, 4)), chance.scale(1, 4), chance.scale(0.03, 1.5)
+    return strokes(chance, size, count, 1.5 * size, width, bend) * (-1.4 if chance.happens(0.6) else 1.4)
+
+
+def faint_lesions(chance: Chance, size: int) -> Array:
+    """Round, from about −1 to 1."""
     y, x = np.indices((size, size), np.float32)
     things = np.zeros((size, size), np.float32)
     for _ in range(chance.integers(1, 5)):

@@ -12,17 +12,19 @@ from . import instruments, scenes
 from .chance import Chance
 
 SIZE = 128
-#: An error on a faint lesion or line counts this many times, so that doubt is settled in its favour.
-_FAINT_WEIGHT = 4.0
+#: An error on a faint line or lesion counts this many times, so that doubt is settled in its favour.
+_FAINT_WEIGHTS = {scenes.faint_lines: 4.0, scenes.faint_lesions: 7.0}
 
 Instrument = Callable[[Chance, Array], instruments.Pair]
 Scene = Callable[[Chance, int], Array]
 INSTRUMENTS: dict[Instrument, float] = {
-    instruments.scanner: 33,
+    instruments.scanner: 27,
+    instruments.tomograph: 6,
     instruments.log_speckle: 2,
-    instruments.linear_speckle: 23,
-    instruments.gaussian: 23,
-    instruments.detector: 16,
+    instruments.linear_speckle: 22,
+    instruments.gaussian: 22,
+    instruments.detector: 13,
+    instruments.colour_camera: 4,
     instruments.camera: 4,
 }
 _ECHOES: dict[Scene, float] = {
@@ -34,9 +36,12 @@ _ECHOES: dict[Scene, float] = {
 _SCENES: dict[Instrument, dict[Scene, float]] = {
     instruments.gaussian: {scenes.objects: 80.0, scenes.tissue: 6, scenes.even: 4, scenes.specimen: 10},
     instruments.detector: {scenes.specimen: 88.0, scenes.objects: 8, scenes.even: 4},
+    instruments.colour_camera: {scenes.specimen: 96.0, scenes.even: 4},
+    instruments.tomograph: {scenes.tissue: 65.0, scenes.objects: 25, scenes.even: 10},
     instruments.camera: {scenes.objects: 80.0, scenes.specimen: 20},
 }
 _WITH_FAINT_THINGS: dict[Scene, float] = {scenes.even: 0.7, scenes.tissue: 0.5, scenes.objects: 0.05}
+_FAINT_THINGS_SEEN: dict[Instrument, float] = {instruments.scanner: 1.25, instruments.tomograph: 0.25}
 
 
 class Example(NamedTuple):
@@ -63,15 +68,16 @@ def example(chance: Chance, instrument: Instrument | None = None, size: int = SI
     instrument = instrument or chance.one_of(INSTRUMENTS)
     scene = chance.one_of(_SCENES.get(instrument, _ECHOES))
     tone, weight = scene(chance, size).clip(0, 1), np.ones((size, size), np.float32)
-    if chance.happens(_WITH_FAINT_THINGS.get(scene, 0)):
-        things = scenes.faint_things(chance, size)
+    if chance.happens(_WITH_FAINT_THINGS.get(scene, 0) * _FAINT_THINGS_SEEN.get(instrument, 1)):
+        kind = scenes.faint_lines if chance.happens(0.4) else scenes.faint_lesions
+        things = kind(chance, size)
         # A display is logarithmic, so there a small step in tone is a large one in the echo.
         tone = (
             tone + things * chance.scale(0.07, 0.25)
-            if instrument is instruments.scanner
+            if instrument in (instruments.scanner, instruments.tomograph)
             else tone * np.exp(things * chance.scale(0.25, 1.1))
         )
-        weight += (_FAINT_WEIGHT - 1) * np.minimum(np.abs(things), 1)
+        weight += (_FAINT_WEIGHTS[kind] - 1) * np.minimum(np.abs(things), 1)
     shown, truth = instrument(chance, tone.clip(0, 1).astype(np.float32))
     if chance.happens(0.08):  # averaged with other frames, where those agree
         agreeing = ndimage.uniform_filter(1.0 * (chance.field(size, chance.scale(4, 20)) > -0.7), 5)

@@ -17,7 +17,7 @@ from .muon import Muon
 from .simulator import example
 from .unet import UNet
 
-STEPS, BATCH, RATE = 30_000, 8, 0.006
+STEPS, BATCH, RATE = 52_000, 8, 0.006
 #: Each step draws from this many examples, of which one is new.
 _POOL = 3000
 _WARM_UP, _COOLING_SHARE = 100, 0.7
