@@ -45,6 +45,7 @@ def write_radar_scene(path):
 def scans(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(get_testdata_file("examples_ybr_color.dcm", download=False), "loop.dcm")
+    nd.write("loop.mp4", nd.read("loop.dcm"))
     nd.write("volume.tif", nd.Scan(phantoms.volume()[0][:10, :48, :48], axes="ZYX", spacing=(0.6, 0.3, 0.3)))
     nd.write("study/cysts.png", phantoms.cyst_phantom()[0])
     write_cells("cells.tif")

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_despeckle as nd
@@ -74,6 +75,16 @@ def test_a_faint_lesion_keeps_its_contrast():
     noisy = phantoms.scanned(np.where(distance < 12, -30.0, -26), (2.2, 3.5), 0)[0]
     source, result = (a[distance > 20].mean() - a[distance < 8].mean() for a in (noisy, nd.despeckle(noisy)))
     assert result > 0.75 * source
+
+
+def test_the_slow_texture_of_a_smoothed_screen_stays_unless_more_strength_is_asked():
+    noisy = nd.add_noise(np.full((256, 256), 120.0), nd.Noise("additive", 15, (6, 10)), seed=0)
+    source, usual, strong = (
+        ndimage.gaussian_filter(a, 8).std()
+        for a in (noisy, nd.despeckle(noisy), nd.despeckle(noisy, strength=2))
+    )
+    assert usual > 0.8 * source > strong
+    assert nd.despeckle(noisy).std() < 0.6 * noisy.std()
 
 
 def test_a_stated_noise_sets_how_much_goes():

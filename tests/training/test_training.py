@@ -20,7 +20,7 @@ def checkpoint(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def network(checkpoint):
-    return train.train(checkpoint, 30, seed=0).eval()
+    return train.train(checkpoint, 60, seed=0).eval()
 
 
 def test_a_few_steps_beat_doing_nothing(network):
@@ -37,7 +37,7 @@ def test_the_core_computes_what_torch_does(network):
 
 
 def test_a_run_goes_on_from_its_checkpoint(network, checkpoint):
-    again = train.train(checkpoint, 30, seed=1)
+    again = train.train(checkpoint, 60, seed=1)
     assert all(map(torch.equal, again.parameters(), network.parameters()))
 
 

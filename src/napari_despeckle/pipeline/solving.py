@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Array, Mask
 from ..methods import Method, Outcome, Scene
 from ..noise import MODELS, Noise
-from ..noise.means import with_local_means
+from ..noise.means import with_doubtful_texture, with_local_means
 from ..noise.measuring.changes import in_this_frame
 from ..noise.measuring.scale import Steps, beam_steps
 from ..noise.model import grain_along, scaled, with_texture
@@ -105,7 +105,11 @@ class Solver:
         if scene.values.ndim == 3:
             return self._whole_volume(scene) if self._is_solid(scene) else self._slice_by_slice(scene)
         outcome = at_resolution(scene, self.steps, lambda small: self.method.function(small, self.options))
-        if scene.noise.model == "poisson" and not self.options.is_learned():
+        if self.options.is_learned():
+            eagerness = max(scene.strength / scene.found, 1)
+            kept = with_doubtful_texture(scene.values, outcome.values, scene.inside, self.noise, eagerness)
+            return replace(outcome, values=kept)
+        if scene.noise.model == "poisson":
             return replace(outcome, values=_with_its_light(scene, outcome.values))
         return outcome
 

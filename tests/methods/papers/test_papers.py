@@ -173,7 +173,7 @@ def test_splitting_and_primal_dual_reach_one_minimiser():
 
     assert rms(solved("midal", tolerance=1e-4) - solved("shi_osher", tolerance=0.003)) < 0.2
     both = [
-        solved("nonconvex_tgv", p=1, solver=solver, tolerance=2e-4)
+        solved("nonconvex_tgv", p=1, solver=solver, tolerance=1e-4)
         for solver in ("primal_dual", "augmented_lagrangian")
     ]
     assert rms(both[0] - both[1]) < 0.4

@@ -98,15 +98,22 @@ def _with_second_opinion(
     frames: Sequence[Array], masks: Sequence[Mask], first: Noise, runner: Runner, model: str | None
 ) -> Noise:
     """The network is asked at the resolution that it would work at, and at finer ones until it sees noise."""
-    steps = beam_steps(first)
+    steps, faint = beam_steps(first), None
     while True:
         small = stretched(first, 1 / steps[0], 1 / steps[1])
         if not (opinion := Opinion.of(*_shrunk(frames, masks, steps), small, runner)):
             return first
-        if steps == (1, 1) or opinion.share_of(small) > TUNING.least_coarse_share:
-            noise = opinion.revised(small, model, runner)
-            return first if noise is small else stretched(noise, *steps)
+        share = opinion.share_of(small) if steps != (1, 1) or faint else np.inf
+        if share > TUNING.least_coarse_share / 2:
+            faint = opinion, small, steps
+        if steps == (1, 1) or share > TUNING.least_coarse_share:
+            break
         steps = max(steps[0] // 2, 1), max(steps[1] // 2, 1)
+    # With no noise at the scale of its pixels, a screen that was smoothed passes for a clean picture.
+    if faint and opinion.correlation > TUNING.smoothed_correlation:
+        opinion, small, steps = faint
+    noise = opinion.revised(small, model, runner)
+    return first if noise is small else stretched(noise, *steps)
 
 
 def share_found(frames: Sequence[Array], masks: Sequence[Mask], stated: Noise, runner: Runner) -> float:

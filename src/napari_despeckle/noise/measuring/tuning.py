@@ -73,7 +73,7 @@ class Tuning:
     fewest_grains: float = 200
 
     #: Pixels are merged for as long as the grain stays this wide on average, and within these on each axis.
-    working_grain: float = 2.8
+    working_grain: float = 3.1
     working_grains: tuple[float, float] = (1.8, 10)
     #: A step of two pixels changes the value this much more than one, under a grain of twice that.
     oversampled: float = 1.75
@@ -86,6 +86,8 @@ class Tuning:
     agreement: float = 1.35
     #: If it finds less than this share of a coarse grain, that grain is the specimen.
     least_coarse_share: float = 0.45
+    #: Half of that share will do if the residual's neighbours correlate more than this at every resolution.
+    smoothed_correlation: float = 0.75
     #: A residual below this share of the picture's own variation is no noise worth removing.
     least_noise: float = 0.03
     #: Below this share it may be detail. It is, if its blocks are this many times as strong as the calm ones.
