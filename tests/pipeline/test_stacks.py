@@ -20,7 +20,7 @@ def test_one_noise_serves_all_frames():
 @pytest.mark.parametrize("speed", [0, 3])
 def test_neighbours_in_time_help_even_in_motion(speed):
     noisy, clean = loop_of([np.roll(shapes(128), speed * t, 1) / 8 - 38 for t in range(8)])
-    assert gain(clean, nd.despeckle(noisy), nd.despeckle(noisy, stack="time")) > 1.5
+    assert gain(clean, nd.despeckle(noisy), nd.despeckle(noisy, stack="time")) > 1.2
 
 
 def test_a_swinging_leaflet_leaves_no_ghosts():

@@ -85,9 +85,18 @@ class Solver:
             kept = scene.values if scene.inside.all() else scene.values[scene.inside]
             if not kept.size or (low := kept.min()) == (high := kept.max()):
                 continue
-            outcome = self._solved(_calmed(scene, *average(index)) if average else scene)
+            outcome = self._solved(self._averaged(scene, *average(index)) if average else scene)
             bounds = min(low, brightness.low), max(high, brightness.high)
             yield index, scene, replace(outcome, values=np.clip(outcome.values, *bounds))
+
+    def _averaged(self, scene: Scene, values: Array, calm: Array) -> Scene:
+        """The network would keep a patch of stronger noise as a thing, so for it such patches are calmed."""
+        if self.options.is_learned() and calm.max() > (usual := np.median(calm[scene.inside])):
+            alone = self._solved(replace(scene, runner=scene.runner.during(0, 0.5))).values
+            evened = np.minimum(calm, usual)
+            values, calm = alone + (values - alone) * (evened / calm), evened
+            scene = replace(scene, runner=scene.runner.during(0.5, 1))
+        return _calmed(scene, values, calm)
 
     def _averager(
         self, scenes: list[Scene], helping: type[Averager] | None
