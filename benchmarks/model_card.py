@@ -19,11 +19,13 @@ METHODS = ("wiener", "auto")
 #: Training uses the seed 0.
 VALIDATION_SEED = 99
 INSTRUMENTS = {
-    "B-mode and OCT displays": instruments.scanner,
+    "B-mode displays": instruments.scanner,
+    "OCT displays": instruments.tomograph,
     "Linear speckle": instruments.linear_speckle,
     "Speckle in decibels": instruments.log_speckle,
     "Gaussian and Loupas noise": instruments.gaussian,
     "Photon counts": instruments.detector,
+    "Colour cameras": instruments.colour_camera,
 }
 GRAIN = (2.2, 3.6)
 Y, X = np.indices((384, 384))
