@@ -4,14 +4,17 @@ from functools import cache
 from importlib.resources import files
 
 import numpy as np
+from scipy import ndimage
 
 from .._arrays import Array, Box, Mask
 from ..solvers.engine.runner import Runner
-from .centring import centred
+from .centring import centred, surrounding_mean
 from .unet import STRIDE, UNet
 
 #: Recipes record it. Other weights get another name, and these stay.
 WEIGHTS = "auto-1"
+#: This share of a fine noise gets through, in detail of this width. Both were found on simulated pictures.
+_LEAK, _LEAK_WIDTH = 0.04, 1.5
 
 
 @cache
@@ -34,8 +37,23 @@ def cleaned(values: Array, inside: Mask, runner: Runner, twice: bool = False) ->
     if twice:
         correction += np.flip(_trained().correction(np.flip(shown), runner.during(0.5, 1)))
         correction /= 2
-    np.add(result[box], correction[:height, :width], out=result[box], where=inside[box])
+    correction = correction[:height, :width]
+    if twice:
+        correction -= _leak(shown[:height, :width] + correction, correction, inside[box])
+    np.add(result[box], correction, out=result[box], where=inside[box])
     return result
+
+
+def _leak(result: Array, correction: Array, inside: Mask) -> Array:
+    """The finest detail of a result, as far as it is as weak as the noise that gets through."""
+    result = result * inside
+    fine = (result - ndimage.gaussian_filter(result, _LEAK_WIDTH, truncate=3)) * inside
+    unit = np.float32(max(np.abs(fine).max(), 1e-30))
+    leaked, there = (
+        surrounding_mean(np.square(v / unit), inside, 2 * _LEAK_WIDTH)
+        for v in (_LEAK * correction * inside, fine)
+    )
+    return fine * np.minimum(leaked / np.maximum(there, 1e-30), 1)
 
 
 def _around(inside: Mask) -> Box:

@@ -9,7 +9,8 @@ import numpy as np
 from .._arrays import Array, Mask
 from ..methods import Method, Outcome, Scene
 from ..noise import MODELS, Noise
-from ..noise.means import with_doubtful_texture, with_local_means
+from ..noise.doubt import with_doubtful_texture
+from ..noise.means import with_local_means
 from ..noise.measuring.changes import in_this_frame
 from ..noise.measuring.scale import Steps, beam_steps
 from ..noise.model import grain_along, scaled, with_texture
