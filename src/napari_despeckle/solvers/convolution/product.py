@@ -4,6 +4,7 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 
 from ..._arrays import Array
 from ..engine.compiler import inline
@@ -11,6 +12,8 @@ from ..engine.lanes import LANES, Lanes, lanes_at, maximum, spread
 
 #: Six rows of sixteen sums take twelve of AVX2's sixteen registers, and 24 of NEON's 32.
 ROWS = 6
+#: Under AVX-512 they take only six, too few to keep its units busy, so there a block is twice as wide.
+COLUMNS = 2 * LANES if get_host_cpu_features().get("avx512f") else LANES
 Sums: TypeAlias = tuple[Lanes, ...]
 #: The floors of a rectified layer and of any other.
 RECTIFIED, LINEAR = np.float32(0), np.float32(-3e38)
@@ -57,6 +60,38 @@ def added_products(
         e += left[np.uint64(rows[4] + at)] * factors
         f += left[np.uint64(rows[5] + at)] * factors
     return a, b, c, d, e, f
+
+
+@inline
+def added_block(
+    block: tuple[Sums, Sums],
+    left: Array,
+    rows: Any,
+    right: Array,
+    start: int,
+    pitch: int,
+    length: int,
+    room: int,
+) -> tuple[Sums, Sums]:
+    """The same for `COLUMNS` columns, if there is `room` for them. Else the second sums stay as they are."""
+    if min(COLUMNS, room) <= LANES:
+        return added_products(block[0], left, rows, 1, right, start, pitch, length), block[1]
+    (a, b, c, d, e, f), (g, h, i, j, k, m) = block
+    for term in range(length):
+        at = lanes_at(start + term * pitch)
+        first, second = right[at], right[at + LANES]
+        a, g = _added_twice(a, g, left[np.uint64(rows[0] + term)], first, second)
+        b, h = _added_twice(b, h, left[np.uint64(rows[1] + term)], first, second)
+        c, i = _added_twice(c, i, left[np.uint64(rows[2] + term)], first, second)
+        d, j = _added_twice(d, j, left[np.uint64(rows[3] + term)], first, second)
+        e, k = _added_twice(e, k, left[np.uint64(rows[4] + term)], first, second)
+        f, m = _added_twice(f, m, left[np.uint64(rows[5] + term)], first, second)
+    return (a, b, c, d, e, f), (g, h, i, j, k, m)
+
+
+@inline
+def _added_twice(one: Lanes, other: Lanes, factor: float, first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
+    return one + factor * first, other + factor * second
 
 
 @inline

@@ -8,7 +8,7 @@ from ..._arrays import Array
 from ..engine.compiler import inline, kernel
 from ..engine.lanes import LANES
 from ..engine.runner import Runner
-from .product import LINEAR, RECTIFIED, ROWS, added_products, aligned, finish, no_sums, spaced
+from .product import COLUMNS, LINEAR, RECTIFIED, ROWS, added_block, aligned, finish, no_sums, spaced
 
 _LEAST_ROWS = 4
 
@@ -32,16 +32,18 @@ def _project(
         row, part = divmod(line, parts)
         for column in range(0, width, ROWS):
             count = min(ROWS, width - column)
-            for output in range(0, outputs, LANES):
-                sums = no_sums()
+            for output in range(0, outputs, COLUMNS):
+                block, room = (no_sums(), no_sums()), outputs - output
                 for run in range(runs):
                     rows = _repeating_the_last(row * steps[0] + column * step + run * steps[2], step, count)
                     start = (part * runs + run) * length * outputs + output
-                    sums = added_products(sums, source, rows, 1, weights, start, outputs, length)
+                    block = added_block(block, source, rows, weights, start, outputs, length, room)
                 first = (line * width + column) * outputs + output
                 for pixel in range(ROWS):
                     if pixel < count:
-                        finish(sums[pixel], target, first + pixel * outputs, adding, floor)
+                        finish(block[0][pixel], target, first + pixel * outputs, adding, floor)
+                        if min(COLUMNS, room) > LANES:
+                            finish(block[1][pixel], target, first + pixel * outputs + LANES, adding, floor)
 
 
 @inline

@@ -13,10 +13,11 @@ from ..engine.compiler import inline, kernel
 from ..engine.lanes import LANES, Lanes, lanes_at, spread
 from ..engine.runner import Runner
 from .product import (
+    COLUMNS,
     LINEAR,
     RECTIFIED,
     ROWS,
-    added_products,
+    added_block,
     aligned,
     aligned_copy,
     finish,
@@ -141,12 +142,17 @@ def _convolve(
         for slot in range(-(-count // ROWS) * ROWS):
             transform_inputs(source, tiles[first + min(slot, count - 1)], transforms, slot * inputs, patch)
         for place in range(PLACES):
-            for output in range(0, outputs, LANES):
+            for output in range(0, outputs, COLUMNS):
+                start, room = place * inputs * outputs + output, outputs - output
                 for slot in range(0, count, ROWS):
                     rows = spaced(place * transforms.shape[1] + slot * inputs, inputs)
-                    start = place * inputs * outputs + output
-                    sums = added_products(no_sums(), flat, rows, 1, weights, start, outputs, inputs)
-                    store(sums, products, place * products.shape[1] + slot * outputs + output, outputs)
+                    block = added_block(
+                        (no_sums(), no_sums()), flat, rows, weights, start, outputs, inputs, room
+                    )
+                    at = place * products.shape[1] + slot * outputs + output
+                    store(block[0], products, at, outputs)
+                    if min(COLUMNS, room) > LANES:
+                        store(block[1], products, at + LANES, outputs)
         for slot in range(count):
             _transform_outputs(products, slot * outputs, target, tiles[first + slot], patch, adding, floor)
 
