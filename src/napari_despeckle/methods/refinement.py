@@ -252,7 +252,7 @@ class Refinement:
     def _sharpen(self, guess: Field, pilot: Field, runner: Runner) -> None:
         """Move the guess towards its non-local means. It uses up the pilot."""
         scene, grid, ndim = self._scene, self.grid, self.grid.ndim
-        shares, values = np.float32([TUNING.data_share, TUNING.pilot_share]), grid.blank()
+        shares, values = np.array([TUNING.data_share, TUNING.pilot_share], np.float32), grid.blank()
         visit(Mix(self._logs, guess, pilot, values, *shares), grid, runner)
         means = PatchMeans(
             grid.picture(values),

@@ -13,7 +13,7 @@ from scipy import ndimage
 from .._arrays import Array, Mask
 from .model import Noise, deviation_at, grain_along
 from .spectrum import block_spectrum
-from .zones import Window
+from .zones import Window, between_zones
 
 #: From this figure up, the residual holds anatomy. On simulated scans the truth stays below 1.1.
 TOO_MUCH = 1.2
@@ -69,8 +69,9 @@ def _scores(
     with np.errstate(invalid="ignore"):
         residual = np.subtract(source, result, dtype=np.float32)
     inside = inside & np.isfinite(residual)
-    counts = _cell_sums(inside, cell)
-    removed, kept = (_cell_sums(np.where(inside, values, 0), cell) for values in (residual, result))
+    if not inside.all():
+        residual, result = np.where(inside, residual, 0), np.where(inside, result, 0)
+    counts, removed, kept = (_cell_sums(values, cell) for values in (inside, residual, result))
     variances, filled = np.zeros(counts.shape), counts > 0
     if noise.sigma and filled.any():
         variances[filled] = counts[filled] * _variance_at(kept[filled] / counts[filled], noise)
@@ -106,11 +107,8 @@ def _variance_at(brightness: Array, noise: Noise) -> Array:
 
 def _patch_gain(noise: Noise, window: Window, cell: int, shape: tuple[int, ...]) -> Array:
     """The variance of each patch's sum, over what it would be with even and independent pixels."""
-    gains = _zone_gains(noise, 2 * cell)
-    zones_in_a_pixel = np.divide(gains.shape, window.frame)
-    first = np.add(window.corner, cell) * zones_in_a_pixel - 0.5
-    steps = np.diag(cell * zones_in_a_pixel)  # SciPy 1.14 warns of a plain row
-    return ndimage.affine_transform(gains, steps, first, shape, order=1, mode="nearest")
+    rows, columns = (cell * np.arange(1, size + 1) for size in shape)
+    return between_zones(_zone_gains(noise, 2 * cell)[..., None], window, rows, columns)[..., 0]
 
 
 @lru_cache(maxsize=8)

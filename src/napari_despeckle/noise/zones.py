@@ -22,8 +22,11 @@ class Window(NamedTuple):
 
 
 def _zones_at(noise: Noise, window: Window, rows: Array, columns: Array, which: slice) -> Array:
-    """Bilinear interpolation between the zones' centres."""
-    values = np.array(noise.texture.zones, np.float32)[..., which]
+    return between_zones(np.array(noise.texture.zones, np.float32)[..., which], window, rows, columns)
+
+
+def between_zones(values: Array, window: Window, rows: Array, columns: Array) -> Array:
+    """Bilinear interpolation between the zones' centres, of each value along the last axis."""
     for axis, pixels in enumerate((rows, columns)):
         count = values.shape[axis]
         place = np.clip((pixels + window.corner[axis]) / window.frame[axis] * count - 0.5, 0, count - 1)

@@ -76,7 +76,7 @@ def survey(
         parts = [Part(channel, None, shared) for channel in channels]
     else:
         panes = finder.panes if len(channels) == 1 and len(layout.frame) == 2 else ()
-        places = [(0, pane) for pane in panes] or [(channel, None) for channel in channels]
+        places = [(channel, pane) for channel in channels for pane in panes or (None,)]
         parts = []
         for (channel, pane), stated in zip(places, _each_parts(question.stated, len(places)), strict=True):
             greys = [

@@ -68,7 +68,7 @@ class Finder:
         if not whole or greys[0].ndim == 3:
             return searching
         if len(channels) == 1:
-            scan = find_scan(greys, levels, strays[shown[len(shown) // 2]], declared.regions)
+            scan = find_scan(greys, levels, strays[shown[len(shown) // 2]], declared.regions, runner)
             # Hot pixels are as sharp as any stroke.
             area = scan.area if scan.screen or finder.stuck[0] is None else None
             finder = replace(finder, area=area, screen=scan.screen, panes=scan.panes or finder.panes)

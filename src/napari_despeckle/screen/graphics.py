@@ -3,17 +3,18 @@
 import numpy as np
 
 from .._arrays import Array, Mask
+from ..solvers.engine.runner import Runner
 from ..solvers.local.morphology import dilate, opened, runs, whole_runs
 from .tuning import TUNING
 
 _WIDEST_STROKE = 3
 
 
-def find_graphics(greys: Array, *, doubting: bool = False) -> Mask:
+def find_graphics(greys: Array, runner: Runner, *, doubting: bool = False) -> Mask:
     """In an 8-bit picture. `doubting` finds only crosses where the other strokes may be a specimen's."""
     signed, white = greys.astype(np.int16), greys > int(0.92 * greys.max())
-    sharp, straight, lesser = np.zeros((3, *greys.shape), bool)
-    for axis in (0, 1):
+
+    def across(axis: int) -> tuple[Mask, Mask, Mask]:
         steps = np.abs(np.diff(signed[::5] if axis else signed[:, ::5], axis=axis))
         counts = np.cumsum(np.bincount(steps.ravel(), minlength=2)[1:])
         usual = 1 + int(np.searchsorted(counts, counts[-1] / 2))
@@ -22,10 +23,14 @@ def find_graphics(greys: Array, *, doubting: bool = False) -> Mask:
             for least, times in (TUNING.stroke_height, TUNING.white_stroke_height)
         )
         height = _ridge_height(signed, axis)
-        sharp |= (height > bar) | (white & (height > white_bar))
-        lesser |= (height > bar // 2) | (white & (height > white_bar // 2))
-        # In rough speckle a stroke stands out by being straight and of one value.
-        straight |= whole_runs((height > 40) & (greys > 150) & runs(greys, 5, 1 - axis), 5, 1 - axis)
+        return (
+            (height > bar) | (white & (height > white_bar)),
+            (height > bar // 2) | (white & (height > white_bar // 2)),
+            # In rough speckle a stroke stands out by being straight and of one value.
+            whole_runs((height > 40) & (greys > 150) & runs(greys, 5, 1 - axis), 5, 1 - axis),
+        )
+
+    sharp, lesser, straight = map(np.logical_or, *runner.each(across, (0, 1)))
     if doubting and not _are_drawn(sharp, lesser, signed):
         sharp[:] = False
         crosses = straight & dilate(whole_runs(straight, 7, 0), 3) & dilate(whole_runs(straight, 7, 1), 3)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array, Box, Mask
+from ..solvers.engine.runner import Runner
 from ..solvers.local.morphology import bounds, dilate, erode, runs
 from .declared import Region
 from .graphics import find_graphics
@@ -34,7 +35,7 @@ class ScanArea:
 
 
 def find_scan(
-    frames: Sequence[Array], levels: Levels, coloured: Mask | None, regions: Sequence[Region]
+    frames: Sequence[Array], levels: Levels, coloured: Mask | None, regions: Sequence[Region], runner: Runner
 ) -> ScanArea:
     """From some finite, grey frames. `coloured` pixels are not tissue."""
     sample, shape = frames[len(frames) // 2], frames[0].shape
@@ -46,14 +47,16 @@ def find_scan(
     if not levels.step:
         still &= runs(sample, 5, 1)
     if np.count_nonzero(still) < TUNING.least_background * still.size:
-        return _without_graphics(darkest, levels)
+        return _without_graphics(darkest, levels, runner)
     background = np.uint8(np.bincount(brightest[::2, ::2][still[::2, ::2]], minlength=1).argmax())
     if not regions and coloured is None and counts_photons(_contrast(greys, greys, background)):
         return ScanArea()
-    contrast, graphics = _contrast(brightest, darkest, background), find_graphics(darkest)
+    contrast, graphics = _contrast(brightest, darkest, background), find_graphics(darkest, runner)
     scale = max(round(np.sqrt(greys.size) / TUNING.working_size), 1)
     if scale > 1:  # a zoomed screen's strokes are wide and soft
-        graphics |= _enlarged(find_graphics(darkest[::scale, ::scale].copy(), doubting=True), scale, shape)
+        graphics |= _enlarged(
+            find_graphics(darkest[::scale, ::scale].copy(), runner, doubting=True), scale, shape
+        )
     marks = Marks.of(
         greys, contrast, graphics, np.zeros(shape, bool) if coloured is None else coloured, scale
     )
@@ -63,7 +66,7 @@ def find_scan(
         panes = [pane for pane in panes if pane.is_broad]
     if not regions and not _is_screen(marks, panes, bool(strips)):
         on_black = np.count_nonzero(still) > still.size / 3 and not (panes and panes[0].outline.seen)
-        return ScanArea() if on_black else _without_graphics(darkest, levels)
+        return ScanArea() if on_black else _without_graphics(darkest, levels, runner)
     area, boxes = np.zeros(shape, bool), []
     for pane in panes:
         outline = _enlarged(pane.outline.around(pane.echoes), scale, shape)
@@ -80,9 +83,9 @@ def _contrast(brightest: Array, darkest: Array, background: np.uint8) -> Array:
     )
 
 
-def _without_graphics(greys: Array, levels: Levels) -> ScanArea:
+def _without_graphics(greys: Array, levels: Levels, runner: Runner) -> ScanArea:
     """A crop of a screen has no background, but may have calipers."""
-    graphics = find_graphics(greys, doubting=True) if levels.step else None
+    graphics = find_graphics(greys, runner, doubting=True) if levels.step else None
     return ScanArea(~graphics) if graphics is not None and graphics.any() else ScanArea()
 
 

@@ -1,8 +1,9 @@
 """Measures the speckle of a picture that has no clean version."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -46,23 +47,36 @@ def measure(
     return in_units(noise, scale / 2)
 
 
-def _measure_blocks(
-    blocks: Blocks, frame: tuple[int, ...], model: str | None, uniform: bool, runner: Runner
-) -> Noise:
-    calm = calm_blocks(blocks.values)
+def _law_of(values: Array, model: str | None, uniform: bool) -> Noise | None:
+    """How the noise of some blocks grows with their brightness, with a σ of one."""
+    calm = calm_blocks(values)
     if not len(calm.means):
-        return NO_SPECKLE
+        return None
     model = model or choose_model(calm)
     texture = Texture(levels=() if uniform else measure_levels(calm, model))
     if model == "additive":
         texture = replace(texture, skew=float(np.clip(np.median(calm.skews), -1.5, 1.5)))
-    small, unit = split(blocks.values, 8), Noise(model, 1.0, texture=texture)
+    return Noise(model, 1.0, texture=texture)
 
-    def spectra(values: Array) -> tuple[Array, Array]:
-        power = dct_power(_evened(values, unit))
-        return power, quiet_power(power)
 
-    (small_power, small_quiet), (power, quiet) = runner.each(spectra, (small, blocks.values))
+def _measure_blocks(
+    blocks: Blocks, frame: tuple[int, ...], model: str | None, uniform: bool, runner: Runner
+) -> Noise:
+    small = split(blocks.values, 8)
+    jobs: tuple[Callable[[], Any], ...] = (
+        lambda: _law_of(blocks.values, model, uniform),
+        lambda: (dct_power(small), dct_power(blocks.values)),
+    )
+    unit, (small_power, power) = runner.each(lambda job: job(), jobs)
+    if unit is None:
+        return NO_SPECKLE
+    model, texture = unit.model, unit.texture
+
+    def quiet_of(pair: tuple[Array, Array]) -> Array:
+        np.divide(pair[1], np.square(_growth(pair[0], unit)), out=pair[1])
+        return quiet_power(pair[1])
+
+    small_quiet, quiet = runner.each(quiet_of, ((small, small_power), (blocks.values, power)))
     # Small blocks find gaps between edges where large ones find none, so they get the first word.
     unevenness = 1.0 if uniform else _unevenness(small_power, small.mean(axis=(1, 2)))
     # A drawing's flat areas and ramps have no power at all in cosines that vary along both axes.
@@ -81,9 +95,8 @@ def _measure_blocks(
     if unevenness > TUNING.too_uneven:
         return NO_SPECKLE
     fit = fit_spectrum(power.mean(axis=0) if uniform else quiet, with_anatomy=not uniform)
-    zones = fit_zones(
-        power, blocks.places, np.maximum(TUNING.zone_reach / np.array(frame), TUNING.least_zone_reach), fit
-    )
+    reach = np.maximum(TUNING.zone_reach / np.array(frame), TUNING.least_zone_reach)
+    zones = fit_zones(power, blocks.places, reach, fit, runner)
     texture = replace(texture, harmonics=fit.harmonics, white=fit.white, zones=zones.tolist())
     noise = Noise(model, math.sqrt(fit.variance), (fit.height, fit.width), texture=texture)
     return (
@@ -118,11 +131,11 @@ def _unevenness(power: Array, means: Array) -> float:
     return float(rough / smooth)
 
 
-def _evened(values: Array, noise: Noise) -> Array:
-    """Blocks, each divided by how its brightness scales the noise."""
+def _growth(values: Array, noise: Noise) -> Array:
+    """For each block, how its brightness scales the noise."""
     means = values.mean(axis=(1, 2), keepdims=True)
     growth = np.maximum(np.abs(means), 1e-12) ** MODELS[noise.model]
-    return values / (growth * level_factor(noise, means))
+    return growth * level_factor(noise, means)
 
 
 def _measure_lines(frames: Sequence[Array], masks: Sequence[Mask], model: str | None) -> Noise:

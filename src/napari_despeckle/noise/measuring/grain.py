@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from ..._arrays import Array
+from ...solvers.engine.runner import Runner
 from ..spectrum import block_spectrum
 from .blocks import frequencies, product
 from .tuning import TUNING
@@ -125,18 +126,23 @@ _STRETCHES = np.geomspace(0.5, 2.0, 7)
 _TILTS = np.array([0.0, 0.5, 0.75])
 
 
-def fit_zones(power: Array, places: Array, reach: Array, fit: Fit) -> Array:
+def fit_zones(power: Array, places: Array, reach: Array, fit: Fit, runner: Runner) -> Array:
     """How the level, the grain and its tilt vary over the frame, for `Texture.zones`.
 
     `reach` is how far, as a share of each side of the frame, a zone looks for blocks.
     """
     size = power.shape[-1]
     heights, widths, tilts = (a.ravel() for a in np.meshgrid(_STRETCHES, _STRETCHES, _TILTS))
-    shapes = block_spectrum(size, fit.height * heights, fit.width * widths, tilts, fit.harmonics, fit.white)
     rest = fit.anatomy / fit.variance * _falling(size) + TUNING.faint
-    candidates = (shapes + rest).reshape(len(shapes), -1)
+
+    def spectra(which: slice) -> Array:
+        height, width = fit.height * heights[which], fit.width * widths[which]
+        shapes = block_spectrum(size, height, width, tilts[which], fit.harmonics, fit.white)
+        return (shapes + rest).reshape(len(shapes), -1).astype(np.float32)
+
+    candidates = np.concatenate(runner.each(spectra, [slice(*band) for band in runner.bands(len(tilts), 32)]))
     overall = candidates[np.argmin(np.abs(np.log(heights)) + np.abs(np.log(widths)) + tilts)]
-    power = (power / fit.variance + TUNING.faint).reshape(len(power), -1)
+    power = (power / np.float32(fit.variance) + np.float32(TUNING.faint)).reshape(len(power), -1)
 
     ratio = power / overall
     low = (frequencies(size) <= size / 6).ravel()
@@ -144,12 +150,17 @@ def fit_zones(power: Array, places: Array, reach: Array, fit: Fit) -> Array:
     trust = 1 / (1 + (busy / TUNING.busy_block) ** 4) / np.maximum(ratio.mean(axis=1), 1)
     centres = (np.indices((_ZONES, _ZONES)).reshape(2, -1).T + 0.5) / _ZONES
     nearness = trust * np.exp(-0.5 * np.square((centres[:, None] - places) / reach).sum(axis=-1))
-    local = (product(nearness.astype(np.float32), power) + TUNING.prior_blocks * overall) / (
+
+    def products(left: Array, right: Array) -> Array:
+        halves = [left[slice(*band)].astype(np.float32) for band in runner.bands(len(left), 16)]
+        return np.concatenate(runner.each(lambda half: product(half, right), halves))
+
+    local = (products(nearness, power) + TUNING.prior_blocks * overall) / (
         nearness.sum(axis=1, keepdims=True) + TUNING.prior_blocks
     )
 
     weights = _importance(size).ravel() / _importance(size).sum()
-    variances = product(local * weights, (1 / candidates).T)
+    variances = products(local * weights, np.ascontiguousarray(1 / candidates.T)).astype(float)
     cost = np.log(variances) + product(np.log(candidates), weights)
     belief = np.exp(-(cost - cost.min(axis=1, keepdims=True)) / TUNING.zone_temperature)
     belief /= belief.sum(axis=1, keepdims=True)

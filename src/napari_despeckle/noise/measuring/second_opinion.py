@@ -118,7 +118,8 @@ class Opinion:
             # A pixel's share in the variance of a second difference is the square of its weight there.
             spreads = [_filtered(residual, _BEND) for residual in residuals]
             truths, sources = ([_filtered(crop, _BEND**2) for crop in crops] for crops in (truths, sources))
-        return best_law(*map(self._pixels, (truths, sources, self.residuals, spreads)), first, model)
+        truth, source, residual, spread = map(self._pixels, (truths, sources, self.residuals, spreads))
+        return best_law(truth, source, residual, spread, first, model)
 
     def revised(self, first: Noise, model: str | None, runner: Runner) -> Noise:
         """`first` if the network bears it out, and else the noise of its residual."""

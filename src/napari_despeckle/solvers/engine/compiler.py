@@ -28,6 +28,7 @@ _INLINE = {**_OPTIONS, "forceinline": True}
 
 #: C order, Fortran order, aligned, writable.
 _LAYOUT_FLAGS = 0x1 | 0x2 | 0x100 | 0x400
+_NUMBERS = frozenset((bool, int, float, np.float32))
 _compiling = threading.Lock()
 _arities: dict[str, int] = {}
 _field_names: set[str] = set()
@@ -53,7 +54,10 @@ def _outline(value: Any) -> Any:
     """Tells apart all that numba's types do, and takes far less time than finding those."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim, value.flags.num & _LAYOUT_FLAGS
-    return (type(value), *map(_outline, value)) if isinstance(value, tuple) else type(value)
+    if not isinstance(value, tuple):
+        return type(value)
+    kinds = tuple(map(type, value))
+    return type(value), kinds if _NUMBERS.issuperset(kinds) else tuple(map(_outline, value))
 
 
 @functools.cache

@@ -58,7 +58,7 @@ def _moments(field: Field, rows: Array, width: int, sums: Array, means: Array, v
             linear[x] += first[x]
         for column in range(means.shape[1]):
             left = np.uint32(column * SIDE)
-            right = np.uint32(min(left + SIDE, width))
+            right = np.uint32(min(column * SIDE + SIDE, width))
             mean = variance = np.float32(0)
             for x in range(left, right):
                 mean += linear[x]

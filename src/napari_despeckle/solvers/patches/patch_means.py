@@ -116,7 +116,7 @@ class PatchMeans:
         flat, margin = tuple(feature.ravel() for feature in features), int(abs(self._patch[:, 0]).max())
         rows = starts[max(seen[0].start, margin + 1) : min(seen[0].stop, len(starts) - margin - 1)]
         describe = _Describe(guide.ravel(), tuple((self._patch @ strides).tolist()), self._basis, flat)
-        _over_rows(describe, rows[(..., *across[:-1])].ravel(), shape[-1])
+        _over_rows(describe, rows[(slice(None), *across[:-1])].ravel(), shape[-1])
 
         result = guide
         result[own] = bandwidth
