@@ -178,7 +178,7 @@ def colour_camera(chance: Chance, tone: Array) -> Pair:
     else:
         sensed = np.zeros((size, size), np.float32)
         sensed[chance.integers(2) :: 2, chance.integers(2) :: 2] = 1
-        pair = ndimage.correlate(pair * sensed, np.outer(*[[0.5, 1, 0.5]] * 2)[None], mode="mirror")
+        pair = ndimage.correlate(pair * sensed, np.outer([0.5, 1, 0.5], [0.5, 1, 0.5])[None], mode="mirror")
     return pair[0], pair[1]
 
 

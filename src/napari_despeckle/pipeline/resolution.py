@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from ..methods import Outcome, Scene
 from ..noise.measuring.scale import Steps, shrunk, stretched
@@ -11,12 +12,19 @@ from ..noise.zones import Window
 from ..solvers.coarse import extend
 from ..solvers.local.warping import enlarged_by
 
+#: The network reads a speckle's nulls, which resampling fills. Found on simulated, enlarged B-mode.
+_UNBLUR = (-0.09, 1.18, -0.09)
 
-def at_resolution(scene: Scene, steps: Steps, solve: Callable[[Scene], Outcome]) -> Outcome:
-    """With `steps` rows and columns taken as one."""
+
+def at_resolution(scene: Scene, steps: Steps, solve: Callable[[Scene], Outcome], crisp: bool) -> Outcome:
+    """With `steps` rows and columns taken as one. If `crisp`, the blur of that is undone."""
     if steps == (1, 1):
         return solve(scene)
     values, inside = shrunk(scene.values, scene.inside, steps)
+    if crisp:
+        values = extend(values, inside)
+        for axis in np.flatnonzero(np.greater(steps, 1)):
+            values = ndimage.correlate1d(values, _UNBLUR, axis)
     spacing = np.multiply(scene.spacing, steps) if len(set(scene.spacing)) > 1 else np.ones(2)
     small = replace(
         scene,

@@ -114,8 +114,9 @@ class Solver:
             return self.method.function(scene, self.options)
         if scene.values.ndim == 3:
             return self._whole_volume(scene) if self._is_solid(scene) else self._slice_by_slice(scene)
-        outcome = at_resolution(scene, self.steps, lambda small: self.method.function(small, self.options))
-        if self.options.is_learned():
+        learned = self.options.is_learned()
+        outcome = at_resolution(scene, self.steps, lambda s: self.method.function(s, self.options), learned)
+        if learned:
             eagerness = max(scene.strength / scene.found, 1)
             kept = with_doubtful_texture(scene.values, outcome.values, scene.inside, self.noise, eagerness)
             return replace(outcome, values=kept)
