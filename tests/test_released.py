@@ -66,7 +66,9 @@ def surface():
 
 @pytest.mark.parametrize("release", sorted(STORED.glob("surface-*.json")), ids=lambda path: path.stem)
 def test_all_that_a_release_offered_is_still_there(release):
-    assert not set(json.loads(release.read_text("utf-8"))) - set(surface())
+    # One default, a recipe's `package_version`, is the version that runs.
+    offered = release.read_text("utf-8").replace(release.stem.removeprefix("surface-"), nd.__version__)
+    assert not set(json.loads(offered)) - set(surface())
 
 
 @pytest.mark.parametrize("command", MANIFEST["commands"], ids=lambda command: command["id"])

@@ -115,3 +115,9 @@ def test_a_colour_photograph_is_processed_whole():
     result = nd.despeckle(noisy, channel_axis=-1)
     assert (result != noisy).mean() > 0.98
     assert gain(clean, noisy, result) > 8
+
+
+def test_a_grain_along_one_axis_alone_is_removed():
+    noise = nd.Noise("additive", 20, (0, 2))
+    noisy, clean = speckled(noise)
+    assert rms(nd.despeckle(noisy, noise=noise) - clean) < 0.5 * rms(noisy - clean)

@@ -82,7 +82,7 @@ def test_every_option_is_safe_at_the_ends_of_its_range(method, option, value):
     dtype=st.sampled_from(["u1", ">u2", "i4", "f2", "f4", ">f8"]),
     mask=st.sampled_from(["auto", None, "random"]),
     stack=st.sampled_from(["frames", "time", "volume"]),
-    noise=st.sampled_from([None, GAMMA, nd.Noise("additive", 20, 2)]),
+    noise=st.sampled_from([None, GAMMA, nd.Noise("additive", 20, 2), nd.Noise("additive", 20, (0, 3))]),
     seed=st.integers(0, 9),
 )
 def test_any_array_gives_a_sound_result(method, shape, dtype, mask, stack, noise, seed):

@@ -37,7 +37,7 @@ def with_doubtful_texture(
 ) -> Array:
     """A network keeps a faint lesion or drops it. This leaves a trace, less as `eagerness` exceeds one."""
     grains, raw = grain_along(noise, 2), is_raw(noise)
-    size = math.log(math.prod(grains)) / 2 if noise.grain else 0.0
+    size = math.log(max(math.prod(grains), 1)) / 2
     grainy, smoothed = (float(np.interp(size, np.log(ends), (0, 1))) for ends in _TUNING.grains)
     # The residual of strong linear speckle is that of its brightest targets, and would make halos.
     if not grainy or (raw and MODELS[noise.model] == 1):

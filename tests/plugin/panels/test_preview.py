@@ -84,7 +84,7 @@ def test_a_key_flips_and_deleting_the_preview_switches_it_off(viewer, open_panel
     assert not other.preview.switch.value
 
 
-def test_it_says_when_it_is_behind_or_cannot_draw(viewer, open_panel, previewed, qtbot):
+def test_it_says_when_it_is_behind_or_cannot_draw(viewer, open_panel, previewed, canvas, qtbot):
     viewer.add_image(LOOP[:, :64, :64])
     panel = open_panel()
     tag, said = panel.preview.tag, []
@@ -100,6 +100,21 @@ def test_it_says_when_it_is_behind_or_cannot_draw(viewer, open_panel, previewed,
     assert previewed(panel)[0].shape == (1, 64, 64)
     panel.settings.noise.value, panel.settings.fields.sigma.value = "gamma", "much"
     qtbot.waitUntil(lambda: "out of date" in tag.text())
+
+
+def test_zooming_does_not_hide_that_the_work_failed(viewer, open_panel, previewed, monkeypatch, qtbot):
+    def fail(*arguments):
+        raise OSError("the disk is gone")
+
+    viewer.add_image(LOOP[0, :64, :64])
+    panel = open_panel()
+    previewed(panel)
+    monkeypatch.setattr(Plan, "result_in", fail)
+    panel.settings.strength.value = 2
+    previewed(panel)
+    viewer.scene.camera.zoom *= 2
+    previewed(panel)
+    assert "out of date" in panel.preview.switch.text
 
 
 def test_it_keeps_up_with_a_loop_that_plays_faster_than_it_works_and_surveys_once(

@@ -44,7 +44,7 @@ class Preview:
         self._asked: Any = None
         self._scene: Any = None
         self._area_edits, self._started = 0, 0.0
-        self.task.failed.connect(lambda _: self._say("out of date, because of the error"))
+        self.task.failed.connect(self._failed)
         self.switch.changed.connect(self._switched)
         settings.changed.connect(self.refresh)
         dims, camera = panel.viewer.dims.events, panel.viewer.scene.camera.events
@@ -132,8 +132,11 @@ class Preview:
                 self._start(self._panel.layer.value)
             except EXPECTED as error:
                 self.task.cancel()
-                self._plan = self._asked = None
                 self.task.failed.emit(error)
+
+    def _failed(self, error: Exception) -> None:
+        self._plan = self._asked = None
+        self._say("out of date, because of the error")
 
     def _start(self, source: Any) -> None:
         panel, settings = self._panel, self._settings
