@@ -23,7 +23,7 @@ class _Tuning:
     #: The sizes of grain, in pixels, between which that share is reached.
     grains: tuple[tuple[float, float], tuple[float, float]] = ((1.4, 2.2), (3.5, 7.0))
     #: Slow is what a Gaussian of this many grain lengths passes, or of so many pixels if that is more.
-    lengths: tuple[float, float] = (0.8, 0.45)
+    lengths: tuple[float, float] = (1.0, 0.45)
     least_width: float = 3.5
     #: By as much as the confidence in a smoothed speckle is below this, its fast part goes back too.
     sure: float = 0.88
