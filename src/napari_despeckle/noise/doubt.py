@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from ..network.centring import surrounding_mean
-from .measuring.estimation import is_raw
+from .measuring.scale import is_raw
 from .model import MODELS, Noise, grain_along
 
 

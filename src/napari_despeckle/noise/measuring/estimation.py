@@ -14,6 +14,7 @@ from ..spectrum import grain_area
 from .blocks import Blocks, Calm, calm_blocks, dct_power, frequencies, sample_blocks, split
 from .brightness import choose_model, measure_levels
 from .grain import fit_spectrum, fit_zones, is_white, quiet_power, slight_grain
+from .scale import is_raw
 from .tuning import TUNING
 
 NO_SPECKLE = Noise("additive", 0.0)
@@ -103,13 +104,6 @@ def _measure_blocks(
         noise
         if uniform
         else replace(noise, texture=replace(texture, confidence=_confidence(noise, unevenness)))
-    )
-
-
-def is_raw(noise: Noise) -> bool:
-    """Whether it has the skew or the strength of speckle that nothing has smoothed."""
-    return noise.texture.skew < TUNING.log_skew or (
-        MODELS[noise.model] == 1 and noise.sigma > TUNING.raw_sigma
     )
 
 

@@ -11,8 +11,8 @@ from ..model import MODELS, Noise, with_texture
 from ..spectrum import grain_area
 from ..stabiliser import Brightness
 from .changes import roughness
-from .estimation import is_raw, measure
-from .scale import Steps, beam_steps, beyond_the_blocks, oversampling, shrunk, stretched
+from .estimation import measure
+from .scale import Steps, beam_steps, beyond_the_blocks, is_raw, oversampling, shrunk, stretched
 from .second_opinion import Opinion
 from .tuning import TUNING
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._arrays import Array, Mask
-from ..model import Noise, grain_along
+from ..model import MODELS, Noise, grain_along
 from .tuning import TUNING
 
 Steps = tuple[int, int]
@@ -14,11 +14,19 @@ LARGEST_STEP = 8
 _LEAST_SIDE = 64
 
 
+def is_raw(noise: Noise) -> bool:
+    """Whether it has the skew or the strength of speckle that nothing has smoothed."""
+    return noise.texture.skew < TUNING.log_skew or (
+        MODELS[noise.model] == 1 and noise.sigma > TUNING.raw_sigma
+    )
+
+
 def beam_steps(noise: Noise) -> Steps:
     """How many rows and columns can be taken as one without losing anything that the beam resolves."""
     grains = np.maximum(grain_along(noise, 2), 1)
+    least = TUNING.raw_working_grain if is_raw(noise) else TUNING.working_grain
     # The same along both axes if possible, which keeps the shapes of things.
-    common = np.log2(np.sqrt(grains.prod()) / TUNING.working_grain) // 1
+    common = np.log2(np.sqrt(grains.prod()) / least) // 1
     finest, widest = (np.log2(grains / limit) for limit in TUNING.working_grains)
     down, across = (
         (2 ** np.clip(np.clip(common, np.ceil(widest), finest // 1), 0, np.log2(LARGEST_STEP)))

@@ -75,6 +75,8 @@ class Tuning:
     #: Pixels are merged for as long as the grain stays this wide on average, and within these on each axis.
     working_grain: float = 3.1
     working_grains: tuple[float, float] = (1.8, 10)
+    #: Less will do for raw speckle, since no scanner has drawn sharper lines in it.
+    raw_working_grain: float = 2.5
     #: A step of two pixels changes the value this much more than one, under a grain of twice that.
     oversampled: float = 1.75
     #: Blocks of 32 pixels measure a wider grain than this too small.
