@@ -102,6 +102,6 @@ if __name__ == "__main__":
         save([[clean, noisy, *results(noisy)]], Path(sys.argv[1], "network_phantom.png"))
         failures = [things[0][2], things[3][2], cloth()]
         save(
-            [[2 * image[:128, :256] - 110 for image in row] for row in failures],
+            [[2.0 * image[:128, :256] - 110 for image in row] for row in failures],
             Path(sys.argv[1], "network_limits.png"),
         )
