@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..solvers.convolution.product import aligned, aligned_copy
-from ..solvers.convolution.scaling import add_up, down, to_picture
+from ..solvers.convolution.scaling import add_up, down, overlapped, to_patches
 from ..solvers.convolution.winograd import convolve, transformed
 from ..solvers.engine.runner import Runner
 
@@ -19,11 +19,13 @@ _HEAD_MARGIN = 2
 class UNet:
     def __init__(self, weights: Mapping[str, Array]) -> None:
         """Each layer's weights by name, in the shapes that the core's layers describe."""
+        plain = {name: values.astype(np.float32) for name, values in weights.items()}
+        plain["tail"] = plain["tail"].reshape(-1, 16)
+        # Nothing is rectified between the last block's second layer and the tail, so one layer does both.
+        plain["decode.0.second"] = plain["decode.0.second"] @ plain["tail"]
         self._weights = {
-            name: (transformed if name.endswith(("first", "second")) else aligned_copy)(
-                values.astype(np.float32)
-            )
-            for name, values in weights.items()
+            name: (transformed if name.endswith(("first", "second")) else aligned_copy)(values)
+            for name, values in plain.items()
         }
 
     def correction(self, centred: Array, runner: Runner) -> Array:
@@ -32,19 +34,18 @@ class UNet:
         features = down(padded, weights["head"], runner, rectify=True)
         for level in range(_LEVELS):
             skipped.append(features)
-            features = self._block(
-                f"encode.{level}", down(features, weights[f"down.{level}"], runner), runner
-            )
+            features = down(features, weights[f"down.{level}"], runner)
+            self._add_block(f"encode.{level}", features, features, runner)
             runner.report(0.4 - 0.15 / (level + 1))
         for level in reversed(range(_LEVELS)):
             features = add_up(features, weights[f"up.{level}"], skipped.pop(), runner)
-            self._block(f"decode.{level}", features, runner)
+            result = features if level else to_patches(features, weights["tail"], runner)
+            self._add_block(f"decode.{level}", features, result, runner)
             runner.report(0.3 + 0.65 / (level + 1))
-        return to_picture(features, weights["tail"], runner)
+        return overlapped(result, runner)
 
-    def _block(self, name: str, features: Array, runner: Runner) -> Array:
-        """Add two layers with a rectifier between them, in place."""
-        batch, hidden = features[None], aligned(1, *features.shape)
-        convolve(batch, self._weights[f"{name}.first"], hidden, runner, rectify=True)
-        convolve(hidden, self._weights[f"{name}.second"], batch, runner, add=True)
-        return features
+    def _add_block(self, name: str, features: Array, target: Array, runner: Runner) -> None:
+        """Two layers with a rectifier between them."""
+        hidden = aligned(1, *features.shape)
+        convolve(features[None], self._weights[f"{name}.first"], hidden, runner, rectify=True)
+        convolve(hidden, self._weights[f"{name}.second"], target[None], runner, add=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES
+from ..engine.lanes import LANES, prefetch
 from ..engine.runner import Runner
 from .product import COLUMNS, LINEAR, RECTIFIED, ROWS, added_block, aligned, finish, no_sums, spaced
 
@@ -32,6 +32,10 @@ def _project(
         row, part = divmod(line, parts)
         for column in range(0, width, ROWS):
             count = min(ROWS, width - column)
+            for run in range(runs):
+                ahead = row * steps[0] + (column + ROWS) * step + run * steps[2]
+                for index in range(ahead, ahead + ROWS * step, LANES):
+                    prefetch(source, index)
             for output in range(0, outputs, COLUMNS):
                 block, room = (no_sums(), no_sums()), outputs - output
                 for run in range(runs):
@@ -40,6 +44,7 @@ def _project(
                     block = added_block(block, source, rows, weights, start, outputs, length, room)
                 first = (line * width + column) * outputs + output
                 for pixel in range(ROWS):
+                    prefetch(target, first + (ROWS + pixel) * outputs)
                     if pixel < count:
                         finish(block[0][pixel], target, first + pixel * outputs, adding, floor)
                         if min(COLUMNS, room) > LANES:
@@ -93,18 +98,33 @@ def add_up(source: Array, weights: Array, target: Array, runner: Runner) -> Arra
     return target
 
 
+def to_patches(source: Array, weights: Array, runner: Runner) -> Array:
+    """Each pixel gives a 4 × 4 patch. `weights` are (inputs, 16)."""
+    patches = aligned(*source.shape[:2], 16)
+    _projected(source, 1, weights[None, None], patches[:, None], runner)
+    return patches
+
+
 @kernel
-def _overlap(patches: Array, picture: Array) -> None:
-    for row in range(patches.shape[0]):
-        for column in range(patches.shape[1]):
-            for place in range(16):
-                picture[2 * row + place // 4, 2 * column + place % 4] += patches[row, column, place]
+def _overlap(patches: Array, picture: Array, band: tuple[int, int]) -> None:
+    rows, columns, _ = patches.shape
+    for y in range(*band):
+        line = picture[y]
+        line[:] = 0
+        for row in range(max((y - 1) // 2, 0), min((y + 3) // 2, rows)):
+            first, some = np.uint32(4 * (y + 1 - 2 * row)), patches[row]
+            third = fourth = np.float32(0)
+            for column in range(columns):
+                at = np.uint32(2 * column)
+                line[at] += some[column, first] + third
+                line[at + 1] += some[column, first + 1] + fourth
+                third, fourth = some[column, first + 2], some[column, first + 3]
+            line[2 * columns] += third
 
 
-def to_picture(source: Array, weights: Array, runner: Runner) -> Array:
-    """At twice the size: each pixel gives a 4 × 4 patch, and they overlap. `weights` are (inputs, 4, 4)."""
-    height, width, inputs = source.shape
-    patches, picture = aligned(height, width, 16), np.zeros((2 * height + 2, 2 * width + 2), np.float32)
-    _projected(source, 1, weights.reshape(1, 1, inputs, 16), patches[:, None], runner)
-    _overlap(patches, picture)
-    return picture[1:-1, 1:-1]
+def overlapped(patches: Array, runner: Runner) -> Array:
+    """The picture of twice the size in which each pixel's patch lies around its own 2 × 2 square."""
+    height, width, _ = patches.shape
+    picture = np.empty((2 * height, 2 * width + 1), np.float32)
+    runner.each(partial(_overlap, patches, picture), runner.bands(len(picture), 64 * _LEAST_ROWS))
+    return picture[:, 1:]

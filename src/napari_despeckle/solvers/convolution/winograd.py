@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES, Lanes, lanes_at, spread
+from ..engine.lanes import LANES, Lanes, lanes_at, prefetch, spread
 from ..engine.runner import Runner
 from .product import (
     COLUMNS,
@@ -39,9 +39,9 @@ def transformed(weights: Array) -> Array:
     return aligned_copy(np.einsum("pt,tio->pio", FILTER_TRANSFORM, weights.reshape(9, *weights.shape[2:])))
 
 
-def workspace(channels: int) -> Array:
+def workspace(channels: int, places: int = PLACES) -> Array:
     """For a group's transforms. The odd length keeps the places from fighting over cache sets."""
-    return aligned(PLACES, GROUP * channels + LANES)
+    return aligned(places, GROUP * channels + LANES)
 
 
 def tiles_in(features: Array) -> int:
@@ -90,6 +90,8 @@ def transform_inputs(source: Array, tile: int, target: Array, start: int, patch:
             at = first + column * channels + channel
             if whole:
                 down = _forward_from(source, at, pitch)
+                for row in range(6 * (column > 1)):
+                    prefetch(source, at + row * pitch + 4 * channels)  # the next tile's
             else:
                 for row in range(6):
                     there = 0 < top + row <= height and 0 < left + column <= width
@@ -116,6 +118,8 @@ def _transform_outputs(
         for row in range(min(4, height - top)):
             a, b, c, d = _back(patch, 6 * row * LANES, LANES)
             first = ((picture * height + top + row) * width + left) * channels + channel
+            for column in range(4, 8):
+                prefetch(target, first + column * channels)
             finish(a, target, first, adding, floor)
             if left + 1 < width:
                 finish(b, target, first + channels, adding, floor)
@@ -137,6 +141,7 @@ def _convolve(
 ) -> None:
     transforms, flat, products, patch = spaces
     _, inputs, outputs = weights.shape
+    share = inputs * COLUMNS * ROWS // GROUP
     for first in range(0, len(tiles), GROUP):
         count = min(GROUP, len(tiles) - first)
         for slot in range(-(-count // ROWS) * ROWS):
@@ -149,6 +154,10 @@ def _convolve(
                     block = added_block(
                         (no_sums(), no_sums()), flat, rows, weights, start, outputs, inputs, room
                     )
+                    # Each block fetches its share of the next place's weights.
+                    ahead = (place + 1) * inputs * outputs + output * inputs + slot // ROWS * share
+                    for index in range(ahead, ahead + share, LANES):
+                        prefetch(weights, index)
                     at = place * products.shape[1] + slot * outputs + output
                     store(block[0], products, at, outputs)
                     if min(COLUMNS, room) > LANES:
@@ -164,8 +173,9 @@ def convolve(
     tiles, floor = np.arange(tiles_in(source)), RECTIFIED if rectify else LINEAR
 
     def job(band: tuple[int, int]) -> None:
-        transforms = workspace(source.shape[-1])
-        spaces = transforms, transforms.ravel(), workspace(target.shape[-1]), aligned(PLACES * LANES)
+        # A place's products replace the transforms of the place before, which halves the cache they need.
+        shared = workspace(max(weights.shape[1:]), PLACES + 1)
+        spaces = shared[1:], shared[1:].ravel(), shared, aligned(PLACES * LANES)
         _convolve(source, weights, target, tiles[slice(*band)], add, floor, spaces)
 
     runner.each(job, runner.bands(len(tiles), 2 * GROUP))

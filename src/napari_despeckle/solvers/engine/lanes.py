@@ -180,6 +180,21 @@ def pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> An
     return builder.bitcast(builder.gep(data, [index]), VECTOR.as_pointer())
 
 
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring the sixteen values at a flat index into the cache. They may lie beyond the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(pointer(context, builder, array, *values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        reading, nearest_cache, data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(function, [address, reading, nearest_cache, data])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), emit
+
+
 type_callable(operator.getitem)(lambda _: lambda array, at: lanes_type if at == _at_type else None)
 type_callable(operator.setitem)(lambda _: lambda array, at, value: types.none if at == _at_type else None)
 
