@@ -40,7 +40,7 @@ def cleaned(values: Array, inside: Mask, runner: Runner, twice: bool = False) ->
     correction = correction[:height, :width]
     if twice:
         correction -= _leak(shown[:height, :width] + correction, correction, inside[box])
-    np.add(result[box], correction, out=result[box], where=inside[box])
+    result[box] += correction * inside[box]
     return result
 
 

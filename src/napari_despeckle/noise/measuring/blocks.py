@@ -64,6 +64,11 @@ def product(a: Array, b: Array) -> Array:
     return np.einsum("ij,j...->i...", a, b)
 
 
+def mean_among(power: Array, chosen: Mask) -> Array:
+    """Each block's mean over some coefficients, without the copy that picking them would make."""
+    return product(power.reshape(len(power), -1), (chosen.ravel() / chosen.sum()).astype(power.dtype))
+
+
 @cache
 def _cosines(size: int) -> Array:
     return dct(np.eye(size, dtype=np.float32), axis=0, norm="ortho")
@@ -71,7 +76,8 @@ def _cosines(size: int) -> Array:
 
 def dct_power(values: Array) -> Array:
     cosines = _cosines(values.shape[-1])
-    return np.square(cosines @ (values - values.mean(axis=(1, 2), keepdims=True)) @ cosines.T)
+    power = cosines @ (values - values.mean(axis=(1, 2), keepdims=True)) @ cosines.T
+    return np.square(power, out=power)
 
 
 @cache

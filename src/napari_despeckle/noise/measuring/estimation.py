@@ -11,7 +11,7 @@ from ..._arrays import Array, Mask
 from ...solvers.engine.runner import Runner
 from ..model import MODELS, Noise, Texture, grain_along, in_units, level_factor
 from ..spectrum import grain_area
-from .blocks import Blocks, Calm, calm_blocks, dct_power, frequencies, sample_blocks, split
+from .blocks import Blocks, Calm, calm_blocks, dct_power, frequencies, mean_among, sample_blocks, split
 from .brightness import choose_model, measure_levels
 from .grain import fit_spectrum, fit_zones, is_white, quiet_power, slight_grain
 from .scale import is_raw
@@ -81,7 +81,7 @@ def _measure_blocks(
     # Small blocks find gaps between edges where large ones find none, so they get the first word.
     unevenness = 1.0 if uniform else _unevenness(small_power, small.mean(axis=(1, 2)))
     # A drawing's flat areas and ramps have no power at all in cosines that vary along both axes.
-    drawn = np.median(small_power[:, 1:, 1:].mean(axis=(1, 2))) < 1e-7 * small_power.mean()
+    drawn = np.median(mean_among(small_power, np.indices((8, 8)).all(axis=0))) < 1e-7 * small_power.mean()
     if drawn or not small_quiet[frequencies(8) > 1.5].mean() > 1e-12:
         return NO_SPECKLE
     if is_white(small_quiet) and unevenness < 2 * TUNING.too_uneven:
@@ -89,7 +89,7 @@ def _measure_blocks(
         # Fine texture hides from the choice of quiet blocks, but not from a low quantile.
         variance = min(
             small_quiet[fine].mean(),
-            TUNING.over_quartile * np.quantile(small_power[:, fine].mean(axis=1), 0.25),
+            TUNING.over_quartile * np.quantile(mean_among(small_power, fine), 0.25),
         )
         grain, gain = slight_grain(small_quiet)
         return Noise(model, math.sqrt(variance * gain), grain, texture=texture)
@@ -119,7 +119,7 @@ def _unevenness(power: Array, means: Array) -> float:
 
     Speckle is everywhere, and anatomy is not.
     """
-    roughness = np.sqrt(power[:, frequencies(8) > 1.5].mean(axis=1))
+    roughness = np.sqrt(mean_among(power, frequencies(8) > 1.5))
     lit = roughness[(roughness > 0) & (means >= np.quantile(means, TUNING.darkest_share))]
     smooth, rough = np.quantile(lit, TUNING.smooth_and_rough) if len(lit) else (1, math.inf)
     return float(rough / smooth)

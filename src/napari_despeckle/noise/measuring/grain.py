@@ -8,7 +8,7 @@ import scipy
 from ..._arrays import Array
 from ...solvers.engine.runner import Runner
 from ..spectrum import block_spectrum
-from .blocks import frequencies, product
+from .blocks import frequencies, mean_among, product
 from .tuning import TUNING
 
 #: The median of the square of a Gaussian variable, over its mean.
@@ -53,7 +53,8 @@ def quiet_power(power: Array) -> Array:
     Picking blocks by the coefficients that are then averaged would favour weak noise. So the blocks
     are picked by the black squares of a chessboard and measured on the white ones, and the reverse.
     """
-    typical = np.median(power[:: 1 + len(power) // 150 | 1], axis=0) / _MEDIAN_OF_A_SQUARE
+    some = np.sort(power[:: 1 + len(power) // 150 | 1], axis=0)  # numpy sorts faster than it finds medians
+    typical = (some[len(some) // 2] + some[(len(some) - 1) // 2]) / 2 / _MEDIAN_OF_A_SQUARE
     count = max(round(TUNING.quiet_share * len(power)), min(len(power), 8))
     for _ in range(2):
         measured = np.empty_like(typical)
@@ -146,7 +147,7 @@ def fit_zones(power: Array, places: Array, reach: Array, fit: Fit, runner: Runne
 
     ratio = power / overall
     low = (frequencies(size) <= size / 6).ravel()
-    busy = ratio[:, low].mean(axis=1) / ratio[:, ~low].mean(axis=1)
+    busy = mean_among(ratio, low) / mean_among(ratio, ~low)
     trust = 1 / (1 + (busy / TUNING.busy_block) ** 4) / np.maximum(ratio.mean(axis=1), 1)
     centres = (np.indices((_ZONES, _ZONES)).reshape(2, -1).T + 0.5) / _ZONES
     nearness = trust * np.exp(-0.5 * np.square((centres[:, None] - places) / reach).sum(axis=-1))
