@@ -60,7 +60,7 @@ class NonconvexTvOptions(_Nonconvex):
 @dataclass(frozen=True)
 class NonconvexTgvOptions(TgvOptions, _Nonconvex):
     bend_ratio: float = _bend_ratio(0.85)
-    tolerance: float = tolerance(0.0005, "one step's change")
+    tolerance: float = tolerance(0.0008, "one step's change")
 
 
 def _restore(
