@@ -72,7 +72,8 @@ def _products_a_pixel():
     for name, weights in WEIGHTS.items():
         kind, level = (*name.split("."), 0)[:2]
         halvings = int(level) + 1 + (kind in ("down", "up", "encode"))
-        total += weights.size / 4**halvings / (4 if kind in ("encode", "decode") else 1)
+        size = weights[..., :16].size if name == "decode.0.second" else weights.size  # folded into the tail
+        total += size / 4**halvings / (4 if kind in ("encode", "decode") else 1)
     return total
 
 

@@ -66,7 +66,9 @@ def test_the_last_layer_overlaps_its_patches(height, width, inputs):
     expected = np.zeros((2 * height + 2, 2 * width + 2))
     for a, b in np.ndindex(4, 4):
         expected[a : a + 2 * height : 2, b : b + 2 * width : 2] += features @ weights[:, a, b]
-    assert_close(overlapped(to_patches(features, weights.reshape(-1, 16), ALONE), ALONE), expected[1:-1, 1:-1])
+    assert_close(
+        overlapped(to_patches(features, weights.reshape(-1, 16), ALONE), ALONE), expected[1:-1, 1:-1]
+    )
 
 
 def test_workers_change_no_digit():
