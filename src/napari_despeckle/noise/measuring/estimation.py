@@ -81,7 +81,7 @@ def _measure_blocks(
     # Small blocks find gaps between edges where large ones find none, so they get the first word.
     unevenness = 1.0 if uniform else _unevenness(small_power, small.mean(axis=(1, 2)))
     # A drawing's flat areas and ramps have no power at all in cosines that vary along both axes.
-    drawn = np.median(mean_among(small_power, np.indices((8, 8)).all(axis=0))) < 1e-7 * small_power.mean()
+    drawn = np.median(mean_among(small_power, np.indices((8, 8)).min(axis=0) > 0)) < 1e-7 * small_power.mean()
     if drawn or not small_quiet[frequencies(8) > 1.5].mean() > 1e-12:
         return NO_SPECKLE
     if is_white(small_quiet) and unevenness < 2 * TUNING.too_uneven:
