@@ -103,3 +103,11 @@ def test_any_array_gives_a_sound_result(method, shape, dtype, mask, stack, noise
     assert np.array_equal(first, second)
     if inside is not None:
         assert np.array_equal(first[~inside], image[~inside].astype(np.float32))
+
+
+@pytest.mark.parametrize("method", ["auto", "wiener", "nonconvex_tgv", "inverse_scale_space"])
+@pytest.mark.parametrize("model", ["gamma", "amplitude"])
+def test_a_faint_noise_on_a_large_offset_is_removed(method, model):
+    clean = 50_000 + speckled()[1] / 20
+    noisy = clean + np.random.default_rng(0).normal(size=clean.shape)
+    assert rms(nd.restore(noisy, method, noise=nd.Noise(model, 2e-5)).denoised - clean) < 0.6

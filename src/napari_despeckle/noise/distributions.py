@@ -9,6 +9,9 @@ from scipy.special import digamma, gammaln, polygamma
 
 from .model import Noise
 
+#: Below this power for each look, differences of log Γ drown in rounding, and its derivatives serve instead.
+_SLIGHT_POWER = 1e-5
+
 
 @dataclass(frozen=True)
 class LogSpeckle:
@@ -27,10 +30,14 @@ class LogSpeckle:
 
     def log_moment(self, power: float) -> float:
         """log E[G^power]."""
+        if power < _SLIGHT_POWER * self.looks:
+            return power * float(digamma(self.looks + power / 2) - math.log(self.looks))
         return float(gammaln(self.looks + power) - gammaln(self.looks) - power * math.log(self.looks))
 
     def variation(self, power: float) -> float:
         """The standard deviation of G^power over its mean."""
+        if power < _SLIGHT_POWER * self.looks:
+            return power * math.sqrt(polygamma(1, self.looks + power))
         return math.sqrt(math.expm1(self.log_moment(2 * power) - 2 * self.log_moment(power)))
 
 
