@@ -77,8 +77,8 @@ def test_each_command_id_leads_somewhere(command):
     assert callable(getattr(importlib.import_module(module), name))
 
 
-@pytest.mark.parametrize("stack", ["frames", "time", "volume"])
-def test_a_result_of_0_1_0_is_made_again_from_its_recipe(stack):
-    stored = STORED / f"auto-{stack}-1.npy"
+@pytest.mark.parametrize("kind", ["frames-1", "time-1", "volume-1", "frames-2"])
+def test_a_stored_result_is_made_again_from_its_recipe(kind):
+    stored = STORED / f"auto-{kind}.npy"
     again = nd.replay(np.load(STORED / "auto-source.npy"), nd.load_recipe(stored)).denoised
     assert np.abs(again - np.load(stored)).mean() < 0.02

@@ -145,8 +145,9 @@ def test_pickled_objects_are_never_loaded(tmp_path):
 
 
 @pytest.mark.parametrize("extension", ["tif", "npy", "png", "dcm", "mp4", "zarr"])
-def test_a_result_of_format_1_opens_whole(extension):
-    path = Path(__file__).parents[1] / "stored" / f"result-1.{extension}"
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_result_of_each_format_opens_whole(extension, version):
+    path = Path(__file__).parents[1] / "stored" / f"result-{version}.{extension}"
     scan, recipe = nd.read(path), nd.load_recipe(path)
     assert (scan.axes, scan.spacing, recipe.method, recipe.options) == (
         "YXS",

@@ -121,3 +121,8 @@ def test_a_grain_along_one_axis_alone_is_removed():
     noise = nd.Noise("additive", 20, (0, 2))
     noisy, clean = speckled(noise)
     assert rms(nd.despeckle(noisy, noise=noise) - clean) < 0.5 * rms(noisy - clean)
+
+
+def test_a_screen_that_enlarges_the_scan_costs_little():
+    noisy, clean = (ndimage.zoom(image.astype(float), 2) for image in (NOISY, CLEAN))
+    assert rms(nd.despeckle(noisy) - clean) < 1.1 * rms(nd.despeckle(NOISY) - CLEAN)
