@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from napari_despeckle._arrays import Array
-from napari_despeckle.solvers.convolution.product import ROWS, added_products, aligned, spaced, store
+from napari_despeckle.solvers.convolution.product import ROWS, added_products, spaced, store
 from napari_despeckle.solvers.convolution.winograd import (
     FILTER_TRANSFORM,
     GROUP,
@@ -19,7 +19,7 @@ from napari_despeckle.solvers.convolution.winograd import (
     workspace,
 )
 from napari_despeckle.solvers.engine.compiler import inline, kernel
-from napari_despeckle.solvers.engine.lanes import LANES, Lanes, lanes_at
+from napari_despeckle.solvers.engine.lanes import LANES, Lanes, aligned, lanes_at
 from napari_despeckle.solvers.engine.runner import ALONE
 
 _FILTER_TRANSFORM = torch.from_numpy(FILTER_TRANSFORM)

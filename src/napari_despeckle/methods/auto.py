@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array
-from ..network.centring import surrounding_mean
+from ..network.centring import power_share
 from ..noise.learned import expected_picture
 from ..noise.model import deviation_at
 from ..solvers.variational.fidelities import Quadratic
@@ -48,11 +48,7 @@ def _held_back(scene: Scene, result: Array) -> Array:
     """Where the network takes more than the measured noise, the rest is detail, and goes back."""
     residual, width = (scene.values - result) * scene.inside, _HOLDING_WIDTH * math.sqrt(scene.area)
     expected = deviation_at(scene.noise, result) * scene.level * scene.inside
-    unit = np.float32(max(expected.max(), 1e-30))
-    removed, there = (
-        surrounding_mean(np.square(v / unit), scene.inside, width) for v in (residual, expected)
-    )
-    return scene.values - residual * np.minimum(there / np.maximum(removed, 1e-20), 1)
+    return scene.values - residual * power_share(expected, residual, scene.inside, width)
 
 
 def _smoothed_further(scene: Scene, result: Array, beyond: float) -> Array:

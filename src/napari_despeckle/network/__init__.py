@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from .._arrays import Array, Box, Mask
 from ..solvers.engine.runner import Runner
-from .centring import centred, surrounding_mean
+from .centring import centred, power_share
 from .unet import STRIDE, UNet
 
 #: Recipes record it. Other weights get another name, and these stay.
@@ -33,12 +33,10 @@ def cleaned(values: Array, inside: Mask, runner: Runner, twice: bool = False) ->
     height, width = shown.shape
     if height % STRIDE or width % STRIDE:
         shown = np.pad(shown, ((0, -height % STRIDE), (0, -width % STRIDE)))
-    correction = _trained().correction(shown, runner.during(0, 0.5 if twice else 1))
+    correction = _trained().correction(shown, runner.during(0, 0.5 if twice else 1))[:height, :width]
     if twice:
-        correction += np.flip(_trained().correction(np.flip(shown), runner.during(0.5, 1)))
+        correction += np.flip(_trained().correction(np.flip(shown), runner.during(0.5, 1)))[:height, :width]
         correction /= 2
-    correction = correction[:height, :width]
-    if twice:
         correction -= _leak(shown[:height, :width] + correction, correction, inside[box])
     result[box] += correction * inside[box]
     return result
@@ -48,12 +46,7 @@ def _leak(result: Array, correction: Array, inside: Mask) -> Array:
     """The finest detail of a result, as far as it is as weak as the noise that gets through."""
     result = result * inside
     fine = (result - ndimage.gaussian_filter(result, _LEAK_WIDTH, truncate=3)) * inside
-    unit = np.float32(max(np.abs(fine).max(), 1e-30))
-    leaked, there = (
-        surrounding_mean(np.square(v / unit), inside, 2 * _LEAK_WIDTH)
-        for v in (_LEAK * correction * inside, fine)
-    )
-    return fine * np.minimum(leaked / np.maximum(there, 1e-30), 1)
+    return fine * power_share(_LEAK * correction * inside, fine, inside, 2 * _LEAK_WIDTH)
 
 
 def _around(inside: Mask) -> Box:

@@ -30,6 +30,13 @@ def surrounding_mean(values: Array, inside: Mask, width: float) -> Array:
     return from_quarters(_blurred(quarter_sums(values), width) / counts, values.shape)
 
 
+def power_share(part: Array, whole: Array, inside: Mask, width: float) -> Array:
+    """Around each pixel, the mean square of `part` over that of `whole`, and at most one."""
+    unit = np.float32(max(np.abs(part).max(), np.abs(whole).max(), 1e-30))
+    some, every = (surrounding_mean(np.square(v / unit), inside, width) for v in (part, whole))
+    return np.minimum(some / np.maximum(every, 1e-30), 1)
+
+
 def centred(values: Array, inside: Mask) -> Array:
     values = values * inside
     values -= surrounding_mean(values, inside, _CENTRING_WIDTH)

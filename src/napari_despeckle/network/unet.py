@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._arrays import Array
-from ..solvers.convolution.product import aligned, aligned_copy
+from ..solvers.convolution.product import aligned_copy
 from ..solvers.convolution.scaling import add_up, down, overlapped, to_patches
 from ..solvers.convolution.winograd import convolve, transformed
+from ..solvers.engine.lanes import aligned
 from ..solvers.engine.runner import Runner
 
 _LEVELS = 3

@@ -1,5 +1,6 @@
 """Tells speckle from anatomy in the spectrum: speckle is alike everywhere and flat at low frequencies."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -127,6 +128,10 @@ _STRETCHES = np.geomspace(0.5, 2.0, 7)
 _TILTS = np.array([0.0, 0.5, 0.75])
 
 
+def _by_rows(job: Callable[[slice], Array], rows: int, runner: Runner) -> Array:
+    return np.concatenate(runner.each(job, [slice(*band) for band in runner.bands(rows, 16)]))
+
+
 def fit_zones(power: Array, places: Array, reach: Array, fit: Fit, runner: Runner) -> Array:
     """How the level, the grain and its tilt vary over the frame, for `Texture.zones`.
 
@@ -141,7 +146,7 @@ def fit_zones(power: Array, places: Array, reach: Array, fit: Fit, runner: Runne
         shapes = block_spectrum(size, height, width, tilts[which], fit.harmonics, fit.white)
         return (shapes + rest).reshape(len(shapes), -1).astype(np.float32)
 
-    candidates = np.concatenate(runner.each(spectra, [slice(*band) for band in runner.bands(len(tilts), 32)]))
+    candidates = _by_rows(spectra, len(tilts), runner)
     overall = candidates[np.argmin(np.abs(np.log(heights)) + np.abs(np.log(widths)) + tilts)]
     power = (power / np.float32(fit.variance) + np.float32(TUNING.faint)).reshape(len(power), -1)
 
@@ -153,8 +158,7 @@ def fit_zones(power: Array, places: Array, reach: Array, fit: Fit, runner: Runne
     nearness = trust * np.exp(-0.5 * np.square((centres[:, None] - places) / reach).sum(axis=-1))
 
     def products(left: Array, right: Array) -> Array:
-        halves = [left[slice(*band)].astype(np.float32) for band in runner.bands(len(left), 16)]
-        return np.concatenate(runner.each(lambda half: product(half, right), halves))
+        return _by_rows(lambda rows: product(left[rows].astype(np.float32), right), len(left), runner)
 
     local = (products(nearness, power) + TUNING.prior_blocks * overall) / (
         nearness.sum(axis=1, keepdims=True) + TUNING.prior_blocks

@@ -1,6 +1,5 @@
 """The matrix product that every layer spends its time in."""
 
-import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,7 +7,7 @@ from llvmlite.binding import get_host_cpu_features
 
 from ..._arrays import Array
 from ..engine.compiler import inline
-from ..engine.lanes import LANES, Lanes, lanes_at, maximum, spread
+from ..engine.lanes import LANES, Lanes, aligned, lanes_at, maximum, spread
 
 #: Six rows of sixteen sums take twelve of AVX2's sixteen registers, and 24 of NEON's 32.
 ROWS = 6
@@ -17,14 +16,6 @@ COLUMNS = 2 * LANES if get_host_cpu_features().get("avx512f") else LANES
 Sums: TypeAlias = tuple[Lanes, ...]
 #: The floors of a rectified layer and of any other.
 RECTIFIED, LINEAR = np.float32(0), np.float32(-3e38)
-
-
-def aligned(*shape: int) -> Array:
-    """An empty float32 array that starts a cache line, so that no sixteen values straddle two."""
-    size = math.prod(shape)
-    store = np.empty(size + LANES, np.float32)
-    skip = -store.ctypes.data // 4 % LANES
-    return store[skip : skip + size].reshape(shape)
 
 
 def aligned_copy(values: Array) -> Array:

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES, prefetch
+from ..engine.lanes import LANES, aligned, prefetch
 from ..engine.runner import Runner
-from .product import COLUMNS, LINEAR, RECTIFIED, ROWS, added_block, aligned, finish, no_sums, spaced
+from .product import COLUMNS, LINEAR, RECTIFIED, ROWS, added_block, finish, no_sums, spaced
 
 _LEAST_ROWS = 4
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES, Lanes, lanes_at, prefetch, spread
+from ..engine.lanes import LANES, Lanes, aligned, lanes_at, prefetch, spread
 from ..engine.runner import Runner
 from .product import (
     COLUMNS,
@@ -18,7 +18,6 @@ from .product import (
     RECTIFIED,
     ROWS,
     added_block,
-    aligned,
     aligned_copy,
     finish,
     no_sums,

@@ -11,10 +11,12 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
+from ..._arrays import Array
 from .compiler import inline
 
 LANES = 16
@@ -25,6 +27,14 @@ At: TypeAlias = Any
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 FLAGS = ("nnan", "ninf", "nsz", "arcp", "contract")
+
+
+def aligned(*shape: int, allocate: Callable[..., Array] = np.empty) -> Array:
+    """A float32 array that starts a cache line, so that no sixteen values straddle two."""
+    size = math.prod(shape)
+    store = allocate(size + LANES, np.float32)
+    skip = -store.ctypes.data // 4 % LANES
+    return store[skip : skip + size].reshape(shape)
 
 
 class _Type(types.Type):

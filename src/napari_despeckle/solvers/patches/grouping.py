@@ -9,11 +9,11 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES, Lanes, lanes_at, spread, where
+from ..engine.lanes import LANES, Lanes, aligned, lanes_at, spread, where
 from ..engine.runner import Runner
 from .dct import dct, haar, idct, ihaar, put, take
 from .matching import best_matches, search_margin
-from .shrinkage import CELL, Spectra, aligned, blending_window
+from .shrinkage import CELL, Spectra, blending_window
 
 _BAND = 32
 
@@ -160,7 +160,8 @@ def collaborative_filter(
         choice = spectra.choice[
             np.ix_(centre_rows // CELL, centre_columns[LANES // 2 :: LANES] // CELL)
         ].ravel()
-        stacks, sums = aligned(2, search.members, size * size, LANES), np.zeros((band[0].size, 2), np.float32)
+        stacks = aligned(2, search.members, size * size, LANES, allocate=np.zeros)
+        sums = np.zeros((band[0].size, 2), np.float32)
         places = groups.astype(np.uint64), pixels.ravel().astype(np.uint64)
         _filter_groups(form, band.reshape(3, -1), *places, window, levels, tables, choice, stacks, sums)
         return top, sums.reshape(-1, pitch, 2)

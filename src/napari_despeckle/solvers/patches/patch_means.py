@@ -12,8 +12,7 @@ import numpy as np
 from ..._arrays import Array, Mask
 from ..engine.compiler import compiled, kernel
 from ..engine.grid import Field
-from ..engine.lanes import LANES, At, Lanes, lanes_at, log, maximum, spread, where
-from .shrinkage import aligned
+from ..engine.lanes import LANES, At, Lanes, aligned, lanes_at, log, maximum, spread, where
 
 #: The guide's value outside the mask. It is unlike anything inside.
 _ABSENT = -1e6
@@ -105,7 +104,7 @@ class PatchMeans:
         seen = slice(top + first - band.start, top + last - band.start), *across
         own = slice(top, top + shape[0]), *across
 
-        guide, values, *features = aligned(2 + len(self._basis), *padded)
+        guide, values, *features = aligned(2 + len(self._basis), *padded, allocate=np.zeros)
         guide.fill(_ABSENT)
         features[0].fill(_ABSENT)
         inside = self._inside[first:last]

@@ -4,8 +4,6 @@ The lanes are sixteen neighbouring blocks. To make their samples neighbours in m
 are first dealt out into as many piles as the stride.
 """
 
-import math
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -13,7 +11,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES, Lanes, lanes_at, maximum, spread
+from ..engine.lanes import LANES, Lanes, aligned, lanes_at, maximum, spread
 from ..engine.runner import Runner
 from .cells import on_lattice
 from .dct import add, dct, dct_matrix, idct, put, scaled, take
@@ -125,13 +123,6 @@ def _gather(sums: Array, weights: Array, columns: Array, result: Array) -> None:
             target[x] = source[columns[x]]
 
 
-def aligned(*shape: int, allocate: Callable[..., Array] = np.zeros) -> Array:
-    """An array that starts at a cache line."""
-    store = allocate(math.prod(shape) + LANES, np.float32)
-    skip = (-store.ctypes.data // 4) % LANES
-    return store[skip : skip + store.size - LANES].reshape(shape)
-
-
 @cache
 def blending_window(size: int) -> Array:
     return np.kaiser(size, 3.0).astype(np.float32)
@@ -182,13 +173,16 @@ def wiener_filter(
         target = result[top : top + _BAND]
         starts = np.arange(top - lead, top + len(target), row_stride)
         rows = _mirrored(np.arange(starts[0], starts[-1] + size), height)
-        pictures, sums = aligned(2, len(rows), pitch, allocate=np.empty), aligned(2, len(rows), pitch)
+        pictures, sums = aligned(2, len(rows), pitch), aligned(2, len(rows), pitch, allocate=np.zeros)
         for source, dealt in zip((noisy, pilot), pictures, strict=True):
             _deal(source, rows, dealt_columns, dealt)
         centre_rows = np.clip(starts + size // 2, 0, height - 1)
         levels = np.square(on_lattice(level, centre_rows, centre_columns), dtype=np.float32, order="C")
         choice = spectra.choice[np.ix_(centre_rows // CELL, centre_columns[LANES // 2 :: LANES] // CELL)]
-        scratch = aligned(4, size * pitch), aligned(2, size * size * LANES)
+        scratch = (
+            aligned(4, size * pitch, allocate=np.zeros),
+            aligned(2, size * size * LANES, allocate=np.zeros),
+        )
         _filter_band(layout, pictures, levels, tables, choice, *scratch, sums)
         _gather(sums[0, lead:], sums[1, lead:], gathered_columns, target)
 
