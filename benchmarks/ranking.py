@@ -10,7 +10,7 @@ from scipy import ndimage
 
 import napari_despeckle as nd
 from napari_despeckle import metrics
-from napari_despeckle.pipeline.geometry.layout import Layout
+from napari_despeckle.analysis.layout import Layout
 from napari_despeckle.screen.declared import NOTHING_DECLARED
 from napari_despeckle.solvers.engine.runner import ALONE
 from napari_despeckle.workflows.comparison import Comparison, Trial

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import napari_despeckle as nd
-from napari_despeckle.pipeline.geometry import sampling, tiling
+from napari_despeckle.analysis import sampling
+from napari_despeckle.pipeline.geometry import tiling
 from napari_despeckle.pipeline.plan import Plan
 
 from helpers import gain, rms, shapes
@@ -18,7 +19,7 @@ NOISY = nd.add_noise(CLEAN, NOISE, seed=0)
 
 
 def in_tiles(monkeypatch):
-    monkeypatch.setattr(tiling, "LARGE", 100 * 100)
+    monkeypatch.setattr("napari_despeckle.analysis.layout.LARGE", 100 * 100)
     monkeypatch.setitem(tiling._TILE, 2, (256, 128))
     monkeypatch.setitem(sampling._SAMPLE_SIDE, 2, (48, 48))
 

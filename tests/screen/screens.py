@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from napari_despeckle.screen.declared import NOTHING_DECLARED
-from napari_despeckle.screen.finder import Finder
+from napari_despeckle.screen.splitter import FrameSplitter
 from napari_despeckle.solvers.engine.runner import ALONE
 
 SHAPES = ("sector", "curved", "trapezoid", "rectangle")
@@ -137,5 +137,5 @@ def screen(seed, layout="single", shape="sector", *, background=0, zoom=1, quali
 def taken(picture, declared=NOTHING_DECLARED):
     """The finder of one picture, and what it takes from it."""
     frame = np.atleast_3d(picture).astype(np.float32)
-    finder = Finder.of([frame], True, True, declared, ALONE)
-    return finder, finder.taken_apart(frame, tuple(slice(0, size) for size in frame.shape[:2]), None)[0]
+    finder = FrameSplitter.of([frame], True, True, declared, ALONE)
+    return finder, finder.split(frame, tuple(slice(0, size) for size in frame.shape[:2]), None)[0]

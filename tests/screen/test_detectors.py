@@ -45,7 +45,7 @@ def test_padding_one_line_thin_stays_in_whichever_frame_has_it(photons):
     data[0, :1] = data[2, :, -2:] = data[2, -1:] = False
     finder = taken(loop[5])[0]
     for frame, wanted in zip(loop * data, data, strict=True):
-        grey = finder.taken_apart(frame[..., None].astype(np.float32), np.s_[0:160, 0:192], None)[0]
+        grey = finder.split(frame[..., None].astype(np.float32), np.s_[0:160, 0:192], None)[0]
         assert np.array_equal(grey.inside, wanted)
 
 
@@ -84,7 +84,7 @@ def test_one_hot_pixel_is_found_though_the_analysis_saw_none():
     frame = field().round().astype(np.float32)[..., None]
     finder = taken(frame)[0]
     frame[7, 9] = 65535
-    grey = finder.taken_apart(frame, np.s_[0:160, 0:192], None)[0]
+    grey = finder.split(frame, np.s_[0:160, 0:192], None)[0]
     assert (grey.hot, np.argwhere(~grey.inside).tolist()) == (1, [[7, 9]])
 
 

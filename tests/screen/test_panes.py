@@ -77,9 +77,7 @@ def test_declared_regions_part_panes_that_touch_and_keep_a_strip_that_looks_like
     assert grey.inside[:110].all()
     assert not grey.inside[110:].any()
     part = np.s_[64:128, 64:192]
-    assert np.array_equal(
-        finder.taken_apart(picture[part][..., None], part, None)[0].inside, grey.inside[part]
-    )
+    assert np.array_equal(finder.split(picture[part][..., None], part, None)[0].inside, grey.inside[part])
 
 
 def test_a_screen_full_of_colour_doppler_still_has_a_grey_map():

@@ -1,6 +1,5 @@
 """``napari-despeckle align``"""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,6 +8,7 @@ import typer
 
 from .._files import Protected, refuse_existing
 from ..io import read
+from ..io.access import paths_of, pixels_of, revised
 from ..io.formats import type_to_write
 from ..pipeline import api
 from ..workflows.frames import scan_like
@@ -42,13 +42,13 @@ def align(
     if output == csv:
         raise ValueError(f"{output} cannot be both the output and the --csv; choose two names")
     for path in filter(None, (output, csv)):
-        Protected((*source._paths, *moving._paths)).refuse(path)
+        Protected((*paths_of(source), *paths_of(moving))).refuse(path)
         if not overwrite:
             refuse_existing(path)
     type_to_write(output, source, None)  # to fail before the work
     data, shifts = api.align(source, stack=stack)
     if like:
-        data = api.align(replace(source, _pixels=moving._pixels), shifts, stack=stack).data
+        data = api.align(revised(source, pixels=pixels_of(moving)), shifts, stack=stack).data
     write(output, data, like=source, recipe=recipe_in(moving), overwrite=overwrite)
     if csv:
         stacks = enumerate(shifts.reshape(-1, *shifts.shape[-2:]).tolist())

@@ -9,6 +9,7 @@ import typer
 
 from .._arrays import Mask
 from ..io import Scan
+from ..io.access import declared_by, paths_of, pixels_of
 from ..io.fiji import load_regions
 from ..io.formats import refuse_to_replace
 from ..io.rois import Roi
@@ -132,19 +133,19 @@ def compare(
     writers = (csv, write_csv), (profiles, write_profile_csv), (html, write_html)
     exports = [(path, writer) for path, writer in writers if path]
     for path, _ in exports:
-        refuse_to_replace(path, filter(None, (scan, *source._paths, *(result or ()), clean, regions)))
+        refuse_to_replace(path, filter(None, (scan, *paths_of(source), *(result or ()), clean, regions)))
     given = [
-        Candidate(path.name, picture_in(each._pixels, layout, box))
+        Candidate(path.name, picture_in(pixels_of(each), layout, box))
         for path, each in zip(result or (), results, strict=True)
     ]
     trial = Trial(
         scan.name + f", frame {frame}" * (count > 1),
-        Frame(source._pixels, layout, box, source._declared),
+        Frame(pixels_of(source), layout, box, declared_by(source)),
         fitted(Recipe(), source),
         recipes,
         given,
         _regions(target, background, rois, layout.frame),
-        picture_in(scan_like(source, clean)._pixels, layout, box) if clean else None,
+        picture_in(pixels_of(scan_like(source, clean)), layout, box) if clean else None,
         across,
     )
     with running() as runner:

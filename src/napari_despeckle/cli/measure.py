@@ -9,9 +9,10 @@ import numpy as np
 import typer
 
 from .._arrays import Box
+from ..analysis.layout import Layout
 from ..io import Scan, fiji, read
+from ..io.access import declared_by, paths_of, pixels_of
 from ..io.formats import refuse_to_replace
-from ..pipeline.geometry.layout import Layout
 from ..solvers.engine.runner import ALONE
 from ..workflows import measuring
 from ..workflows.figures import as_text
@@ -51,10 +52,10 @@ def measure(
     source, results = read_with_results(scan, result or (), series, axes, pixel_size)
     names = dict(map(_named, name or ()))
     if csv:
-        refuse_to_replace(csv, (scan, *source._paths, regions, *(result or ())))
+        refuse_to_replace(csv, (scan, *paths_of(source), regions, *(result or ())))
     frames = Frames.of(source)
-    images = {"source": source._pixels} | {
-        str(path): each._pixels for path, each in zip(result or (), results, strict=True)
+    images = {"source": pixels_of(source)} | {
+        str(path): pixels_of(each) for path, each in zip(result or (), results, strict=True)
     }
     pictures = {title: partial(picture_in, image, frames.layout) for title, image in images.items()}
     if background and background.isdecimal():
@@ -94,8 +95,8 @@ def _drawn(path: Path, shape: tuple[int, ...]) -> Callable[[Box], Pixels]:
 
 def _painted(path: Path, scan: Scan, names: dict[int, str]) -> Callable[[Box], Pixels]:
     painted, layout = read(path), layout_of(scan)
-    labels = np.asarray(painted._pixels)
-    if painted.axes.endswith("S") and labels.dtype == np.uint8 and not painted._declared.bands:
+    labels = np.asarray(pixels_of(painted))
+    if painted.axes.endswith("S") and labels.dtype == np.uint8 and not declared_by(painted).bands:
         colours = labels[..., :3].astype(np.int64)
         if (colours == colours[..., :1]).all():
             labels = colours[..., 0]

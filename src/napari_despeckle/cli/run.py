@@ -11,6 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from .._files import as_text
 from ..instruments import INSTRUMENTS
 from ..io import Scan, read
+from ..io.access import paths_of
 from ..io.table import EXTENSIONS
 from ..pipeline.recipes.recipe import Recipe
 from ..workflows.batch import Batch, Entry, Jobs
@@ -108,7 +109,7 @@ def run(
         else settings.noise or (settings.measured_noise if same_noise else None),
         mask=_marked(mask_scan) if mask_scan else {None: settings.mask, "none": None}.get(mask, mask),
     )
-    files = (*([recipe.expanduser()] if recipe else ()), *(mask_scan._paths if mask_scan else ()))
+    files = (*([recipe.expanduser()] if recipe else ()), *(paths_of(mask_scan) if mask_scan else ()))
     batch = Batch(settings, dtype == "source", overwrite, workers, settings_files=files)
     jobs = batch.jobs(inputs, output.expanduser(), extension, series, axes, pixel_size)
     with connect(scheduler) if scheduler else nullcontext() as client:

@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -11,11 +10,12 @@ import numpy as np
 import typer
 
 from .. import noise as noises
+from .._arrays import as_float32
 from ..io import read
+from ..io.access import declared_by, details_of, pixels_of, revised
 from ..io.guards import check_memory, naming
 from ..methods import METHODS, find_method
 from ..pipeline.geometry.axes import fitted
-from ..pipeline.geometry.layout import as_float32
 from ..pipeline.plan import Plan
 from ..pipeline.recipes.recipe import Recipe
 from ..workflows.inputs import find_sources
@@ -39,12 +39,12 @@ def estimate(
     for source in sources:
         try:
             scan = source.read()
-            noise = Plan(scan._pixels, fitted(Recipe(), scan), declared=scan._declared).analysis.noise
+            noise = Plan(pixels_of(scan), fitted(Recipe(), scan), declared=declared_by(scan)).analysis.noise
         except (ValueError, OSError, MemoryError) as error:
             complain(error)
             continue
         assert noise is not None
-        for note in scan._details.notes:
+        for note in details_of(scan).notes:
             caution(f"{source}: {note}")
         rows.append((source, noise.model, f"{noise.sigma:.4g}", noise))
         if as_json:
@@ -82,13 +82,13 @@ def add_noise(
     model, scan = parse_noise(noise), read(clean)
     with naming(clean, "a whole"):
         check_memory(16 * scan.data.size)
-    truth, no_data = np.asarray(scan.data), scan._declared.no_data
+    truth, no_data = np.asarray(scan.data), declared_by(scan).no_data
     missing = np.False_ if no_data is None else as_float32(truth) == np.float32(no_data)
     noisy = noises.add_noise_in_colour(
         np.where(missing, 0, truth), scan.axes.endswith("S"), model, seed, dynamic_range
     )
     noisy[missing] = no_data
-    write(output, noisy, like=replace(scan, _origin={}), overwrite=overwrite)
+    write(output, noisy, like=revised(scan, origin={}), overwrite=overwrite)
 
 
 def methods(name: Annotated[str | None, typer.Argument(help="Show this method's options.")] = None) -> None:

@@ -46,6 +46,9 @@ class AutoOptions(Options):
     def is_learned(self) -> bool:
         return True
 
+    def mixes_channels(self) -> bool:
+        return self.share_channels
+
     def suits_in_3d(self, volume: Problem, alike: bool) -> bool:
         """The weights for volumes judge each neighbour for themselves, if its fine noise is its own."""
         screen = volume.recognition.instrument.weights in ("ultrasound", "oct")

@@ -140,6 +140,14 @@ class Options:
         """Whether its sizes are in the picture's own pixels, which rules out the beam's resolution."""
         return False
 
+    def records_path(self) -> bool:
+        """Say whether the outcome has a `path`, whose pictures must keep the source's resolution."""
+        return False
+
+    def mixes_channels(self) -> bool:
+        """Say whether the channels of a frame are to help one another after each has been solved."""
+        return False
+
 
 @dataclass(frozen=True)
 class Outcome:

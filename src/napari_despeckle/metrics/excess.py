@@ -8,19 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Box, Mask, Sliceable
+from .._arrays import Array, Box, Mask, Sliceable, as_float32, as_image, box_shape
 from ..noise import Noise
 from ..noise.estimation.changes import in_this_frame
 from ..noise.residual import excess, excess_map
 from ..noise.zones import Window
 from ..pipeline.analysis import Analysis, in_pane
-from ..pipeline.geometry.layout import as_float32, as_image
-from ..pipeline.geometry.tiling import extent
 from ..pipeline.plan import Done, Plan
 from ..pipeline.recipes.recipe import Recipe
 from ..screen.declared import NOTHING_DECLARED, Declared
-from ..screen.finder import Grey
 from ..screen.palette import grey_of
+from ..screen.splitter import MaskedPlane
 from ..solvers.engine.runner import ALONE, Runner
 
 _Statistic = Callable[[Array, Array, Mask, Noise, Window], Any]
@@ -97,7 +95,7 @@ class Judge:
             for part, values in zip(parts, found, strict=True):
                 planes[..., part.channel] += values
             planes = np.broadcast_to(planes, (*planes.shape[:-1], layout.channels))
-            yield place, layout.block_of(planes, extent(place))
+            yield place, layout.block_of(planes, box_shape(place))
 
     def _each(
         self, statistic: _Statistic, result: Sliceable, box: Box | None, runner: Runner
@@ -108,14 +106,14 @@ class Judge:
         for place, done in self.plan.stream(self._source, runner, box):
             spans = zip(origin, layout.part(place), strict=True)
             where = tuple(slice(start + span.start, start + span.stop) for start, span in spans)
-            window = Window((where[0].start, where[1].start), extent(where), layout.frame)
+            window = Window((where[0].start, where[1].start), box_shape(where), layout.frame)
             befores, afters = self._greys(done.source), self._greys(np.asarray(result[place]))
             insides = self._insides(done, where)
             found = []
             for part in analysis.parts:
                 noise, before = part.measured.noise, befores[part.channel]
                 assert noise is not None
-                inside = in_pane(Grey(before, insides[part.channel]), part.pane, where).inside
+                inside = in_pane(MaskedPlane(before, insides[part.channel]), part.pane, where).inside
                 noise = in_this_frame(before, inside, noise, part.measured.brightness)
                 found.append(statistic(before, afters[part.channel], inside, noise, window))
             yield place, found
@@ -127,10 +125,12 @@ class Judge:
         if analysis.parts[-1].channel == 0:
             return [first]
         frame = as_float32(layout.frames_of(done.source)[0])
-        stated = self.plan.recipe.mask is not None and not analysis.finder.automatic
-        return [grey.inside for grey in analysis.finder.taken_apart(frame, where, first if stated else None)]
+        stated = self.plan.recipe.mask is not None and not analysis.splitter.automatic
+        return [grey.inside for grey in analysis.splitter.split(frame, where, first if stated else None)]
 
     def _greys(self, block: Array) -> list[Array]:
         frame = as_float32(self.plan.layout.frames_of(block)[0])
         with np.errstate(invalid="ignore"):
-            return [grey_of(frame)] if self.plan.analysis.finder.palette else list(np.moveaxis(frame, -1, 0))
+            return (
+                [grey_of(frame)] if self.plan.analysis.splitter.palette else list(np.moveaxis(frame, -1, 0))
+            )

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .._arrays import Array
-from ..pipeline.geometry.layout import as_image
+from .._arrays import Array, as_image
 
 #: A flank or a step that is lower than this share of the profile's range is taken for noise.
 _LEAST_STEP = 0.3

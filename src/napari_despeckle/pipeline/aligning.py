@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Sliceable
+from .._arrays import Array, Sliceable, as_float32
+from ..analysis.layout import Layout
 from ..solvers.engine.runner import Runner
 from ..stacks.alignment import drift, filled, jumps, undone
-from .geometry.layout import Layout, as_float32
 from .geometry.windows import spans
 from .plan import Plan
 

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Box, Sliceable
+from ..analysis.layout import Layout, is_large
+from ..analysis.measuring import Measured, NoiseRequest, measure
+from ..analysis.sampling import samples_of
 from ..instruments.recognition import Setting
-from ..methods.measuring import Measured, Question, measure
 from ..noise import Noise
 from ..noise.grain_limit import require_grain_within
 from ..screen.declared import NOTHING_DECLARED, Declared
-from ..screen.finder import Finder, Grey
+from ..screen.splitter import FrameSplitter, MaskedPlane
 from ..solvers.engine.runner import Runner
-from .geometry.layout import Layout
-from .geometry.sampling import samples_of
-from .geometry.tiling import is_large
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,8 @@ class Part:
 
 @dataclass(frozen=True)
 class Analysis:
-    question: Question
-    finder: Finder
+    question: NoiseRequest
+    splitter: FrameSplitter
     parts: tuple[Part, ...]
     #: Of all parts together. None if nobody asked.
     noise: Noise | None
@@ -50,7 +49,7 @@ class Analysis:
         ]
 
 
-def in_pane(grey: Grey, pane: Box | None, part: Box) -> Grey:
+def in_pane(grey: MaskedPlane, pane: Box | None, part: Box) -> MaskedPlane:
     """`grey` is this `part` of a frame."""
     if pane is None:
         return grey
@@ -68,19 +67,19 @@ def analyse(
     image: Sliceable,
     layout: Layout,
     mask: Sliceable,
-    question: Question,
+    question: NoiseRequest,
     runner: Runner,
     declared: Declared = NOTHING_DECLARED,
 ) -> Analysis:
     """Find the scan in some samples, and measure it. `mask` is "auto", None or aligned."""
     require_grain_within(question.stated, layout.frame)
     boxes, frames = samples_of(image, layout, mask if question.uniform else None, declared.no_data)
-    finder = Finder.of(frames, not is_large(layout), isinstance(mask, str), declared, runner)
+    finder = FrameSplitter.of(frames, not is_large(layout), isinstance(mask, str), declared, runner)
     runner.report(0)
 
-    def taken_apart(at: int) -> list[Grey]:
+    def taken_apart(at: int) -> list[MaskedPlane]:
         given = None if mask is None or finder.automatic else layout.mask_in(mask, boxes[at])[0]
-        return finder.taken_apart(frames[at], layout.part(boxes[at]), given)
+        return finder.split(frames[at], layout.part(boxes[at]), given)
 
     apart = runner.each(taken_apart, range(len(frames)))
     channels, whole = range(len(apart[0])), not is_large(layout)

@@ -9,16 +9,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._arrays import Array, Sliceable
+from .._arrays import Array, Sliceable, as_image
+from ..analysis.layout import Layout
+from ..analysis.measuring import NoiseRequest
 from ..io import Scan
-from ..methods.measuring import Question
+from ..io.access import declared_by
 from ..noise import Noise
 from ..screen.declared import NOTHING_DECLARED, Declared
 from ..solvers.engine.runner import ALONE, Runner, running
 from .aligning import Alignment, aligned, shifts_of
 from .analysis import analyse
 from .geometry.axes import fitted
-from .geometry.layout import Layout, as_image
 from .geometry.memory import require_memory_for_result
 from .held_out import Gain, held_out_gain
 from .plan import Plan
@@ -250,7 +251,7 @@ def estimate_noise(
     name, where = ("mask", recipe.mask) if region is None else ("region", checked_mask(region, "region"))
     if where is not None and not isinstance(where, str):
         where = layout.aligned(where, name)
-    question = Question(model=model, uniform=region is not None)
+    question = NoiseRequest(model=model, uniform=region is not None)
     noise = analyse(image, layout, where, question, ALONE, declared).noise
     assert noise is not None
     return noise
@@ -352,7 +353,7 @@ def _as_recipe(recipe: Recipe | Mapping[str, Any]) -> Recipe:
 
 def _opened(image: Sliceable, recipe: Recipe) -> tuple[Sliceable, Recipe, Declared]:
     if isinstance(image, Scan):
-        return as_image(image.data), fitted(recipe, image), image._declared
+        return as_image(image.data), fitted(recipe, image), declared_by(image)
     return as_image(image), recipe, NOTHING_DECLARED
 
 

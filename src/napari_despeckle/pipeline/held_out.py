@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Box, Mask, Sliceable
+from .._arrays import Array, Box, Mask, Sliceable, as_float32
+from ..analysis.layout import Layout
 from ..noise.model import deviation_at
 from ..solvers.engine.runner import Runner
 from ..solvers.local.separable import blurred
 from .analysis import Part
-from .geometry.layout import Layout, as_float32
 from .greys import Greys
 from .plan import Plan
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Sliceable
+from ..analysis.layout import Layout
+from ..analysis.sampling import samples_of
 from ..methods import Outcome, Problem
 from ..methods.steering import Course, Steering
 from ..noise.zones import Window
-from ..screen.finder import Grey
+from ..screen.splitter import MaskedPlane
 from ..solvers.engine.runner import Runner
 from ..stacks.solver import Solver
 from .analysis import Analysis, Part, in_pane
-from .geometry.layout import Layout
-from .geometry.sampling import samples_of
 
 #: Rows outside the mask between two samples, so that neither sees the other.
 _GAP = 16
@@ -31,10 +31,10 @@ def after_pilot_run(
     runner: Runner,
 ) -> list[tuple[Part, Solver]]:
     """The solvers, each with its course. `mask` is aligned, or None."""
-    boxes, frames = samples_of(image, layout, None, known.finder.declared.no_data)
+    boxes, frames = samples_of(image, layout, None, known.splitter.declared.no_data)
     parts = [layout.part(box) for box in boxes]
     apart = [
-        known.finder.taken_apart(frame, part, None if mask is None else layout.mask_in(mask, box)[0])
+        known.splitter.split(frame, part, None if mask is None else layout.mask_in(mask, box)[0])
         for frame, part, box in zip(frames, parts, boxes, strict=True)
     ]
 
@@ -72,7 +72,7 @@ def _following(
     return function(replace(problem, steering=Steering(course)), options)
 
 
-def _mosaic(greys: Sequence[Grey]) -> Grey:
+def _mosaic(greys: Sequence[MaskedPlane]) -> MaskedPlane:
     """One under the other."""
     room = np.max([grey.values.shape for grey in greys], axis=0)
     room[-2] += _GAP
@@ -81,4 +81,4 @@ def _mosaic(greys: Sequence[Grey]) -> Grey:
         for grey in greys
     ]
     values, inside = (np.concatenate(parts, axis=-2) for parts in zip(*padded, strict=True))
-    return Grey(values, inside)
+    return MaskedPlane(values, inside)

@@ -7,20 +7,20 @@ from itertools import groupby
 
 import numpy as np
 
-from .._arrays import Array, Box, Mask, Sliceable
+from .._arrays import Array, Box, Mask, Sliceable, as_float32, box_shape, relative_box
+from ..analysis.layout import Layout, is_large
+from ..analysis.measuring import NoiseRequest
 from ..methods import find_method
-from ..methods.measuring import Question
 from ..network import WEIGHTS
 from ..noise.zones import Window
 from ..screen.blank_lines import without_blank_lines
 from ..screen.declared import NOTHING_DECLARED, Declared
 from ..solvers.engine.runner import ALONE, Runner
 from ..stacks.channels import with_help_from_each_other
-from ..stacks.validation import Validated
+from ..stacks.validation import RecordingModel
 from .analysis import Analysis, analyse
-from .geometry.layout import Layout, as_float32
 from .geometry.memory import require_memory
-from .geometry.tiling import Piece, Tiling, extent, is_large, within
+from .geometry.tiling import Piece, Tiling
 from .geometry.windows import Stretch, shares_in
 from .greys import Greys
 from .inspection import Inspected, residual_figures, unexplained_shift
@@ -29,7 +29,7 @@ from .recipes.recipe import VERSION, Recipe
 from .recipes.revisions import route_of
 
 #: Of a stretch of a recording: for each channel or pane that is despeckled, its model if that is of any use.
-Models = list[Validated | None]
+Models = list[RecordingModel | None]
 #: Of the progress, while a model is fitted.
 _FITTING_SHARE = 0.3
 
@@ -64,14 +64,14 @@ class Plan:
         spacing = _relative_spacing(recipe.spacing, layout)
         stated = recipe.mask is not None and not isinstance(recipe.mask, str)
         self._mask = layout.aligned(recipe.mask) if stated else None
-        self._shares_channels = recipe.options.get("share_channels", False)
+        self._shares_channels = options.mixes_channels()
         if self._shares_channels and recipe.stack != "frames":
             raise ValueError(
                 f'share_channels works on each frame alone; use stack="frames", not "{recipe.stack}"'
             )
         in_time, route = recipe.stack == "time", route_of(recipe)
         needs_noise, learned = options.needs_noise() or in_time, options.is_learned()
-        question = Question(recipe.noise, needs_noise, learned, recipe.instrument, route.share_found)
+        question = NoiseRequest(recipe.noise, needs_noise, learned, recipe.instrument, route.share_found)
         if known is None or not known.question.answers(question):
             known = analyse(image, layout, self._mask if stated else recipe.mask, question, runner, declared)
         self.analysis, self.notes = known, route.notes
@@ -94,7 +94,7 @@ class Plan:
             self._solvers = after_pilot_run(self._solvers, image, layout, self._mask, known, runner)
             local = True
         modelled = route.solver.models_recordings and not self.idle
-        self._drops_lines = in_time and modelled and not known.finder.screen
+        self._drops_lines = in_time and modelled and not known.splitter.screen
         self.tiling = Tiling(layout, in_time, local and not changing, (int(down), int(across)), modelled)
         instrument, *others = known.instruments
         self.recipe = replace(
@@ -114,7 +114,7 @@ class Plan:
         pieces, done = self.tiling.pieces(box), 0
 
         def job(piece: Piece, inner: Runner) -> tuple[Box, Done]:
-            place = within(piece.inner, box) if box else piece.inner
+            place = relative_box(piece.inner, box) if box else piece.inner
             return place, self.run(np.asarray(image[piece.outer]), piece, models, inner, judged)
 
         # A whole run needs each model only for a while, and a preview needs the same one again and again.
@@ -158,8 +158,7 @@ class Plan:
         frames, part = as_float32(self.layout.frames_of(block)), self.layout.part(box)
         given = [None] * len(frames) if self._mask is None else self.layout.mask_in(self._mask, box)
         apart = [
-            self.analysis.finder.taken_apart(frame, part, mask)
-            for frame, mask in zip(frames, given, strict=True)
+            self.analysis.splitter.split(frame, part, mask) for frame, mask in zip(frames, given, strict=True)
         ]
         if self._drops_lines:
             apart = [list(map(without_blank_lines, row)) for row in apart]
@@ -167,7 +166,7 @@ class Plan:
 
     def _covering(
         self, piece: Piece, models: Mapping[Stretch, Models], part: int, index: int
-    ) -> list[tuple[Validated, int, float]]:
+    ) -> list[tuple[RecordingModel, int, float]]:
         """One part's models that hold a piece's frame, each with the frame's index in it and its share."""
         if not (stretches := self.tiling.stretches_of(piece)):
             return []
@@ -181,7 +180,7 @@ class Plan:
 
     def result_in(self, image: Sliceable, box: Box, runner: Runner) -> Array:
         """What the whole run gives in a box."""
-        result = np.empty(extent(box), np.float32)
+        result = np.empty(box_shape(box), np.float32)
         for place, done in self.stream(image, runner, box, judged=False):
             result[place] = done.values
         return result
@@ -198,10 +197,10 @@ class Plan:
         judged: bool = True,
     ) -> Done:
         """Despeckle ``image[piece.outer]``, and return the part in ``piece.inner``."""
-        layout, finder, part = self.layout, self.analysis.finder, self.layout.part(piece.outer)
+        layout, finder, part = self.layout, self.analysis.splitter, self.layout.part(piece.outer)
         frames = (apart := self.greys(block, piece.outer)).frames
         wanted = range(len(frames))[piece.core[layout.leading[-1]]] if layout.leading else range(1)
-        window = Window((part[-2].start, part[-1].start), extent(part[-2:]), layout.frame[-2:])
+        window = Window((part[-2].start, part[-1].start), box_shape(part[-2:]), layout.frame[-2:])
         greys, solved, shares = [], [], runner.shares(len(self._solvers))
         for number, (own, solver) in enumerate(self._solvers):
             greys.append(apart.of(own))

@@ -99,11 +99,11 @@ def _unrecognised(plan: Plan) -> Iterator[str]:
 
 def _before_the_run(plan: Plan, dtype: np.dtype[Any]) -> Iterator[str]:
     layout, noises = plan.layout, [part.measured.noise for part in plan.analysis.parts]
-    if plan.analysis.finder.declared.despeckled:
+    if plan.analysis.splitter.declared.despeckled:
         yield "This picture is despeckled already, so detail may go instead of noise. Start from its source."
     if dtype.kind == "c":
         yield "The data are complex, so their modulus was despeckled."
-    if caution := plan.analysis.finder.caution:
+    if caution := plan.analysis.splitter.caution:
         yield caution
     quiet = [str(number) for number, noise in enumerate(noises, 1) if noise and not noise.sigma]
     if plan.idle and plan.recipe.strength:

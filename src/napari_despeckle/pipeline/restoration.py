@@ -4,12 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._arrays import Array, Sliceable
+from .._arrays import Array, Sliceable, as_float32
 from ..noise import Noise
 from ..noise.model import deviation_at
 from ..solvers.engine.runner import Runner
 from ..solvers.engine.sweep import Convergence
-from .geometry.layout import as_float32
 from .plan import Plan
 from .recipes.recipe import Recipe
 from .report import Report

@@ -10,8 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import as_float32
 from .._files import as_text
 from ..io import Scan
+from ..io.access import (
+    declared_by,
+    details_of,
+    header_of,
+    middle_box_of,
+    paths_of,
+    pixels_of,
+    proportions_of,
+    provenance_of,
+    revised,
+    sizes_of,
+    steps_of,
+)
 from ..io.axes import renamed
 from ..io.calibration import LENGTHS, calibrated, symbol_of
 from ..io.details import Channel, Details
@@ -20,7 +34,6 @@ from ..io.grouping import Group, groups_in
 from ..io.label import KEY
 from ..io.position import moved_to, offsets_of
 from ..io.table import format_of, stem_of
-from ..pipeline.geometry.layout import as_float32
 from ..screen.declared import Declared, Region
 from ..workflows.report import display_range
 
@@ -52,7 +65,7 @@ def layers_in(path: Any) -> list[LayerData]:
         except ValueError as error:
             failures.append(error)
             continue
-        for note in scan._details.notes:
+        for note in details_of(scan).notes:
             warnings.warn(as_text(f"{group.paths[0].name}: {note}"), UserWarning, stacklevel=2)
     if not layers:
         raise failures[0]
@@ -75,7 +88,7 @@ def with_other_axes(layer: LayerData, axes: str) -> list[LayerData]:
 
 
 def _name(group: Group, scan: Scan) -> str:
-    series = "" if group.series is None else scan._details.title or f"series {group.series}"
+    series = "" if group.series is None else details_of(scan).title or f"series {group.series}"
     return as_text(f"{stem_of(group.paths[0]).removesuffix('.ome')} {series}".strip())
 
 
@@ -89,10 +102,10 @@ def with_levels(data: Any, rgb: bool) -> dict[str, Any]:
 
 def _layers_of(scan: Scan, settings: dict[str, Any], series: int | None) -> list[LayerData]:
     origin = {"series": series, "placed": True}
-    count = scan._sizes.get("C", 0)
+    count = sizes_of(scan).get("C", 0)
     if not 0 < count <= _MOST_CHANNEL_LAYERS:
         return [_layer_of(scan, settings, origin)]
-    layers, channels = [], scan._details.channels
+    layers, channels = [], details_of(scan).channels
     channels = channels if len(channels) == count else (Channel(),) * count
     for number, (channel, usual) in enumerate(zip(channels, cycle(_USUAL_COLOURS))):
         data = scan.data[(*[slice(None)] * scan.axes.index("C"), number)]
@@ -100,7 +113,7 @@ def _layers_of(scan: Scan, settings: dict[str, Any], series: int | None) -> list
         look = (
             {"name": name, "colormap": channel.colour or usual, "blending": "additive"} if count > 1 else {}
         )
-        alone = replace(scan, _pixels=data, axes=scan.axes.replace("C", ""))
+        alone = revised(scan, pixels=data, axes=scan.axes.replace("C", ""))
         layers.append(_layer_of(alone, settings | look, origin | {"file_axes": scan.axes}))
     return layers
 
@@ -108,19 +121,19 @@ def _layers_of(scan: Scan, settings: dict[str, Any], series: int | None) -> list
 def _layer_of(scan: Scan, settings: dict[str, Any], origin: dict[str, Any]) -> LayerData:
     data, rgb = scan.data, scan.axes.endswith("YXS") and scan.data.shape[-1] in (3, 4)
     if data.ndim < 2:
-        raise ValueError(f"{scan._paths[0]} holds a signal, and napari shows only pictures")
+        raise ValueError(f"{paths_of(scan)[0]} holds a signal, and napari shows only pictures")
     if data.dtype.kind == "c":
         data = data.map_blocks(as_float32, dtype=np.float32) if hasattr(data, "dask") else as_float32(data)
     axes = scan.axes[: data.ndim - rgb]
-    units = [("s" if a == "T" else scan._details.unit) if a in scan._steps else "pixel" for a in axes]
+    units = [("s" if a == "T" else details_of(scan).unit) if a in steps_of(scan) else "pixel" for a in axes]
     steps = (
-        scan._proportions.get(a, 1.0) / LENGTHS.get(unit, 1) for a, unit in zip(axes, units, strict=True)
+        proportions_of(scan).get(a, 1.0) / LENGTHS.get(unit, 1) for a, unit in zip(axes, units, strict=True)
     )
     scale, offsets = [float(f"{step:.15g}") for step in steps], offsets_of(scan)
     origin = origin | {
-        "paths": list(map(str, scan._paths)),
-        "declared": asdict(scan._declared),
-        **scan._origin,
+        "paths": list(map(str, paths_of(scan))),
+        "declared": asdict(declared_by(scan)),
+        **provenance_of(scan),
     }
     settings = settings | {
         "rgb": rgb,
@@ -132,8 +145,8 @@ def _layer_of(scan: Scan, settings: dict[str, Any], origin: dict[str, Any]) -> L
     }
     if data.dtype != np.uint8:
         # napari would span the extremes, and a few point targets make all else black.
-        middle = np.asarray(data[scan._middle(512)], float)
-        measured = np.where(middle == scan._declared.no_data, np.nan, middle)
+        middle = np.asarray(data[middle_box_of(scan, 512)], float)
+        measured = np.where(middle == declared_by(scan).no_data, np.nan, middle)
         settings["contrast_limits"] = display_range(measured, 99.5)
     settings |= with_levels(data, rgb)
     return settings.pop("data"), settings, "image"
@@ -157,7 +170,7 @@ def scan_with(settings: Mapping[str, Any], data: Any) -> Scan:
     """With a layer's calibration, and with all else that its source's file says, if that still fits."""
     ours, scan = settings["metadata"].get(KEY, {}), _as_shown(settings, data)
     paths = tuple(map(Path, ours.get("paths", ())))
-    scan = replace(scan, _paths=paths, _declared=_declared_in(ours))
+    scan = revised(scan, paths=paths, declared=_declared_in(ours))
     scan = _with_source(scan, source) if (source := _source_like(scan, ours)) else scan
     if not (ours.get("placed") or np.any(settings["translate"])):
         return scan  # its reader has left the origin in the file
@@ -166,7 +179,7 @@ def scan_with(settings: Mapping[str, Any], data: Any) -> Scan:
 
 
 def _with_source(scan: Scan, source: Scan) -> Scan:
-    steps, details, own = scan._steps, source._details, scan._details
+    steps, details, own = steps_of(scan), details_of(source), details_of(scan)
     axes = source.axes if len(source.axes) == len(scan.axes) else source.axes.replace("C", "")
     if steps or set(scan.axes) & set("TZC"):
         times = details.times if np.isclose(steps.get("T", 0), source.frame_time or 0) else ()
@@ -174,13 +187,13 @@ def _with_source(scan: Scan, source: Scan) -> Scan:
             scan.axes,
             replace(details, unit=own.unit, aspect=own.aspect, scale=own.scale, times=times),
         )
-    return replace(
+    return revised(
         scan,
-        _header=source._header,
-        _details=details if "C" in axes else replace(details, channels=()),
-        _declared=replace(scan._declared, no_data=source._declared.no_data),
+        header=header_of(source),
+        details=details if "C" in axes else replace(details, channels=()),
+        declared=replace(declared_by(scan), no_data=declared_by(source).no_data),
         # A reader that gives no units has left the calibration in the file.
-        **calibrated(axes, steps or source._steps),
+        **calibrated(axes, steps or steps_of(source)),
     )
 
 
@@ -203,7 +216,7 @@ def _as_shown(settings: Mapping[str, Any], data: Any) -> Scan:
         unit=symbol_of(units[-1]) or "mm",
         aspect=1.0 if "X" in steps else float(scale[-2] / scale[-1]),
     )
-    return Scan(data, _details=details, **calibrated(axes + "S" * settings["rgb"], steps))
+    return revised(Scan(data, **calibrated(axes + "S" * settings["rgb"], steps)), details=details)
 
 
 def _groups_of(ours: Mapping[str, Any]) -> Iterator[Group]:
@@ -217,9 +230,9 @@ def _source_like(scan: Scan, ours: Mapping[str, Any]) -> Scan | None:
     try:
         for group in _groups_of(ours):
             source = read_group(*group, streaming=True)
-            shape = tuple(source._pixels.shape)
+            shape = tuple(pixels_of(source).shape)
             channel = tuple(size for axis, size in zip(source.axes, shape, strict=True) if axis != "C")
-            if tuple(scan._pixels.shape) in (shape, channel):
+            if tuple(pixels_of(scan).shape) in (shape, channel):
                 return source
     except (ValueError, OSError) as error:
         lost = "so its header, origin and georeference are not saved"

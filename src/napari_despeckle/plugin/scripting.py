@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..io import Scan
+from ..io.access import revised
 from .canvas.view import View
 
 
@@ -14,4 +15,4 @@ def scan_of(viewer: Any, name: str) -> Scan:
         axes[view.channel_axis] = "S" if view.rgb else "C"
     rows, columns = [axis for axis, letter in enumerate(axes) if letter == "Q"][-2:]
     axes[rows], axes[columns] = "YX"
-    return Scan(view.image, axes="".join(axes), _declared=view.declared)
+    return revised(Scan(view.image, axes="".join(axes)), declared=view.declared)

@@ -9,6 +9,7 @@ import numpy as np
 from napari.utils.notifications import show_warning
 
 from ..io import Scan
+from ..io.access import details_of, header_of, pixels_of, revised
 from ..io.details import Channel, colour_of
 from ..io.formats import write_parts
 from ..io.label import KEY
@@ -43,21 +44,21 @@ def save(
     if layers[1:]:
         scan = _as_channels(scan, arrays, [settings for _, settings, _ in layers])
     paths = tuple(Path(name) for entries in ours for name in entries.get("paths", ()))
-    scan = replace(scan, _paths=paths, _origin=_shared_recipe(ours))
-    dtype = scan._pixels.dtype
+    scan = revised(scan, paths=paths, origin=_shared_recipe(ours))
+    dtype = pixels_of(scan).dtype
     if format_to_write(target).dtypes and all(entries.get("role") != "residual" for entries in ours):
         dtype = np.dtype(ours[0].get("dtype", dtype))
     dtype = {"b": np.uint8, "c": np.float32}.get(dtype.kind, dtype)
 
     def parts() -> Parts:
-        for box, values in parts_of(scan._pixels):
-            report(box[0].start / scan._pixels.shape[0])
+        for box, values in parts_of(pixels_of(scan)):
+            report(box[0].start / pixels_of(scan).shape[0])
             yield box, values
 
     notes = write_parts(target, scan, parts(), dtype, overwrite)
     return [
         *notes,
-        *[PATIENT_KEPT] * (format_to_write(target) is FORMATS["dcm"] and scan._header is not None),
+        *[PATIENT_KEPT] * (format_to_write(target) is FORMATS["dcm"] and header_of(scan) is not None),
     ]
 
 
@@ -73,11 +74,11 @@ def _as_channels(first: Scan, arrays: list[Any], settings: list[dict[str, Any]])
     channels = tuple(
         Channel(colour=colour_of(*np.rint(255 * each["colormap"]["colors"][-1][:3]))) for each in settings
     )
-    return replace(
+    return revised(
         first,
-        _pixels=da.stack([Scan(array, axes=first.axes).data for array in arrays], axis=-3),
+        pixels=da.stack([Scan(array, axes=first.axes).data for array in arrays], axis=-3),
         axes=first.axes.replace("Y", "CY"),
-        _details=replace(first._details, channels=channels),
+        details=replace(details_of(first), channels=channels),
     )
 
 

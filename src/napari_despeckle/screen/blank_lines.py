@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .finder import Grey
+from .splitter import MaskedPlane
 
 #: Such a row is no gap if this share of the other pixels has its value too, as in a dark field of photons.
 _COMMON = 0.25
 
 
-def without_blank_lines(grey: Grey) -> Grey:
+def without_blank_lines(grey: MaskedPlane) -> MaskedPlane:
     values = grey.values
     varied = (values != values[:, :1]).any(axis=1)
     # Such rows along the frame's edges are padding.

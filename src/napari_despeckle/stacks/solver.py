@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arrays import Array, Mask
+from ..analysis.measuring import Measured
 from ..instruments import INSTRUMENTS
 from ..methods import Method, Outcome, Problem
-from ..methods.measuring import Measured
 from ..methods.resolution import at_resolution
 from ..network import WEIGHTS
 from ..noise import MODELS, Noise
@@ -24,7 +24,7 @@ from .averaging import Averager
 from .in_depth import InDepth
 from .in_time import InTime
 from .recording import LEAST_SHARE
-from .validation import Validated
+from .validation import RecordingModel
 
 #: Slices that lie more pixels than this apart do not help one another.
 _FURTHEST_SLICE = 8
@@ -34,7 +34,7 @@ _ALL_BUT_CERTAIN = 0.8
 #: From a picture's index to its average with its neighbours, and the factor by which its noise fell.
 Average = Callable[[int], tuple[Array, Array]]
 #: For a picture's index: each model that covers it, its index there, and that model's share.
-Covering = Callable[[int], Sequence[tuple[Validated, int, float]]]
+Covering = Callable[[int], Sequence[tuple[RecordingModel, int, float]]]
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Solver:
     @property
     def _may_resample(self) -> bool:
         options = self.options
-        return options.needs_noise() and not options.counts_pixels() and not getattr(options, "path", False)
+        return options.needs_noise() and not options.counts_pixels() and not options.records_path()
 
     def outcomes(
         self,
@@ -90,7 +90,7 @@ class Solver:
         problems = [self._problem(*picture, window, runner) for picture in pictures]
         return self._in_turn(problems, wanted, InTime if self.in_time else None, runner, covering)
 
-    def modelled(self, frames: Array, masks: Array, runner: Runner) -> Validated | None:
+    def modelled(self, frames: Array, masks: Array, runner: Runner) -> RecordingModel | None:
         """From many whole frames, which are used up."""
         window = Window((0, 0), frames.shape[1:], frames.shape[1:])
         whole = replace(self, strength=max(self.strength, 1))
@@ -110,7 +110,7 @@ class Solver:
 
         name = self.measured.recognition.name
         coherent = name in INSTRUMENTS and INSTRUMENTS[name].coherent
-        return Validated.of(frames, masks, self.noise, despeckle, by_neighbours, coherent, runner)
+        return RecordingModel.of(frames, masks, self.noise, despeckle, by_neighbours, coherent, runner)
 
     def _problem(
         self, values: Array, inside: Mask, window: Window, runner: Runner, usual_noise: bool = False
@@ -226,7 +226,9 @@ def _are_neighbours(volume: Problem) -> bool:
     return volume.spacing[0] <= _FURTHEST_SLICE * max(volume.spacing[1:])
 
 
-def _by_the_models(problem: Problem, models: Sequence[tuple[Validated, int, float]]) -> tuple[Array, Array]:
+def _by_the_models(
+    problem: Problem, models: Sequence[tuple[RecordingModel, int, float]]
+) -> tuple[Array, Array]:
     """The sum of their results, each times the trust in it; and the sum of those trusts."""
     total, trusted = (
         np.zeros((2, *problem.values.shape), np.float32) if models else np.zeros((2, 1), np.float32)

@@ -32,7 +32,7 @@ _DEPARTURES, _EVENT_WIDTHS = (4.4, 5.6), (1.2, 3.0)
 
 
 @dataclass(frozen=True)
-class Validated:
+class RecordingModel:
     recording: Recording
     noise: Noise
     #: From 0 to 1, where a frame without a shift lies.
@@ -48,7 +48,7 @@ class Validated:
         by_neighbours: ByNeighbours,
         coherent: bool,
         runner: Runner,
-    ) -> "Validated | None":
+    ) -> "RecordingModel | None":
         """`frames` are used up. None if the model is of too little use."""
         trials = np.unique(((np.arange(_TRIALS) + 0.5) * len(frames) / _TRIALS).astype(int))
         near = (at for at in range(len(frames)) if np.abs(trials - at).min() <= NEIGHBOURS)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from .._files import Protected, as_text, clear_abandoned, real
+from ..io.access import declared_by, details_of, pixels_of, revised
 from ..io.formats import require_room, type_to_write, write_parts
 from ..io.parts import Parts
 from ..io.pixel_size import parse_pixel_size
@@ -213,18 +214,18 @@ class _Run:
         """Returns the noise in words, and the warnings."""
         batch = self._batch
         scan = source.read(batch.recipe.stack)
-        image = scan._pixels
+        image = pixels_of(scan)
         dtype = type_to_write(
             output, scan, image.dtype if batch.keep_type and image.dtype.kind in "iuf" else None
         )
         clear_abandoned(output)
         require_room(output, scan, dtype)
-        plan = Plan(image, fitted(batch.recipe, scan), runner=runner, declared=scan._declared)
+        plan = Plan(image, fitted(batch.recipe, scan), runner=runner, declared=declared_by(scan))
         report, replayed = (
             Report(plan, image.dtype),
             fingerprints.of_settings(plan.recipe, source, batch.keep_type),
         )
-        result = replace(scan, _origin={"recipe": to_dict(plan.recipe), **origin, "replayed": replayed})
+        result = revised(scan, origin={"recipe": to_dict(plan.recipe), **origin, "replayed": replayed})
         with closing(
             stream_on(batch.client, plan, image, runner) if batch.client else plan.stream(image, runner)
         ) as stream:
@@ -236,4 +237,8 @@ class _Run:
 
             cautions = write_parts(output, result, parts(), dtype, batch.overwrite)
         noise = plan.analysis.noise
-        return f"{noise}." if noise and noise.sigma else "", (*scan._details.notes, *report.alerts, *cautions)
+        return f"{noise}." if noise and noise.sigma else "", (
+            *details_of(scan).notes,
+            *report.alerts,
+            *cautions,
+        )

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, box_shape, relative_box
 from ..methods import find_method
 from ..metrics.excess import Judge
 from ..noise.residual import TOO_MUCH
 from ..pipeline.analysis import Analysis
-from ..pipeline.geometry.tiling import extent, within
 from ..pipeline.held_out import Gain, held_out_gain
 from ..pipeline.plan import Plan
 from ..pipeline.recipes.recipe import Recipe
@@ -237,6 +236,6 @@ def _excess(judge: Judge, frame: Frame, picture: Array) -> float:
     if picture.shape[-1] != frame.layout.channels:
         picture = grey(picture)[..., None].repeat(frame.layout.channels, axis=-1)
     whole = with_all_channels(frame.box, judge.plan.layout)
-    result = np.full(extent(whole), np.nan, np.float32)
-    result[within(frame.box, whole)] = frame.layout.block_of(picture, extent(frame.box))
+    result = np.full(box_shape(whole), np.nan, np.float32)
+    result[relative_box(frame.box, whole)] = frame.layout.block_of(picture, box_shape(frame.box))
     return judge.figure(result, whole)

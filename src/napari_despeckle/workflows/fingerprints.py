@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ..io.access import provenance_of
 from ..io.formats import read_group
 from ..io.pixel_size import parse_pixel_size
 from ..pipeline.recipes.file import to_dict
@@ -51,7 +52,7 @@ def of_settings(recipe: Recipe, source: Source, keep_type: bool) -> str:
 def origin_of(output: Path) -> dict[str, Any] | None:
     """A file's recipe and fingerprints, or None if it cannot be read."""
     try:
-        return read_group((output,), streaming=True)._origin
+        return provenance_of(read_group((output,), streaming=True))
     except ValueError:
         return None
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays import Array, Box, Sliceable
+from .._arrays import Array, Box, Sliceable, as_float32, relative_box
+from ..analysis.layout import Layout
 from ..io import Scan, read
+from ..io.access import details_of, paths_of, pixels_of, revised, steps_of
 from ..io.pixel_size import with_pixel_size, with_typed_size
 from ..pipeline.geometry.axes import fitted
-from ..pipeline.geometry.layout import Layout, as_float32
-from ..pipeline.geometry.tiling import within
 from ..pipeline.plan import Plan
 from ..pipeline.recipes.recipe import Recipe
 from ..screen.declared import Declared
@@ -32,14 +32,14 @@ def picture_in(image: Sliceable, layout: Layout, box: Box) -> Array:
 
 def layout_of(scan: Scan) -> Layout:
     axes = fitted(Recipe(), scan)
-    return Layout.of(scan._pixels.shape, axes.channel_axis, "frames", axes.axis_order)
+    return Layout.of(pixels_of(scan).shape, axes.channel_axis, "frames", axes.axis_order)
 
 
 def scan_like(scan: Scan, path: Path) -> Scan:
     """That of another file, which must have the scan's shape."""
-    other, shape = read(path), tuple(scan._pixels.shape)
-    if (its := tuple(other._pixels.shape)) != shape:
-        raise ValueError(f"{path} has the shape {its}, but {scan._paths[0]} has {shape}")
+    other, shape = read(path), tuple(pixels_of(scan).shape)
+    if (its := tuple(pixels_of(other).shape)) != shape:
+        raise ValueError(f"{path} has the shape {its}, but {paths_of(scan)[0]} has {shape}")
     return other
 
 
@@ -50,16 +50,17 @@ def read_with_results(
     source = with_typed_size(read(path, series=series, axes=axes), pixel_size)
     others = [scan_like(source, result) for result in results]
     for other in others:
-        if pixel_size or not {"Y", "X"} <= other._steps.keys():
+        if pixel_size or not {"Y", "X"} <= steps_of(other).keys():
             continue
-        size = [other._steps[axis] for axis in "YX"]
+        size = [steps_of(other)[axis] for axis in "YX"]
         if not source.spacing:
-            source = replace(
-                with_pixel_size(source, size), _details=replace(source._details, unit=other._details.unit)
+            source = revised(
+                with_pixel_size(source, size),
+                details=replace(details_of(source), unit=details_of(other).unit),
             )
-        elif not np.allclose([source._steps.get(axis, 0) for axis in "YX"], size, rtol=1e-3, atol=0):
+        elif not np.allclose([steps_of(source).get(axis, 0) for axis in "YX"], size, rtol=1e-3, atol=0):
             warnings.warn(
-                f"{other._paths[0]} has another pixel size than {path}, and it is not used; "
+                f"{paths_of(other)[0]} has another pixel size than {path}, and it is not used; "
                 "state the right one with --pixel-size",
                 UserWarning,
                 stacklevel=2,
@@ -89,4 +90,5 @@ class Frame:
     def despeckled(self, plan: Plan, runner: Runner) -> Array:
         """What the whole run gives here."""
         whole = with_all_channels(self.box, plan.layout)
-        return picture_in(plan.result_in(self.image, whole, runner), self.layout, within(self.box, whole))
+        result = plan.result_in(self.image, whole, runner)
+        return picture_in(result, self.layout, relative_box(self.box, whole))

@@ -11,8 +11,9 @@ from scipy import ndimage
 
 from .. import metrics
 from .._arrays import Array, Box
+from ..analysis.layout import Layout
 from ..io import Scan
-from ..pipeline.geometry.layout import Layout
+from ..io.access import declared_by, details_of, paths_of, sizes_of, steps_of
 from ..solvers.engine.runner import Runner
 from .frames import grey, layout_of
 from .sheets import write_sheet
@@ -59,19 +60,19 @@ class Frames:
 
     @classmethod
     def of(cls, scan: Scan) -> "Frames":
-        layout, steps = layout_of(scan), scan._steps
+        layout, steps = layout_of(scan), steps_of(scan)
         if len(layout.spatial) < 2:
             raise ValueError(
-                f"{scan._paths[0] if scan._paths else 'the source'} holds a signal, and no picture"
+                f"{paths_of(scan)[0] if paths_of(scan) else 'the source'} holds a signal, and no picture"
             )
         channel = layout.channel
-        if channel is not None and scan.axes[channel] == "S" and not scan._declared.bands:
+        if channel is not None and scan.axes[channel] == "S" and not declared_by(scan).bands:
             channel = scan.axes.index("C") if "C" in scan.axes else None
         elif channel is not None:
             layout = replace(layout, leading=(*layout.leading, channel), channel=None)
         time = scan.axes.index("T") if "T" in scan.axes else None
         pixel_mm2 = steps.get("Y", math.nan) * steps.get("X", math.nan)
-        return cls(layout, time, channel, frame_times(scan), pixel_mm2, scan._declared.no_data)
+        return cls(layout, time, channel, frame_times(scan), pixel_mm2, declared_by(scan).no_data)
 
     def place_of(self, box: Box) -> tuple[int, int, int]:
         """A frame's number, slice and channel. Without a time axis, the slices are the frames."""
@@ -88,9 +89,9 @@ class Frames:
 
 def frame_times(scan: Scan) -> list[float] | None:
     """The seconds since the first frame, if they are known."""
-    if "T" not in scan._steps:
+    if "T" not in steps_of(scan):
         return None
-    times = scan._details.times or [frame * scan._steps["T"] for frame in range(scan._sizes["T"])]
+    times = details_of(scan).times or [frame * steps_of(scan)["T"] for frame in range(sizes_of(scan)["T"])]
     return [time - times[0] for time in times]
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from .._arrays import Array
 from ..io import Scan
+from ..io.access import details_of, steps_of
 from ..io.calibration import LENGTHS
 from ..io.rois import Roi
 from ..metrics.profiles import Profile, along
@@ -23,9 +24,9 @@ class Line:
 
     @classmethod
     def on(cls, scan: Scan, roi: Roi) -> "Line":
-        if "Y" not in (steps := scan._steps):
+        if "Y" not in (steps := steps_of(scan)):
             return cls(roi)
-        unit = scan._details.unit
+        unit = details_of(scan).unit
         return cls(roi, (steps["Y"] / LENGTHS[unit], steps["X"] / LENGTHS[unit]), unit)
 
     def profile(self, picture: Array) -> Profile:

@@ -2,17 +2,16 @@
 
 import os
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._arrays import Sliceable
+from .._arrays import Sliceable, as_image
 from .._files import as_text
 from ..io import Scan
+from ..io.access import paths_of, pixels_of, provenance_of, revised
 from ..io.formats import read_group, write_parts
 from ..io.parts import parts_of
 from ..io.table import format_of
-from ..pipeline.geometry.layout import as_image
 from ..pipeline.recipes.file import from_dict, read_recipe, to_dict
 from ..pipeline.recipes.recipe import Recipe
 
@@ -62,17 +61,17 @@ def write(
     (0.2, 0.1)
     """
     if isinstance(data, Scan):
-        like, data = like or data, data._pixels
+        like, data = like or data, pixels_of(data)
     data = as_image(data)
     if not isinstance(like, Scan | None) or not isinstance(recipe, Recipe | None):
         raise TypeError(
             "like must be a Scan, as read returns, and recipe a Recipe, as in restore(...).recipe"
         )
     scan = like or Scan(data)
-    if tuple(scan._pixels.shape) != tuple(data.shape):
-        shapes = f"data has the shape {tuple(data.shape)} and like has {tuple(scan._pixels.shape)}"
+    if tuple(pixels_of(scan).shape) != tuple(data.shape):
+        shapes = f"data has the shape {tuple(data.shape)} and like has {tuple(pixels_of(scan).shape)}"
         raise ValueError(f"{shapes}; describe other shapes with Scan(data, axes=..., spacing=...)")
-    scan = replace(scan, _origin={"recipe": to_dict(recipe)} if recipe else {})
+    scan = revised(scan, origin={"recipe": to_dict(recipe)} if recipe else {})
     for caution in write_parts(Path(path).expanduser(), scan, parts_of(data), dtype, overwrite):
         warnings.warn(as_text(f"{path}: {caution}"), UserWarning, stacklevel=2)
 
@@ -101,6 +100,6 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
 def recipe_in(result: Scan) -> Recipe | None:
     """That which a file carries."""
     try:
-        return from_dict(stored) if (stored := result._origin.get("recipe")) else None
+        return from_dict(stored) if (stored := provenance_of(result).get("recipe")) else None
     except ValueError as error:
-        raise ValueError(f"{result._paths[0]}: {error}") from None
+        raise ValueError(f"{paths_of(result)[0]}: {error}") from None

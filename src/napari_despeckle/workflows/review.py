@@ -3,17 +3,17 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from .._arrays import Array, Box
+from ..analysis.layout import Layout, is_large
 from ..io import Scan
+from ..io.access import declared_by, pixels_of, revised
 from ..io.formats import read_group
 from ..pipeline.geometry.axes import fitted
-from ..pipeline.geometry.layout import Layout
-from ..pipeline.geometry.tiling import is_large
 from ..pipeline.recipes.recipe import Recipe
 from ..solvers.engine.runner import ALONE, Runner
 from .area import scan_area
@@ -72,17 +72,20 @@ def write_review(path: Path, scans: Sequence[Reviewed], runner: Runner = ALONE) 
 def _thumbnails(scan: Reviewed) -> _Shown:
     source = read_group(scan.paths, scan.series, streaming=True, axes=scan.axes)
     result = read_group((scan.output,), streaming=True)
-    if result._pixels.shape == source._pixels.shape:  # not every format keeps the axes' names
-        result = replace(source, _pixels=result._pixels)
+    if pixels_of(result).shape == pixels_of(source).shape:  # not every format keeps the axes' names
+        result = revised(source, pixels=pixels_of(result))
     (layout, box), (its_layout, its_box) = _middle(source), _middle(result)
-    before, after = picture_in(source._pixels, layout, box), picture_in(result._pixels, its_layout, its_box)
+    before, after = (
+        picture_in(pixels_of(source), layout, box),
+        picture_in(pixels_of(result), its_layout, its_box),
+    )
     channels = before.shape[-1]
-    if "S" not in source.axes or source._declared.bands:
+    if "S" not in source.axes or declared_by(source).bands:
         before, after = before[..., :1], after[..., :1]
     if before.shape[:2] != after.shape[:2]:
         raise ValueError("the result has another shape than the scan")
     # Found afresh, since a batch that was told to despeckle everything has burned-in names too.
-    area = scan_area(source._pixels, fitted(Recipe(), source), source._declared, box, ALONE)
+    area = scan_area(pixels_of(source), fitted(Recipe(), source), declared_by(source), box, ALONE)
     inside = picture_in(area, layout, ())[..., 0] > 0
     if not inside.any():
         raise ValueError("no scan area was found")

@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 import napari_despeckle as nd
+from napari_despeckle.analysis.measuring import Measured
 from napari_despeckle.methods import METHODS
-from napari_despeckle.methods.measuring import Measured
 from napari_despeckle.noise.stabiliser import Brightness
 from napari_despeckle.plugin.panels.findings import noise_in_words
 from napari_despeckle.plugin.widgets.menus import grouped

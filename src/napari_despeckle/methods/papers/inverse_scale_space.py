@@ -82,6 +82,9 @@ class InverseOptions(Steered, _Fidelity):
     def follows_a_sample(self) -> bool:
         return not self.path
 
+    def records_path(self) -> bool:
+        return self.path
+
 
 @method("inverse_scale_space", "Inverse scale space", InverseOptions, CITATION)
 def inverse_scale_space(problem: Problem, options: InverseOptions) -> Outcome:

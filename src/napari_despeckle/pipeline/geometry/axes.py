@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ...io import Scan
+from ...io.access import proportions_of
 from ..recipes.recipe import Recipe
 
 
@@ -43,5 +44,5 @@ def fitted(recipe: Recipe, scan: Scan) -> Recipe:
     ndim, channel = len(scan.axes), scan.channel_axis
     if channel is None and (stated := recipe.channel_axis) is not None and 2 < ndim > stated >= -ndim:
         channel = stated if scan.axes[stated] == "Q" else None
-    steps = tuple(scan._proportions.get(axis, 0.0) * (axis != "T") for axis in scan.axes)
+    steps = tuple(proportions_of(scan).get(axis, 0.0) * (axis != "T") for axis in scan.axes)
     return Axes(scan.axes, steps, None if channel is None else channel % ndim).fitted(recipe)

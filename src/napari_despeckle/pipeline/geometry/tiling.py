@@ -5,24 +5,18 @@ import itertools
 import math
 from dataclasses import dataclass
 
-from ..._arrays import Box
+from ..._arrays import Box, relative_box
+from ...analysis.layout import Layout, is_large
 from ...solvers.patches.shrinkage import CELL
 from ...stacks import NEIGHBOURS
-from .layout import Layout
 from .windows import Stretch, spans
 
-#: Frames with more pixels than this are analysed in samples, and done in tiles.
-LARGE = 2048 * 2048
 _TILE = {2: (1024, 1024), 3: (64, 256, 256)}
 _HALO_IN_DEPTH = 16
 _FRAMES_IN_TIME = 4
 #: Preparing a piece takes as long as solving a small frame, so it gets several while enough pieces remain.
 _VALUES_A_PIECE, _FEWEST_PIECES = 2**17, 16
 _LEAST_MODELLED_SIDE = 16
-
-
-def is_large(layout: Layout) -> bool:
-    return math.prod(layout.frame) > LARGE * (1 if len(layout.frame) == 2 else 4)
 
 
 @dataclass(frozen=True)
@@ -36,16 +30,7 @@ class Piece:
 
     @property
     def core(self) -> Box:
-        return within(self.inner, self.outer)
-
-
-def within(inner: Box, outer: Box) -> Box:
-    """`inner`, counted from the corner of `outer`."""
-    return tuple(slice(i.start - o.start, i.stop - o.start) for i, o in zip(inner, outer, strict=True))
-
-
-def extent(box: Box) -> tuple[int, ...]:
-    return tuple(span.stop - span.start for span in box)
+        return relative_box(self.inner, self.outer)
 
 
 class Tiling:

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from ...analysis.measuring import ShareFound
 from ...legacy import auto_1
 from ...legacy.revision_1 import Revision1
 from ...legacy.revision_2 import Revision2
-from ...methods.measuring import ShareFound
 from ...stacks.solver import Solver
 from .recipe import REVISION, Recipe
 

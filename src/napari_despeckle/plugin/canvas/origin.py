@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...io import Scan
+from ...io.access import declared_by, pixels_of
 from ...io.formats import read_group
 from ...io.label import KEY
 from ...io.table import FORMATS, format_of
@@ -30,7 +31,7 @@ def scan_in(path: Path) -> Scan | None:
         return None
 
 
-def declared_by(layer: Any, shape: tuple[int, ...]) -> Declared:
+def declared_in_file(layer: Any, shape: tuple[int, ...]) -> Declared:
     if KEY in layer.metadata or not layer.source.path or not (path := Path(layer.source.path)).is_file():
         return declared_of(layer)
     return _declared_in(path, path.stat().st_mtime_ns, shape)
@@ -39,4 +40,4 @@ def declared_by(layer: Any, shape: tuple[int, ...]) -> Declared:
 @lru_cache(maxsize=64)
 def _declared_in(path: Path, modified: int, shape: tuple[int, ...]) -> Declared:
     scan = scan_in(path) if format_of(path) in _DECLARING else None
-    return scan._declared if scan and tuple(scan._pixels.shape) == shape else NOTHING_DECLARED
+    return declared_by(scan) if scan and tuple(pixels_of(scan).shape) == shape else NOTHING_DECLARED

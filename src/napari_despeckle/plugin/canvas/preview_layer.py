@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from ..._arrays import Array
-from ...pipeline.geometry.tiling import extent
+from ..._arrays import Array, box_shape
 from .before_after import BeforeAfter, Pair
 from .layers import add_image
 from .view import TRANSFORM, View
@@ -24,7 +23,7 @@ class PreviewLayer:
     def show(self, source: Any, part: View, values: Array) -> None:
         """`values` are those of the source in the box of `part`."""
         box, kind = part.through_all_frames(), (source, source.ndim, source.units)
-        settings = part.layer(np.broadcast_to(values, extent(box)), "preview", box, role="preview")
+        settings = part.layer(np.broadcast_to(values, box_shape(box)), "preview", box, role="preview")
         if kind != self._kind:
             self.remove()
         if self.layer is None:
@@ -34,7 +33,7 @@ class PreviewLayer:
         for name in (*TRANSFORM, "contrast_limits"):
             if not np.array_equal(getattr(self.layer, name), settings[name]):
                 setattr(self.layer, name, settings[name])
-        if (values.shape, extent(box)) == (self._pixels.shape, self.layer.data.shape):
+        if (values.shape, box_shape(box)) == (self._pixels.shape, self.layer.data.shape):
             # New data would make napari work out every layer's extent and every slider again.
             self._pixels[...] = values
             self.layer.refresh(extent=False, thumbnail=False)

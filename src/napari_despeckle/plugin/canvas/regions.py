@@ -7,9 +7,8 @@ import numpy as np
 from napari.layers import Labels, Shapes
 from scipy import ndimage
 
-from ..._arrays import Array, Sliceable
+from ..._arrays import Array, Sliceable, as_float32
 from ...io.rois import Roi, require_fit
-from ...pipeline.geometry.layout import as_float32
 from ...workflows.figures import Regions
 from ...workflows.frames import picture_in
 from ...workflows.profiles import Line

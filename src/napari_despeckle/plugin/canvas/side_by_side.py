@@ -8,9 +8,8 @@ import numpy as np
 from napari.experimental import link_layers, unlink_layers
 from qtpy.QtCore import QTimer
 
-from ..._arrays import Array
+from ..._arrays import Array, box_shape
 from ...io.label import KEY
-from ...pipeline.geometry.tiling import extent
 from ...pipeline.recipes.file import to_dict
 from ...workflows.comparison import Comparison
 from ...workflows.report import display_range
@@ -148,7 +147,7 @@ class SideBySide:
 def _settings(view: View, picture: Array, name: str, recipe: Any) -> dict[str, Any]:
     """The picture stands in for every frame, so that it stays until the next frame's is ready."""
     rgb, box = picture.shape[-1] in (3, 4), view.through_all_frames()
-    sizes = [extent(each)[: len(view.order)] + picture.shape[-1:] * rgb for each in (view.box, box)]
+    sizes = [box_shape(each)[: len(view.order)] + picture.shape[-1:] * rgb for each in (view.box, box)]
     data = np.broadcast_to(picture.reshape(sizes[0]), sizes[1])
     settings: dict[str, Any] = view.layer(data, name, box, role="compared") | {
         "rgb": rgb,

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from napari.utils.transforms import CompositeAffine
 
-from ..._arrays import Array, Box, Sliceable
+from ..._arrays import Array, Box, Sliceable, as_image, box_shape
+from ...analysis.layout import Layout
 from ...io import Scan
+from ...io.access import revised
 from ...io.label import KEY
 from ...pipeline.geometry.axes import Axes
-from ...pipeline.geometry.layout import Layout, as_image
-from ...pipeline.geometry.tiling import extent
 from ...pipeline.recipes.recipe import Recipe
 from ...screen.declared import Declared
 from ...workflows.frames import Frame
 from ..reader import AXIS_LABELS, METADATA_VERSION, scan_with, with_levels
-from .origin import declared_by, origin_of
+from .origin import declared_in_file, origin_of
 
 TRANSFORM = ("scale", "translate", "rotate", "shear", "affine")
 _PLACEMENT = (*TRANSFORM, "axis_labels", "units")
@@ -80,6 +80,11 @@ class View:
     #: The unit of the world along the columns, in short.
     unit: str
 
+    @property
+    def bare_scan(self) -> Scan:
+        """Return the layer's pixels, with what its file declares about them, but without its axes."""
+        return revised(Scan(self.image), declared=self.declared)
+
     @classmethod
     def of(cls, viewer: Any, layer: Any) -> "View":
         if layer is None:
@@ -108,7 +113,7 @@ class View:
             point,
             settings,
             origin_of(layer),
-            declared_by(layer, tuple(image.shape)),
+            declared_in_file(layer, tuple(image.shape)),
             f"{unit:~}",
         )
         declared = replace(
@@ -139,7 +144,7 @@ class View:
 
     def frame_name(self, box: Box) -> str:
         """Where a box lies along the other axes, if there are any."""
-        single = [axis for axis in self.order[:-2] if extent(box)[axis] == 1]
+        single = [axis for axis in self.order[:-2] if box_shape(box)[axis] == 1]
         if len(self.order) == 3 and single and not self.is_rolled:
             return f"frame {box[0].start}"
         return ", ".join(f"{self.axis_name(axis)} {box[axis].start}" for axis in single)
@@ -163,7 +168,7 @@ class View:
     @property
     def shape(self) -> tuple[int, ...]:
         """Rows and columns in the box."""
-        return extent(self.layout.part(self.box))
+        return box_shape(self.layout.part(self.box))
 
     @property
     def is_whole(self) -> bool:
@@ -306,7 +311,7 @@ class View:
 
     def metadata(self, box: Box | None, **entries: Any) -> dict[str, Any]:
         """For a layer that is made from this box of it."""
-        whole = box is None or extent(self.layout.part(box)) == self.layout.frame
+        whole = box is None or box_shape(self.layout.part(box)) == self.layout.frame
         declared = replace(self.declared, regions=self.declared.regions * whole, despeckled=False)
         source = {"source": self.name, "dtype": np.dtype(self.image.dtype).name, "declared": asdict(declared)}
         return {KEY: {"format_version": METADATA_VERSION, **source, **self.origin, **entries}}

@@ -10,9 +10,9 @@ import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Shapes
 
+from ...analysis.layout import is_large
 from ...io.rois import distinct
 from ...methods import METHODS
-from ...pipeline.geometry.tiling import is_large
 from ...workflows.comparison import Comparison, combinations, title_of
 from ...workflows.report import write_csv, write_html, write_profile_csv
 from ..canvas.regions import Drawing, Overlay, is_drawing

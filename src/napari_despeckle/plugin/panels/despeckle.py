@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
-from ..._arrays import Array, Box
+from ..._arrays import Array, Box, box_shape
+from ...analysis.layout import Layout
 from ...io.label import KEY
 from ...methods import METHODS, Method
-from ...pipeline.geometry.layout import Layout
-from ...pipeline.geometry.tiling import extent
 from ...pipeline.plan import Plan
 from ...pipeline.recipes.recipe import Recipe
 from ...pipeline.recipes.revisions import route_of
@@ -164,7 +163,7 @@ class DespecklePanel(Panel):
 
     def run(self) -> None:
         layers, residual, asked = self.sources(), self.residual.value, self._requests()
-        values = 2 * sum(math.prod(extent(box) if box else view.image.shape) for view, _, box in asked)
+        values = 2 * sum(math.prod(box_shape(box) if box else view.image.shape) for view, _, box in asked)
         self.into_file_button.visible = bool(jobs.shortage(values))
         way_out = "press Run into a file, or look at single frames with Live preview"
         jobs.require_memory("the result and the residual", values, way_out)

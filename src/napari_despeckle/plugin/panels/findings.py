@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...methods.measuring import Measured
+from ...analysis.measuring import Measured
 from ...noise import Noise
 from ...noise.model import CAVEATS, deviation_at, grain_along
 from ...pipeline.plan import Plan
@@ -32,7 +32,7 @@ def findings_of(plan: Plan, view: View) -> Findings:
             words.append(f"{title}{part.measured.recognition}. {noise_in_words(noise, part.measured, sizes)}")
             place = " It has rows {}, columns {}.".format(*map(_span, part.pane)) if part.pane else ""
             figures.append(f"{title}{noise}.{place}")
-    if (area := analysis.finder.area) is not None and (share := area.mean()) < 0.99:
+    if (area := analysis.splitter.area) is not None and (share := area.mean()) < 0.99:
         figures.append(f"The scan fills {share:.0%} of the frame.")
     return Findings("\n".join(words), "\n".join(figures))
 

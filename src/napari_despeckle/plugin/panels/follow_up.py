@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
+from ...analysis.layout import Layout
 from ...pipeline.aligning import aligned, shifts_of
-from ...pipeline.geometry.layout import Layout
 from ...pipeline.held_out import held_out_gain
 from ...pipeline.plan import Plan
 from ...solvers.engine.runner import Runner

@@ -9,14 +9,14 @@ import numpy as np
 import psutil
 from napari.utils import Colormap
 
-from ..._arrays import Array, Box, Sliceable
+from ..._arrays import Array, Box, Sliceable, box_shape
+from ...analysis.layout import Layout
+from ...io.access import revised
 from ...io.formats import read_group, require_room, write_parts
 from ...io.parts import Parts
 from ...metrics.excess import Judge
 from ...noise import Noise
 from ...pipeline.api import restore
-from ...pipeline.geometry.layout import Layout
-from ...pipeline.geometry.tiling import extent
 from ...pipeline.plan import Plan
 from ...pipeline.recipes.file import to_dict
 from ...pipeline.recipes.recipe import Recipe
@@ -108,7 +108,7 @@ def despeckle_layer(
 ) -> Finished:
     """All of the layer, or only `box`, at full resolution."""
     run = _Run(view, recipe, residual_kind, runner)
-    result, residual = (np.empty(extent(box) if box else view.image.shape, np.float32) for _ in range(2))
+    result, residual = (np.empty(box_shape(box) if box else view.image.shape, np.float32) for _ in range(2))
     for place, values, removed in run.pieces(box):
         result[place], residual[place] = values, removed
     return _finished(view, run, box, result, residual)
@@ -124,7 +124,7 @@ def despeckle_into_file(
     require_room(target.path, scan, np.dtype(np.float32))
     run = _Run(view, recipe, residual_kind, runner)
     parts: Parts = ((place, values) for place, values, _ in run.pieces(None))
-    scan = replace(scan, _origin={"recipe": to_dict(run.plan.recipe)})
+    scan = revised(scan, origin={"recipe": to_dict(run.plan.recipe)})
     write_parts(target.path, scan, parts, np.float32, target.may_overwrite)
     result = da.asarray(read_group((target.path,), streaming=True).data)
     source = (
@@ -156,7 +156,7 @@ def _path_layer(view: View, path: Array, name: str, box: Box, metadata: dict[str
     """The path gets an axis of its own, before the layer's."""
     grey = replace(view, rgb=False)
     layer = grey.layer(
-        path.reshape(len(path), *extent(box)[: len(view.order)]), name, box, role="path", **metadata
+        path.reshape(len(path), *box_shape(box)[: len(view.order)]), name, box, role="path", **metadata
     )
     affine = np.eye(len(view.order) + 2)
     affine[1:, 1:] = as_one_matrix({name: layer.pop(name) for name in TRANSFORM})

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array, Box
+from ...io.access import details_of
 from ...solvers.engine.runner import Runner
 from ...workflows.frames import picture_in
 from ...workflows.measuring import Frames, Picture, Pixels, Row, frame_times, labelled, measure
@@ -45,7 +46,7 @@ def _times_of(view: View, axis: int) -> Sequence[float] | None:
     seconds = abs(step.m_as("s"))
     # A layer's scale cannot hold uneven times. They count unless it has been given another rate.
     scan = scan_in(Path(paths[0])) if (paths := view.origin["paths"]) else None
-    if scan and len(scan._details.times) == count and math.isclose(seconds, scan.frame_time or 0):
+    if scan and len(details_of(scan).times) == count and math.isclose(seconds, scan.frame_time or 0):
         return frame_times(scan)
     return [frame * seconds for frame in range(count)]
 

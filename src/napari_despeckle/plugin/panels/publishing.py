@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QApplication
 
 from ..._arrays import Array
 from ...io import Scan
+from ...io.access import revised
 from ...io.label import KEY
 from ...io.rois import Roi
 from ...pipeline.recipes.file import from_dict
@@ -57,9 +58,8 @@ def _still(subject: Subject) -> dict[str, Any]:
         source,
         axes="YXS"[: source.ndim],
         spacing=sizes if sizes[1:] else None,
-        _declared=declared,
-        _paths=tuple(map(Path, view.origin["paths"])),
     )
+    scan = revised(scan, declared=declared, paths=tuple(map(Path, view.origin["paths"])))
     return {"source": scan, "results": dict(zip(subject.results, results, strict=True))}
 
 

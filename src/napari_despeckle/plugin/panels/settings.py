@@ -8,11 +8,12 @@ import numpy as np
 from napari.layers import Labels
 from psygnal import Signal
 
+from ...analysis.layout import Layout
 from ...io import Scan
+from ...io.access import revised
 from ...methods import METHODS, Method
 from ...noise import MODELS, Noise
 from ...pipeline.api import estimate_noise
-from ...pipeline.geometry.layout import Layout
 from ...pipeline.recipes.recipe import VERSION, Recipe
 from ...workflows.frames import picture_in, with_all_channels
 from ..canvas.regions import Drawing, Overlay, is_drawing
@@ -197,5 +198,5 @@ def _noise_in(drawing: Drawing, view: View) -> Noise:
     axes = view.fitted(Recipe())
     layout = Layout.of(view.image.shape, axes.channel_axis, "frames", axes.axis_order)
     picture = picture_in(view.image, layout, with_all_channels(part.box, layout))
-    scan = Scan(picture, axes="YXC", _declared=replace(view.declared, regions=()))
+    scan = revised(Scan(picture, axes="YXC"), declared=replace(view.declared, regions=()))
     return estimate_noise(scan, region=region)

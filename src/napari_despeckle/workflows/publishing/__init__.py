@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from ..._arrays import Sliceable
+from ..._arrays import Sliceable, as_image
 from ..._files import as_text
 from ...io import Scan
+from ...io.access import paths_of
 from ...io.formats import refuse_to_replace
 from ...io.rois import Roi
-from ...pipeline.geometry.layout import as_image
 from ...solvers.engine.runner import running
 from .plate import Plate
 
@@ -83,7 +83,7 @@ def save_figure(
     if not (isinstance(results, Mapping) and results):
         raise ValueError('results must hold at least one array by its title, such as {"Auto": denoised}')
     scans = [each if isinstance(each, Scan) else Scan(as_image(each)) for each in (source, *results.values())]
-    refuse_to_replace(path, (file for scan in scans for file in scan._paths))
+    refuse_to_replace(path, (file for scan in scans for file in paths_of(scan)))
     with running(None, progress) as runner:
         plate = Plate.of(
             scans, ["Source", *results], regions, (frame, channel), crop, limits, runner.quiet(0)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from ..._arrays import Array
 from ..._files import whole_file
+from ...io.access import steps_of
 from ...io.calibration import positive
 from ...io.rois import COLOURS, Roi
 from ..frames import grey
@@ -77,7 +78,7 @@ def write_figure(
         shown, *removed = rows_of(plate, pictures, reach)
         for number, axes in enumerate(_row(page, plate, shown, list(plate.images), plate.limits)):
             outline(axes, plate.rois, named=not number)
-        scale_bar(axes, plate.scan._steps.get("X"))
+        scale_bar(axes, steps_of(plate.scan).get("X"))
         _insets(page, plate, shown)
         if reach:
             _row(page, plate, removed[0], [f"Source − {title}" for title in list(plate.images)[1:]], reach)
@@ -133,7 +134,7 @@ def _insets(page: _Page, plate: Plate, rgbs: list[Array]) -> None:
                 axes.set(xlim=(low[1], low[1] + size[1]), ylim=(low[0] + size[0], low[0]))
                 axes.spines[:].set(color=roi.colour, linewidth=1.2)
                 outline(axes, [roi], named=False)
-            scale_bar(axes, plate.scan._steps.get("X"))
+            scale_bar(axes, steps_of(plate.scan).get("X"))
         page.top += slope * width + _GAP
 
 

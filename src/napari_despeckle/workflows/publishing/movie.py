@@ -10,6 +10,7 @@ from PIL import Image
 
 from ..._arrays import Array
 from ...io import Scan
+from ...io.access import details_of, revised, steps_of
 from ...io.details import Details
 from ...io.formats import write_parts
 from ...io.parts import Parts
@@ -54,8 +55,8 @@ def write_movie(
             sheet.paste(marks, mask=marks)
             yield (slice(number, number + 1), *(slice(0, n) for n in shape[1:])), np.asarray(sheet)[None]
 
-    blank, details = np.broadcast_to(np.uint8(0), shape), Details(times=plate.scan._details.times)
-    movie = Scan(blank, axes="TYXS", frame_time=plate.scan.frame_time, _details=details)
+    blank, details = np.broadcast_to(np.uint8(0), shape), Details(times=details_of(plate.scan).times)
+    movie = revised(Scan(blank, axes="TYXS", frame_time=plate.scan.frame_time), details=details)
     return write_parts(path, movie, parts(), blank.dtype, overwrite)
 
 
@@ -92,6 +93,6 @@ def _marks(plate: Plate, titles: list[list[str]], size: Array) -> tuple[Image.Im
                 axes.set_title(title, color="white")
                 if not row:
                     outline(axes, plate.rois, named=not column)
-        scale_bar(canvas.figure.axes[count - 1], plate.scan._steps.get("X"))
+        scale_bar(canvas.figure.axes[count - 1], steps_of(plate.scan).get("X"))
         canvas.draw()
     return Image.fromarray(np.array(canvas.buffer_rgba())), corners

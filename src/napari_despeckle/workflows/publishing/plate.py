@@ -11,6 +11,7 @@ from skimage.morphology import convex_hull_image
 from ..._arrays import Array, Box, Mask, Sliceable
 from ..._files import as_text
 from ...io import Scan
+from ...io.access import declared_by, pixels_of, proportions_of
 from ...io.guards import check_memory
 from ...io.rois import COLOURS, Roi, distinct, require_fit
 from ...pipeline.geometry.axes import fitted
@@ -55,7 +56,7 @@ class Plate:
         """`place` is the frame and the channel."""
         scan, frames = scans[0], Frames.of(scans[0])
         layout = frames.layout
-        images = dict(zip(distinct(map(as_text, titles)), (each._pixels for each in scans), strict=True))
+        images = dict(zip(distinct(map(as_text, titles)), (pixels_of(each) for each in scans), strict=True))
         for title, image in images.items():
             if tuple(image.shape) != layout.shape:
                 raise ValueError(
@@ -72,17 +73,17 @@ class Plate:
             layout.box([each[axis].start for axis in layout.leading], part) for each in (box, *loop)
         )
         plate = cls(scan, images, frames, box, loop, shown[part], _placed(rois, part))
-        if limits is None and scan._pixels.dtype != np.uint8:
+        if limits is None and pixels_of(scan).dtype != np.uint8:
             sample = [box, *loop[:: math.ceil(len(loop) / 4)]]
             limits = display_range(
-                np.array([plate.picture(scan._pixels, each)[plate.shown] for each in sample])
+                np.array([plate.picture(pixels_of(scan), each)[plate.shown] for each in sample])
             )
         return replace(plate, limits=limits or plate.limits)
 
     @property
     def aspect(self) -> float:
         """A pixel's height over its width."""
-        return self.scan._proportions.get("Y", 1) / self.scan._proportions.get("X", 1)
+        return proportions_of(self.scan).get("Y", 1) / proportions_of(self.scan).get("X", 1)
 
     def picture(self, image: Sliceable, box: Box) -> Array:
         """Rows, columns and colours. NaN where nothing is shown."""
@@ -128,7 +129,7 @@ def _outline(scan: Scan, box: Box, runner: Runner) -> Mask:
     """Around the scan area, which itself leaves out the calipers and the Doppler colour that lie on it."""
     layout = layout_of(scan)
     area = scan_area(
-        scan._pixels, fitted(Recipe(), scan), scan._declared, with_all_channels(box, layout), runner
+        pixels_of(scan), fitted(Recipe(), scan), declared_by(scan), with_all_channels(box, layout), runner
     )
     if not (inside := picture_in(area, layout, ())[..., 0] > 0).any():
         raise ValueError(

@@ -6,42 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Array, Box, Sliceable
-from ...io.scan import has_lone_channel
-
-
-def as_image(image: Sliceable) -> Sliceable:
-    """`image` if it can be read in parts, else an array of it. It must hold numbers."""
-    if isinstance(image, np.ma.MaskedArray):
-        image = np.where(np.ma.getmaskarray(image), np.nan, image.data)
-    elif hasattr(image, "dims") and hasattr(image, "variable"):
-        image = image.data  # xarray
-    if isinstance(image, np.matrix) or not (
-        hasattr(image, "shape") and isinstance(getattr(image, "dtype", None), np.dtype)
-    ):
-        image = np.asarray(image)
-    if image.dtype.kind not in "biufc":
-        raise TypeError(
-            f"image must be an array of numbers, not of {image.dtype}; open a file with read(path).data"
-        )
-    if not len(image.shape) or not math.prod(image.shape):
-        raise ValueError(
-            f"image must have at least one axis and one pixel, but its shape is {tuple(image.shape)}"
-        )
-    return image
-
-
-def as_float32(values: Array) -> Array:
-    """A float32 copy; of the modulus, if the values are complex. A fill of the largest float stays one."""
-    try:
-        with np.errstate(over="raise"):
-            return (np.abs(values) if values.dtype.kind == "c" else values).astype(np.float32)
-    except FloatingPointError:
-        if values.dtype.kind == "f" and (fill := np.abs(values) == np.finfo(values.dtype).max).any():
-            return as_float32(np.where(fill, np.sign(values) * np.finfo(np.float32).max, values))
-        raise ValueError(
-            "image has values beyond float32's range of ±3e38; divide it by a constant first"
-        ) from None
+from .._arrays import Array, Box, Sliceable
+from ..io.scan import has_lone_channel
 
 
 @dataclass(frozen=True)
@@ -152,3 +118,10 @@ class Layout:
         spans = tuple(slice(None) if size == 1 else span for size, span in zip(mask.shape, box, strict=True))
         shape = [1 if axis == self.channel else span.stop - span.start for axis, span in enumerate(box)]
         return self.frames_of(np.broadcast_to(np.asarray(mask[spans], bool), shape))[..., 0]
+
+
+LARGE = 2048 * 2048
+
+
+def is_large(layout: Layout) -> bool:
+    return math.prod(layout.frame) > LARGE * (1 if len(layout.frame) == 2 else 4)

@@ -18,7 +18,7 @@ from .waves import wave_caution
 
 
 @dataclass(frozen=True)
-class Grey:
+class MaskedPlane:
     """One grey picture of a frame, and the part of it that is scan."""
 
     values: Array
@@ -32,7 +32,7 @@ class Grey:
 
 
 @dataclass(frozen=True)
-class Finder:
+class FrameSplitter:
     """What the frames of one scan share. A frame is float32, with its channels last."""
 
     #: None where the channels are separate pictures.
@@ -61,7 +61,7 @@ class Finder:
     @classmethod
     def of(
         cls, frames: list[Array], whole: bool, automatic: bool, declared: Declared, runner: Runner
-    ) -> "Finder":
+    ) -> "FrameSplitter":
         """From some frames, which are `whole` or else parts of large ones."""
         transparency, palette = _has_transparency(frames, declared), None
         panes = disjoint(declared_panes(declared.regions))
@@ -101,7 +101,7 @@ class Finder:
         padded = any(searching._patches(grey[data_box(grey)]) for grey in samples)
         return searching if padded else finder
 
-    def taken_apart(self, frame: Array, part: Box, given: Mask | None) -> list[Grey]:
+    def split(self, frame: Array, part: Box, given: Mask | None) -> list[MaskedPlane]:
         """`frame` is this `part` of a whole one. Without a palette, the values are views of it."""
         palette = self.palette and self.palette.within(part)
         pictures, strays = _pictures(frame, palette, self.transparency)
@@ -118,13 +118,13 @@ class Finder:
         greys = (self._grey(picture, allowed, value) for picture, value in zip(pictures, stuck, strict=True))
         return [replace(grey, palette=palette) for grey in greys]
 
-    def put_back(self, frame: Array, grey: Grey, result: Array) -> None:
+    def put_back(self, frame: Array, grey: MaskedPlane, result: Array) -> None:
         if grey.palette:
             grey.palette.repaint(frame, grey.values, result, grey.inside)
         else:
             np.copyto(grey.values, result, where=grey.inside)
 
-    def _grey(self, picture: Array, allowed: list[Mask], stuck: float | None) -> Grey:
+    def _grey(self, picture: Array, allowed: list[Mask], stuck: float | None) -> MaskedPlane:
         inside, values = np.ones(picture.shape, bool), picture
         low, top = float(values.min()), float(values.max())
         if not -LARGEST < low <= top < LARGEST:
@@ -138,10 +138,10 @@ class Finder:
             for plane in np.ndindex(picture.shape[:-2]):
                 self._leave_padding(values[plane], inside[plane])
         if self.screen or not len(hot := hot_pixels(values, low, top, stuck)):
-            return Grey(picture, inside)
+            return MaskedPlane(picture, inside)
         count = np.count_nonzero(inside.flat[hot])
         inside.flat[hot] = False
-        return Grey(picture, inside, int(count))
+        return MaskedPlane(picture, inside, int(count))
 
     def _leave_padding(self, values: Array, inside: Mask) -> None:
         if not self.screen:

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._arrays import Array, Box, Sliceable
-from .layout import Layout, as_float32
-from .tiling import is_large
+from .._arrays import Array, Box, Sliceable, as_float32
+from .layout import Layout, is_large
 
 _SAMPLE_FRAMES = 6
 #: The most that is read in search of data.

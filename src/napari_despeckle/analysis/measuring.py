@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from ..instruments.recognition import Recognition, Setting, recognise
+from ..methods.auto import denoised
 from ..noise import MODELS, Noise
 from ..noise.estimation.changes import at_the_usual_level
 from ..noise.estimation.depth import through_slices
@@ -14,7 +15,6 @@ from ..noise.estimation.residual import NO_SPECKLE, from_residual, in_region
 from ..noise.model import deviation_at, with_texture
 from ..noise.stabiliser import Brightness
 from ..solvers.engine.runner import ALONE, Runner
-from .auto import denoised
 
 #: A measured level is this close to the true one.
 _AGREEMENT = 0.08
@@ -24,7 +24,7 @@ ShareFound = Callable[[Sequence[Array], Sequence[Mask], Noise], float]
 
 
 @dataclass(frozen=True)
-class Question:
+class NoiseRequest:
     """What is known beforehand, and what is asked."""
 
     stated: Noise | None = None
@@ -43,7 +43,7 @@ class Question:
     def runs_a_network(self) -> bool:
         return self.needs_noise and not self.uniform and (self.learned or not self.stated)
 
-    def answers(self, other: "Question") -> bool:
+    def answers(self, other: "NoiseRequest") -> bool:
         enough = self.needs_noise >= other.needs_noise and self.runs_a_network >= other.runs_a_network
         return enough and replace(self, needs_noise=other.needs_noise, learned=other.learned) == other
 
@@ -62,7 +62,7 @@ class Measured:
 def measure(
     values: list[Array],
     masks: list[Mask],
-    question: Question,
+    question: NoiseRequest,
     setting: Setting,
     whole: bool,
     runner: Runner,
