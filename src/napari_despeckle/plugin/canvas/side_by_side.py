@@ -13,7 +13,6 @@ from ...io.label import KEY
 from ...pipeline.recipes.file import to_dict
 from ...workflows.comparison import Comparison
 from ...workflows.report import display_range
-from ..sparing import sparing_the_window
 from .before_after import BeforeAfter
 from .internals import canvas_widget
 from .layers import add_image
@@ -94,21 +93,20 @@ class SideBySide:
 
     def _added(self, groups: list[list[dict[str, Any]]], shown: Any) -> Iterator[None]:
         """One at a time, with a turn for the window after each, since napari is slow to add a layer."""
-        with sparing_the_window():
-            for group in groups:
-                for settings in group:
-                    self._layers.append(layer := add_image(self._viewer, settings))
-                    if self._viewer.canvas.grid.shape[1] > 2:
-                        layer.name_overlay.font_size = _SMALL_TITLE_POINTS
-                    layer.name_overlay.visible = True
-                    self._stepping.start(_TURN_MILLISECONDS)
-                    yield
-                    self._set_grid()
-                    self._viewer.fit_to_view()
-                    self._stepping.start(_TURN_MILLISECONDS)
-                    yield
-                if len(group) > 1:
-                    link_layers(self._layers[-len(group) :], ("contrast_limits", "gamma"))
+        for group in groups:
+            for settings in group:
+                self._layers.append(layer := add_image(self._viewer, settings))
+                if self._viewer.canvas.grid.shape[1] > 2:
+                    layer.name_overlay.font_size = _SMALL_TITLE_POINTS
+                layer.name_overlay.visible = True
+                self._stepping.start(_TURN_MILLISECONDS)
+                yield
+                self._set_grid()
+                self._viewer.fit_to_view()
+                self._stepping.start(_TURN_MILLISECONDS)
+                yield
+            if len(group) > 1:
+                link_layers(self._layers[-len(group) :], ("contrast_limits", "gamma"))
         self._shown = shown
 
     def _set_grid(self, **settings: Any) -> None:
