@@ -7,7 +7,7 @@ from PIL import Image
 
 import napari_despeckle as nd
 from napari_despeckle.io import parts
-from napari_despeckle.io.tiff import reading as tiff
+from napari_despeckle.io.tiff import series as tiff
 
 SIZES = {"T": 3, "Z": 5, "C": 2, "Q": 6, "Y": 22, "X": 30, "S": 3}
 

@@ -1,4 +1,4 @@
-"""Files in and out. A format's library is imported when a file first needs it."""
+"""Reading and writing of scans. The library for a format is imported when a file first needs it."""
 
 from .formats import read
 from .scan import Scan

@@ -1,4 +1,4 @@
-"""What an axis is, where a file names it in words, or the user knows better than the file."""
+"""The letters of a scan's axes, where a file names its axes in words, or the user corrects the file."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -6,30 +6,48 @@ from dataclasses import replace
 from .calibration import calibrated
 from .scan import Scan
 
+#: The advice that ends a message about axes which may be wrong.
 NAME_THEM = 'If the file misnames its axes, state them, as with axes="TYX" or --axes TYX'
-_LETTERS = {letter.lower(): letter for letter in "TZCYX"} | {
-    **dict.fromkeys(("time", "frame", "frames"), "T"),
-    **dict.fromkeys(("depth", "slice", "plane"), "Z"),
-    **dict.fromkeys(("channel", "channels", "band"), "C"),
-    **dict.fromkeys(("height", "row"), "Y"),
-    **dict.fromkeys(("width", "column"), "X"),
+#: The key in `Details.kept` for steps that a file states for axes which it does not have.
+SPARE_STEPS = "spare steps"
+#: The words by which files name each axis, in lower case.
+_AXIS_NAMES = {
+    "T": ("t", "time", "frame", "frames"),
+    "Z": ("z", "depth", "slice", "plane"),
+    "C": ("c", "channel", "channels", "band"),
+    "Y": ("y", "height", "row"),
+    "X": ("x", "width", "column"),
 }
 
 
+def _letter_for(name: object) -> str:
+    """Return the letter for a file's name of an axis, or Q if the name is unknown."""
+    for letter, names in _AXIS_NAMES.items():
+        if str(name).lower() in names:
+            return letter
+    return "Q"
+
+
 def letters_for(names: Iterable[object]) -> str:
-    """Q for a name that is unknown, or that means the same as an earlier one."""
+    """Return a letter for each of a file's axis names.
+
+    A name that is unknown, or that means the same as an earlier one, gets Q.
+    """
     letters = ""
     for name in names:
-        letter = _LETTERS.get(str(name).lower(), "Q")
+        letter = _letter_for(name)
         letters += "Q" if letter in letters else letter
     return letters
 
 
 def checked_axes(axes: object) -> str:
-    """In capitals."""
+    """Return the axis letters that a user gave, in capitals, or raise a ValueError that explains them."""
     letters = axes.strip().upper() if isinstance(axes, str) else ""
     named = letters.replace("Q", "")
-    if not {"Y", "X"} <= set(named) <= set("TZCYXS") or len(set(named)) < len(named):
+    has_rows_and_columns = "Y" in named and "X" in named
+    has_unknown_letter = not set(named) <= set("TZCYXS")
+    has_repeated_letter = len(set(named)) < len(named)
+    if not has_rows_and_columns or has_unknown_letter or has_repeated_letter:
         raise ValueError(
             f'axes must be letters such as "TYX", not {axes!r}: Y and X, and any of T (time), Z (depth), '
             "C (channels), S (colours) and Q (other frames). Only Q may be repeated"
@@ -38,37 +56,62 @@ def checked_axes(axes: object) -> str:
 
 
 def renamed(scan: Scan, axes: str) -> Scan:
-    """With other letters for its axes. The pixels stay in their order."""
-    old, new, shape = scan.axes, checked_axes(axes), tuple(scan._pixels.shape)
-    if len(new) != len(old):
-        raise ValueError(f"axes must have {len(old)} letters for {old} in the shape {shape}, not {axes!r}")
-    if "S" in new and (count := shape[new.index("S")]) not in (3, 4):
-        raise ValueError(f"S stands for three or four colours, but that axis has {count}; call it C")
-    # A distance stays with its axis. Otherwise the file has counted rightly, and only mixed up its axes.
-    spatial = {after: before for before, after in zip(old, new, strict=True) if {before, after} <= set("ZYX")}
-    sources = {axis: axis for axis in "TZ" if axis not in spatial.values()} | spatial
+    """Return a copy of a scan with other letters for its axes. The pixels stay in their order.
 
-    def carried(values: Mapping[str, float]) -> dict[str, float]:
-        return {axis: values[source] for axis, source in sources.items() if source in values and axis in new}
+    Metadata that belonged to an axis, such as the channels' names, are dropped if that axis is renamed.
+    """
+    old_axes = scan.axes
+    new_axes = checked_axes(axes)
+    shape = tuple(scan._pixels.shape)
+    if len(new_axes) != len(old_axes):
+        raise ValueError(
+            f"axes must have {len(old_axes)} letters for {old_axes} in the shape {shape}, not {axes!r}"
+        )
+    if "S" in new_axes:
+        colour_count = shape[new_axes.index("S")]
+        if colour_count not in (3, 4):
+            raise ValueError(
+                f"S stands for three or four colours, but that axis has {colour_count}; call it C"
+            )
 
-    def stays(letters: str) -> bool:
-        return all(old.find(letter) == new.find(letter) for letter in letters)
+    def stay_in_place(letters: str) -> bool:
+        """Say whether the renaming leaves each of these letters where it was, or absent as it was."""
+        return all(old_axes.find(letter) == new_axes.find(letter) for letter in letters)
 
-    details, declared = scan._details, scan._declared
+    details = scan._details
     details = replace(
         details,
-        aspect=details.aspect if stays("YX") else 1.0,
-        scale=carried(details.scale),
-        offsets=carried(details.offsets),
-        placement=details.placement if stays("YX") else None,
-        times=details.times if stays("T") else (),
-        channels=details.channels if stays("C") else (),
+        aspect=details.aspect if stay_in_place("YX") else 1.0,
+        scale=_carry_over(details.scale, old_axes, new_axes),
+        offsets=_carry_over(details.offsets, old_axes, new_axes),
+        placement=details.placement if stay_in_place("YX") else None,
+        times=details.times if stay_in_place("T") else (),
+        channels=details.channels if stay_in_place("C") else (),
     )
     declared = replace(
-        declared,
-        bands="C" in new and "S" not in new,
-        transparency=declared.transparency and stays("CS"),
-        regions=declared.regions if stays("YX") else (),
+        scan._declared,
+        bands="C" in new_axes and "S" not in new_axes,
+        transparency=scan._declared.transparency and stay_in_place("CS"),
+        regions=scan._declared.regions if stay_in_place("YX") else (),
     )
-    steps = carried(details.kept.get("spare steps", {}) | scan._steps)
-    return replace(scan, _details=details, _declared=declared, **calibrated(new, steps))
+    old_steps = details.kept.get(SPARE_STEPS, {}) | scan._steps
+    new_steps = _carry_over(old_steps, old_axes, new_axes)
+    return replace(scan, _details=details, _declared=declared, **calibrated(new_axes, new_steps))
+
+
+def _carry_over(values: Mapping[str, float], old_axes: str, new_axes: str) -> dict[str, float]:
+    """Turn steps or offsets that are keyed by the old axis letters into ones keyed by the new letters."""
+    # A distance stays with its axis, as long as that is an axis of space.
+    old_letter_of = {}
+    for old_letter, new_letter in zip(old_axes, new_axes, strict=True):
+        if old_letter in "ZYX" and new_letter in "ZYX":
+            old_letter_of[new_letter] = old_letter
+    # Otherwise the file has measured time and depth rightly, and has only given them to the wrong axes.
+    for letter in "TZ":
+        if letter not in old_letter_of.values():
+            old_letter_of.setdefault(letter, letter)
+    return {
+        new_letter: values[old_letter]
+        for new_letter, old_letter in old_letter_of.items()
+        if old_letter in values and new_letter in new_axes
+    }

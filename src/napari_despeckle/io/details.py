@@ -1,4 +1,4 @@
-"""What a file says beyond its axes and their steps, so that a result can say it too."""
+"""Records of what a file says beyond its axes and their steps, so that a result can say it too."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,58 +7,73 @@ from typing import Any, NamedTuple
 
 from .._arrays import Array
 
+#: DICOM's name of JPEG's lossy compression, for `Details.lossy`.
+LOSSY_JPEG = "ISO_10918_1"
+
 
 class Channel(NamedTuple):
+    """The name of one channel of a scan, and the colour in which to show it."""
+
+    #: The channel's name, which may be empty.
     name: str = ""
-    #: As "#rrggbb", or empty.
+    #: The colour as "#rrggbb", or empty if the file states none.
     colour: str = ""
 
 
 def colour_of(*levels: Any) -> str:
-    """From red, green and blue, each up to 255."""
-    return "#" + bytes(map(int, levels)).hex()
+    """Return a colour as "#rrggbb", from its levels of red, green and blue, each from 0 to 255."""
+    return "#" + bytes(int(level) for level in levels).hex()
 
 
 class Placement(NamedTuple):
-    """Where the pixels lie, in DICOM's and ITK's world: towards the patient's left, back and head."""
+    """The position and orientation of a scan in the patient.
 
-    #: Of the first pixel's centre, in millimetres.
+    The coordinates are DICOM's and ITK's: they rise towards the patient's left, back and head.
+    """
+
+    #: The position of the first pixel's centre, in millimetres.
     origin: Array
-    #: A column of length one for each of X, Y and Z.
+    #: A 3 × 3 matrix whose columns are the unit vectors along the scan's X, Y and Z.
     directions: Array
-    #: In millimetres, for a picture that has no Z axis.
+    #: The slice thickness in millimetres, for a picture that has no Z axis.
     thickness: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Details:
-    #: What the reader has to warn of.
+    """The metadata of a scan that despeckling does not need, but that a viewer or a result does."""
+
+    #: The reader's warnings about the file, as full sentences.
     notes: tuple[str, ...] = ()
     #: The name of a series within its file. It is never written, as it may be a patient's.
     title: str = ""
-    #: The unit of length that the file uses.
+    #: The symbol of the unit of length that the file uses.
     unit: str = "mm"
     #: A pixel's height over its width, where its size is unknown.
     aspect: float = 1.0
-    #: The steps along axes for which the file gives no unit.
+    #: The steps for which the file gives no unit, by axis letter.
     scale: Mapping[str, float] = field(default_factory=dict)
-    #: How many steps the first pixel lies from the origin along each axis. A `placement` wins over them.
+    #: How many steps the first pixel lies from the origin, by axis letter. A `placement` takes precedence.
     offsets: Mapping[str, float] = field(default_factory=dict)
-    #: Each frame's time in seconds, if they are uneven.
+    #: Each frame's time in seconds, if the intervals are uneven.
     times: tuple[float, ...] = ()
+    #: The name and colour of each channel, if the file states them.
     channels: tuple[Channel, ...] = ()
+    #: The scan's position in the patient, if the file states it.
     placement: Placement | None = None
-    #: DICOM's name of a lossy compression that the pixels went through, or "" if it has none for it.
+    #: DICOM's name of a lossy compression that the pixels went through. It is "" for a compression that
+    #: DICOM has no name for, and None if no loss is known.
     lossy: str | None = None
-    #: What only the writer of one format understands, under a name of that format's choosing.
+    #: Metadata that only the writer of one format understands, under names of that format's choosing.
     kept: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Contents(NamedTuple):
-    """What a file holds, as far as is known without decoding pixels."""
+    """A summary of what a file holds, as far as that is known without decoding pixels."""
 
+    #: The number of series in the file.
     series: int = 1
-    #: Other files that hold its pixels.
+    #: The other files that hold some of the file's pixels or metadata.
     companions: tuple[Path, ...] = ()
-    #: For a single picture: something that is equal for those that can be stacked.
+    #: For a file with a single picture, a key that is equal for pictures which can be stacked, or else None.
     picture: object = None

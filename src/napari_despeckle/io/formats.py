@@ -1,4 +1,4 @@
-"""Reading and writing, whatever the format."""
+"""Reading and writing of a scan in any format. The work is passed on to the format's own module."""
 
 import math
 import os
@@ -13,15 +13,21 @@ import numpy as np
 
 from .._files import Protected, as_text, whole_file
 from .axes import NAME_THEM, checked_axes, renamed
-from .casting import Rounding, fill_in
-from .grouping import Group, contents_of, groups_in, stacked_pictures
+from .casting import Rounding, no_data_as
+from .grouping import Group, groups_in, groups_in_file
 from .guards import Unreadable, naming
-from .parts import Parts, Stored, let_go_of
+from .parts import Parts, Stored, close_handles_of
 from .pixel_size import with_pixel_size
 from .scan import Scan
-from .table import FORMATS, READ_SUFFIXES, WRITTEN_SUFFIXES, format_of, format_to_write, is_dicomdir
+from .slices import stack_pictures
+from .table import FORMATS, READ_SUFFIXES, WRITTEN_SUFFIXES, Format, format_of, format_to_write, is_dicomdir
 
 __all__ = ["FORMATS", "READ_SUFFIXES", "WRITTEN_SUFFIXES", "format_of", "format_to_write"]
+
+#: The axis along which numbered pictures are stacked, by a recipe's `stack`. Any other value gives Q.
+_STACK_AXES = {"volume": "Z", "time": "T"}
+#: A compressed result is assumed to need at least its raw size divided by this number.
+_HOPED_COMPRESSION = 100
 
 
 def read(
@@ -70,44 +76,46 @@ def read(
     >>> scan.axes, scan.data.shape
     ('TYX', (5, 32, 48))
     """
-    axes = axes if axes is None else checked_axes(axes)
+    if axes is not None:
+        axes = checked_axes(axes)
     path = Path(path).expanduser()
     groups = series_in(path)
-    choice = f"choose one with series=0 to {len(groups) - 1}"
     if series is not None and series not in range(len(groups)):
         raise ValueError(f"series must be from 0 to {len(groups) - 1} for {path}, not {series!r}")
-    unchosen = series is None and len(groups) > 1
-    if unchosen and groups[0].paths != (path,):
-        kind = "DICOM series" if format_of(groups[0].paths[0]) is FORMATS["dcm"] else "scans"
-        raise ValueError(f"{path} holds {len(groups)} {kind}; {choice}")
-    scan = read_group(*groups[int(series or 0)], axes=axes)
-    for note in (
-        *[f"It holds {len(groups)} series, and this is the first; {choice}."] * unchosen,
-        *scan._details.notes,
-    ):
-        warnings.warn(as_text(f"{path}: {note}"), UserWarning, stacklevel=2)
-    return scan if pixel_size is None else with_pixel_size(scan, pixel_size)
+
+    messages = []
+    if series is None and len(groups) > 1:
+        advice = f"choose one with series=0 to {len(groups) - 1}"
+        is_single_file = groups[0].paths == (path,)
+        if not is_single_file:
+            kind = "DICOM series" if _is_dicom(groups[0].paths[0]) else "scans"
+            raise ValueError(f"{path} holds {len(groups)} {kind}; {advice}")
+        messages.append(f"It holds {len(groups)} series, and this is the first; {advice}.")
+
+    group = groups[int(series or 0)]
+    scan = read_group(group.paths, group.series, group.companions, axes=axes)
+    messages.extend(scan._details.notes)
+    for message in messages:
+        warnings.warn(as_text(f"{path}: {message}"), UserWarning, stacklevel=2)
+    if pixel_size is not None:
+        scan = with_pixel_size(scan, pixel_size)
+    return scan
+
+
+def _is_dicom(path: Path) -> bool:
+    """Say whether a file is DICOM, by its name or else by its first bytes."""
+    return format_of(path) is FORMATS["dcm"]
 
 
 def series_in(path: Path) -> list[Group]:
-    """The scans in a file, those that a DICOMDIR lists, or the DICOM files or else the stacks in a folder."""
+    """List the scans in a file, in a folder, or in the files that a DICOMDIR names."""
     if is_dicomdir(path):
-        from .dicom.series import listed_in
-
-        for file in (listed := listed_in(path)):
-            _require_content(file)
-        groups = groups_in(listed, stacks=True)
+        groups = _series_in_dicomdir(path)
     elif path.is_dir() and not format_of(path):
-        dicom = [file for file in path.rglob("[!.]*") if file.is_file() and format_of(file) is FORMATS["dcm"]]
-        groups = groups_in(dicom, stacks=True) or [
-            group
-            for group in groups_in(path.glob("[!.]*"), stacks=True)
-            if group.paths[1:] or (group.companions and format_of(group.paths[0]) is FORMATS["tif"])
-        ]
+        groups = _series_in_folder(path)
     else:
         _require_content(path)
-        count, companions, _ = contents_of(path)
-        return [Group((path,), n if count > 1 else None, companions) for n in range(max(count, 1))]
+        return groups_in_file(path)
     if not groups:
         raise ValueError(
             f"{path} holds no DICOM pictures, numbered ones or OME-TIFF set; open other files one by one"
@@ -115,7 +123,35 @@ def series_in(path: Path) -> list[Group]:
     return groups
 
 
+def _series_in_dicomdir(path: Path) -> list[Group]:
+    """List the scans in the files that a DICOMDIR names, all of which must be there."""
+    from .dicom.series import listed_in
+
+    files = listed_in(path)
+    for file in files:
+        _require_content(file)
+    return groups_in(files, stacks=True)
+
+
+def _series_in_folder(folder: Path) -> list[Group]:
+    """List the DICOM series at any depth of a folder, or else the folder's scans that span several files."""
+    dicom_files = [file for file in folder.rglob("[!.]*") if file.is_file() and _is_dicom(file)]
+    dicom_groups = groups_in(dicom_files, stacks=True)
+    if dicom_groups:
+        return dicom_groups
+    groups = groups_in(folder.glob("[!.]*"), stacks=True)
+    return [group for group in groups if _is_stack_or_tiff_set(group)]
+
+
+def _is_stack_or_tiff_set(group: Group) -> bool:
+    """Say whether a scan is a stack of numbered pictures, or a TIFF acquisition in several files."""
+    if len(group.paths) > 1:
+        return True
+    return bool(group.companions) and format_of(group.paths[0]) is FORMATS["tif"]
+
+
 def _require_content(path: Path) -> None:
+    """Raise an error that names the cause, unless `path` is a folder or a file with something in it."""
     if not path.exists() and path.is_symlink():
         raise FileNotFoundError(f"{path} is a link that leads to no file; repair it or remove it")
     if not path.exists():
@@ -135,89 +171,133 @@ def read_group(
     stack: str = "frames",
     axes: str | None = None,
 ) -> Scan:
-    """A `Group`. For `streaming`, even small data stay on disk. `stack` says what numbered pictures are."""
-    _require_content(path := paths[0])
-    if not (known := format_of(path)):
+    """Read the scan that a `Group` describes. The reader's warnings are left in the scan's details.
+
+    Parameters
+    ----------
+    paths, series, companions
+        The fields of the `Group`.
+    streaming
+        Whether even small data stay on disk until they are needed.
+    stack
+        What numbered pictures are: slices of a "volume", moments in "time", or unrelated "frames".
+    axes
+        Letters to replace the file's own names of its axes.
+    """
+    path = paths[0]
+    _require_content(path)
+    file_format = format_of(path)
+    if not file_format:
         suffixes = " ".join(READ_SUFFIXES)
         raise Unreadable(f"{path} is in no format that can be read; these are DICOM and {suffixes}")
-    with naming(path, known.title):
-        scan: Scan = known.module.read(path, series or 0)
-        if paths[1:] and known is FORMATS["dcm"]:
-            from .dicom.series import stacked
 
-            scan = stacked(paths, scan)
-        elif paths[1:]:
-            scan = stacked_pictures(paths, scan, {"volume": "Z", "time": "T"}.get(stack, "Q"))
+    with naming(path, file_format.title):
+        scan: Scan = file_format.module.read(path, series or 0)
+        if len(paths) > 1:
+            scan = _stack_files(paths, scan, file_format, stack)
         pixels = scan._pixels
         if isinstance(pixels, Stored) and not streaming:
             pixels = pixels.loaded_if_small()
-    bands = scan._declared.bands or ("C" in scan.axes and "S" not in scan.axes)
-    declared = replace(scan._declared, bands=bands, instrument=scan._declared.instrument or known.instrument)
+
+    declared = replace(
+        scan._declared,
+        bands=scan._declared.bands or ("C" in scan.axes and "S" not in scan.axes),
+        instrument=scan._declared.instrument or file_format.instrument,
+    )
     scan = replace(scan, _pixels=pixels, _paths=paths + companions, _declared=declared)
+    if not axes:
+        return scan
     try:
-        return renamed(scan, axes) if axes else scan
+        return renamed(scan, axes)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
+def _stack_files(paths: tuple[Path, ...], first: Scan, file_format: Format, stack: str) -> Scan:
+    """Join several files into one scan. `first` is the scan in the first file."""
+    if file_format is FORMATS["dcm"]:
+        from .dicom.series import stacked
+
+        return stacked(paths, first)
+    return stack_pictures(paths, first, _STACK_AXES.get(stack, "Q"))
+
+
 def _has_lone_channel(scan: Scan) -> bool:
+    """Say whether a scan's last axis holds a single channel or colour."""
     return scan.axes[-1] in "CS" and scan._pixels.shape[-1] == 1
 
 
-def type_to_write(path: Path, scan: Scan, dtype: Any) -> Any:
-    """`dtype` if the format can hold it and the scan.
+def _holds_axes(file_format: Format, scan: Scan) -> bool:
+    """Say whether a scan's axes are among the layouts of a format. A lone last channel does not count."""
+    if not file_format.layouts:
+        return True
+    axes = scan.axes[:-1] if _has_lone_channel(scan) else scan.axes
+    layout = "".join("Q" if axis in "TZC" else axis for axis in axes)
+    if "S" in layout and scan._pixels.shape[-1] not in (3, 4):
+        return False
+    return layout in file_format.layouts
 
-    None is float32, or the scan's own where that must be.
+
+def type_to_write(path: Path, scan: Scan, dtype: Any) -> Any:
+    """Return the type in which to write a scan to `path`, or raise a ValueError if the format cannot hold it.
+
+    A `dtype` of None means float32, or the scan's own type for a format that holds only integers.
     """
-    known = format_to_write(path)
-    layout = scan.axes[: len(scan.axes) - _has_lone_channel(scan)].translate(str.maketrans("TZC", "QQQ"))
-    if known.layouts and (
-        layout not in known.layouts or ("S" in layout and scan._pixels.shape[-1] not in (3, 4))
-    ):
+    file_format = format_to_write(path)
+    if not _holds_axes(file_format, scan):
         raise ValueError(
             f"{path} cannot hold the axes {scan.axes} of the shape {scan._pixels.shape}; "
             f"write .tif or .zarr. {NAME_THEM}"
         )
-    dtype = np.dtype(dtype or (scan._pixels.dtype if known.dtypes else np.float32)).newbyteorder("=")
+    default = scan._pixels.dtype if file_format.dtypes else np.float32
+    dtype = np.dtype(dtype or default).newbyteorder("=")
     if dtype.kind not in "iuf":
         raise ValueError(f"{path} cannot be written as {dtype}; choose float32 or an integer type")
-    if known.dtypes and dtype.name not in known.dtypes + getattr(known.module, "also_holds", lambda _: ())(
-        scan
-    ):
+    if not file_format.holds_type(dtype, scan):
         raise ValueError(
-            f"{path} can hold {' or '.join(known.dtypes)}, but not {dtype}; write .tif, .npy or .zarr"
+            f"{path} can hold {' or '.join(file_format.dtypes)}, but not {dtype}; write .tif, .npy or .zarr"
         )
     return dtype
 
 
 def refuse_to_replace(path: Path, inputs: Iterable[Path]) -> None:
+    """Raise a ValueError if writing to `path` would change one of the input files or folders."""
     Protected(inputs).refuse(path)
 
 
 def require_room(path: Path, scan: Scan, dtype: Any) -> None:
-    needed = math.prod(scan._pixels.shape) * dtype.itemsize / (100 if format_to_write(path).compressed else 1)
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if needed > (free := shutil.disk_usage(folder).free):
+    """Raise an OSError if the disk of `path` is sure to be too full for the scan in type `dtype`."""
+    needed_bytes = math.prod(scan._pixels.shape) * dtype.itemsize
+    if format_to_write(path).compressed:
+        needed_bytes /= _HOPED_COMPRESSION
+    existing_folder = next(parent for parent in path.absolute().parents if parent.exists())
+    free_bytes = shutil.disk_usage(existing_folder).free
+    if needed_bytes > free_bytes:
         raise OSError(
-            f"{path} needs {math.ceil(needed / 1e6):,} MB or more, but {free // 10**6:,} MB are free; "
-            "make room"
+            f"{path} needs {math.ceil(needed_bytes / 1e6):,} MB or more, "
+            f"but {free_bytes // 10**6:,} MB are free; make room"
         )
 
 
 def write_parts(path: Path, scan: Scan, parts: Parts, dtype: Any, overwrite: bool) -> tuple[str, ...]:
-    """Write a file whole or not at all. `scan` gives the shape and calibration, `parts` the values.
+    """Write a file whole or not at all, and return warnings about what the file could not keep.
 
-    Returns warnings of what the file could not keep.
+    `scan` gives the shape and the metadata, and `parts` gives the values, block by block.
     """
-    known, dtype, no_data = format_to_write(path), type_to_write(path, scan, dtype), scan._declared.no_data
+    file_format = format_to_write(path)
+    dtype = type_to_write(path, scan, dtype)
     refuse_to_replace(path, scan._paths)
-    scan = replace(scan, _declared=replace(scan._declared, no_data=fill_in(dtype, no_data)))
-    if known.layouts and _has_lone_channel(scan):
+
+    no_data = scan._declared.no_data
+    scan = replace(scan, _declared=replace(scan._declared, no_data=no_data_as(dtype, no_data)))
+    if file_format.layouts and _has_lone_channel(scan):
         scan = replace(scan, _pixels=scan.data[..., 0], axes=scan.axes[:-1])
-        parts = ((box[:-1], values[..., 0]) for box, values in parts)
+        parts = ((box[:-1], block[..., 0]) for box, block in parts)
+
     rounding = Rounding(dtype, no_data)
+    converted = ((box, rounding.cast(block)) for box, block in parts)
     with whole_file(path, overwrite) as partial:
         require_room(path, scan, dtype)
-        known.module.write(partial, scan, dtype, ((box, rounding.cast(values)) for box, values in parts))
-        let_go_of(path)
-    return (*rounding.cautions, *getattr(known.module, "cautions", lambda _: ())(scan))
+        file_format.module.write(partial, scan, dtype, converted)
+        close_handles_of(path)
+    return (*rounding.warnings, *file_format.writing_warnings(scan))

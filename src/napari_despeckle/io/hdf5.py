@@ -1,4 +1,4 @@
-"""HDF5, through h5py. Each data set that can hold pictures is a series."""
+"""HDF5 files, through h5py. Each data set that can hold pictures is a series."""
 
 import json
 import math
@@ -9,163 +9,243 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Sliceable
 from ..screen.declared import Declared
 from .axes import letters_for
-from .calibration import LENGTHS, calibration
+from .calibration import LENGTHS, Steps, calibration
 from .details import Contents, Details
 from .guards import check_memory, check_size
 from .label import KEY, label_of, labelled
 from .parts import Parts, Stored, write_raw
 from .scan import Scan, guess_axes
 
-#: Smaller arrays beside a picture are its settings and axes.
+#: The fewest rows and columns of a picture. Smaller arrays beside a picture are its settings and axes.
 _SMALLEST_SIDE = 8
+#: The most bytes in a slab that is cached. A slab is the run of whole frames that one chunk spans.
 _LARGEST_SLAB = 256 * 2**20
-#: What CaImAn, suite2p and others look for. Any other name might be a patient's, and is not written.
+#: The names of data sets that CaImAn, suite2p and others look for. A result keeps only these names, since
+#: any other might be a patient's.
 _USUAL_NAMES = ("data", "mov", "movie", "images", "imaging")
+#: The key in `Details.kept` for the name of the source's data set.
+_KEPT_NAME = "data set"
+#: The attribute in which Fiji's HDF5 plugin states the steps along Z, Y and X, in micrometres.
+_FIJI_STEPS = "element_size_um"
+#: The shape of each array in a file, by the array's name.
 Shapes = dict[str, tuple[int, ...]]
 
 
 class Dataset(Stored):
-    """The file is open only during a read, so that the program that wrote it can still change it."""
+    """A data set in an HDF5 file.
 
-    def __init__(self, path: Path, stored: Any, kind: str) -> None:
-        self.kind, self._name, self._chunks = kind, stored.name, stored.chunks or (1,)
-        dtype = np.result_type(stored.dtype["real"], "c8") if stored.dtype.names else stored.dtype
-        super().__init__(path, stored.shape, dtype.newbyteorder("="))
+    The file is open only during a read, so that the program that wrote the file can still change it.
+    """
+
+    def __init__(self, path: Path, dataset: Any, kind: str) -> None:
+        """Describe an open h5py data set, and check that it can be read. `kind` names the format."""
+        self.kind = kind
+        self._name = dataset.name
+        self._chunks = dataset.chunks or (1,)
+        dtype = dataset.dtype
+        if dtype.names:
+            dtype = np.result_type(dtype["real"], np.complex64)
+        super().__init__(path, dataset.shape, dtype.newbyteorder("="))
         check_size(self.shape, self.dtype)
         check_memory(math.prod(self._chunks) * self.dtype.itemsize)
-        settings = stored.id.get_create_plist()
-        for code, *_ in map(settings.get_filter, range(settings.get_nfilters())):
-            if not h5py.h5z.filter_avail(code):
-                raise ValueError(
-                    f"its compression needs HDF5's filter {code}; "
-                    "import hdf5plugin first, or save it with gzip"
-                )
+        _check_filters(dataset)
 
     def _read(self, key: tuple[Any, ...]) -> Array:
-        depth, first = self._chunks[0], key[0]
-        wanted = range(self.shape[0])[first] if isinstance(first, slice) else range(0)
-        small = depth * math.prod(self.shape[1:]) * self.dtype.itemsize <= _LARGEST_SLAB
-        if not (
-            small
-            and 0 < len(wanted) < depth
-            and wanted.step == 1
-            and wanted[0] // depth == wanted[-1] // depth
-        ):
-            return self._from_file(key)
-        # A chunk that spans many frames would be unpacked again for each of them.
-        start = wanted[0] // depth * depth
-        if self._last is None or self._last[0] != start:
-            self._last = start, self._from_file((slice(start, start + depth),))
-        return self._last[1][(slice(wanted.start - start, wanted.stop - start), *key[1:])].copy()
+        """Read the selected values, through a cache if they are a few frames of a chunk that spans more."""
+        slab_start = self._start_of_enclosing_slab(key[0])
+        if slab_start is None:
+            return self._read_from_file(key)
+        # Without the cache, a chunk that spans many frames would be unpacked again for each of them.
+        if self._cached is None or self._cached[0] != slab_start:
+            slab = self._read_from_file((slice(slab_start, slab_start + self._chunks[0]),))
+            self._cached = (slab_start, slab)
+        frames = range(self.shape[0])[key[0]]
+        frames_in_slab = slice(frames.start - slab_start, frames.stop - slab_start)
+        return self._cached[1][(frames_in_slab, *key[1:])].copy()
 
-    def _from_file(self, key: tuple[Any, ...]) -> Array:
+    def _start_of_enclosing_slab(self, selection: Any) -> int | None:
+        """Return the first frame of the slab that the selected frames are a part of.
+
+        Return None if they are not a run within one slab, or if a slab is too large to cache.
+        """
+        depth = self._chunks[0]
+        slab_size = depth * math.prod(self.shape[1:]) * self.dtype.itemsize
+        if not isinstance(selection, slice) or slab_size > _LARGEST_SLAB:
+            return None
+        frames = range(self.shape[0])[selection]
+        if not 0 < len(frames) < depth or frames.step != 1:
+            return None
+        first_slab = frames[0] // depth
+        last_slab = frames[-1] // depth
+        return first_slab * depth if first_slab == last_slab else None
+
+    def _read_from_file(self, key: tuple[Any, ...]) -> Array:
+        """Open the file and read the selected values, with pairs of real and imaginary parts as complex."""
         with h5py.File(self.path, "r") as file:
             values = np.asarray(file[self._name][key])
-        return np.asarray(values["real"] + 1j * values["imag"] if values.dtype.names else values, self.dtype)
+        if values.dtype.names:
+            values = values["real"] + 1j * values["imag"]
+        return np.asarray(values, self.dtype)
+
+
+def _check_filters(dataset: Any) -> None:
+    """Raise a ValueError if a data set is compressed by a filter that h5py lacks."""
+    settings = dataset.id.get_create_plist()
+    for index in range(settings.get_nfilters()):
+        code = settings.get_filter(index)[0]
+        if not h5py.h5z.filter_avail(code):
+            raise ValueError(
+                f"its compression needs HDF5's filter {code}; import hdf5plugin first, or save it with gzip"
+            )
+
+
+def _can_be_picture(shape: tuple[int, ...]) -> bool:
+    """Say whether an array has two axes that are long enough to be a picture's rows and columns."""
+    long_sides = [side for side in shape if side >= _SMALLEST_SIDE]
+    return len(long_sides) >= 2
 
 
 def pictures_among(shapes: Shapes) -> Shapes:
-    """The largest first."""
-    found = {name: shape for name, shape in shapes.items() if sorted((0, 0, *shape))[-2] >= _SMALLEST_SIDE}
-    if not found:
+    """Return the arrays that can be pictures, the largest first, or raise a ValueError if there is none."""
+    names = [name for name, shape in shapes.items() if _can_be_picture(shape)]
+    if not names:
         raise ValueError(f"it holds no array of {_SMALLEST_SIDE} × {_SMALLEST_SIDE} numbers or more")
-    return dict(sorted(found.items(), key=lambda pair: -math.prod(pair[1])))
+    names.sort(key=lambda name: math.prod(shapes[name]), reverse=True)
+    return {name: shapes[name] for name in names}
 
 
-def text_of(value: Any) -> str:
-    """An attribute may be bytes, text, or an array of one of these."""
-    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+def attribute_text(value: Any) -> str:
+    """Return an attribute as text. It may be stored as bytes, as text, or as an array of one of these."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return str(value)
 
 
-def _pictures(file: Any) -> list[Any]:
+def _find_pictures(file: Any) -> list[Any]:
+    """List the data sets that are a file's series: our own results if it has any, or else all pictures."""
     shapes: Shapes = {}
 
-    def visit(name: str, node: Any) -> None:
-        if isinstance(node, h5py.Dataset) and (
-            node.dtype.kind in "biufc" or node.dtype.names == ("real", "imag")
-        ):
+    def note_shape(name: str, node: Any) -> None:
+        """Note the shape of a node of the file, if the node is an array of real or complex numbers."""
+        if not isinstance(node, h5py.Dataset):
+            return
+        if node.dtype.kind in "biufc" or node.dtype.names == ("real", "imag"):
             shapes[name] = node.shape or ()
 
-    file.visititems(visit)
-    ours = [name for name in shapes if KEY in file[name].attrs]
-    return [file[name] for name in ours or pictures_among(shapes)]
+    file.visititems(note_shape)
+    results = [name for name in shapes if KEY in file[name].attrs]
+    return [file[name] for name in results or pictures_among(shapes)]
 
 
-def _holders(path: Path, stored: Any) -> list[Path]:
-    """Other files that hold its values. Without them, HDF5 would give zeros."""
-    names = [source.file_name for source in stored.virtual_sources()] if stored.is_virtual else []
-    return [path.parent / name for name in dict.fromkeys(names) if name != "."]
+def _data_files(path: Path, dataset: Any) -> list[Path]:
+    """List the other files that hold a virtual data set's values. Without them, HDF5 would give zeros."""
+    if not dataset.is_virtual:
+        return []
+    names = dict.fromkeys(source.file_name for source in dataset.virtual_sources())
+    return [path.parent / name for name in names if name != "."]
 
 
 def contents(path: Path) -> Contents:
+    """Count the series in an HDF5 file, and list the other files that hold their values."""
     with h5py.File(path, "r") as file:
-        pictures = _pictures(file)
-        holders = {holder for stored in pictures for holder in _holders(path, stored) if holder.is_file()}
-        return Contents(len(pictures), tuple(sorted(holders, key=str)))
+        datasets = _find_pictures(file)
+        companions: set[Path] = set()
+        for dataset in datasets:
+            companions.update(other for other in _data_files(path, dataset) if other.is_file())
+    return Contents(len(datasets), tuple(sorted(companions, key=str)))
 
 
-def _axes(stored: Any) -> str:
-    """From HDF5's own labels, or else from ilastik's."""
-    names = [dimension.label for dimension in stored.dims]
-    with suppress(KeyError, TypeError, ValueError):
-        names = (
-            names if any(names) else [a["key"] for a in json.loads(text_of(stored.attrs["axistags"]))["axes"]]
-        )
+def _read_axes(dataset: Any) -> str:
+    """Return a data set's axis letters, from HDF5's own labels, or from ilastik's tags, or as a guess."""
+    names = [dimension.label for dimension in dataset.dims]
+    if not any(names):
+        with suppress(KeyError, TypeError, ValueError):
+            tags = json.loads(attribute_text(dataset.attrs["axistags"]))
+            names = [axis["key"] for axis in tags["axes"]]
     letters = letters_for(names)
-    return letters if len(letters) == stored.ndim and {"Y", "X"} <= set(letters) else guess_axes(stored.shape)
+    if len(letters) == dataset.ndim and "Y" in letters and "X" in letters:
+        return letters
+    return guess_axes(dataset.shape)
 
 
-def _number(stored: Any, name: str, default: Any = None) -> Any:
-    return float(np.ravel(stored.attrs[name])[0]) if name in stored.attrs else default
+def _read_steps(dataset: Any) -> Steps:
+    """Return the steps that Fiji's plugin has stated for a data set, if any."""
+    sizes = np.ravel(dataset.attrs.get(_FIJI_STEPS, ())).tolist()
+    return {axis: (size, "µm") for axis, size in zip("XYZ", reversed(sizes), strict=False)}
+
+
+def _number_attribute(dataset: Any, name: str, default: float) -> float:
+    """Return the number in a data set's attribute, or `default` if there is no such attribute."""
+    if name not in dataset.attrs:
+        return default
+    return float(np.ravel(dataset.attrs[name])[0])
+
+
+def _unpack(pixels: Sliceable, dataset: Any) -> tuple[Sliceable, float | None]:
+    """Return the true values of numbers that are packed as netCDF does it, and their no-data value."""
+    slope = _number_attribute(dataset, "scale_factor", 1)
+    offset = _number_attribute(dataset, "add_offset", 0)
+    no_data = _number_attribute(dataset, "_FillValue", math.nan)
+    if (slope, offset) != (1, 0):
+        pixels = Scan(pixels).data.astype(np.float32) * np.float32(slope) + np.float32(offset)
+        no_data = float(np.float32(no_data) * np.float32(slope) + np.float32(offset))
+    return pixels, (no_data if math.isfinite(no_data) else None)
 
 
 def read(path: Path, series: int) -> Scan:
+    """Open one data set of an HDF5 file, and leave its values on disk."""
     with h5py.File(path, "r") as file:
-        stored = _pictures(file)[series]
-        for missing in (holder for holder in _holders(path, stored) if not holder.is_file()):
-            raise ValueError(f"its data file {missing.name} is missing; keep the two together")
-        pixels: Any = Dataset(path, stored, "HDF5")
-        pixels.lazy, axes = True, _axes(stored)
-        # Fiji's plugin states the steps along Z, Y and X.
-        sizes = np.ravel(stored.attrs.get("element_size_um", ())).tolist()
-        steps = {axis: (size, "µm") for axis, size in zip("XYZ", sizes[::-1], strict=False)}
-        if "Z" in steps and axes == "QYX":
-            axes = "ZYX"
-        # As netCDF packs numbers.
-        slope, offset = _number(stored, "scale_factor", 1), _number(stored, "add_offset", 0)
-        no_data = _number(stored, "_FillValue", math.nan)
-        if (slope, offset) != (1, 0):
-            pixels = Scan(pixels).data.astype(np.float32) * np.float32(slope) + np.float32(offset)
-            no_data = float(np.float32(no_data) * np.float32(slope) + np.float32(offset))
-        name = stored.name.lstrip("/")
-        details = Details(
-            title=name, unit="µm" if steps else "mm", kept={"data set": name.rpartition("/")[2]}
-        )
-        declared = Declared(no_data=no_data if math.isfinite(no_data) else None)
-        scan = Scan(pixels, _details=details, _declared=declared, **calibration(axes, steps))
-        return labelled(scan, text_of(stored.attrs.get(KEY, "")))
+        dataset = _find_pictures(file)[series]
+        missing = [other for other in _data_files(path, dataset) if not other.is_file()]
+        if missing:
+            raise ValueError(f"its data file {missing[0].name} is missing; keep the two together")
+        stored = Dataset(path, dataset, "HDF5")
+        stored.lazy = True
+        pixels, no_data = _unpack(stored, dataset)
+        axes = _read_axes(dataset)
+        steps = _read_steps(dataset)
+        name = dataset.name.lstrip("/")
+        label = attribute_text(dataset.attrs.get(KEY, ""))
+
+    if "Z" in steps and axes == "QYX":
+        axes = "ZYX"
+    name_in_group = name.rpartition("/")[2]
+    details = Details(title=name, unit="µm" if steps else "mm", kept={_KEPT_NAME: name_in_group})
+    scan = Scan(pixels, _details=details, _declared=Declared(no_data=no_data), **calibration(axes, steps))
+    return labelled(scan, label)
 
 
 def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
-    """Uncompressed. h5py only makes room, since it hides the cause when the disk is full."""
-    shape, name = tuple(map(int, scan._pixels.shape)), scan._details.kept.get("data set")
+    """Write a scan as one uncompressed data set.
+
+    h5py only makes room for the values. It does not write them, since it hides the cause of a failure
+    when the disk is full.
+    """
+    shape = tuple(map(int, scan._pixels.shape))
+    name = scan._details.kept.get(_KEPT_NAME)
+    if name not in _USUAL_NAMES:
+        name = "data"
     settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    with path.open("wb+") as plain:
-        with h5py.File(plain, "w") as file:
-            stored = file.create_dataset(
-                name if name in _USUAL_NAMES else "data", shape, dtype, dcpl=settings
-            )
-            for dimension, axis in zip(stored.dims, scan.axes, strict=True):
-                dimension.label = {"S": "c", "Q": ""}.get(axis, axis.lower())
-            if scan.spacing:
-                steps = (scan._steps[axis] / LENGTHS["µm"] for axis in "ZYX" if axis in scan._steps)
-                stored.attrs["element_size_um"] = list(steps)
-            stored.attrs[KEY] = label_of(scan)
-            offset = stored.id.get_offset()
-        write_raw(plain, offset, shape, parts)
+    with path.open("wb+") as plain_file:
+        with h5py.File(plain_file, "w") as file:
+            dataset = file.create_dataset(name, shape, dtype, dcpl=settings)
+            _write_attributes(dataset, scan)
+            offset = dataset.id.get_offset()
+        write_raw(plain_file, offset, shape, parts)
+
+
+def _write_attributes(dataset: Any, scan: Scan) -> None:
+    """Give a new data set the scan's axis names, its steps as Fiji reads them, and our label."""
+    for dimension, axis in zip(dataset.dims, scan.axes, strict=True):
+        dimension.label = {"S": "c", "Q": ""}.get(axis, axis.lower())
+    if scan.spacing:
+        steps = scan._steps
+        dataset.attrs[_FIJI_STEPS] = [steps[axis] / LENGTHS["µm"] for axis in "ZYX" if axis in steps]
+    dataset.attrs[KEY] = label_of(scan)

@@ -1,4 +1,4 @@
-"""The arrays in a MATLAB file, through scipy, or from version 7.3 on through h5py. Each is a series."""
+"""MATLAB files, through scipy, or from version 7.3 on through h5py. Each array is a series."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,100 +9,150 @@ import h5py
 import numpy as np
 from scipy.io import loadmat, matlab, whosmat
 
-from .._arrays import Array
+from .._arrays import Array, Sliceable
 from .details import Contents, Details
 from .guards import check_memory, check_size
-from .hdf5 import Dataset, Shapes, pictures_among, text_of
+from .hdf5 import Dataset, Shapes, attribute_text, pictures_among
 from .scan import Scan
 
-_NUMBERS = (
-    "double",
-    "single",
-    "logical",
-    *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
+#: MATLAB's classes of arrays that hold numbers.
+_NUMERIC_CLASSES = (
+    *("double", "single", "logical"),
+    *("int8", "int16", "int32", "int64"),
+    *("uint8", "uint16", "uint32", "uint64"),
 )
 
 
 def _is_hdf5(path: Path) -> bool:
-    return matlab.matfile_version(str(path), appendmat=False)[0] == 2
+    """Say whether a MATLAB file is of version 7.3, which is HDF5."""
+    major_version, _ = matlab.matfile_version(str(path), appendmat=False)
+    return major_version == 2
 
 
-def _within(name: str, value: Any) -> Iterator[tuple[str, Array]]:
-    """The numeric arrays in a variable, however deep in structures and cells."""
+def _nested_arrays(name: str, value: Any) -> Iterator[tuple[str, Array]]:
+    """Yield the numeric arrays at any depth of structures and cells, with names such as "study(2).image"."""
     if not isinstance(value, np.ndarray):
         return
     if value.dtype.kind in "biufc":
         yield name, value
-    for index, entry in enumerate(value.flat if value.dtype.kind in "OV" else ()):
-        place = name if value.size == 1 else f"{name}({index + 1})"
-        for field in value.dtype.names or ("",):
-            yield from _within(f"{place}.{field}" if field else place, entry[field] if field else entry)
+        return
+    is_cell_or_structure = value.dtype.kind in "OV"
+    if not is_cell_or_structure:
+        return
+    for number, element in enumerate(value.flat, start=1):
+        element_name = name if value.size == 1 else f"{name}({number})"
+        if value.dtype.names:
+            for field in value.dtype.names:
+                yield from _nested_arrays(f"{element_name}.{field}", element[field])
+        else:
+            yield from _nested_arrays(element_name, element)
 
 
-def _variable(path: Path, name: str, in_its_class: bool = False) -> dict[str, Array]:
-    return dict(
-        _within(name, loadmat(path, appendmat=False, variable_names=[name], mat_dtype=in_its_class)[name])
-    )
+def _load_variable(path: Path, variable: str, restore_class: bool = False) -> dict[str, Array]:
+    """Load the numeric arrays in one variable, by their names, as stored or in their MATLAB class."""
+    loaded = loadmat(path, appendmat=False, variable_names=[variable], mat_dtype=restore_class)
+    return dict(_nested_arrays(variable, loaded[variable]))
 
 
-def _array(path: Path, name: str) -> Array:
-    """Whole numbers are stored in the smallest type. scipy restores the class, but drops imaginary parts."""
+def _load_array(path: Path, name: str) -> Array:
+    """Load one array from a file before version 7.3, in the type that it had in MATLAB.
+
+    MATLAB stores whole numbers in the smallest type that holds them. scipy can restore their class, but
+    it then drops imaginary parts, so that complex arrays and doubles are taken as they are stored.
+    """
     variable = name.partition(".")[0].partition("(")[0]
-    if (stored := _variable(path, variable)[name]).dtype.kind in "fc" and stored.dtype != np.float32:
+    stored = _load_variable(path, variable)[name]
+    if stored.dtype.kind in "fc" and stored.dtype != np.float32:
         return stored
+    # Other arrays in the same variable may be complex.
     with warnings.catch_warnings(action="ignore", category=np.exceptions.ComplexWarning):
-        return _variable(path, variable, in_its_class=True)[name]
+        return _load_variable(path, variable, restore_class=True)[name]
 
 
 def _class_of(node: Any) -> str:
-    return text_of(node.attrs.get("MATLAB_class", ""))
+    """Return the MATLAB class of a node in a file of version 7.3, or "" if it states none."""
+    return attribute_text(node.attrs.get("MATLAB_class", ""))
 
 
-def _pictures(path: Path) -> Shapes:
+def _shapes_in_hdf5(path: Path) -> Shapes:
+    """Return the shape that each numeric array in a file of version 7.3 has in MATLAB."""
     shapes: Shapes = {}
 
-    def visit(name: str, node: Any) -> None:
-        if hasattr(node, "shape") and _class_of(node) in _NUMBERS:
+    def note_shape(name: str, node: Any) -> None:
+        """Note the shape of a node of the file, if the node is a numeric array."""
+        if hasattr(node, "shape") and _class_of(node) in _NUMERIC_CLASSES:
             shapes[name] = node.shape[::-1]
 
-    if _is_hdf5(path):
-        with h5py.File(path, "r") as file:
-            file.visititems(visit)
-    else:
-        for name, shape, kind in whosmat(path, appendmat=False):
-            if kind in _NUMBERS:
-                shapes[name] = shape
-            elif kind in ("struct", "cell"):
-                check_size(tuple(max(size, 1) for size in shape), np.dtype("u8"), path)
-                shapes |= {inner: value.shape for inner, value in _variable(path, name).items()}
+    with h5py.File(path, "r") as file:
+        file.visititems(note_shape)
+    return shapes
+
+
+def _shapes_in_older_file(path: Path) -> Shapes:
+    """Return the shape of each numeric array in a file before version 7.3."""
+    shapes: Shapes = {}
+    for variable, shape, matlab_class in whosmat(path, appendmat=False):
+        if matlab_class in _NUMERIC_CLASSES:
+            shapes[variable] = shape
+        elif matlab_class in ("struct", "cell"):
+            # scipy makes room for a pointer to each element, however many a damaged header claims.
+            check_size(tuple(max(size, 1) for size in shape), np.dtype("u8"), path)
+            for name, array in _load_variable(path, variable).items():
+                shapes[name] = array.shape
+    return shapes
+
+
+def _find_pictures(path: Path) -> Shapes:
+    """Return the shapes of the arrays that are a file's series, the largest first."""
+    shapes = _shapes_in_hdf5(path) if _is_hdf5(path) else _shapes_in_older_file(path)
     return pictures_among(shapes)
 
 
 def contents(path: Path) -> Contents:
-    return Contents(len(_pictures(path)))
+    """Count the series in a MATLAB file."""
+    return Contents(len(_find_pictures(path)))
+
+
+def _open_hdf5_array(path: Path, name: str) -> Sliceable:
+    """Open one array of a file of version 7.3, with its axes in MATLAB's order."""
+    with h5py.File(path, "r") as file:
+        dataset = file[name]
+        # HDF5 sees MATLAB's axes in reverse.
+        pixels = Scan(Dataset(path, dataset, "a MATLAB file"))._workable.T
+        return pixels.astype(bool) if _class_of(dataset) == "logical" else pixels
+
+
+def _arrange_axes(shape: tuple[int, ...], is_complex: bool) -> tuple[list[int], str]:
+    """Return the order in which to put a MATLAB array's axes, and their letters in that order.
+
+    In MATLAB, rows and columns come first, then three colours or one grey, and then the frames.
+    """
+    long_axes = [axis for axis, size in enumerate(shape) if size > 1]
+    rows, columns = long_axes[:2]
+    frame_axes = [rows, columns]
+    letters = "YX"
+    after_columns = columns + 1
+    if after_columns < len(shape):
+        if shape[after_columns] == 3 and not is_complex:
+            frame_axes.append(after_columns)
+            letters = "YXS"
+        elif shape[after_columns] == 1:
+            frame_axes.append(after_columns)
+            letters = "YXC"
+    leading_axes = [axis for axis in reversed(range(len(shape))) if axis not in frame_axes]
+    # The last leading axis is taken for time or depth, so the axes of length one go first.
+    leading_axes.sort(key=lambda axis: shape[axis] > 1)
+    return leading_axes + frame_axes, letters.rjust(len(shape), "Q")
 
 
 def read(path: Path, series: int) -> Scan:
-    name, shape = list(_pictures(path).items())[series]
+    """Read one array of a MATLAB file, with its frames along the first axes."""
+    name, shape = list(_find_pictures(path).items())[series]
+    value_count = check_size(shape, np.dtype("u1"), path)
     if _is_hdf5(path):
-        with h5py.File(path, "r") as file:
-            check_size(shape, np.dtype("u1"), path)
-            # HDF5 sees MATLAB's axes in reverse.
-            pixels = Scan(Dataset(path, file[name], "a MATLAB file"))._workable.T
-            pixels = pixels.astype(bool) if _class_of(file[name]) == "logical" else pixels
+        pixels = _open_hdf5_array(path, name)
     else:
-        check_memory(8 * check_size(shape, np.dtype("u1"), path))
-        pixels = _array(path, name)
-    # Rows and columns come first, then three colours or one grey, and then frames.
-    frame, letters = [axis for axis, size in enumerate(shape) if size > 1][:2], "YX"
-    following = shape[frame[1] + 1 :]
-    if following[:1] == (3,) and pixels.dtype.kind != "c":
-        frame, letters = [*frame, frame[1] + 1], "YXS"
-    elif following[:1] == (1,):
-        frame, letters = [*frame, frame[1] + 1], "YXC"
-    frames = [axis for axis in reversed(range(len(shape))) if axis not in frame]
-    # The last axis of frames is taken for time or depth, so those of length one go first.
-    frames.sort(key=lambda axis: shape[axis] > 1)
-    return Scan(
-        pixels.transpose(frames + frame), axes="Q" * len(frames) + letters, _details=Details(title=name)
-    )
+        check_memory(value_count * np.dtype(float).itemsize)
+        pixels = _load_array(path, name)
+    order, axes = _arrange_axes(shape, is_complex=pixels.dtype.kind == "c")
+    return Scan(pixels.transpose(order), axes=axes, _details=Details(title=name))

@@ -1,4 +1,4 @@
-"""A calibration that the user states, where the file has none or a wrong one."""
+"""A pixel size that the user states, where the file has none or a wrong one."""
 
 import re
 from collections.abc import Sequence
@@ -10,44 +10,70 @@ from .calibration import LENGTHS, calibrated, positive, symbol_of
 from .rois import Roi
 from .scan import Scan
 
+#: A number, with a decimal point or comma, and perhaps a unit after it.
+_TYPED_LENGTH = re.compile(r"\s*(?P<number>[\d.,]+(?:e[-+]?\d+)?)\s*(?P<unit>\S*)\s*", re.IGNORECASE)
+
 
 def parse_length(text: str, usual: str = "mm") -> tuple[float, str]:
-    """In millimetres, with the unit that it was typed in. Without one, that is the `usual`."""
-    found = re.fullmatch(r"\s*([\d.,]+(?:e[-+]?\d+)?)\s*(\S*)\s*", text, re.IGNORECASE)
-    unit = found and symbol_of(found[2] or usual)
-    if not (found and unit and (length := positive(found[1].replace(",", "."), LENGTHS[unit]))):
-        raise ValueError(
-            f"a length must be a positive number and a unit, such as 0.2 mm or 5 um, not {text!r}"
-        )
-    return length, unit
+    """Return a typed length such as "5 um" in millimetres, and the symbol of the unit that it was typed in.
+
+    A number without a unit is in the `usual` unit.
+    """
+    match = _TYPED_LENGTH.fullmatch(text)
+    unit = symbol_of(match["unit"] or usual) if match else None
+    if match and unit:
+        millimetres = positive(match["number"].replace(",", "."), LENGTHS[unit])
+        if millimetres:
+            return millimetres, unit
+    raise ValueError(f"a length must be a positive number and a unit, such as 0.2 mm or 5 um, not {text!r}")
+
+
+def parse_pixel_size(text: str) -> tuple[list[float], str]:
+    """Return a typed width, or "height x width", in millimetres, and the symbol of the width's unit.
+
+    A height without a unit has the width's unit, as in "4x11um".
+    """
+    lengths = re.split("[x×]", text, maxsplit=1)
+    width, unit = parse_length(lengths[-1])
+    if len(lengths) == 1:
+        return [width], unit
+    height, _ = parse_length(lengths[0], unit)
+    return [height, width], unit
 
 
 def spacing_from(line: Roi, length: float, aspect: float = 1.0) -> tuple[float, float]:
-    """A pixel's height and width, from a line of known length and the height over the width."""
-    if not (widths := float(np.hypot(*(np.diff(line.points, axis=0) * (aspect, 1)).T).sum())):
+    """Return a pixel's height and width, from a line that was drawn along something of known `length`.
+
+    `aspect` is a pixel's height over its width. The result has the unit of `length`.
+    """
+    rises, runs = np.diff(line.points, axis=0).T
+    length_in_widths = float(np.hypot(rises * aspect, runs).sum())
+    if not length_in_widths:
         raise ValueError(f"the line {line.name} has no length; draw it along something of known size")
-    return aspect * length / widths, length / widths
+    return aspect * length / length_in_widths, length / length_in_widths
 
 
 def with_typed_size(scan: Scan, text: str | None) -> Scan:
-    """A pixel's width as a user types it, or its height x its width. The scan takes that unit."""
+    """Return a scan with the pixel size and the unit that a user typed, or unchanged if `text` is None."""
     if text is None:
         return scan
     sizes, unit = parse_pixel_size(text)
     return replace(with_pixel_size(scan, sizes), _details=replace(scan._details, unit=unit))
 
 
-def parse_pixel_size(text: str) -> tuple[list[float], str]:
-    """As `parse_length`. The width's unit serves a height that has none."""
-    *height, width = re.split("[x×]", text, maxsplit=1)
-    length, unit = parse_length(width)
-    return [*(parse_length(each, unit)[0] for each in height), length], unit
-
-
 def with_pixel_size(scan: Scan, size: float | Sequence[float]) -> Scan:
-    """In millimetres: a height and a width, or only the width, and then the pixels keep their shape."""
-    sizes, shape = [positive(each) or 0 for each in np.ravel(size)], scan._proportions
+    """Return a copy of a scan whose pixels have the given height and width, in millimetres.
+
+    A single number is the width, and then the pixels keep their shape.
+    """
+    sizes = [positive(number) or 0 for number in np.ravel(size)]
     if len(sizes) not in (1, 2) or not all(sizes):
         raise ValueError(f"pixel_size must be one or two positive numbers of millimetres, not {size!r}")
-    height = sizes[0] * (1 if sizes[1:] else shape.get("Y", 1) / shape.get("X", 1))
-    return replace(scan, **calibrated(scan.axes, scan._steps | {"Y": height, "X": sizes[-1]}))
+    if len(sizes) == 2:
+        height, width = sizes
+    else:
+        width = sizes[0]
+        aspect = scan._proportions.get("Y", 1) / scan._proportions.get("X", 1)
+        height = width * aspect
+    steps = scan._steps | {"Y": height, "X": width}
+    return replace(scan, **calibrated(scan.axes, steps))

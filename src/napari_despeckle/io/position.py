@@ -1,4 +1,7 @@
-"""Where a scan lies. Formats state that as an origin in the patient, or as a shift along each axis."""
+"""Conversion between the two ways in which formats state where a scan lies.
+
+Medical formats give an origin and directions in the patient. Others give an offset along each axis.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,37 +12,51 @@ from .._arrays import Array
 from .details import Placement
 from .scan import Scan
 
-#: In pixels. A shift that went through another unit or a viewer is off by less.
-_UNMOVED = 1e-6
+#: The shift in pixels below which a scan counts as unmoved. An offset that went through another unit or
+#: through a viewer is off by less.
+_NEGLIGIBLE_SHIFT = 1e-6
 
 
 def matrix_of(scan: Scan) -> tuple[Array, Array]:
-    """A column in millimetres for each of X, Y and Z, and the origin. One stands in for an unknown size."""
+    """Return the 3 × 3 matrix and the origin that take a pixel's X, Y and Z to millimetres in the patient.
+
+    Each column of the matrix is the step along one of X, Y and Z. An unknown step has the length 1.
+    """
     placement = scan._details.placement or Placement(np.zeros(3), np.eye(3))
     steps = {"X": 1.0, "Y": 1.0, "Z": placement.thickness} | scan._proportions
-    vectors = placement.directions * [steps[axis] for axis in "XYZ"]
+    matrix = placement.directions * [steps[axis] for axis in "XYZ"]
     if scan._details.placement:
-        return vectors, placement.origin
-    return vectors, vectors @ [scan._details.offsets.get(axis, 0.0) for axis in "XYZ"]
+        return matrix, placement.origin
+    offsets = [scan._details.offsets.get(axis, 0.0) for axis in "XYZ"]
+    return matrix, matrix @ offsets
 
 
-def _along_own_axes(vectors: Array, origin: Array) -> dict[str, float]:
-    return dict(zip("XYZ", np.linalg.lstsq(vectors, origin)[0].round(9).tolist(), strict=True))
+def _origin_in_steps(matrix: Array, origin: Array) -> dict[str, float]:
+    """Express an origin in the patient as a number of steps along each of the scan's own X, Y and Z."""
+    step_counts = np.linalg.lstsq(matrix, origin)[0]
+    return dict(zip("XYZ", step_counts.round(9).tolist(), strict=True))
 
 
 def offsets_of(scan: Scan) -> dict[str, float]:
-    """How many steps the first pixel lies from the origin, for each axis along which it does."""
+    """Return how many steps the first pixel lies from the origin, by axis letter. Zeros are left out."""
     offsets = dict(scan._details.offsets)
     if scan._details.placement:
-        offsets |= _along_own_axes(*matrix_of(scan))
+        matrix, origin = matrix_of(scan)
+        offsets |= _origin_in_steps(matrix, origin)
     return {axis: offsets[axis] for axis in scan.axes if axis in "TZYX" and offsets.get(axis)}
 
 
 def moved_to(scan: Scan, offsets: Mapping[str, float]) -> Scan:
-    """The reverse of `offsets_of`. Its directions stay, and so does its place along an axis that it lacks."""
-    wanted = {axis: float(offsets.get(axis, 0)) for axis in scan.axes if axis in "TZYX"}
-    if placement := scan._details.placement:
-        vectors, origin = matrix_of(scan)
-        shift = np.array([wanted.get(axis, at) - at for axis, at in _along_own_axes(vectors, origin).items()])
-        placement = placement._replace(origin=origin + vectors @ np.where(abs(shift) > _UNMOVED, shift, 0))
-    return replace(scan, _details=replace(scan._details, placement=placement, offsets=wanted))
+    """Return a copy of a scan that lies at the given offsets, which are as `offsets_of` returns them.
+
+    The scan keeps its directions, and its position along any axis that it lacks.
+    """
+    new_offsets = {axis: float(offsets.get(axis, 0)) for axis in scan.axes if axis in "TZYX"}
+    placement = scan._details.placement
+    if placement:
+        matrix, origin = matrix_of(scan)
+        old_offsets = _origin_in_steps(matrix, origin)
+        shift = np.array([new_offsets.get(axis, offset) - offset for axis, offset in old_offsets.items()])
+        shift = np.where(abs(shift) > _NEGLIGIBLE_SHIFT, shift, 0)
+        placement = placement._replace(origin=origin + matrix @ shift)
+    return replace(scan, _details=replace(scan._details, placement=placement, offsets=new_offsets))

@@ -1,4 +1,4 @@
-"""TIFF: plain, ImageJ's, OME's and georeferenced."""
+"""TIFF files: plain ones, ImageJ's, OME-TIFF, GeoTIFF, and those of programs that drive microscopes."""
 
 from .reading import contents, read
 from .writing import write

@@ -1,90 +1,138 @@
-"""ScanImage from 2015 on. Channels run fastest, then a slice's frames, then slices, and then volumes."""
+"""ScanImage's files, from 2015 on.
+
+Among the pages, the channels run fastest, then a slice's frames, then the slices, and then the volumes.
+"""
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import tifffile
 
+from ..._arrays import Array
 from ..calibration import Steps, positive, timing
 from ..details import Channel
 from ..guards import CUT_SHORT
-from .planes import MISSING, Acquisition, Planes, is_whole, page_at, squeezed, whole_steps
-
-Settings = dict[str, Any]
-_FIELDS = (
-    "Its several fields lie one under another, as ScanImage stores them, and their pixel size is not read."
+from .planes import (
+    MISSING,
+    Acquisition,
+    Address,
+    Planes,
+    count_present,
+    drop_unfinished_steps,
+    is_whole,
+    page_at,
+    squeeze_grid,
 )
 
-
-def _entries(text: str) -> Settings:
-    """Lines of ``name = value``, with the values left as text."""
-    pairs = (line.partition("=") for line in text.splitlines())
-    return {name.strip().removeprefix("scanimage.").removeprefix("SI."): value for name, _, value in pairs}
-
-
-def _value(entries: Settings, *names: str, default: Any = None) -> Any:
-    """Of the first that is there."""
-    return next((tifffile.matlabstr2py(entries[name].strip()) for name in names if name in entries), default)
+#: The warning for a recording of several fields of view (mROI).
+_SEVERAL_FIELDS = (
+    "Its several fields lie one under another, as ScanImage stores them, and their pixel size is not read."
+)
+#: The share by which the distances between slices may differ, for the slices to count as evenly spaced.
+_SLICE_TOLERANCE = 0.02
 
 
-def _count(entries: Settings, *names: str, default: int = 1) -> int:
-    """An endless run counts as not stated."""
-    return int(positive(_value(entries, *names)) or default)
+class Settings:
+    """ScanImage's settings, which it stores as lines of ``name = value`` in MATLAB's notation."""
+
+    def __init__(self, text: str) -> None:
+        """Split the text into its entries. A value is parsed only when it is asked for."""
+        self._entries = {}
+        for line in text.splitlines():
+            name, _, value = line.partition("=")
+            name = name.strip().removeprefix("scanimage.").removeprefix("SI.")
+            self._entries[name] = value.strip()
+
+    def __contains__(self, name: str) -> bool:
+        """Say whether a setting is stated."""
+        return name in self._entries
+
+    def value(self, *names: str, default: Any = None) -> Any:
+        """Return the value of the first of these settings that is stated, or else `default`."""
+        for name in names:
+            if name in self._entries:
+                return tifffile.matlabstr2py(self._entries[name])
+        return default
+
+    def count(self, *names: str, default: int = 1) -> int:
+        """Return a setting as a whole number. Zero and the infinity of an endless run give `default`."""
+        return int(positive(self.value(*names)) or default)
 
 
-def settings_of(file: tifffile.TiffFile) -> Settings | None:
-    first = file.pages.first
+def read_settings(file: tifffile.TiffFile) -> Settings | None:
+    """Return ScanImage's settings from a file's first page, or None if it is not a file that we sort."""
+    page = file.pages.first
     # Beyond 2 GB, the pages of a classic TIFF cannot be addressed.
-    if not first.is_scanimage or (not file.is_bigtiff and file.filehandle.size >= 2**31):
+    if not page.is_scanimage or (not file.is_bigtiff and file.filehandle.size >= 2**31):
         return None
-    entries = _entries(first.description) | _entries(first.software)
-    return entries if "hChannels.channelSave" in entries else None
+    settings = Settings(f"{page.description}\n{page.software}")
+    return settings if "hChannels.channelSave" in settings else None
 
 
-class _Cycle:
-    """How the stored frames repeat."""
+class _Cycle(NamedTuple):
+    """The pattern in which a run's stored frames repeat. Without a stack, each frame is a volume."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.averaged = _count(settings, "hScan2D.logAverageFactor")
-        self.slices = _count(settings, "hStackManager.actualNumSlices", "hStackManager.numSlices")
-        # The settings of a stack stay in the header when it is switched off.
-        self.is_stack = bool(_value(settings, "hStackManager.enable", default=True)) and self.slices > 1
-        mode = _value(settings, "hStackManager.stackMode")
-        self.is_fast = mode == "fast" if mode else bool(_value(settings, "hFastZ.enable"))
-        planned = _count(settings, "hStackManager.framesPerSlice")
-        if not self.is_stack:
-            self.slices, self.repeats, self.flyback, self.volumes = 1, 1, 0, planned // self.averaged
-            return
-        frames = _count(settings, "hStackManager.numFramesPerVolume", default=self.slices * planned)
-        self.repeats = max((frames // self.slices if self.is_fast else planned) // self.averaged, 1)
-        self.volumes = _count(
-            settings,
-            "hStackManager.actualNumVolumes",
-            "hStackManager.numVolumes",
-            "hFastZ.numVolumes" * self.is_fast,
-        )
-        if not self.is_fast:
-            self.flyback = 0
-        elif with_flyback := _count(settings, "hStackManager.numFramesPerVolumeWithFlyback", default=0):
-            self.flyback = max(with_flyback - frames, 0)
-        else:
-            discards = bool(_value(settings, "hFastZ.discardFlybackFrames", default=True))
-            self.flyback = discards * _count(settings, "hFastZ.numDiscardFlybackFrames", default=0)
+    #: The number of scanned frames that were averaged into each stored frame.
+    averaged: int
+    #: The number of volumes that the run was planned to take.
+    volumes: int
+    #: The number of slices in a volume.
+    slices: int = 1
+    #: The number of stored frames of each slice.
+    repeats: int = 1
+    #: The number of stored frames after each volume during which the focus flew back.
+    flyback: int = 0
+    #: Whether the focus moved while the scanner ran on, so that the volumes follow at a steady rate.
+    is_fast: bool = False
 
     @property
-    def frames(self) -> int:
-        """From one volume to the next."""
+    def length(self) -> int:
+        """Return the number of stored frames from the start of one volume to the start of the next."""
         return self.slices * self.repeats + self.flyback
 
 
-def _offsets(file: tifffile.TiffFile) -> tuple[list[int], bool]:
-    """Of the whole pages, and whether the file goes on beyond them."""
-    file.pages.useframes, offsets = True, list[int]()
+def _read_cycle(settings: Settings) -> _Cycle:
+    """Work out from the settings how the stored frames repeat."""
+    averaged = settings.count("hScan2D.logAverageFactor")
+    slices = settings.count("hStackManager.actualNumSlices", "hStackManager.numSlices")
+    frames_per_slice = settings.count("hStackManager.framesPerSlice")
+    # The settings of a stack stay in the header when the stack is switched off.
+    if not settings.value("hStackManager.enable", default=True) or slices == 1:
+        return _Cycle(averaged, volumes=frames_per_slice // averaged)
+
+    mode = settings.value("hStackManager.stackMode")
+    is_fast = mode == "fast" if mode else bool(settings.value("hFastZ.enable"))
+    volume_settings = ("hStackManager.actualNumVolumes", "hStackManager.numVolumes")
+    if not is_fast:
+        repeats = max(frames_per_slice // averaged, 1)
+        return _Cycle(averaged, settings.count(*volume_settings), slices, repeats)
+
+    frames = settings.count("hStackManager.numFramesPerVolume", default=slices * frames_per_slice)
+    repeats = max(frames // slices // averaged, 1)
+    volumes = settings.count(*volume_settings, "hFastZ.numVolumes")
+    return _Cycle(averaged, volumes, slices, repeats, _count_flyback(settings, frames), is_fast=True)
+
+
+def _count_flyback(settings: Settings, frames_per_volume: int) -> int:
+    """Return how many frames a fast stack scans after each volume, while the focus flies back."""
+    with_flyback = settings.count("hStackManager.numFramesPerVolumeWithFlyback", default=0)
+    if with_flyback:
+        return max(with_flyback - frames_per_volume, 0)
+    if settings.value("hFastZ.discardFlybackFrames", default=True):
+        return settings.count("hFastZ.numDiscardFlybackFrames", default=0)
+    return 0
+
+
+def _find_pages(file: tifffile.TiffFile) -> tuple[list[int], bool]:
+    """Return the offsets of a file's whole pages, and whether the file is cut short after them."""
+    file.pages.useframes = True
+    offsets: list[int] = []
     for number in range(len(file.pages)):
         try:
-            if not is_whole(page := file.pages[number]):
+            page = file.pages[number]
+            if not is_whole(page):
                 return offsets, True
         except (tifffile.TiffFileError, RuntimeError, ValueError):
             return offsets, True
@@ -92,52 +140,71 @@ def _offsets(file: tifffile.TiffFile) -> tuple[list[int], bool]:
     return offsets, False
 
 
+def _arrange_pages(cycle: _Cycle, frames_before: int, frame_count: int, channel_count: int) -> Array:
+    """Return a grid of page numbers along volumes, slices, repeats and channels, without the flyback.
+
+    A later file of a long run may start within a volume, after the `frames_before` in earlier files.
+    """
+    start = frames_before % cycle.length
+    volume_count = math.ceil((start + frame_count) / cycle.length)
+    frames = np.full((volume_count * cycle.length, channel_count), MISSING)
+    frames[start : start + frame_count] = np.arange(frame_count * channel_count).reshape(-1, channel_count)
+    volumes = frames.reshape(volume_count, cycle.length, channel_count)
+    without_flyback = volumes[:, : cycle.slices * cycle.repeats]
+    return without_flyback.reshape(volume_count, cycle.slices, cycle.repeats, channel_count)
+
+
 def acquisition(path: Path, file: tifffile.TiffFile, settings: Settings) -> Acquisition:
-    cycle, saved = _Cycle(settings), np.ravel(_value(settings, "hChannels.channelSave")).tolist()
-    offsets, cut = _offsets(file)
-    if not (stored := len(offsets) // len(saved)):
+    """Sort the pages of a ScanImage file by time, depth and channel, and read their steps."""
+    cycle = _read_cycle(settings)
+    channel_numbers = np.ravel(settings.value("hChannels.channelSave")).tolist()
+    offsets, is_cut_short = _find_pages(file)
+    frame_count, spare_pages = divmod(len(offsets), len(channel_numbers))
+    if not frame_count:
         raise ValueError(CUT_SHORT)
-    # A later file of a long run may start within a volume.
-    before = (_count(settings, "frameNumberAcquisition", "frameNumbers") - 1) // cycle.averaged
-    start = before % cycle.frames
-    numbers = np.full((math.ceil((start + stored) / cycle.frames), cycle.frames, len(saved)), MISSING)
-    numbers.flat[start * len(saved) : (start + stored) * len(saved)] = np.arange(stored * len(saved))
-    wanted = numbers[:, : cycle.frames - cycle.flyback].reshape(-1, cycle.slices, cycle.repeats, len(saved))
-    if (wanted == MISSING).all():
+    frames_before = (settings.count("frameNumberAcquisition", "frameNumbers") - 1) // cycle.averaged
+    full_grid = _arrange_pages(cycle, frames_before, frame_count, len(channel_numbers))
+    if not count_present(full_grid):
         raise ValueError("it holds only frames that were taken while the focus flew back")
-    numbers = whole_steps(wanted)
-    notes = []
-    full = stored == _count(settings, "hScan2D.logFramesPerFile", default=0)
-    if cut or (not full and before + stored < cycle.volumes * cycle.frames - cycle.flyback):
-        notes.append(f"It was stopped early or is cut short: it holds {stored} frames.")
-    if (
-        left := np.count_nonzero(wanted != MISSING)
-        - np.count_nonzero(numbers != MISSING)
-        + len(offsets) % len(saved)
-    ):
-        notes.append(f"{left} planes of an unfinished step were left out.")
-    if absent := np.count_nonzero(numbers == MISSING):
-        notes.append(f"{absent} of its planes are not in this file, and are zero.")
-    if several := bool(_value(settings, "hRoiManager.mroiEnable")):
-        notes.append(_FIELDS)
-    steps = {} if several else _pixel_size(settings, *file.pages.first.shape[:2])
-    steps["Z"] = _slice_distance(settings), "µm"
-    # In a single stack, time is what passes between a slice's frames.
-    single = len(numbers) == 1
-    if single or cycle.is_fast or not cycle.is_stack:
-        steps["T"] = _frame_time(settings, cycle, single), "s"
+    grid = drop_unfinished_steps(full_grid)
+
+    warnings = []
+    if is_cut_short or _was_stopped_early(settings, cycle, frames_before, frame_count):
+        warnings.append(f"It was stopped early or is cut short: it holds {frame_count} frames.")
+    left_out = count_present(full_grid) - count_present(grid) + spare_pages
+    if left_out:
+        warnings.append(f"{left_out} planes of an unfinished step were left out.")
+    absent = grid.size - count_present(grid)
+    if absent:
+        warnings.append(f"{absent} of its planes are not in this file, and are zero.")
+
+    steps: Steps = {}
+    if settings.value("hRoiManager.mroiEnable"):
+        warnings.append(_SEVERAL_FIELDS)
     else:
-        firsts = (page_at(file, offsets[step.max()]).description for step in (numbers[0], numbers[-1]))
-        moments = [_value(_entries(text), "frameTimestamps_sec", default=0) for text in firsts]
-        steps["T"] = positive(timing(moments)[0], 1 / (len(numbers) - 1)), "s"
-    numbers, axes = squeezed(numbers, "QZTC" if single else "TZQC")
-    pixels = Planes([(path, offset) for offset in offsets], numbers, file.pages.first)
-    return Acquisition(pixels, axes, steps, tuple(Channel(f"Channel {n}") for n in saved), tuple(notes))
+        steps = _pixel_size(settings, *file.pages.first.shape[:2])
+    steps["Z"] = (_slice_distance(settings), "µm")
+    last_page_of_each_volume = [offsets[volume.max()] for volume in grid]
+    steps["T"] = (_time_step(file, settings, cycle, last_page_of_each_volume), "s")
+
+    # In a single stack, time is what passes between a slice's frames.
+    grid, axes = squeeze_grid(grid, "QZTC" if len(grid) == 1 else "TZQC")
+    pixels = Planes([Address(path, offset) for offset in offsets], grid, file.pages.first)
+    channels = tuple(Channel(f"Channel {number}") for number in channel_numbers)
+    return Acquisition(pixels, axes, steps, channels, tuple(warnings))
+
+
+def _was_stopped_early(settings: Settings, cycle: _Cycle, frames_before: int, frame_count: int) -> bool:
+    """Say whether the run ends in this file, before all of its planned frames were taken."""
+    is_file_full = frame_count == settings.count("hScan2D.logFramesPerFile", default=0)
+    planned_frames = cycle.volumes * cycle.length - cycle.flyback
+    return not is_file_full and frames_before + frame_count < planned_frames
 
 
 def _pixel_size(settings: Settings, rows: int, columns: int) -> Steps:
-    """The field's corners go round from the first pixel's, along the first line."""
-    corners = np.array(_value(settings, "hRoiManager.imagingFovUm", default=()), float)
+    """Return the steps along Y and X, from the corners of the field of view, if these are stated."""
+    # The corners go round from the first pixel's, along the first line.
+    corners = np.array(settings.value("hRoiManager.imagingFovUm", default=()), float)
     if corners.shape != (4, 2):
         return {}
     width, height = np.linalg.norm(np.diff(corners[:3], axis=0), axis=1)
@@ -145,18 +212,41 @@ def _pixel_size(settings: Settings, rows: int, columns: int) -> Steps:
 
 
 def _slice_distance(settings: Settings) -> float | None:
-    depths = np.ravel(_value(settings, "hStackManager.zs", default=())).astype(float)
-    if len(depths := np.array(list(dict.fromkeys(depths)))) < 2:
-        return abs(
-            _value(settings, "hStackManager.actualStackZStepSize", "hStackManager.stackZStepSize") or 0
-        )
-    gaps = np.diff(depths)
-    return abs(gaps.mean()) if np.allclose(gaps, gaps.mean(), rtol=0.02) else None
+    """Return the micrometres between slices. The result is None if they are uneven, and 0 if unknown."""
+    depth_of_each_frame = np.ravel(settings.value("hStackManager.zs", default=())).astype(float)
+    depths = list(dict.fromkeys(depth_of_each_frame))
+    if len(depths) < 2:
+        return abs(settings.value("hStackManager.actualStackZStepSize", "hStackManager.stackZStepSize") or 0)
+    distances = np.diff(depths)
+    if not np.allclose(distances, distances.mean(), rtol=_SLICE_TOLERANCE):
+        return None
+    return abs(distances.mean())
 
 
-def _frame_time(settings: Settings, cycle: _Cycle, within_a_slice: bool) -> float | None:
-    def period(name: str) -> float:
-        return 1 / (positive(_value(settings, f"hRoiManager.scan{name}Rate")) or math.inf)
+def _period(settings: Settings, rate_name: str) -> float:
+    """Return the seconds that belong to a rate in the settings, or zero if the rate is not stated."""
+    rate = positive(settings.value(rate_name))
+    return 1 / rate if rate else 0
 
-    frame = (positive(_value(settings, "hRoiManager.scanFramePeriod")) or period("Frame")) * cycle.averaged
-    return frame if within_a_slice or not cycle.is_stack else period("Volume") or frame * cycle.frames
+
+def _time_step(
+    file: tifffile.TiffFile, settings: Settings, cycle: _Cycle, page_of_each_volume: list[int]
+) -> float | None:
+    """Return the seconds from volume to volume, or from frame to frame if there is only one volume.
+
+    `page_of_each_volume` holds the offsets of pages in the file.
+    """
+    scanned_frame_time = positive(settings.value("hRoiManager.scanFramePeriod"))
+    scanned_frame_time = scanned_frame_time or _period(settings, "hRoiManager.scanFrameRate")
+    frame_time = scanned_frame_time * cycle.averaged
+    if len(page_of_each_volume) == 1 or cycle.slices == 1:
+        return frame_time
+    if cycle.is_fast:
+        return _period(settings, "hRoiManager.scanVolumeRate") or frame_time * cycle.length
+    # A slow stack waits for its motor, so that only the timestamps tell how long a volume took.
+    moments = []
+    for offset in (page_of_each_volume[0], page_of_each_volume[-1]):
+        frame_settings = Settings(page_at(file, offset).description)
+        moments.append(frame_settings.value("frameTimestamps_sec", default=0))
+    duration, _ = timing(moments)
+    return positive(duration, 1 / (len(page_of_each_volume) - 1))

@@ -1,9 +1,9 @@
-"""What a TIFF's tags and descriptions say of its pixels."""
+"""Reading of the metadata in a TIFF's tags and descriptions: GDAL's, ImageJ's, OME's and Zeiss's."""
 
 import math
 import re
 from collections.abc import Container
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,138 +13,261 @@ from ..._arrays import Array
 from ..calibration import Steps, positive, seconds_in, timing
 from ..details import Channel, colour_of
 
-LABEL, NO_DATA, _GDAL_NOTES = 65108, 42113, 42112
-#: GeoTIFF's scale, tie points, matrix and keys, and a satellite's polynomials.
+#: The private tag that holds our label.
+LABEL = 65108
+#: GDAL's tag for the no-data value.
+NO_DATA = 42113
+#: GDAL's tag for further metadata, in XML.
+_GDAL_METADATA = 42112
+#: The tag for a picture's description, in which ImageJ and OME keep their metadata.
+_DESCRIPTION = 270
+#: The tag for a palette.
+_COLOUR_MAP = 320
+#: GeoTIFF's tags for the scale, the tie points, the matrix and the keys, and for a satellite's polynomials.
 _GEOREFERENCE = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
-#: Without these, the pixels would mean something else: the description, the colour map and the map's.
-TELLING = (270, 320, NO_DATA, *_GEOREFERENCE)
-#: What GDAL says of the stored numbers, and would be wrong for a result's.
+#: The tags without which the pixels would mean something else.
+ESSENTIAL = (_DESCRIPTION, _COLOUR_MAP, NO_DATA, *_GEOREFERENCE)
+
+#: The key in `Details.kept` for the tags that `map_tags` returns.
+KEPT_MAP_TAGS = "map"
+#: The key in `Details.kept` for whether the source was written for ImageJ.
+KEPT_IS_IMAGEJ = "imagej"
+#: The key in `Details.kept` for how a pixel's samples were stored: "contig" or "separate".
+KEPT_SAMPLE_LAYOUT = "samples"
+#: The key in `Details.kept` for the meanings of the samples after the colours, such as transparency.
+KEPT_EXTRA_SAMPLES = "extra samples"
+
+#: An item of GDAL's metadata that speaks of the stored numbers, and would be wrong for a result's.
 _STALE_ITEM = re.compile(
     r'\s*<Item [^>]*(name="STATISTICS_|role="(scale|offset)")[^>]*>[^<]*</Item>', re.IGNORECASE
 )
-#: ImageJ's own, for a composite that stores none.
-_USUAL_COLOURS = ("#ff0000", "#00ff00", "#0000ff", "#ffffff", "#00ffff", "#ff00ff", "#ffff00")
-#: With the frames' times, if they are uneven.
-Description = tuple[Steps, tuple[Channel, ...], tuple[float, ...]]
+#: The colours that ImageJ gives the channels of a composite that stores none.
+_IMAGEJ_COLOURS = ("#ff0000", "#00ff00", "#0000ff", "#ffffff", "#00ffff", "#ff00ff", "#ffff00")
+#: The seconds by which a frame's recorded time may stray, for the frames to count as evenly spaced.
+TIME_TOLERANCE = 1e-3
+
+
+class Description(NamedTuple):
+    """What a file's metadata say of one series."""
+
+    #: The step and its unit, for each axis letter that the metadata speak of.
+    steps: Steps
+    #: The name and colour of each channel, if they are stated.
+    channels: tuple[Channel, ...] = ()
+    #: Each frame's time in seconds, if the intervals are uneven.
+    times: tuple[float, ...] = ()
+
+
+class Tag(NamedTuple):
+    """The content of a tag, in the form in which tifffile writes it."""
+
+    #: TIFF's code for the type of the values.
+    dtype: int
+    #: The number of values. It may be zero for text.
+    length: int
+    #: The numbers or the text.
+    value: Any
 
 
 def no_data_of(page: Any) -> float | None:
-    """Within float32's range, as the pixels will be. NaN needs no declaring."""
+    """Return a page's no-data value, within float32's range as the pixels will be. NaN needs none."""
     try:
         value = float(page.tags.valueof(NO_DATA, "").replace(",", "."))
     except ValueError:
         return None
+    if not math.isfinite(value):
+        return None
     largest = float(np.finfo(np.float32).max)
-    return min(max(value, -largest), largest) if math.isfinite(value) else None
+    return min(max(value, -largest), largest)
 
 
-def map_tags(page: Any) -> dict[int, tuple[Any, ...]]:
-    """The type, count and value of each tag that places the picture on the earth or describes its bands."""
-    found = {}
-    for code in (*_GEOREFERENCE, _GDAL_NOTES, NO_DATA):
-        if tag := page.tags.get(code):
-            value = tag.value
-            if code == _GDAL_NOTES:
-                value = _STALE_ITEM.sub("", value)
-            found[code] = int(tag.dtype), tag.count, value.encode() if isinstance(value, str) else value
-    return found
+def map_tags(page: Any) -> dict[int, Tag]:
+    """Return the tags that place a picture on the earth or describe its bands, by their codes."""
+    copied = {}
+    for code in (*_GEOREFERENCE, _GDAL_METADATA, NO_DATA):
+        tag = page.tags.get(code)
+        if not tag:
+            continue
+        value = tag.value
+        if code == _GDAL_METADATA:
+            value = _STALE_ITEM.sub("", value)
+        if isinstance(value, str):
+            value = value.encode()
+        copied[code] = Tag(int(tag.dtype), tag.count, value)
+    return copied
 
 
-def band_lines(page: Any) -> Array | None:
-    """GDAL's scale and offset for each sample, or None if the stored numbers are the true ones."""
-    lines = np.tile([1.0, 0.0], (page.samplesperpixel, 1))
-    if re.search('role="(scale|offset)"', notes := page.tags.valueof(_GDAL_NOTES, ""), re.IGNORECASE):
-        for item in ElementTree.fromstring(notes).iter("Item"):
-            role, sample = item.get("role", "").lower(), int(item.get("sample", 0))
-            if role in ("scale", "offset") and sample < len(lines):
-                lines[sample, int(role == "offset")] = float(item.text or "")
-    return None if (lines == [1, 0]).all() else lines
+def band_scaling(page: Any) -> tuple[Array, Array] | None:
+    """Return GDAL's slopes and offsets, one for each sample, or None if the stored numbers are true."""
+    metadata = page.tags.valueof(_GDAL_METADATA, "")
+    if not re.search('role="(scale|offset)"', metadata, re.IGNORECASE):
+        return None
+    slopes = np.ones(page.samplesperpixel)
+    offsets = np.zeros(page.samplesperpixel)
+    by_role = {"scale": slopes, "offset": offsets}
+    for item in ElementTree.fromstring(metadata).iter("Item"):
+        role = item.get("role", "").lower()
+        sample = int(item.get("sample", 0))
+        if role in by_role and sample < page.samplesperpixel:
+            by_role[role][sample] = float(item.text or "")
+    if (slopes == 1).all() and (offsets == 0).all():
+        return None
+    return slopes, offsets
 
 
 def has_transparency(page: Any) -> bool:
-    """Unasked, tifffile says so of any array's further bands. Only its files of 8 bits are believed."""
-    said = tuple(page.extrasamples) in ((1,), (2,)) and page.samplesperpixel in (2, 4)
-    return said and (page.dtype == np.uint8 or not page.software.startswith("tifffile"))
+    """Say whether the last sample of a page's pixels is their opacity.
+
+    tifffile declares that of any array's further band, unasked, so only its files of 8 bits are believed.
+    """
+    alpha_meanings = ((tifffile.EXTRASAMPLE.ASSOCALPHA,), (tifffile.EXTRASAMPLE.UNASSALPHA,))
+    if tuple(page.extrasamples) not in alpha_meanings or page.samplesperpixel not in (2, 4):
+        return False
+    return page.dtype == np.uint8 or not page.software.startswith("tifffile")
 
 
-def is_a_loop(notes: dict[str, Any]) -> bool:
-    """ImageJ calls the pictures of any plain stack slices. These have an interval, and no distance."""
-    timed = positive(notes.get("finterval")) and notes.get("frames", 1) == 1
-    return bool(timed) and "spacing" not in notes and ("slices" not in notes or "unit" not in notes)
+def is_imagej_loop(imagej: dict[str, Any]) -> bool:
+    """Say whether the slices of an ImageJ stack are moments in time: they have an interval, and no distance.
+
+    This is needed because ImageJ calls the pictures of any plain stack slices.
+    """
+    has_interval = positive(imagej.get("finterval")) is not None
+    has_time_axis = imagej.get("frames", 1) != 1
+    # Slices that have a unit and no spacing are one unit apart.
+    has_distance = "spacing" in imagej or ("slices" in imagej and "unit" in imagej)
+    return has_interval and not has_time_axis and not has_distance
 
 
-def imagej_offsets(notes: dict[str, Any]) -> dict[str, float]:
-    """ImageJ states the pixel at which the origin lies."""
-    return {axis: -float(notes[name]) for axis in "ZYX" if (name := f"{axis.lower()}origin") in notes}
+def imagej_offsets(imagej: dict[str, Any]) -> dict[str, float]:
+    """Return how many steps the first pixel lies from the origin. ImageJ states the origin's pixel."""
+    offsets = {}
+    for axis in "ZYX":
+        name = f"{axis.lower()}origin"
+        if name in imagej:
+            offsets[axis] = -float(imagej[name])
+    return offsets
 
 
-def is_georeferenced(tags: Container[int]) -> bool:
-    return any(code in tags for code in _GEOREFERENCE)
+def is_georeferenced(codes: Container[int]) -> bool:
+    """Say whether any of these tags places a picture on the earth."""
+    return any(code in codes for code in _GEOREFERENCE)
 
 
 def instrument_of(file: tifffile.TiffFile, page: Any) -> str | None:
-    if file.is_lsm or file.is_scanimage or file.is_micromanager or file.is_fluoview:
-        return "fluorescence"
-    if "prairie" in page.software.lower():  # Bruker's
+    """Return the kind of instrument that a file's writer or its georeference points to, or None."""
+    is_from_bruker = "prairie" in page.software.lower()
+    if file.is_lsm or file.is_scanimage or file.is_micromanager or file.is_fluoview or is_from_bruker:
         return "fluorescence"
     return "radar" if is_georeferenced(page.tags) else None
 
 
-def _listed(entry: Any) -> list[Any]:
-    return entry if isinstance(entry, list) else [entry] if entry else []
+def describe_series(file: tifffile.TiffFile, series: Any) -> Description:
+    """Return the steps, channels and times that OME's, Zeiss's or ImageJ's metadata give a series.
+
+    A plain TIFF's resolution is its size on paper, and is not trusted.
+    """
+    images = _ome_images(file)
+    if images:
+        number = series_number(file, series) or 0
+        return _describe_ome(images[number]["Pixels"]) if number < len(images) else Description({})
+    if file.is_lsm:
+        return _describe_lsm(file.lsm_metadata)
+    if file.imagej_metadata:
+        imagej = file.imagej_metadata
+        return Description(_imagej_steps(imagej, series.keyframe), _imagej_channels(imagej))
+    return Description({})
+
+
+def series_number(file: tifffile.TiffFile, series: Any) -> int | None:
+    """Return the index of a series in tifffile's list, or None for one that tifffile does not list."""
+    for number, listed in enumerate(file.series):
+        if listed is series:
+            return number
+    return None
+
+
+def _as_list(elements: Any) -> list[Any]:
+    """Return XML elements as a list. tifffile gives a list only where there are several of them."""
+    if isinstance(elements, list):
+        return elements
+    return [elements] if elements else []
 
 
 def _ome_images(file: tifffile.TiffFile) -> list[Any]:
-    return _listed(tifffile.xml2dict(file.ome_metadata)["OME"].get("Image")) if file.is_ome else []
+    """Return a dictionary for each image in a file's OME-XML, if it has any."""
+    if not file.is_ome:
+        return []
+    return _as_list(tifffile.xml2dict(file.ome_metadata)["OME"].get("Image"))
 
 
 def ome_steps(file: tifffile.TiffFile) -> Steps:
-    """Of the first image, if there is one."""
-    return next((_from_ome(image["Pixels"])[0] for image in _ome_images(file)), {})
+    """Return the steps of the first image in a file's OME-XML, if it has any."""
+    images = _ome_images(file)
+    return _describe_ome(images[0]["Pixels"]).steps if images else {}
 
 
-def described(file: tifffile.TiffFile, series: Any) -> Description:
-    """A plain TIFF's resolution is its size on paper, and is not trusted."""
-    if images := _ome_images(file):
-        place = next((n for n, each in enumerate(file.series) if each is series), 0)
-        return _from_ome(images[place]["Pixels"]) if place < len(images) else ({}, (), ())
-    if file.is_lsm:
-        notes = file.lsm_metadata
-        steps = {axis: (notes.get(f"VoxelSize{axis}"), "m") for axis in "ZYX"}
-        return steps | {"T": (notes.get("TimeIntervall"), "s")}, (), ()
-    return (
-        (*_from_imagej(file.imagej_metadata, series.keyframe), ()) if file.imagej_metadata else ({}, (), ())
-    )
+def _describe_ome(pixels: dict[str, Any]) -> Description:
+    """Return the steps, channels and times in the Pixels element of an OME image."""
+    steps = {}
+    for axis in "ZYX":
+        steps[axis] = (pixels.get(f"PhysicalSize{axis}"), pixels.get(f"PhysicalSize{axis}Unit", "µm"))
+    mean_interval, times = timing(_ome_frame_times(pixels), TIME_TOLERANCE)
+    if positive(pixels.get("TimeIncrement")):
+        steps["T"] = (pixels["TimeIncrement"], pixels.get("TimeIncrementUnit", "s"))
+    else:
+        steps["T"] = (mean_interval, "s")
+
+    channels = []
+    for channel in _as_list(pixels.get("Channel")):
+        colour = ""
+        if "Color" in channel:
+            # OME packs red, green, blue and opacity into a signed integer.
+            rgba = int(channel["Color"]) % 2**32
+            colour = f"#{rgba >> 8:06x}"
+        channels.append(Channel(str(channel.get("Name", "")), colour))
+    return Description(steps, tuple(channels), times)
 
 
-def _from_ome(pixels: dict[str, Any]) -> Description:
-    steps = {a: (pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", "µm")) for a in "ZYX"}
-    steps["T"] = pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")
-    planes = [
-        p for p in _listed(pixels.get("Plane")) if "DeltaT" in p and not (p.get("TheZ") or p.get("TheC"))
-    ]
-    mean, times = timing(sorted(p["DeltaT"] * seconds_in(p.get("DeltaTUnit", "s")) for p in planes), 1e-3)
-    if not positive(steps["T"][0]):
-        steps["T"] = mean, "s"
-    channels = (
-        Channel(
-            str(each.get("Name", "")), f"#{int(each['Color']) % 2**32 >> 8:06x}" if "Color" in each else ""
-        )
-        for each in _listed(pixels.get("Channel"))
-    )
-    return steps, tuple(channels), times
+def _ome_frame_times(pixels: dict[str, Any]) -> list[float]:
+    """Return the recorded seconds of the first slice and channel of each frame, in rising order."""
+    times = []
+    for plane in _as_list(pixels.get("Plane")):
+        is_first_of_frame = not plane.get("TheZ") and not plane.get("TheC")
+        if is_first_of_frame and "DeltaT" in plane:
+            times.append(plane["DeltaT"] * seconds_in(plane.get("DeltaTUnit", "s")))
+    return sorted(times)
 
 
-def _from_imagej(notes: dict[str, Any], page: Any) -> tuple[Steps, tuple[Channel, ...]]:
-    unit, (across, down) = notes.get("unit"), page.resolution
-    interval = notes.get("finterval") or (notes.get("fps") and 1 / notes["fps"])
-    steps = {
-        "X": (across and 1 / across, unit),
-        "Y": (down and 1 / down, notes.get("yunit", unit)),
+def _describe_lsm(lsm: dict[str, Any]) -> Description:
+    """Return the steps in the metadata of a Zeiss LSM file."""
+    steps = {axis: (lsm.get(f"VoxelSize{axis}"), "m") for axis in "ZYX"}
+    steps["T"] = (lsm.get("TimeIntervall"), "s")
+    return Description(steps)
+
+
+def _reciprocal(rate: float | None) -> float | None:
+    """Return the step that belongs to a resolution or a frame rate, or None if that is zero or unknown."""
+    return 1 / rate if rate else None
+
+
+def _imagej_steps(imagej: dict[str, Any], page: Any) -> Steps:
+    """Return the steps of an ImageJ file, which keeps its pixels per unit in the page's resolution."""
+    unit = imagej.get("unit")
+    x_resolution, y_resolution = page.resolution
+    interval = imagej.get("finterval") or _reciprocal(imagej.get("fps"))
+    return {
+        "X": (_reciprocal(x_resolution), unit),
+        "Y": (_reciprocal(y_resolution), imagej.get("yunit", unit)),
         # ImageJ leaves out a step of one, and keeps the sign of a stack that was taken downwards.
-        "Z": (abs(notes.get("spacing", 1)), notes.get("zunit", unit)),
-        "T": (interval, notes.get("tunit", "s")),
+        "Z": (abs(imagej.get("spacing", 1)), imagej.get("zunit", unit)),
+        "T": (interval, imagej.get("tunit", "s")),
     }
-    count, tables = notes.get("channels", 1), np.reshape(notes.get("LUTs", ()), (-1, 3, 256))
-    usual = _USUAL_COLOURS[:count] if notes.get("mode") in ("composite", "color") else ()
-    return steps, tuple(Channel("", colour) for colour in [colour_of(*t[:, -1]) for t in tables] or usual)
+
+
+def _imagej_channels(imagej: dict[str, Any]) -> tuple[Channel, ...]:
+    """Return the colours of an ImageJ file's channels: the brightest entry of each one's lookup table."""
+    tables = np.reshape(imagej.get("LUTs", ()), (-1, 3, 256))
+    colours = [colour_of(*table[:, -1]) for table in tables]
+    if not colours and imagej.get("mode") in ("composite", "color"):
+        colours = list(_IMAGEJ_COLOURS[: imagej.get("channels", 1)])
+    return tuple(Channel("", colour) for colour in colours)
