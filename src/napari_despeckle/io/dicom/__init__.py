@@ -1,6 +1,9 @@
-"""DICOM files and series in, and derived images out."""
+"""This package reads DICOM files and series, and writes results as derived DICOM images.
 
-from .derived import also_holds, write
+References such as "PS3.3, C.8.5.5" are to a part and a section of the DICOM standard.
+"""
+
 from .reading import read
+from .writing import also_holds, write
 
 __all__ = ["also_holds", "read", "write"]

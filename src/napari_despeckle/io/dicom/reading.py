@@ -1,4 +1,4 @@
-"""One DICOM file as a scan."""
+"""One DICOM file is read as a scan."""
 
 import struct
 import warnings
@@ -7,174 +7,196 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pydicom
-from pydicom import uid
+from pydicom import Dataset, uid
 from pydicom.encaps import generate_frames
 
+from ..._arrays import Array
 from ...screen.declared import Declared
-from ..calibration import Steps, calibration, positive, timing
+from ..calibration import Steps, calibration, positive
 from ..details import Details
 from ..guards import CUT_SHORT, EAGER_BYTES, check_memory, check_size
 from ..label import KEY, labelled
 from ..scan import Scan
-from .derived import LABEL
-from .frames import Grid, grid_of, numbers, place_of, stated
-from .pixels import Loop, Meaning, all_stored, with_pixels
-from .regions import pixel_size_of, regions_of
+from .attributes import LABEL_ELEMENT, LABEL_GROUP, count_frames, read_header
+from .frames import FrameGrid, arrange_frames, read_place
+from .pixels import DicomFrames, PixelConverter, decode_all_frames, read_with_pixels
+from .regions import read_regions
+from .steps import read_aspect, read_steps, read_uneven_times
 
-#: What Philips' QLAB adds to a Cartesian export: the slices in a volume, and their step in centimetres.
-PHILIPS_SLICES, _PHILIPS_STEP = 0x30011001, 0x30011003
-_LOSSY = {
+#: The private tag in which Philips' QLAB counts the slices of each volume of a Cartesian export.
+PHILIPS_SLICE_COUNT = 0x30011001
+#: The private tag in which it gives the distance between those slices, in centimetres.
+_PHILIPS_SLICE_DISTANCE = 0x30011003
+#: The transfer syntaxes that are always lossy, each with DICOM's name for its method.
+_ALWAYS_LOSSY = {
     uid.JPEGBaseline8Bit: "ISO_10918_1",
     uid.JPEGExtended12Bit: "ISO_10918_1",
 }
-#: These can also be lossless, if the header says so.
-_MOSTLY_LOSSY = {
+#: The transfer syntaxes that are lossy unless the header denies it, each with the name for its method.
+_USUALLY_LOSSY = {
     uid.JPEGLSNearLossless: "ISO_14495_1",
     uid.JPEG2000: "ISO_15444_1",
     uid.HTJ2K: "ISO_15444_15",
 }
-#: By the defined terms for Modality, in PS3.3 C.7.3.1.1.1.
-_INSTRUMENTS = dict.fromkeys(("US", "IVUS"), "ultrasound") | dict.fromkeys(("OPT", "OCT", "IVOCT"), "oct")
-
-
-def header_of(path: Path) -> pydicom.Dataset:
-    header = pydicom.dcmread(path, stop_before_pixels=True, force=True)
-    if "TransferSyntaxUID" not in header.file_meta:
-        implicit = header.original_encoding[0]
-        header.file_meta.TransferSyntaxUID = (
-            uid.ImplicitVRLittleEndian if implicit else uid.ExplicitVRLittleEndian
-        )
-    return header
+#: The kind of instrument for each of the defined terms for Modality (PS3.3, C.7.3.1.1.1).
+_INSTRUMENTS = {"US": "ultrasound", "IVUS": "ultrasound", "OPT": "oct", "OCT": "oct", "IVOCT": "oct"}
 
 
 def read(path: Path, series: int) -> Scan:
+    """Read the picture, loop or volume in one DICOM file."""
     # Scanners break the standard in many harmless ways, and pydicom warns of each.
     with warnings.catch_warnings(action="ignore"):
-        header = header_of(path)
+        header = read_header(path)
         if not header.get("Rows") or not header.get("Columns"):
             raise ValueError("it holds no picture; check its extension, or copy it again")
-        count = int(header.get("NumberOfFrames") or 1)
-        video = header.file_meta.TransferSyntaxUID in uid.MPEGTransferSyntaxes
-        scan = _video(path, header, count) if video else _frames(path, header, count)
-        ours = KEY in header.private_creators(LABEL[0])
-        return labelled(scan, header.get_private_item(*LABEL, KEY).value if ours else None)
+        if header.file_meta.TransferSyntaxUID in uid.MPEGTransferSyntaxes:
+            scan = _read_video(path, header)
+        else:
+            scan = _read_frames(path, header)
+        return labelled(scan, _read_label(header))
 
 
-def _video(path: Path, header: pydicom.Dataset, count: int) -> Scan:
-    from ..video.reading import scan_in
+def _read_label(header: Dataset) -> str | bytes | None:
+    """Return the label that one of our own results carries, or None for any other file."""
+    if KEY not in header.private_creators(LABEL_GROUP):
+        return None
+    return header.get_private_item(LABEL_GROUP, LABEL_ELEMENT, KEY).value
+
+
+def _read_video(path: Path, header: Dataset) -> Scan:
+    """Read a file whose pixels are one video stream. The header's timing wins over the stream's."""
+    # PyAV is imported only for files that need it, since it cannot be installed everywhere.
+    from ..video.reading import read_track
     from ..video.track import Track
 
     check_memory(path.stat().st_size)
-    whole = with_pixels(path, header.file_meta.TransferSyntaxUID)
-    video = scan_in(Track(path, content=b"".join(generate_frames(whole.PixelData, number_of_frames=1))))
-    if video._pixels.shape[0] < count:
-        raise ValueError(f"it has {video._pixels.shape[0]} of its {count} frames: {CUT_SHORT}")
-    count = video._pixels.shape[0]
-    steps, times = _steps(header, count)
-    grid = Grid(np.arange(count), "T", {} if "T" in steps else {"T": (video.frame_time, "s")}, times)
-    scan = _described(video._pixels, header, grid, None)
-    details = replace(video._details, times=times if "T" in steps else video._details.times)
-    return replace(
-        scan,
-        _details=replace(
-            details, aspect=scan._details.aspect if "PixelAspectRatio" in header else details.aspect
-        ),
-    )
+    dataset = read_with_pixels(path, header.file_meta.TransferSyntaxUID)
+    stream = b"".join(generate_frames(dataset.PixelData, number_of_frames=1))
+    video = read_track(Track(path, content=stream))
+    frame_count = video._pixels.shape[0]
+    if frame_count < count_frames(header):
+        raise ValueError(f"it has {frame_count} of its {count_frames(header)} frames: {CUT_SHORT}")
 
-
-def _frames(path: Path, header: pydicom.Dataset, count: int) -> Scan:
-    slices = _private(header, PHILIPS_SLICES, "<I") if header.get("Modality", "US") == "US" else None
-    frame, total = (header.Rows, header.Columns, header.SamplesPerPixel), count * int(slices or 1)
-    size = check_size((total, *frame), np.dtype(f"u{max(header.BitsAllocated // 8, 1)}"), path)
-    check_memory(size // total)
-    meaning = Meaning(header)
-    stored = None if size > EAGER_BYTES and total > 1 else all_stored(path, header, total)
-    if stored is not None and len(stored) < total:
-        raise ValueError(CUT_SHORT)
-    if stored is not None and len(stored) > total:
-        note = f"It holds {len(stored)} frames, though its header counts {total}. All were read."
-        grid = Grid(np.arange(len(stored)), "Q", {}, notes=(note,))
-    elif slices:
-        steps: Steps = {axis: (header.get(f"PhysicalDelta{axis}"), "cm") for axis in "YX"}
-        steps["Z"] = _private(header, _PHILIPS_STEP, "<d"), "cm"
-        grid = Grid(np.arange(total).reshape((count, -1)[count == 1 :]), "TZ"[count == 1 :], steps)
+    details = video._details
+    steps: Steps = {}
+    if "T" in read_steps(header, frame_count):
+        details = replace(details, times=read_uneven_times(header, frame_count))
     else:
-        grid = _grid(header, count)
-    if stored is None:
-        return _described(Loop(path, header, meaning, grid.order), header, grid, meaning)
-    pixels = meaning.of(stored)
-    in_order = (grid.order.ravel() == np.arange(len(pixels))).all()
-    pixels = pixels.reshape(*grid.order.shape, *pixels.shape[1:]) if in_order else pixels[grid.order]
-    return _described(pixels, header, grid, meaning)
+        steps["T"] = video.frame_time, "s"
+    if "PixelAspectRatio" in header:
+        details = replace(details, aspect=read_aspect(header))
+    grid = FrameGrid(np.arange(frame_count), "T", steps)
+    return replace(_make_scan(video._pixels, header, grid, None), _details=details)
 
 
-def _private(header: pydicom.Dataset, tag: int, layout: str) -> Any:
-    """A file with implicit types leaves a private number as bytes."""
-    value = header[tag].value if tag in header else None
+def _read_frames(path: Path, header: Dataset) -> Scan:
+    """Read a file whose frames are stored one by one. Those of a large file stay on disk."""
+    philips_slices = None
+    if header.get("Modality", "US") == "US":
+        philips_slices = _private_number(header, PHILIPS_SLICE_COUNT, "<I")
+    frame_count = count_frames(header) * int(philips_slices or 1)
+
+    shape = (frame_count, header.Rows, header.Columns, header.SamplesPerPixel)
+    bytes_per_value = max(header.BitsAllocated // 8, 1)
+    byte_count = check_size(shape, np.dtype(f"u{bytes_per_value}"), path)
+    check_memory(byte_count // frame_count)
+
+    converter = PixelConverter(header)
+    grid = _philips_grid(header, frame_count) if philips_slices else _standard_grid(header)
+    if byte_count > EAGER_BYTES and frame_count > 1:
+        return _make_scan(DicomFrames(path, header, converter, grid.order), header, grid, converter)
+
+    stored = decode_all_frames(path, header, frame_count)
+    if len(stored) < frame_count:
+        raise ValueError(CUT_SHORT)
+    if len(stored) > frame_count:
+        warning = f"It holds {len(stored)} frames, though its header counts {frame_count}. All were read."
+        grid = FrameGrid(np.arange(len(stored)), "Q", {}, warnings=(warning,))
+    return _make_scan(_put_in_order(converter.convert(stored), grid.order), header, grid, converter)
+
+
+def _put_in_order(frames: Array, order: Array) -> Array:
+    """Return ``frames[order]``, without a copy if the frames are stored in that order already."""
+    if np.array_equal(order.ravel(), np.arange(len(frames))):
+        return frames.reshape(*order.shape, *frames.shape[1:])
+    return frames[order]
+
+
+def _private_number(header: Dataset, tag: int, layout: str) -> float | None:
+    """Return the positive number in a private tag, or None.
+
+    A file with implicit types leaves the number as bytes, which are unpacked by the struct format `layout`.
+    """
+    if tag not in header:
+        return None
+    value = header[tag].value
     if isinstance(value, bytes):
-        value = struct.unpack(layout, value)[0] if len(value) == struct.calcsize(layout) else None
+        if len(value) != struct.calcsize(layout):
+            return None
+        (value,) = struct.unpack(layout, value)
     return positive(value)
 
 
-def _grid(header: pydicom.Dataset, count: int) -> Grid:
-    if count == 1 or "PerFrameFunctionalGroupsSequence" in header:
-        grid = grid_of([place_of(header, frame) for frame in range(count)])
-        if grid.axes != "Q" or grid.notes:
+def _philips_grid(header: Dataset, frame_count: int) -> FrameGrid:
+    """Arrange the frames of Philips' Cartesian export, whose `NumberOfFrames` counts whole volumes."""
+    steps: Steps = {
+        "Z": (_private_number(header, _PHILIPS_SLICE_DISTANCE, "<d"), "cm"),
+        "Y": (header.get("PhysicalDeltaY"), "cm"),
+        "X": (header.get("PhysicalDeltaX"), "cm"),
+    }
+    volume_count = count_frames(header)
+    if volume_count == 1:
+        return FrameGrid(np.arange(frame_count), "Z", steps)
+    return FrameGrid(np.arange(frame_count).reshape(volume_count, -1), "TZ", steps)
+
+
+def _standard_grid(header: Dataset) -> FrameGrid:
+    """Arrange a file's frames by their own places and times, or else as one row of slices or time points."""
+    frame_count = count_frames(header)
+    if frame_count == 1 or "PerFrameFunctionalGroupsSequence" in header:
+        grid = arrange_frames([read_place(header, frame) for frame in range(frame_count)])
+        if grid.axes != "Q" or grid.warnings:
             return grid
     else:
-        grid = Grid(np.arange(count), "Q", {})
-    steps = _steps(header, count)[0]
-    depth = "T" not in steps and ("Z" in steps or header.get("Modality") == "OPT")
-    return grid._replace(axes="Z" if depth else "T", steps={})
+        grid = FrameGrid(np.arange(frame_count), "Q", {})
+    steps = read_steps(header, frame_count)
+    is_volume = "T" not in steps and ("Z" in steps or header.get("Modality") == "OPT")
+    return grid._replace(axes="Z" if is_volume else "T", steps={})
 
 
-def _described(pixels: Any, header: pydicom.Dataset, grid: Grid, meaning: Meaning | None) -> Scan:
-    steps, times = _steps(header, grid.order.shape[0] if grid.axes else 1)
-    ratio = numbers(header.get("PixelAspectRatio"), 2)
+def _make_scan(pixels: Any, header: Dataset, grid: FrameGrid, converter: PixelConverter | None) -> Scan:
+    """Return a scan of pixels that are arranged as in `grid`, with all that the header says about them.
+
+    `converter` is the one that made the pixels' values, or None for video.
+    """
     axes = (grid.axes + "YXS")[: pixels.ndim]
+    first_axis_length = grid.order.shape[0] if grid.axes else 1
+    steps = read_steps(header, first_axis_length) | grid.steps
+    times = grid.times or read_uneven_times(header, first_axis_length)
+    rescale = converter.common_rescale if converter else None
     details = Details(
-        notes=grid.notes,
-        aspect=(ratio is not None and ratio.all() and positive(ratio[0] / ratio[1])) or 1.0,
-        times=(grid.times or times) if "T" in axes else (),
+        notes=grid.warnings,
+        aspect=read_aspect(header),
+        times=times if "T" in axes else (),
         placement=grid.placement,
-        lossy=_lossy(header),
-        kept={"levels": meaning.levels} if meaning and meaning.levels else {},
+        lossy=_lossy_method(header),
+        kept={"levels": rescale} if rescale else {},
     )
     declared = Declared(
-        no_data=meaning.padding if meaning else None,
-        regions=regions_of(header),
+        no_data=converter.padding_value if converter else None,
+        regions=read_regions(header),
         instrument=_INSTRUMENTS.get(str(header.get("Modality"))),
     )
-    return Scan(
-        pixels, _header=header, _details=details, _declared=declared, **calibration(axes, steps | grid.steps)
-    )
+    return Scan(pixels, _header=header, _details=details, _declared=declared, **calibration(axes, steps))
 
 
-def _lossy(header: pydicom.Dataset) -> str | None:
-    syntax, said = header.file_meta.TransferSyntaxUID, header.get("LossyImageCompression")
-    method = _LOSSY.get(syntax) or (None if said == "00" else _MOSTLY_LOSSY.get(syntax))
-    return method or ("" if said == "01" else None)
-
-
-def _steps(header: pydicom.Dataset, count: int) -> tuple[Steps, tuple[float, ...]]:
-    """With the frames' times, if they are uneven."""
-    steps: Steps = {}
-    if header.get("SequenceOfUltrasoundRegions"):
-        sizes = numbers(pixel_size_of(header), 2)
-    else:
-        sizes = numbers(stated(header, 0, "PixelMeasures", "PixelSpacing"), 2)
-    if sizes is not None:
-        steps |= {"Y": (sizes[0], "mm"), "X": (sizes[1], "mm")}
-    locations = numbers(header.get("SliceLocationVector") or header.get("GridFrameOffsetVector"), count)
-    depth, uneven = (
-        (None, ()) if locations is None else timing(np.abs(locations - locations[0]).tolist(), 1e-2)
-    )
-    if (depth := depth or positive(stated(header, 0, "PixelMeasures", "SpacingBetweenSlices"))) is not None:
-        steps["Z"] = None if uneven else depth, "mm"
-    intervals = np.atleast_1d(header.get("FrameTimeVector") or 0).astype(float)[1:]
-    mean, times = timing((np.cumsum([0, *intervals]) / 1000).tolist(), 1e-3)
-    rate = positive(header.get("CineRate"))
-    if interval := positive(header.get("FrameTime"), 1e-3) or mean or (rate and 1 / rate):
-        steps["T"] = interval, "s"
-    return steps, times if len(times) == count else ()
+def _lossy_method(header: Dataset) -> str | None:
+    """Return DICOM's name of the pixels' lossy compression: "" if it is unknown, None if there was none."""
+    syntax = header.file_meta.TransferSyntaxUID
+    # This flag is "01" if the pixels have ever been compressed with loss, and "00" if they have not.
+    flag = header.get("LossyImageCompression")
+    if syntax in _ALWAYS_LOSSY:
+        return _ALWAYS_LOSSY[syntax]
+    if syntax in _USUALLY_LOSSY and flag != "00":
+        return _USUALLY_LOSSY[syntax]
+    return "" if flag == "01" else None

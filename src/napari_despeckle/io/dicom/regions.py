@@ -1,70 +1,105 @@
-"""What an ultrasound scanner says of the parts of its screen (PS3.3, C.8.5.5)."""
+"""An ultrasound scanner describes the regions of its screen and their calibration (PS3.3, C.8.5.5)."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from pydicom import Dataset
 
 from ...screen.declared import Region
 
-_TWO_DIMENSIONAL, _CENTIMETRES = 1, 3
-#: Spatial formats: M-mode, spectral Doppler and waveforms.
+#: The spatial format of a region that shows a section through the body.
+_TWO_DIMENSIONAL = 1
+#: The spatial formats that have time along one axis: M-mode, spectral Doppler and waveforms.
 _OVER_TIME = (2, 3, 4)
-#: Data types: spectra, traces, and the grey and colour bars.
+#: The data types that show no tissue: spectra, traces, and the grey and colour bars.
 _NO_TISSUE = {*range(0x03, 0x0F), 0x10, 0x11, 0x12}
+#: The code for centimetres among a region's physical units.
+_CENTIMETRES = 3
+#: The share by which two regions' pixel sizes may differ and still count as equal.
+_SAME_SIZE = 1e-3
 
 
-def _corners(region: Any) -> list[int]:
-    names = ("MinY0", "MinX0", "MaxY1", "MaxX1")
-    return [int(region.get(f"RegionLocation{name}") or 0) for name in names]
+class _Bounds(NamedTuple):
+    """These are the first and the last row and column of a region."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
 
 
-def _valid(header: Any) -> list[Any]:
-    """None, if one reaches beyond the frame: the picture was resized after it was calibrated.
-
-    The far corner belongs to a region, but many scanners write the frame's size there.
-    """
-    regions = [
-        region
-        for region in header.get("SequenceOfUltrasoundRegions") or ()
-        if region.get("RegionSpatialFormat") in (_TWO_DIMENSIONAL, *_OVER_TIME)
-        or region.get("RegionDataType") in _NO_TISSUE
-    ]
-    fits = all(
-        bottom <= header.Rows and right <= header.Columns for *_, bottom, right in map(_corners, regions)
+def _bounds_of(region: Dataset) -> _Bounds:
+    """Return the bounds that a region states, with zero for any that it omits."""
+    return _Bounds(
+        top=int(region.get("RegionLocationMinY0") or 0),
+        left=int(region.get("RegionLocationMinX0") or 0),
+        bottom=int(region.get("RegionLocationMaxY1") or 0),
+        right=int(region.get("RegionLocationMaxX1") or 0),
     )
-    return regions if fits else []
 
 
-def regions_of(header: Any) -> tuple[Region, ...]:
-    """Without regions of graphics, which lie over the others and say nothing of the pixels below."""
-    found = []
-    for region in _valid(header):
-        top, left, bottom, right = _corners(region)
-        flat = region.get("RegionSpatialFormat") == _TWO_DIMENSIONAL
-        tissue = flat and region.get("RegionDataType") not in _NO_TISSUE
-        if top < bottom and left < right:
-            found.append(
-                Region(top, left, min(bottom + 1, header.Rows), min(right + 1, header.Columns), tissue)
-            )
-    return tuple(dict.fromkeys(found))
+def _fits_the_frame(region: Dataset, header: Dataset) -> bool:
+    """Say whether a region lies within the frame. If not, the picture was resized after it was calibrated.
+
+    The last row and column belong to a region, but many scanners write the frame's size there.
+    """
+    bounds = _bounds_of(region)
+    return bool(bounds.bottom <= header.Rows and bounds.right <= header.Columns)
 
 
-def pixel_size_of(header: Any) -> Any:
-    """The height and width in millimetres that all 2-D regions agree on, or None."""
-    sizes = []
+def _is_two_dimensional(region: Dataset) -> bool:
+    """Say whether both axes of a region are distances in the body."""
+    return bool(region.get("RegionSpatialFormat") == _TWO_DIMENSIONAL)
+
+
+def _describes_pixels(region: Dataset) -> bool:
+    """Say whether a region tells what its pixels show. A region of graphics only lies over other regions."""
+    has_axes = region.get("RegionSpatialFormat") in (_TWO_DIMENSIONAL, *_OVER_TIME)
+    return has_axes or region.get("RegionDataType") in _NO_TISSUE
+
+
+def read_regions(header: Dataset) -> tuple[Region, ...]:
+    """Return the regions of the screen, and whether each shows tissue.
+
+    There are none if any region reaches beyond the frame.
+    """
+    items = [item for item in header.get("SequenceOfUltrasoundRegions") or () if _describes_pixels(item)]
+    if not all(_fits_the_frame(item, header) for item in items):
+        return ()
+    regions = []
+    for item in items:
+        top, left, bottom, right = _bounds_of(item)
+        if top >= bottom or left >= right:
+            continue
+        shows_tissue = _is_two_dimensional(item) and item.get("RegionDataType") not in _NO_TISSUE
+        row_stop = min(bottom + 1, header.Rows)
+        column_stop = min(right + 1, header.Columns)
+        region = Region(top, left, row_stop, column_stop, shows_tissue)
+        if region not in regions:
+            regions.append(region)
+    return tuple(regions)
+
+
+def regions_pixel_size(header: Dataset) -> list[float] | None:
+    """Return the pixel's height and width in millimetres that all 2-D regions agree on, or None."""
+    sizes: list[list[float]] = []
     for region in header.SequenceOfUltrasoundRegions:
         units = region.get("PhysicalUnitsXDirection"), region.get("PhysicalUnitsYDirection")
-        if region.get("RegionSpatialFormat") == _TWO_DIMENSIONAL and units == (_CENTIMETRES, _CENTIMETRES):
-            *_, bottom, right = _corners(region)
-            if right > header.Columns or bottom > header.Rows:
-                return None
-            sizes.append([10 * abs(region.get(f"PhysicalDelta{axis}") or 0) for axis in "YX"])
-    return sizes[0] if sizes and np.allclose(sizes, sizes[0], rtol=1e-3) else None
+        if not _is_two_dimensional(region) or units != (_CENTIMETRES, _CENTIMETRES):
+            continue
+        if not _fits_the_frame(region, header):
+            return None
+        sizes.append([10 * abs(region.get(f"PhysicalDelta{axis}") or 0) for axis in "YX"])
+    if sizes and np.allclose(sizes, sizes[0], rtol=_SAME_SIZE):
+        return sizes[0]
+    return None
 
 
-def set_pixel_size(regions: Any, height: float, width: float) -> None:
-    """Of every 2-D region, from millimetres."""
-    for region in regions:
-        if region.get("RegionSpatialFormat") == _TWO_DIMENSIONAL:
-            region.PhysicalUnitsXDirection = region.PhysicalUnitsYDirection = _CENTIMETRES
-            region.PhysicalDeltaY, region.PhysicalDeltaX = height / 10, width / 10
+def set_regions_pixel_size(header: Dataset, height: float, width: float) -> None:
+    """Overwrite the pixel size of every 2-D region in `header`. `height` and `width` are in millimetres."""
+    for region in header.get("SequenceOfUltrasoundRegions") or ():
+        if _is_two_dimensional(region):
+            region.PhysicalUnitsXDirection = _CENTIMETRES
+            region.PhysicalUnitsYDirection = _CENTIMETRES
+            region.PhysicalDeltaY = height / 10
+            region.PhysicalDeltaX = width / 10

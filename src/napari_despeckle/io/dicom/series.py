@@ -1,4 +1,4 @@
-"""Many DICOM files, sorted into the scans that they make."""
+"""Many DICOM files are sorted into the scans that they make, and their slices are stacked."""
 
 import re
 import warnings
@@ -6,20 +6,24 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from pydicom import Dataset
 
-from ..calibration import calibration
+from ..._arrays import Array
+from ..calibration import Steps, calibration
 from ..guards import naming
 from ..scan import Scan
 from ..slices import Slices
-from .frames import SAME_DIRECTION, grid_of, numbers, place_of
-from .pixels import Meaning
-from .reading import PHILIPS_SLICES, header_of
-from .regions import pixel_size_of
+from .attributes import count_frames, parse_numbers, read_header
+from .frames import SAME_DIRECTION, arrange_frames, read_place
+from .pixels import PixelConverter
+from .reading import PHILIPS_SLICE_COUNT
+from .steps import read_pixel_size
 
-_EQUAL = (
+#: The attributes that are equal for all the slices of one stack.
+_EQUAL_IN_A_STACK = (
     "SeriesInstanceUID",
     "Rows",
     "Columns",
@@ -27,99 +31,152 @@ _EQUAL = (
     "BitsAllocated",
     "PixelRepresentation",
 )
+#: What stands for the logarithm of an unknown pixel size. It is far from that of any real size.
+_UNKNOWN_LOG_SIZE = 99
 
 
-def _geometry(header: Any) -> Any:
-    """Numbers that are near for the slices of one stack. Sizes are compared by their ratio."""
-    sizes = pixel_size_of(header) if header.get("SequenceOfUltrasoundRegions") else header.get("PixelSpacing")
-    size, orientation = numbers(sizes, 2), numbers(header.get("ImageOrientationPatient"), 6)
-    return np.r_[
-        np.zeros(6) if orientation is None else orientation,
-        (99, 99) if size is None else np.log(abs(size) + 1e-30),
-    ]
+class _NumberedFile(NamedTuple):
+    """This is a file with the numbers by which it is sorted."""
+
+    series_number: int
+    instance_number: int
+    path: Path
+
+
+class _Stack(NamedTuple):
+    """These are the files found so far that make one scan."""
+
+    #: The orientation and the pixel size of the first file, as `_geometry_of` returns them.
+    geometry: Array
+    files: list[_NumberedFile]
 
 
 def grouped(files: list[Path], *, slices_only: bool = False) -> list[tuple[Path, ...]]:
-    """Single frames of one series, size and calibration make a group, in their order. A loop is its own.
+    """Sort DICOM files into groups that make one scan each, in the order of their series and instances.
 
-    With `slices_only`, so is every frame without a position. So too is a file that cannot be read:
-    reading it will say why.
+    Files of one frame make a group if they agree in series, size and calibration. A file of several frames
+    is a group by itself. With `slices_only`, so is every file without a position. So too is a file that
+    cannot be read, because reading it will say why. Files that are not pictures are left out.
     """
-    groups: list[list[tuple[int, int, Path]]] = []
-    stacks: dict[Any, list[tuple[Any, list[tuple[int, int, Path]]]]] = defaultdict(list)
+    groups: list[list[_NumberedFile]] = []
+    stacks_by_attributes: dict[str, list[_Stack]] = defaultdict(list)
     for path in files:
         try:
             with warnings.catch_warnings(action="ignore"), naming(path, "DICOM"):
-                header = header_of(path)
-                if "Rows" not in header and _holds_no_picture(header):
+                header = read_header(path)
+                if _is_no_picture(header):
                     continue
-                entry = int(header.get("SeriesNumber") or 0), int(header.get("InstanceNumber") or 0), path
-                loop = int(header.get("NumberOfFrames") or 1) > 1 or PHILIPS_SLICES in header
-                if (
-                    loop
-                    or not header.get("SeriesInstanceUID")
-                    or (slices_only and place_of(header).position is None)
-                ):
-                    groups.append([entry])
-                    continue
-                known, geometry = stacks[repr([*map(header.get, _EQUAL)])], _geometry(header)
-                stack = next(
-                    (stack for other, stack in known if abs(other - geometry).max() <= SAME_DIRECTION), []
-                )
-                if not stack:
-                    known.append((geometry, stack))
-                    groups.append(stack)
-                stack.append(entry)
+                series_number = int(header.get("SeriesNumber") or 0)
+                instance_number = int(header.get("InstanceNumber") or 0)
+                file = _NumberedFile(series_number, instance_number, path)
+                if _stands_alone(header, slices_only):
+                    groups.append([file])
+                else:
+                    attributes = repr([header.get(name) for name in _EQUAL_IN_A_STACK])
+                    _add_to_stack(stacks_by_attributes[attributes], file, _geometry_of(header))
         except (ValueError, OSError):
-            groups.append([(0, 0, path)])
-    return [tuple(entry[-1] for entry in group) for group in sorted(map(sorted, groups))]
+            groups.append([_NumberedFile(0, 0, path)])
+    for stacks in stacks_by_attributes.values():
+        groups.extend(sorted(stack.files) for stack in stacks)
+    return [tuple(file.path for file in group) for group in sorted(groups)]
 
 
-def _holds_no_picture(header: Any) -> bool:
-    """A report or the like, as opposed to a picture that is cut short."""
-    kind = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
-    return bool(kind) and not kind.is_private and not any(word in kind.name for word in ("Image", "Volume"))
+def _is_no_picture(header: Dataset) -> bool:
+    """Say whether a file is a report or the like, as opposed to a picture, even one that is cut short."""
+    if "Rows" in header:
+        return False
+    sop_class = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
+    if not sop_class or sop_class.is_private:
+        return False
+    return "Image" not in sop_class.name and "Volume" not in sop_class.name
+
+
+def _stands_alone(header: Dataset, slices_only: bool) -> bool:
+    """Say whether a file is a scan by itself. With `slices_only`, any file without a position is."""
+    has_several_frames = count_frames(header) > 1 or PHILIPS_SLICE_COUNT in header
+    if has_several_frames or not header.get("SeriesInstanceUID"):
+        return True
+    return slices_only and read_place(header).position is None
+
+
+def _geometry_of(header: Dataset) -> Array:
+    """Return eight numbers that are nearly equal for the slices of one stack.
+
+    They are the six direction cosines, and the logarithms of the pixel's height and width. The logarithms
+    make sizes compare by their ratio.
+    """
+    orientation = parse_numbers(header.get("ImageOrientationPatient"), 6)
+    if orientation is None:
+        orientation = np.zeros(6)
+    pixel_size = read_pixel_size(header)
+    log_size = np.full(2, _UNKNOWN_LOG_SIZE) if pixel_size is None else np.log(abs(pixel_size) + 1e-30)
+    return np.concatenate([orientation, log_size])
+
+
+def _add_to_stack(stacks: list[_Stack], file: _NumberedFile, geometry: Array) -> None:
+    """Add a file to the stack that has its geometry, or else append a new stack to `stacks`."""
+    for stack in stacks:
+        if abs(stack.geometry - geometry).max() <= SAME_DIRECTION:
+            stack.files.append(file)
+            return
+    stacks.append(_Stack(geometry, [file]))
 
 
 def listed_in(index: Path) -> list[Path]:
-    """The files of a DICOMDIR."""
+    """Return the files that a DICOMDIR lists, whether or not they exist."""
     with warnings.catch_warnings(action="ignore"), naming(index, "a DICOMDIR"):
-        records = header_of(index).DirectoryRecordSequence
-        names = [
+        # Each file's id is the parts of its path below the folder of the DICOMDIR.
+        file_ids = [
             np.atleast_1d(record.ReferencedFileID).tolist()
-            for record in records
+            for record in read_header(index).DirectoryRecordSequence
             if record.get("ReferencedFileID")
         ]
-        if not names or any(Path(part).name != part or part == ".." for name in names for part in name):
+        if not file_ids or any(_leaves_the_folder(file_id) for file_id in file_ids):
             raise ValueError("it lists no files, or some outside its folder; open the folder instead")
-    present = {_as_listed(file.relative_to(index.parent).parts): file for file in index.parent.rglob("*")}
-    return [present.get(_as_listed(name), index.parent.joinpath(*name)) for name in names]
+    folder = index.parent
+    files_on_disk = {_normalise_id(file.relative_to(folder).parts): file for file in folder.rglob("*")}
+    return [files_on_disk.get(_normalise_id(file_id), folder.joinpath(*file_id)) for file_id in file_ids]
 
 
-def _as_listed(parts: Iterable[str]) -> tuple[str, ...]:
-    """Discs show their names in either case, and perhaps with ISO 9660's dot and version."""
-    return tuple(re.sub(r"\.?(;\d+)?$", "", part.strip().upper()) for part in parts)
+def _leaves_the_folder(file_id: list[str]) -> bool:
+    """Say whether any part of a file's id is more than the plain name of a file or a folder."""
+    return any(Path(name).name != name or name == ".." for name in file_id)
+
+
+def _normalise_id(file_id: Iterable[str]) -> tuple[str, ...]:
+    """Return the parts of a path in capitals, and without the dot and the version that ISO 9660 appends.
+
+    A disc shows its names in either case, and with or without that ending.
+    """
+    return tuple(re.sub(r"\.?(;\d+)?$", "", name.strip().upper()) for name in file_id)
 
 
 def stacked(paths: tuple[Path, ...], first: Scan) -> Scan:
-    """By position and time, as far as the files state them. `first` is the scan in the first of them."""
+    """Stack files of one frame each, by position and time as far as the files state them.
+
+    `first` is the scan that was read from the first of the files.
+    """
     with warnings.catch_warnings(action="ignore"):
-        headers = list(map(header_of, paths))
-        grid, meaning = grid_of(list(map(place_of, headers))), Meaning(*headers)
-    pixels = first._pixels if meaning.levels is None else first._pixels.astype(np.float32)
+        headers = [read_header(path) for path in paths]
+        grid = arrange_frames([read_place(header) for header in headers])
+        converter = PixelConverter(*headers)
+    rescale = converter.common_rescale
+    # The first slice may hold integers although others are rescaled.
+    first_frame = first._pixels if rescale is None else first._pixels.astype(np.float32)
+    ordered_paths = [paths[number] for number in grid.order.ravel()]
     details = replace(
         first._details,
-        notes=grid.notes,
+        notes=grid.warnings,
         times=grid.times,
         placement=grid.placement,
-        kept={"levels": meaning.levels} if meaning.levels else {},
+        kept={"levels": rescale} if rescale else {},
     )
-    steps = {axis: (step, "mm") for axis, step in first._steps.items()} | grid.steps
+    steps: Steps = {axis: (step, "mm") for axis, step in first._steps.items()}
     return replace(
         first,
-        _pixels=Slices([paths[number] for number in grid.order.ravel()], grid.order.shape, pixels),
+        _pixels=Slices(ordered_paths, grid.order.shape, first_frame),
         _origin={},
         _details=details,
-        _declared=replace(first._declared, no_data=meaning.padding),
-        **calibration(grid.axes + first.axes, steps),
+        _declared=replace(first._declared, no_data=converter.padding_value),
+        **calibration(grid.axes + first.axes, steps | grid.steps),
     )

@@ -1,4 +1,4 @@
-"""Video through PyAV."""
+"""This package reads and writes video through PyAV, which wraps FFmpeg."""
 
 try:
     import av  # noqa: F401

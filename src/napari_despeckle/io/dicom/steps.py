@@ -1,0 +1,82 @@
+"""A DICOM header states the size of a pixel, the distance between slices and the time between frames."""
+
+import numpy as np
+from pydicom import Dataset
+
+from ..._arrays import Array
+from ..calibration import Steps, positive, timing
+from .attributes import frame_attribute, parse_numbers
+from .regions import regions_pixel_size
+
+#: The number of millimetres by which slices may stray from even steps in depth.
+_EVEN_DEPTHS = 1e-2
+#: The number of seconds by which frames may stray from even steps in time.
+_EVEN_TIMES = 1e-3
+
+
+def read_pixel_size(header: Dataset) -> Array | None:
+    """Return a pixel's height and width in millimetres, or None if the header has none to be trusted."""
+    if header.get("SequenceOfUltrasoundRegions"):
+        return parse_numbers(regions_pixel_size(header), 2)
+    return parse_numbers(frame_attribute(header, 0, "PixelMeasures", "PixelSpacing"), 2)
+
+
+def read_aspect(header: Dataset) -> float:
+    """Return a pixel's height over its width by the header's `PixelAspectRatio`, or else 1."""
+    ratio = parse_numbers(header.get("PixelAspectRatio"), 2)
+    if ratio is None or not ratio.all():
+        return 1.0
+    return positive(ratio[0] / ratio[1]) or 1.0
+
+
+def read_steps(header: Dataset, frame_count: int) -> Steps:
+    """Return the step and its unit for each of X, Y, Z and T that the header calibrates.
+
+    The step of Z is None if the slices are known to be uneven.
+    """
+    steps: Steps = {}
+    pixel_size = read_pixel_size(header)
+    if pixel_size is not None:
+        steps["Y"] = pixel_size[0], "mm"
+        steps["X"] = pixel_size[1], "mm"
+    steps |= _depth_step(header, frame_count)
+    frame_time = _frame_time(header)
+    if frame_time:
+        steps["T"] = frame_time, "s"
+    return steps
+
+
+def read_uneven_times(header: Dataset, frame_count: int) -> tuple[float, ...]:
+    """Return each frame's time in seconds, if the header lists them all and they are uneven."""
+    _, times = _listed_timing(header)
+    return times if len(times) == frame_count else ()
+
+
+def _depth_step(header: Dataset, frame_count: int) -> Steps:
+    """Return the step of Z, from a list of the slices' locations or else from their stated spacing."""
+    listed = header.get("SliceLocationVector") or header.get("GridFrameOffsetVector")
+    locations = parse_numbers(listed, frame_count)
+    if locations is not None:
+        distance, uneven_depths = timing(np.abs(locations - locations[0]).tolist(), _EVEN_DEPTHS)
+        if distance:
+            return {"Z": (None if uneven_depths else distance, "mm")}
+    distance = positive(frame_attribute(header, 0, "PixelMeasures", "SpacingBetweenSlices"))
+    return {"Z": (distance, "mm")} if distance else {}
+
+
+def _listed_timing(header: Dataset) -> tuple[float | None, tuple[float, ...]]:
+    """Return the mean interval of `FrameTimeVector` in seconds, and the frames' times if they are uneven."""
+    # The first entry of the vector belongs to the first frame, which has no interval before it.
+    intervals_ms = np.atleast_1d(header.get("FrameTimeVector") or 0).astype(float)[1:]
+    times = np.cumsum([0, *intervals_ms]) / 1000
+    return timing(times.tolist(), _EVEN_TIMES)
+
+
+def _frame_time(header: Dataset) -> float | None:
+    """Return the seconds from frame to frame, from the most exact attribute that states them."""
+    mean_interval, _ = _listed_timing(header)
+    frame_time = positive(header.get("FrameTime"), 1e-3) or mean_interval
+    if frame_time:
+        return frame_time
+    frames_per_second = positive(header.get("CineRate"))
+    return 1 / frames_per_second if frames_per_second else None
