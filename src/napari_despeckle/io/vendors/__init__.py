@@ -1,1 +1,1 @@
-"""What microscopes and eye scanners write. These formats are only read."""
+"""This package reads the formats of microscopes and eye scanners. None of them is written."""
