@@ -1,5 +1,6 @@
-"""Named regions of interest, and the pixels that they hold."""
+"""A region of interest is a named area or line, from which the pixels that it holds can be found."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -10,19 +11,22 @@ import numpy as np
 
 from .._arrays import Array, Mask
 
-#: For regions without one of their own. Okabe and Ito's, which stay apart for colour-blind readers.
+#: The colours for regions that have none. They are Okabe and Ito's, which colour-blind readers tell apart.
 COLOURS = ("#e69f00", "#56b4e9", "#009e73", "#f0e442", "#cc79a7", "#d55e00", "#0072b2")
-#: The fewest and the most points of each kind.
-_POINTS = {
+#: The fewest and the most points that each kind of region has.
+_POINT_COUNTS = {
     "rectangle": (4, 4),
     "ellipse": (4, 4),
-    "polygon": (3, np.inf),
+    "polygon": (3, math.inf),
     "line": (2, 2),
-    "path": (2, np.inf),
+    "path": (2, math.inf),
 }
-_TURN = np.linspace(0, 2 * np.pi, 720, endpoint=False)[:, None]
-#: A corner that went through a layer's transforms is off by less than these decimals of a pixel.
-_DECIMALS = 6
+#: The angles in radians at which an ellipse's outline has its corners, as a column.
+_ELLIPSE_ANGLES = np.linspace(0, 2 * np.pi, 720, endpoint=False)[:, None]
+#: The decimals of a pixel to which points are rounded. A layer's transforms disturb only later decimals.
+DECIMALS = 6
+#: The number of points along each segment of a line that are tried for whether they lie on the picture.
+_SAMPLES_PER_SEGMENT = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,93 +55,133 @@ class Roi:
     width: int = 1
 
     def __post_init__(self) -> None:
-        if self.kind not in _POINTS:
-            raise ValueError(f"kind must be one of {', '.join(_POINTS)}, not {self.kind!r}")
-        points, (fewest, most) = np.array(self.points, float), _POINTS[self.kind]
-        if fewest == 4 and points.shape == (2, 2):
-            (top, left), (bottom, right) = points
-            points = np.array([(top, left), (top, right), (bottom, right), (bottom, left)])
-        if not (points.shape[1:] == (2,) and fewest <= len(points) <= most and np.isfinite(points).all()):
-            count = f"{fewest}{' or more' * (most > fewest)}"
-            raise ValueError(f"the {self.kind} {self.name} needs {count} points, each a row and a column")
+        """Check the fields, and turn the points into an array with a row for each corner."""
+        if self.kind not in _POINT_COUNTS:
+            raise ValueError(f"kind must be one of {', '.join(_POINT_COUNTS)}, not {self.kind!r}")
+        object.__setattr__(self, "points", self._checked_points())
         if not re.fullmatch("(#[0-9a-fA-F]{6})?", self.colour):
             raise ValueError(f'colour must be such as "#e69f00", or empty, not {self.colour!r}')
         if not isinstance(self.width, Integral) or self.width < 1:
             raise ValueError(f"width must be a whole number of pixels from 1 up, not {self.width!r}")
-        object.__setattr__(self, "points", points)
+
+    def _checked_points(self) -> Array:
+        """Return the given points as floats, with all four corners of a box, or raise a ValueError."""
+        points = np.array(self.points, float)
+        if self.kind in ("rectangle", "ellipse") and points.shape == (2, 2):
+            (top, left), (bottom, right) = points
+            points = np.array([(top, left), (top, right), (bottom, right), (bottom, left)])
+        fewest, most = _POINT_COUNTS[self.kind]
+        has_right_shape = points.shape[1:] == (2,) and fewest <= len(points) <= most
+        if not has_right_shape or not np.isfinite(points).all():
+            count = f"{fewest} or more" if most > fewest else str(fewest)
+            raise ValueError(f"the {self.kind} {self.name} needs {count} points, each a row and a column")
+        return points
 
     @property
     def is_line(self) -> bool:
-        """Whether it gives a profile, and has no area."""
+        """Say whether the region is a line or a path, which gives a profile and has no area."""
         return self.kind in ("line", "path")
 
     @property
     def outline(self) -> Array:
-        """Its points, or for an ellipse, a fine polygon."""
+        """Return the region's points, or for an ellipse, the corners of a fine polygon that follows it."""
         if self.kind != "ellipse":
             return self.points
-        one, other = (self.points[[1, 3]] - self.points[0]) / 2
-        return self.points.mean(axis=0) + one * np.cos(_TURN) + other * np.sin(_TURN)
+        centre = self.points.mean(axis=0)
+        first_radius = (self.points[1] - self.points[0]) / 2
+        second_radius = (self.points[3] - self.points[0]) / 2
+        return centre + first_radius * np.cos(_ELLIPSE_ANGLES) + second_radius * np.sin(_ELLIPSE_ANGLES)
 
     def moved(self, offset: Any) -> "Roi":
-        """The same, so many rows and columns further."""
+        """Return a copy of the region that is shifted by `offset`, a number of rows and of columns."""
         return replace(self, points=self.points + offset)
 
     def pixels(self, shape: Sequence[int]) -> tuple[Array, Array]:
-        """The rows and the columns of its pixels in a frame of this shape.
+        """Return the rows and the columns of the region's pixels in a frame of this shape.
 
         As in Fiji, a centre on the top or the left border is outside, and on the bottom or the right inside.
         """
         if self.is_line:
             return np.empty(0, int), np.empty(0, int)
-        starts = self.outline.round(_DECIMALS)
-        ends = np.roll(starts, -1, axis=0)
-        # Each edge crosses some rows. Between a row's first and second crossing is inside, and so on.
-        edges, rows = _runs(np.minimum(starts, ends)[:, 0], np.maximum(starts, ends)[:, 0], shape[0])
-        start, step = starts[edges], (ends - starts)[edges]
-        crossings = (start[:, 1] + (rows - start[:, 0]) * step[:, 1] / step[:, 0]).round(_DECIMALS)
-        order = np.lexsort((crossings, rows))
-        spans, columns = _runs(crossings[order][::2], crossings[order][1::2], shape[1])
-        return rows[order][::2][spans], columns
+        rows, columns = _row_crossings(self.outline, shape[0])
+        # In each row, the inside lies between the first and the second crossing, and so on in pairs.
+        span_rows = rows[::2]
+        spans, inside_columns = _integers_between(columns[::2], columns[1::2], shape[1])
+        return span_rows[spans], inside_columns
 
     def mask(self, shape: Sequence[int]) -> Mask:
-        """Its pixels as a boolean frame, which the metrics take as a region."""
+        """Return a boolean frame of this shape that is true in the region. The metrics take such masks."""
         mask = np.zeros(tuple(shape), bool)
         mask[self.pixels(shape)] = True
         return mask
 
 
-def _runs(lows: Array, highs: Array, size: int) -> tuple[Array, Array]:
-    """The indices below `size` that are over each low and not over its high, with the number of their run."""
-    first, stop = ((np.floor(ends) + 1).clip(0, size).astype(int) for ends in (lows, highs))
-    runs = np.repeat(np.arange(len(first)), stop - first)
-    return runs, np.arange(len(runs)) + (stop - np.cumsum(stop - first))[runs]
+def _row_crossings(outline: Array, row_count: int) -> tuple[Array, Array]:
+    """Return the row and the exact column of every point where a closed outline crosses a row of pixels.
+
+    The crossings are sorted by row, and within a row from left to right.
+    """
+    starts = outline.round(DECIMALS)
+    ends = np.roll(starts, -1, axis=0)
+    tops = np.minimum(starts[:, 0], ends[:, 0])
+    bottoms = np.maximum(starts[:, 0], ends[:, 0])
+    edges, rows = _integers_between(tops, bottoms, row_count)
+
+    start_rows, start_columns = starts[edges].T
+    heights, widths = (ends - starts)[edges].T
+    columns = (start_columns + (rows - start_rows) * widths / heights).round(DECIMALS)
+    order = np.lexsort((columns, rows))
+    return rows[order], columns[order]
+
+
+def _integers_between(lows: Array, highs: Array, size: int) -> tuple[Array, Array]:
+    """List the integers n with ``low < n <= high`` and ``0 <= n < size``, for each pair of limits.
+
+    Returns two arrays of equal length: the index of the pair that each integer belongs to, and the integers.
+    """
+    firsts = (np.floor(lows) + 1).clip(0, size).astype(int)
+    stops = (np.floor(highs) + 1).clip(0, size).astype(int)
+    counts = stops - firsts
+    pairs = np.repeat(np.arange(len(counts)), counts)
+    listed_before = np.cumsum(counts) - counts
+    index_within_pair = np.arange(len(pairs)) - listed_before[pairs]
+    return pairs, firsts[pairs] + index_within_pair
 
 
 def distinct(names: Iterable[str]) -> list[str]:
-    """Blank ones become their number, and repeats are counted."""
-    found: dict[str, None] = {}
-    for place, given in enumerate(names, 1):
-        name = stem = given.strip() or str(place)
-        number = 1
-        while name in found:
-            name = f"{stem} ({(number := number + 1)})"
-        found[name] = None
-    return list(found)
+    """Return names that all differ. A blank name becomes its position, and a repeat gets "(2)" and so on."""
+    unique_names = []
+    taken = set()
+    for position, given_name in enumerate(names, 1):
+        stem = given_name.strip() or str(position)
+        name = stem
+        repeat = 1
+        while name in taken:
+            repeat += 1
+            name = f"{stem} ({repeat})"
+        taken.add(name)
+        unique_names.append(name)
+    return unique_names
 
 
-def _on_the_picture(roi: Roi, shape: Sequence[int]) -> bool:
+def _touches_picture(roi: Roi, shape: Sequence[int]) -> bool:
+    """Say whether an area holds any pixel of a picture of this shape, or a line passes over any."""
     if not roi.is_line:
-        return bool(roi.pixels(shape)[0].size)
-    points = np.linspace(roi.points[:-1], roi.points[1:], 256)
-    return bool(((points >= -0.5) & (points <= np.subtract(shape, 0.5))).all(axis=-1).any())
+        rows, _ = roi.pixels(shape)
+        return rows.size > 0
+    samples = np.linspace(roi.points[:-1], roi.points[1:], _SAMPLES_PER_SEGMENT)
+    within_limits = (samples >= -0.5) & (samples <= np.subtract(shape, 0.5))
+    return bool(within_limits.all(axis=-1).any())
 
 
 def require_fit(rois: Iterable[Roi], shape: Sequence[int]) -> None:
+    """Raise a ValueError if any region lies wholly outside a picture with `shape` rows and columns."""
     for roi in rois:
-        if not _on_the_picture(roi, shape):
-            (top, left), (bottom, right) = roi.outline.min(axis=0), roi.outline.max(axis=0)
-            raise ValueError(
-                f"the region {roi.name} holds no pixel of the {shape[0]} × {shape[1]} picture: it spans rows "
-                f"{top:g} to {bottom:g} and columns {left:g} to {right:g}; draw it again on this picture"
-            )
+        if _touches_picture(roi, shape):
+            continue
+        top, left = roi.outline.min(axis=0)
+        bottom, right = roi.outline.max(axis=0)
+        raise ValueError(
+            f"the region {roi.name} holds no pixel of the {shape[0]} × {shape[1]} picture: it spans rows "
+            f"{top:g} to {bottom:g} and columns {left:g} to {right:g}; draw it again on this picture"
+        )

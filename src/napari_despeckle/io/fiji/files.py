@@ -1,0 +1,216 @@
+"""Sets of regions are loaded from and saved to Fiji's files: a .zip, a .roi, or a TIFF's overlay."""
+
+import os
+import re
+import struct
+import warnings
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from roifile import ImagejRoi
+
+from ..._files import as_text, whole_file
+from ..rois import Roi, distinct, require_fit
+from .conversion import from_fiji, is_region, is_rounded, to_fiji
+
+#: The endings of a file with any number of regions, and of a file with one.
+SUFFIXES = (".zip", ".roi")
+#: The property of a region that gives the rows and columns of its picture. Fiji keeps a region's properties.
+_PICTURE_PROPERTY = "despeckle_picture_1: {} x {}\n"
+#: The most bytes that are read for one region.
+_LARGEST_ROI = 2**24
+#: What roifile, tifffile and zipfile raise for a damaged file.
+_DAMAGE_ERRORS = (
+    ValueError,
+    TypeError,
+    LookupError,
+    RuntimeError,
+    struct.error,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def load_regions(path: str | os.PathLike[str], shape: Sequence[int] | None = None) -> list[Roi]:
+    """Read named regions that Fiji or `save_regions` has written.
+
+    Parameters
+    ----------
+    path
+        A .zip from the ROI Manager, one .roi, or a TIFF with an overlay.
+    shape
+        The rows and columns of the picture that they are for, to check that they fit it.
+
+    Returns
+    -------
+    list of Roi
+        In the file's order, each with a name of its own. They belong to every frame.
+
+    Warns
+    -----
+    UserWarning
+        If points or text are passed over, or a region reaches beyond the picture.
+    """
+    path = Path(path).expanduser()
+    try:
+        records = _read_records(path)
+        rois = [from_fiji(record) for record in records if is_region(record)]
+    except _DAMAGE_ERRORS as error:
+        raise ValueError(
+            f"{path} cannot be read as Fiji's regions ({error}); save them again from the ROI Manager"
+        ) from None
+    if not rois:
+        raise ValueError(f"{path} holds no areas and no lines; draw some, and save them again")
+    if shape is not None:
+        _require_same_picture(path, records, shape)
+        try:
+            require_fit(rois, shape)
+        except ValueError as error:
+            raise ValueError(as_text(f"{path}: {error}")) from None
+
+    other_kinds = [record.name for record in records if not is_region(record)]
+    _warn_of(path, other_kinds, "are neither areas nor lines, and are passed over")
+    rounded = [record.name for record in records if is_rounded(record)]
+    _warn_of(path, rounded, "are taken without their spline or their round corners")
+    if shape is not None:
+        overhanging = [roi.name for roi in rois if _reaches_beyond(roi, shape)]
+        _warn_of(path, overhanging, "reach beyond the picture, and only the part on it counts")
+    return rois
+
+
+def _warn_of(path: Path, names: list[str], problem: str) -> None:
+    """Warn the caller of `load_regions` that the regions `names` have a problem, unless there are none."""
+    if names:
+        warnings.warn(as_text(f"{path}: These {problem}: {', '.join(names)}."), UserWarning, stacklevel=3)
+
+
+def _reaches_beyond(roi: Roi, shape: Sequence[int]) -> bool:
+    """Say whether a region reaches more than half a pixel beyond a picture of this shape."""
+    return bool(((roi.outline < -1) | (roi.outline > shape)).any())
+
+
+def _read_records(path: Path) -> list[ImagejRoi]:
+    """Return everything that a file holds as ImageJ's ROI records, each with a name that no other has."""
+    suffix = path.suffix.lower()
+    if suffix in (".tif", ".tiff"):
+        entries = _read_overlay(path)
+    elif suffix == ".zip":
+        entries = _read_archive(path)
+    else:
+        with path.open("rb") as file:
+            entries = [(path.stem, file.read(_LARGEST_ROI))]
+
+    records = []
+    names = []
+    for file_name, content in entries:
+        record = ImagejRoi.frombytes(content)
+        records.append(record)
+        # As in Fiji, a region without a name takes that of its file.
+        names.append(record.name or file_name)
+    return [replace(record, name=name) for record, name in zip(records, distinct(names), strict=True)]
+
+
+def _read_overlay(path: Path) -> list[tuple[str, bytes]]:
+    """Return a blank file name and the bytes for each region in a TIFF's overlay, and for its selection."""
+    import tifffile
+
+    with tifffile.TiffFile(path) as tiff:
+        metadata = tiff.imagej_metadata or {}
+    contents: list[bytes] = []
+    for key in ("Overlays", "ROI"):
+        value = metadata.get(key, [])
+        # tifffile gives a single region without a list around it.
+        contents.extend([value] if isinstance(value, bytes) else value)
+    return [("", content) for content in contents]
+
+
+def _read_archive(path: Path) -> list[tuple[str, bytes]]:
+    """Return the file name without its ending, and the bytes, for each region in a .zip."""
+    entries = []
+    with zipfile.ZipFile(path) as archive:
+        for name in archive.namelist():
+            # macOS adds a folder with a file of its own metadata for each file.
+            if name.endswith(".roi") and not name.startswith("__MACOSX"):
+                with archive.open(name) as file:
+                    entries.append((Path(name).stem, file.read(_LARGEST_ROI)))
+    return entries
+
+
+def _require_same_picture(path: Path, records: list[ImagejRoi], shape: Sequence[int]) -> None:
+    """Raise a ValueError if any region says that it was drawn on a picture of another shape."""
+    pattern = _PICTURE_PROPERTY.format(r"(\d+)", r"(\d+)")
+    for record in records:
+        match = re.search(pattern, record.props)
+        if match and (int(match[1]), int(match[2])) != tuple(shape):
+            raise ValueError(
+                f"{path} was drawn on a picture of {match[1]} × {match[2]} pixels, but this one has "
+                f"{shape[0]} × {shape[1]}; choose the regions of this picture, or draw them again"
+            )
+
+
+def save_regions(
+    regions: Sequence[Roi],
+    path: str | os.PathLike[str],
+    *,
+    shape: Sequence[int] | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write named regions as a file that Fiji opens too.
+
+    An upright rectangle is moved to the borders of the pixels that it holds, since Fiji measures no other.
+
+    Parameters
+    ----------
+    regions
+        With their names, colours and widths.
+    path
+        A .zip, or for one region a .roi. It appears whole or not at all.
+    shape
+        The rows and columns of their picture. `load_regions` then refuses them for one of another size.
+    overwrite
+        Replace a file that exists.
+
+    Examples
+    --------
+    >>> nd.save_regions([nd.Roi("wall", "line", [(10, 5), (30, 5)], width=3)], "RoiSet.zip")
+    >>> [(roi.name, roi.width) for roi in nd.load_regions("RoiSet.zip")]
+    [('wall', 3)]
+    """
+    path = Path(path).expanduser()
+    if not regions:
+        raise ValueError("there are no regions to save; draw one first")
+    is_single_file = path.suffix.lower() == ".roi" and len(regions) == 1
+    if path.suffix.lower() != ".zip" and not is_single_file:
+        raise ValueError(f"{path} must end with .zip, or for a single region with .roi")
+
+    names = distinct(roi.name for roi in regions)
+    properties = _PICTURE_PROPERTY.format(*shape) if shape else ""
+    contents = [_encode(to_fiji(roi), name, properties) for roi, name in zip(regions, names, strict=True)]
+    with whole_file(path, overwrite) as partial_path:
+        if is_single_file:
+            partial_path.write_bytes(contents[0])
+        else:
+            _write_archive(partial_path, names, contents)
+
+
+def _write_archive(path: Path, names: list[str], contents: list[bytes]) -> None:
+    """Write a .zip with a .roi file for each region, named after the region as far as a file can be."""
+    file_names = distinct(re.sub(r"[/\\\x00-\x1f]", "_", name) for name in names)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for file_name, content in zip(file_names, contents, strict=True):
+            archive.writestr(f"{file_name}.roi", content)
+
+
+def _encode(record: ImagejRoi, name: str, properties: str) -> bytes:
+    """Return the bytes of a .roi file for a record, which end with its name and then its properties."""
+    # roifile counts a name's characters, where the format counts its 16-bit units, and an emoji has two.
+    # So roifile is given a blank name of the right length, which is then overwritten.
+    encoded_name = name.encode("utf-16-be")
+    blank_name = " " * (len(encoded_name) // 2)
+    content = replace(record, name=blank_name, props=properties).tobytes()
+    name_end = len(content) - 2 * len(properties)
+    name_start = name_end - len(encoded_name)
+    return content[:name_start] + encoded_name + content[name_end:]
