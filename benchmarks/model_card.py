@@ -16,7 +16,7 @@ from napari_despeckle import network
 from napari_despeckle.methods import auto
 from napari_despeckle.noise import phantoms
 from napari_despeckle.noise.resampling import NO_ZOOM
-from napari_despeckle.stacks import solver
+from napari_despeckle.pipeline import steps
 from training import detectors, scanners
 from training.chance import Chance
 from training.simulator import Example, example
@@ -114,7 +114,7 @@ def without_each_stage():
             "B-mode with a grain over 8 pixels, dB",
             median_gain,
             [case for case in examples(scanners.ultrasound, 30) if np.prod(case.grain) > 64],
-            patch.object(solver, "zoom_for", lambda *_: NO_ZOOM),
+            patch.object(steps, "zoom_for", lambda *_: NO_ZOOM),
         ),
         (
             "Slow texture",

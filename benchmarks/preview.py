@@ -13,8 +13,10 @@ from qtpy.QtCore import QEventLoop
 from qtpy.QtWidgets import QApplication
 
 import napari_despeckle as nd
+from napari_despeckle.analysis import analyse
 from napari_despeckle.noise.phantoms import scanned
-from napari_despeckle.pipeline.plan import Plan
+from napari_despeckle.pipeline.execution import result_in
+from napari_despeckle.pipeline.plan import make_plan, request_for
 from napari_despeckle.plugin.canvas.internals import canvas_widget
 from napari_despeckle.solvers.engine.runner import running
 
@@ -51,9 +53,11 @@ def until_drawn(panel, change):
 
 
 def method_alone(method):
-    plan = Plan(LOOP, nd.Recipe(method))
+    scan = nd.Scan(LOOP)
+    recipe = nd.Recipe(method)
+    plan = make_plan(analyse(scan, request_for(recipe)), recipe)
     with running() as runner:
-        return milliseconds(lambda frame: plan.result_in(LOOP, plan.layout.box([frame]), runner))
+        return milliseconds(lambda frame: result_in(plan, scan, plan.layout.box([frame]), runner))
 
 
 def while_playing(panel):

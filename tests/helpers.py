@@ -3,6 +3,8 @@
 import numpy as np
 
 import napari_despeckle as nd
+from napari_despeckle.analysis import analyse
+from napari_despeckle.pipeline.plan import make_plan, request_for
 
 
 def shapes(size=96):
@@ -51,3 +53,8 @@ def recorder():
     """A progress callback, and the list of what it heard."""
     heard = []
     return heard.append, heard
+
+
+def plan_for(image, recipe):
+    """Analyse an array, and plan a recipe's run on it."""
+    return make_plan(analyse(nd.Scan(image), request_for(recipe)), recipe)

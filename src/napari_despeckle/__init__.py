@@ -5,7 +5,8 @@ from .io import Scan, read
 from .io.fiji import load_regions, save_regions
 from .io.rois import Roi
 from .noise import Noise, add_noise
-from .pipeline.api import align, despeckle, estimate_gain, estimate_noise, replay, restore
+from .pipeline.aligning import align
+from .pipeline.api import despeckle, estimate_gain, estimate_noise, replay, restore
 from .pipeline.recipes.file import save_recipe
 from .pipeline.recipes.recipe import VERSION as __version__
 from .pipeline.recipes.recipe import Recipe

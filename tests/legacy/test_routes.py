@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import napari_despeckle as nd
-from napari_despeckle.legacy import auto_1, averaging_1, revision_2
+from napari_despeckle.legacy import auto_1, revision_1, revision_2
 from napari_despeckle.methods import auto, refinement
 from napari_despeckle.noise import means
 from napari_despeckle.stacks import tuning
@@ -37,13 +37,13 @@ def test_a_stored_result_is_made_again(name):
         ("bmode-strong-0.2.0", auto, "_FURTHER_WEIGHT", 0.5),
         ("smoothed-auto-0.2.0", auto_1, "_UNBLUR", (-0.07, 1.14, -0.07)),
         ("smoothed-wiener-0.2.0", revision_2, "_WORKING_WIDTHS", (4, 10)),
-        ("envelope-auto-0.2.0", auto_1, "_STRONG", 0.7),
+        ("envelope-auto-0.2.0", auto_1, "_STRONG_SPECKLE", 0.7),
         ("counts-auto-0.2.0", auto_1, "_LEAK", 0.05),
         ("counts-wiener-0.2.0", means, "WIDTH", 8),
         ("detail-auto-0.2.0", auto_1, "_HOLDING_WIDTH", 3.5),
-        ("loop-auto-0.1.0", averaging_1, "_NEIGHBOURS", 1),
-        ("loop-auto-0.2.0", tuning.TUNING, "staying", 0.3),
-        ("volume-auto-0.2.0", tuning.TUNING, "caution", 0.5),
+        ("loop-auto-0.1.0", revision_1, "_NEIGHBOURS", 1),
+        ("loop-auto-0.2.0", tuning.TUNING, "motion_penalty", 0.3),
+        ("volume-auto-0.2.0", tuning.TUNING, "depth_error_weight", 0.5),
         ("bmode-wiener-0.2.0", refinement.TUNING, "pilot_weight", 0.7),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

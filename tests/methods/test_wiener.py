@@ -7,12 +7,14 @@ import pytest
 
 import napari_despeckle as nd
 from napari_despeckle.methods.refinement import _displacements
-from napari_despeckle.pipeline.plan import Plan
+from napari_despeckle.pipeline.execution import prepare
 from napari_despeckle.solvers.coarse import enlarged, reduced
 from napari_despeckle.solvers.engine.grid import Grid
 from napari_despeckle.solvers.engine.runner import ALONE
 from napari_despeckle.solvers.patches import cells
 from napari_despeckle.solvers.patches.patch_means import PatchMeans
+
+from helpers import plan_for
 
 
 @pytest.mark.parametrize("shape", [(1, 9), (18, 35), (3, 9, 16)])
@@ -40,11 +42,12 @@ def test_patch_means_see_neither_bands_nor_what_is_outside_the_mask():
 def test_a_frame_is_done_in_nine_frames_of_memory():
     noise = nd.Noise("gamma", 0.3, (2, 4))
     frame = nd.add_noise(np.full((480, 640), 100, np.float32), noise, seed=0)
-    plan = Plan(frame, nd.Recipe("wiener", noise=noise))
+    plan = plan_for(frame, nd.Recipe("wiener", noise=noise))
+    solver = prepare(plan, nd.Scan(frame), ALONE)
     (piece,) = plan.tiling.pieces()
-    plan.run(frame, piece, {}, ALONE)
+    solver.solve(frame, piece, {}, ALONE, inspects=True)
     tracemalloc.start()
-    plan.run(frame, piece, {}, ALONE)
+    solver.solve(frame, piece, {}, ALONE, inspects=True)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 9 * frame.nbytes

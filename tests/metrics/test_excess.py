@@ -3,8 +3,10 @@ import pytest
 from scipy import ndimage
 
 import napari_despeckle as nd
+from napari_despeckle.analysis import analyse
+from napari_despeckle.io.access import revised
 from napari_despeckle.metrics import residual_excess
-from napari_despeckle.metrics.excess import Judge
+from napari_despeckle.metrics.excess import excess_maps, request_for_excess
 from napari_despeckle.noise import Texture, phantoms
 from napari_despeckle.noise.residual import TOO_MUCH, excess, excess_map
 from napari_despeckle.noise.zones import Window
@@ -88,13 +90,29 @@ def test_photon_counts_on_a_dark_background_and_an_offset(offset, read):
     assert residual_excess(counts, ndimage.gaussian_filter(counts, 6), EVERYWHERE, noise=noise) > 1.3
 
 
+def map_of(scan, result, **settings):
+    analysis = analyse(scan, request_for_excess(nd.Recipe(**settings)))
+    excess = np.empty(result.shape)
+    for place, values in excess_maps(analysis, scan, result):
+        excess[place] = values
+    return excess
+
+
+def test_every_frame_of_a_long_stack_of_small_frames_is_judged():
+    clean = np.stack([shapes(64)] * 48)
+    noisy = nd.add_noise(clean, nd.Noise("additive", 5), seed=0)
+    clean[1::3] = ndimage.gaussian_filter(clean[0], 3)
+    largest = map_of(nd.Scan(noisy), clean).max(axis=(1, 2))
+    assert largest[::3].max() < 3 < largest[1::3].min()
+    assert residual_excess(noisy, clean) > 1.2
+
+
 def test_each_channel_is_held_against_its_own_noise():
     clean = np.stack([shapes(160)] * 2)
     noisy = np.stack([nd.add_noise(clean[0], nd.Noise("additive", s), seed=s) for s in (3, 20)])
     assert residual_excess(noisy, clean, channel_axis=0) == pytest.approx(1, abs=0.12)
     clean[0] = ndimage.gaussian_filter(clean[0], 3)
-    judge = Judge(noisy, nd.Recipe(channel_axis=0))
-    ((_, found),) = judge.maps(clean)
+    found = map_of(nd.Scan(noisy), clean, channel_axis=0)
     assert found[1].max() < 3 < 5 < found[0].max()
 
 
@@ -102,5 +120,5 @@ def test_each_pane_is_held_against_its_own_noise():
     clean = np.hstack([shapes(160)] * 2)
     noisy = np.hstack([nd.add_noise(shapes(160), nd.Noise("additive", s), seed=s) for s in (4, 16)])
     panes = Declared(regions=(Region(0, 0, 160, 160, True), Region(0, 160, 160, 320, True)))
-    ((_, found),) = Judge(noisy, nd.Recipe(), panes).maps(clean)
+    found = map_of(revised(nd.Scan(noisy), declared=panes), clean)
     assert [np.median(half) for half in np.hsplit(found, 2)] == pytest.approx([1, 1], abs=0.2)

@@ -4,7 +4,7 @@ import pytest
 from scipy import ndimage
 
 import napari_despeckle as nd
-from napari_despeckle.pipeline.geometry import windows
+from napari_despeckle.pipeline.geometry import stretches
 
 from helpers import rms
 
@@ -17,7 +17,7 @@ MOVIE = RNG.poisson([ndimage.shift(FIELD, shift)[16:-16, 16:-16] for shift in PA
 
 @pytest.mark.parametrize("most_frames", [512, 16])
 def test_drift_is_found_to_a_fraction_of_a_pixel_over_any_number_of_stretches(most_frames, monkeypatch):
-    monkeypatch.setattr(windows, "_MOST_FRAMES", most_frames)
+    monkeypatch.setattr(stretches, "_MOST_FRAMES", most_frames)
     data, shifts = nd.align(MOVIE)
     assert rms(shifts - PATH) < 0.15
     assert rms((data.mean(axis=0) - FIELD[16:-16, 16:-16])[8:-8, 8:-8]) < 1.5

@@ -107,7 +107,7 @@ def test_tiles_leave_no_seams(method, monkeypatch):
     image = speckled(noise, 400)[0]
     whole = nd.despeckle(image, method, noise=noise, mask=None)
     monkeypatch.setattr("napari_despeckle.analysis.layout.LARGE", 100 * 100)
-    monkeypatch.setitem(tiling._TILE, 2, (128, 192))
+    monkeypatch.setitem(tiling._TILE_SHAPE, 2, (128, 192))
     tiled = nd.despeckle(image, method, noise=noise, mask=None)
     assert np.abs(tiled - whole).max() < np.ptp(image) / 255 * {"weberized_tv": 2, "auto": 1.25}.get(
         method, 1

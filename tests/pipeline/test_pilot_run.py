@@ -7,9 +7,8 @@ import pytest
 import napari_despeckle as nd
 from napari_despeckle.analysis import sampling
 from napari_despeckle.pipeline.geometry import tiling
-from napari_despeckle.pipeline.plan import Plan
 
-from helpers import gain, rms, shapes
+from helpers import gain, plan_for, rms, shapes
 
 STEERED = ["mcsd", "adaptive_tv", "inverse_scale_space", "rudin_lions_osher"]
 NOISE = nd.Noise("gamma", 0.25)
@@ -20,19 +19,19 @@ NOISY = nd.add_noise(CLEAN, NOISE, seed=0)
 
 def in_tiles(monkeypatch):
     monkeypatch.setattr("napari_despeckle.analysis.layout.LARGE", 100 * 100)
-    monkeypatch.setitem(tiling._TILE, 2, (256, 128))
-    monkeypatch.setitem(sampling._SAMPLE_SIDE, 2, (48, 48))
+    monkeypatch.setitem(tiling._TILE_SHAPE, 2, (256, 128))
+    monkeypatch.setitem(sampling._TILE_SHAPE, 2, (48, 48))
 
 
 @pytest.mark.parametrize("method", STEERED)
 def test_tiles_follow_one_course_close_to_the_whole_pictures(method, monkeypatch):
     whole = nd.despeckle(NOISY, method, noise=NOISE)
     in_tiles(monkeypatch)
-    assert Plan(NOISY, nd.Recipe(method, noise=NOISE)).tiling.chunks == ((256,), (128, 128, 128))
+    assert plan_for(NOISY, nd.Recipe(method, noise=NOISE)).tiling.chunks == ((256,), (128, 128, 128))
     tiled = nd.despeckle(NOISY, method, noise=NOISE)
     assert rms(tiled - whole) < 0.05 * rms(NOISY - CLEAN)
     assert np.array_equal(nd.despeckle(da.from_array(NOISY, 150), method, noise=NOISE), tiled)
-    monkeypatch.setitem(tiling._TILE, 2, (256, 384))
+    monkeypatch.setitem(tiling._TILE_SHAPE, 2, (256, 384))
     assert rms(nd.despeckle(NOISY, method, noise=NOISE) - tiled) < 0.005 * rms(NOISY - CLEAN)
 
 
@@ -68,7 +67,7 @@ def test_a_large_stack_in_time_is_tiled_too(monkeypatch):
     noisy = nd.add_noise(np.stack([CLEAN[:128]] * 4), NOISE, seed=0)
     whole = nd.despeckle(noisy, "mcsd", noise=NOISE, stack="time")
     in_tiles(monkeypatch)
-    assert Plan(noisy, nd.Recipe("mcsd", noise=NOISE, stack="time")).tiling.cuts_frames
+    assert plan_for(noisy, nd.Recipe("mcsd", noise=NOISE, stack="time")).tiling.cuts_frames
     tiled = nd.despeckle(noisy, "mcsd", noise=NOISE, stack="time")
     assert rms(tiled - whole) < 0.05 * rms(noisy - CLEAN[:128])
 
@@ -78,12 +77,12 @@ def test_a_large_volume_follows_its_samples(monkeypatch):
     noisy = nd.add_noise(clean, NOISE, seed=0)
     whole = nd.despeckle(noisy, "mcsd", noise=NOISE, stack="volume")
     in_tiles(monkeypatch)
-    monkeypatch.setitem(tiling._TILE, 3, (64, 64, 128))
+    monkeypatch.setitem(tiling._TILE_SHAPE, 3, (64, 64, 128))
     assert rms(nd.despeckle(noisy, "mcsd", noise=NOISE, stack="volume") - whole) < 0.02 * rms(noisy - clean)
 
 
 def test_the_path_of_a_flow_needs_the_whole_picture(monkeypatch):
     in_tiles(monkeypatch)
-    assert not Plan(
+    assert not plan_for(
         NOISY, nd.Recipe("inverse_scale_space", options={"path": True}, noise=NOISE)
     ).tiling.cuts_frames

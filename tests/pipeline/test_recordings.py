@@ -7,11 +7,11 @@ from scipy import ndimage
 
 import napari_despeckle as nd
 from napari_despeckle.noise import phantoms
-from napari_despeckle.pipeline.geometry import windows
-from napari_despeckle.pipeline.plan import Plan
+from napari_despeckle.pipeline.execution import result_in
+from napari_despeckle.pipeline.geometry import stretches
 from napari_despeckle.solvers.engine.runner import ALONE
 
-from helpers import gain, rms
+from helpers import gain, plan_for, rms
 
 Y, X = np.indices((48, 48))
 CELL = np.exp(-np.square(np.hypot(Y - 20, X - 26) / 4))
@@ -108,15 +108,15 @@ def test_a_blank_scan_line_is_a_gap_and_is_reported():
 
 
 def test_stretches_fade_into_one_another_alike_in_memory_through_dask_and_alone(monkeypatch):
-    monkeypatch.setattr(windows, "_MOST_FRAMES", 32)
+    monkeypatch.setattr(stretches, "_MOST_FRAMES", 32)
     noisy = counted(np.broadcast_to(RESTING, (70, 48, 48)))
     result = restored(noisy)
     steps = np.std(np.diff(result, axis=0), axis=(1, 2))
     assert steps[20:28].mean() < 1.5 * steps.mean()  # where the first two overlap
     assert np.array_equal(restored(da.from_array(noisy, 7)).compute(), result)
-    plan = Plan(noisy, nd.Recipe(stack="time", instrument="fluorescence"))
+    plan = plan_for(noisy, nd.Recipe(stack="time", instrument="fluorescence"))
     np.testing.assert_allclose(
-        plan.result_in(noisy, np.s_[23:24, 0:48, 0:48], ALONE), result[23:24], rtol=1e-5
+        result_in(plan, nd.Scan(noisy), np.s_[23:24, 0:48, 0:48], ALONE), result[23:24], rtol=1e-5
     )
 
 

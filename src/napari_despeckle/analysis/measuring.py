@@ -1,11 +1,11 @@
-"""What is found out about one channel or pane before any method runs: its instrument, and its noise."""
+"""Measures one channel or pane before any method runs: its brightness, its instrument and its noise."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._arrays import Array, Mask
+from .._arrays import Array, Box, Mask
 from ..instruments.recognition import Recognition, Setting, recognise
 from ..methods.auto import denoised
 from ..noise import MODELS, Noise
@@ -16,115 +16,185 @@ from ..noise.model import deviation_at, with_texture
 from ..noise.stabiliser import Brightness
 from ..solvers.engine.runner import ALONE, Runner
 
-#: A measured level is this close to the true one.
-_AGREEMENT = 0.08
+#: A measured noise level is usually within this share of the true one.
+_LEVEL_ACCURACY = 0.08
+#: The noise of volumes is measured in about this many slices altogether.
+_SAMPLED_SLICES = 12
 
-#: From some frames, their masks and a stated noise, to the noise that a network finds over that.
-ShareFound = Callable[[Sequence[Array], Sequence[Mask], Noise], float]
+#: Takes planes, their masks and a stated noise. Returns the level that a network finds, over the stated one.
+CompareNoise = Callable[[Sequence[Array], Sequence[Mask], Noise], float]
 
 
 @dataclass(frozen=True)
 class NoiseRequest:
-    """What is known beforehand, and what is asked."""
+    """What the user has said about the noise, and what the caller needs to know about it."""
 
+    #: The noise as the user stated it, or None to measure it.
     stated: Noise | None = None
-    #: Whether the noise is needed at all, and whether by the network.
+    #: Whether the caller needs the noise at all. A median filter of a given size does not.
     needs_noise: bool = True
-    learned: bool = False
-    #: By the user's word.
+    #: Whether a network will despeckle. It finds the noise by itself, so a stated one is compared with that.
+    for_network: bool = False
+    #: The instrument as the user stated it, or None to recognise it.
     instrument: str | None = None
-    share_found: ShareFound | None = None
-    #: The model to measure the level of, if it is not to be chosen.
+    #: How older weights compare a stated noise with what they find, or None for today's measurement.
+    compare_noise: CompareNoise | None = None
+    #: The noise model whose level is to be measured, or None to choose the model that fits best.
     model: str | None = None
-    #: The mask holds nothing but speckle.
-    uniform: bool = False
+    #: Whether the mask marks uniform tissue, so that all variation in it is noise.
+    in_uniform_region: bool = False
 
     @property
     def runs_a_network(self) -> bool:
-        return self.needs_noise and not self.uniform and (self.learned or not self.stated)
+        """Say whether answering the request takes the classifier and a despeckling network."""
+        if not self.needs_noise or self.in_uniform_region:
+            return False
+        return self.for_network or self.stated is None
 
     def answers(self, other: "NoiseRequest") -> bool:
-        enough = self.needs_noise >= other.needs_noise and self.runs_a_network >= other.runs_a_network
-        return enough and replace(self, needs_noise=other.needs_noise, learned=other.learned) == other
+        """Say whether the answer to this request holds all that the `other` request asks for."""
+        if other.needs_noise and not self.needs_noise:
+            return False
+        if other.runs_a_network and not self.runs_a_network:
+            return False
+        return replace(self, needs_noise=other.needs_noise, for_network=other.for_network) == other
 
 
 @dataclass(frozen=True)
-class Measured:
+class Measurement:
+    """What was found out about one channel or pane."""
+
     brightness: Brightness
+    #: The stated or measured noise. It is None if it was neither stated nor needed.
     noise: Noise | None
     recognition: Recognition = field(default_factory=Recognition)
-    #: The noise that the network finds, over the stated one.
-    found: float = 1.0
-    #: For a volume: whether neighbouring slices show nearly the same things.
-    solid: bool = True
+    #: The noise level that the network finds by itself, over the stated level. It is 1 if none was stated.
+    found_over_stated: float = 1.0
+    #: For a volume, whether neighbouring slices show nearly the same things.
+    slices_are_alike: bool = True
+
+
+@dataclass(frozen=True)
+class Part:
+    """A channel, or one pane of a scanner's screen. Each part has a noise of its own."""
+
+    channel: int
+    #: The pane's rows and columns, or None if the part fills the frame.
+    pane: Box | None
+    measurement: Measurement
 
 
 def measure(
-    values: list[Array],
+    samples: list[Array],
     masks: list[Mask],
-    question: NoiseRequest,
+    request: NoiseRequest,
     setting: Setting,
-    whole: bool,
+    are_whole_frames: bool,
     runner: Runner,
-) -> Measured:
-    """From samples: `whole` frames, or parts of large ones."""
-    brightness = Brightness.of([v.ravel() if m.all() else v[m] for v, m in zip(values, masks, strict=True)])
-    noise = stated = question.stated
-    negative = brightness.low < 0 and brightness.typical <= 0
-    if negative and stated and stated.sigma and stated.model != "poisson" and MODELS[stated.model]:
+) -> Measurement:
+    """Measure a channel or pane from some grey pictures or volumes of it, each with its mask."""
+    brightness = Brightness.of([_pixels_inside(*sample) for sample in zip(samples, masks, strict=True)])
+    stated = request.stated
+    _require_values_that_suit(stated, brightness)
+
+    planes, plane_masks = _choose_planes(samples, masks)
+    if request.runs_a_network:
+        recognition = recognise(planes, plane_masks, request.instrument, setting, runner)
+    else:
+        recognition = recognise([], [], request.instrument, setting, runner)
+
+    noise = stated
+    found_over_stated = 1.0
+    if request.in_uniform_region:
+        noise = in_region(planes, plane_masks, request.model)
+    elif request.runs_a_network and stated and request.compare_noise:
+        found_over_stated = request.compare_noise(planes, plane_masks, stated)
+    elif request.runs_a_network:
+        measured = _measure_noise(planes, plane_masks, brightness, recognition, request.model, runner)
+        if stated:
+            found_over_stated = _compare_levels(measured, stated, planes, plane_masks)
+        elif are_whole_frames:
+            noise = measured
+        else:
+            # Tiles cannot tell how the noise varies over the frame, or from frame to frame.
+            noise = with_texture(measured, zones=(), roughness=0.0)
+
+    if request.needs_noise and samples[0].ndim == 3 and noise and noise.sigma:
+        noise_in_depth, slices_are_alike = through_slices(samples, masks, noise, brightness)
+        return Measurement(
+            brightness, stated or noise_in_depth, recognition, found_over_stated, slices_are_alike
+        )
+    return Measurement(brightness, noise, recognition, found_over_stated)
+
+
+def _pixels_inside(values: Array, inside: Mask) -> Array:
+    """Return the values inside a mask as a flat array, without a copy if the mask is full."""
+    return values.ravel() if inside.all() else values[inside]
+
+
+def _require_values_that_suit(stated: Noise | None, brightness: Brightness) -> None:
+    """Refuse a noise that grows with the brightness, if the picture is mostly negative."""
+    if stated is None or not stated.sigma:
+        return
+    needs_positive_values = stated.model != "poisson" and MODELS[stated.model] > 0
+    if needs_positive_values and brightness.low < 0 and brightness.typical <= 0:
         raise ValueError(f'the {stated.model} noise model needs positive values; for decibels use "additive"')
-    planes, found = _planes(values, masks), 1.0
-    frames, insides = planes if question.runs_a_network else ([], [])
-    recognition = recognise(frames, insides, question.instrument, setting, runner)
-    if question.uniform:
-        noise = in_region(*planes, question.model)
-    elif question.runs_a_network and stated and question.share_found:
-        found = question.share_found(*planes, stated)
-    elif question.runs_a_network:
-        measured = _measured(*planes, brightness, recognition, question.model, runner)
-        noise = stated or (measured if whole else with_texture(measured, zones=(), roughness=0.0))
-        found = _share(measured, stated, *planes) if stated else 1.0
-    if not (question.needs_noise and values[0].ndim == 3 and noise and noise.sigma):
-        return Measured(brightness, noise, recognition, found)
-    in_depth, solid = through_slices(values, masks, noise, brightness)
-    return Measured(brightness, stated or in_depth, recognition, found, solid)
 
 
-def _measured(
-    frames: list[Array],
+def _choose_planes(samples: list[Array], masks: list[Mask]) -> tuple[list[Array], list[Mask]]:
+    """Return 2-D planes and their masks: pictures as they are, and a few slices of each volume.
+
+    A volume is divided into slabs, and each slab gives its fullest slice, since the ends are often empty.
+    """
+    if samples[0].ndim == 2:
+        return samples, masks
+    planes = []
+    plane_masks = []
+    for volume, mask in zip(samples, masks, strict=True):
+        slab_count = min(max(_SAMPLED_SLICES // len(masks), 1), len(mask))
+        for slab in np.array_split(np.arange(len(mask)), slab_count):
+            fullest = slab[mask[slab].sum(axis=(1, 2)).argmax()]
+            planes.append(volume[fullest])
+            plane_masks.append(mask[fullest])
+    return planes, plane_masks
+
+
+def _measure_noise(
+    planes: list[Array],
     masks: list[Mask],
     brightness: Brightness,
     recognition: Recognition,
     model: str | None,
     runner: Runner,
 ) -> Noise:
-    def pilot(values: Array, inside: Mask) -> Array:
+    """Measure the noise in what the network removes from those planes whose level is the usual one."""
+    if recognition.clean:
+        return NO_SPECKLE
+
+    def despeckle(values: Array, inside: Mask) -> Array:
+        """Estimate the truth of a plane with the instrument's network."""
         return denoised(values, inside, recognition, ALONE)
 
-    def of_some(frames: Sequence[Array], masks: Sequence[Mask]) -> Noise:
-        models = recognition.instrument.models
-        return from_residual(frames, masks, pilot, recognition.grain, model or models, runner)
+    def measure_in(chosen_planes: Sequence[Array], chosen_masks: Sequence[Mask]) -> Noise:
+        """Measure the noise in the residual of some of the planes."""
+        models = model or recognition.instrument.models
+        return from_residual(chosen_planes, chosen_masks, despeckle, recognition.grain, models, runner)
 
-    return NO_SPECKLE if recognition.clean else at_the_usual_level(frames, masks, brightness, of_some)
+    return at_the_usual_level(planes, masks, brightness, measure_in)
 
 
-def _share(measured: Noise, stated: Noise, frames: list[Array], masks: list[Mask]) -> float:
-    """The one's mean deviation over the other's. It is one if they agree as well as can be expected."""
+def _compare_levels(measured: Noise, stated: Noise, planes: list[Array], masks: list[Mask]) -> float:
+    """Return the measured noise's mean deviation over the stated noise's.
+
+    The ratio is taken as one where the two agree as well as a measurement can.
+    """
     pixels = np.concatenate(
-        [frame[mask][:: 1 + frame.size // 5000] for frame, mask in zip(frames, masks, strict=True)]
+        [plane[mask][:: 1 + plane.size // 5000] for plane, mask in zip(planes, masks, strict=True)]
     )
-    found, given = (np.sum(deviation_at(noise, pixels), dtype=float) for noise in (measured, stated))
-    change = np.log(max(found / given, 1e-3)) if given else 0.0
-    return float(np.exp(change * np.clip(abs(change) / _AGREEMENT - 1, 0, 1)))
-
-
-def _planes(values: list[Array], masks: list[Mask]) -> tuple[list[Array], list[Mask]]:
-    """Pictures as they are. Of volumes, the fullest slice of each stretch: the ends are often empty."""
-    if values[0].ndim == 2:
-        return values, masks
-    chosen = [
-        (volume, mask, int(stretch[mask[stretch].sum(axis=(1, 2)).argmax()]))
-        for volume, mask in zip(values, masks, strict=True)
-        for stretch in np.array_split(np.arange(len(mask)), min(max(12 // len(masks), 1), len(mask)))
-    ]
-    return [volume[at] for volume, _, at in chosen], [mask[at] for _, mask, at in chosen]
+    measured_total = np.sum(deviation_at(measured, pixels), dtype=float)
+    stated_total = np.sum(deviation_at(stated, pixels), dtype=float)
+    if not stated_total:
+        return 1.0
+    log_ratio = np.log(max(measured_total / stated_total, 1e-3))
+    belief = np.clip(abs(log_ratio) / _LEVEL_ACCURACY - 1, 0, 1)
+    return float(np.exp(log_ratio * belief))

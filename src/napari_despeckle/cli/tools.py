@@ -11,12 +11,13 @@ import typer
 
 from .. import noise as noises
 from .._arrays import as_float32
+from ..analysis import analyse
 from ..io import read
-from ..io.access import declared_by, details_of, pixels_of, revised
+from ..io.access import declared_by, details_of, revised
 from ..io.guards import check_memory, naming
 from ..methods import METHODS, find_method
 from ..pipeline.geometry.axes import fitted
-from ..pipeline.plan import Plan
+from ..pipeline.plan import request_for
 from ..pipeline.recipes.recipe import Recipe
 from ..workflows.inputs import find_sources
 from ..workflows.results import write
@@ -39,7 +40,7 @@ def estimate(
     for source in sources:
         try:
             scan = source.read()
-            noise = Plan(pixels_of(scan), fitted(Recipe(), scan), declared=declared_by(scan)).analysis.noise
+            noise = analyse(scan, request_for(fitted(Recipe(), scan))).noise
         except (ValueError, OSError, MemoryError) as error:
             complain(error)
             continue

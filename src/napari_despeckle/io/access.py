@@ -71,6 +71,8 @@ class _Changes(TypedDict, total=False):
     """What `revised` can replace."""
 
     axes: str
+    spacing: tuple[float, ...] | None
+    frame_time: float | None
     pixels: Sliceable
     paths: tuple[Path, ...]
     header: Any
@@ -83,6 +85,6 @@ def revised(scan: Scan, **changes: Unpack[_Changes]) -> Scan:
     """Copy a scan, and replace some of its parts in the copy."""
     fields: dict[str, Any] = {}
     for name, value in changes.items():
-        field_name = name if name == "axes" else f"_{name}"
+        field_name = name if name in ("axes", "spacing", "frame_time") else f"_{name}"
         fields[field_name] = value
     return replace(scan, **fields)

@@ -1,1 +1,1 @@
-"""What only older recipes ask for. Its constants are frozen, and stored results hold it to them."""
+"""The steps that only older recipes ask for. Their constants are frozen, and stored results test them."""

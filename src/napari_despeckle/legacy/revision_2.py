@@ -1,92 +1,125 @@
-"""Release 0.2.0: a wide grain is merged in squares of 2, 4 or 8 pixels, and all motion is searched for."""
+"""The steps of release 0.2.0.
 
+A wide grain is merged in cells of 2, 4 or 8 pixels, and the motion to every neighbour is searched for.
+"""
+
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Array, Mask
+from ..instruments.recognition import Recognition
 from ..methods import Outcome, Problem
+from ..methods.declaration import Options
 from ..noise import MODELS, Noise
 from ..noise.model import grain_along
-from ..noise.resampling import stretched
+from ..noise.resampling import Zoom, stretched
 from ..noise.zones import Window
 from ..solvers.coarse import extend
 from ..solvers.local.warping import enlarged_by
-from ..stacks.averaging import Averager
-from ..stacks.in_time import InTime
-from ..stacks.solver import Average, Solver
+from ..stacks.averaging import Average
+from ..stacks.in_time import TimeAverager
 
-Steps = tuple[int, int]
-#: Pixels are merged while the grain stays this wide on average, or this wide if the speckle is raw.
-_WORKING_GRAIN, _RAW_WORKING_GRAIN = 3.1, 2.5
-_WORKING_WIDTHS, _LARGEST_STEP = (1.8, 10), 8
-#: Speckle that nothing has smoothed is at least this skewed, or this strong.
-_RAW_SKEW, _RAW_SIGMA = -0.35, 0.4
+#: The rows and the columns that are merged into one pixel.
+Cell = tuple[int, int]
+#: Takes a plane, its mask and a cell. Returns the smaller plane and its mask.
+Merge = Callable[[Array, Mask, Cell], tuple[Array, Mask]]
+
+#: Pixels are merged while the grain stays this wide on average.
+_WORKING_GRAIN = 3.1
+#: Raw speckle is merged further, down to this grain.
+_RAW_WORKING_GRAIN = 2.5
+#: Along each axis, the merged grain stays between these widths if it can.
+_WORKING_WIDTHS = (1.8, 10)
+#: At most this many pixels are merged along an axis.
+_LARGEST_CELL = 8
+#: Log-compressed speckle that nothing has smoothed has a skew below this.
+_RAW_SKEW = -0.35
+#: Linear speckle that nothing has smoothed has a level above this.
+_RAW_SIGMA = 0.4
 
 
 def is_raw(noise: Noise) -> bool:
+    """Say whether a noise is speckle that nothing has smoothed."""
     return noise.texture.skew < _RAW_SKEW or (MODELS[noise.model] == 1 and noise.sigma > _RAW_SIGMA)
 
 
-def beam_steps(noise: Noise) -> Steps:
+def choose_cell(noise: Noise) -> Cell:
+    """Choose the powers of two by which rows and columns are merged, so that the grain suits the methods."""
     grains = np.maximum(grain_along(noise, 2), 1)
-    common = np.log2(np.sqrt(grains.prod()) / (_RAW_WORKING_GRAIN if is_raw(noise) else _WORKING_GRAIN)) // 1
-    finest, widest = (np.log2(grains / limit) for limit in _WORKING_WIDTHS)
-    octaves = np.clip(np.clip(common, np.ceil(widest), finest // 1), 0, np.log2(_LARGEST_STEP))
-    down, across = (2**octaves).astype(int).tolist()
-    return down, across
+    working_grain = _RAW_WORKING_GRAIN if is_raw(noise) else _WORKING_GRAIN
+    common_halvings = np.floor(np.log2(np.sqrt(grains.prod()) / working_grain))
+    narrowest, widest = _WORKING_WIDTHS
+    fewest_halvings = np.ceil(np.log2(grains / widest))
+    most_halvings = np.floor(np.log2(grains / narrowest))
+    halvings = np.clip(common_halvings, fewest_halvings, most_halvings)
+    rows, columns = (2 ** np.clip(halvings, 0, np.log2(_LARGEST_CELL))).astype(int).tolist()
+    return rows, columns
 
 
-def _sums(values: Array, steps: Steps) -> Array:
-    for step in steps:
-        values = np.add.reduceat(values, np.arange(0, len(values), step), dtype=np.float32).T
+def choose_zoom(options: Options, noise: Noise, recognition: Recognition) -> Zoom:
+    """Choose how many rows and columns to merge, unless the method must see the picture's own pixels."""
+    if options.needs_noise() and not options.counts_pixels() and not options.records_path():
+        return choose_cell(noise)
+    return 1, 1
+
+
+def merge_pixels(values: Array, inside: Mask, cell: Cell) -> tuple[Array, Mask]:
+    """Return the mean of the pixels inside the mask for each cell, and a mask of the cells that have any."""
+    counts = _sum_cells(inside, cell)
+    return _sum_cells(np.where(inside, values, 0), cell) / np.maximum(counts, 1), counts > 0
+
+
+def solve_on_merged_pixels(
+    problem: Problem, zoom: Zoom, solve: Callable[[Problem], Outcome], merge: Merge = merge_pixels
+) -> Outcome:
+    """Merge a plane's pixels in cells of the zoom's size, solve the small plane, and enlarge its result."""
+    cell = (int(zoom[0]), int(zoom[1]))
+    if cell == (1, 1):
+        return solve(problem)
+    rows, columns = cell
+    values, inside = merge(problem.values, problem.inside, cell)
+    spacing = np.multiply(problem.spacing, cell) if len(set(problem.spacing)) > 1 else np.ones(2)
+    window = Window(
+        *((math.ceil(down / rows), math.ceil(across / columns)) for down, across in problem.window)
+    )
+    reduction = problem.noise_reduction
+    small = replace(
+        problem,
+        values=np.where(inside, values, np.float32(problem.brightness.typical)),
+        inside=inside,
+        noise=stretched(problem.noise, 1 / rows, 1 / columns),
+        spacing=tuple((spacing / spacing.min()).tolist()),
+        window=window,
+        noise_reduction=None if reduction is None else reduction[::rows, ::columns].copy(),
+    )
+    outcome = solve(small)
+
+    # What is finer than a cell is noise too, and goes as far as the strength asks.
+    share_kept = np.float32(1 - min(problem.strength / problem.found, 1))
+    coarse = extend(outcome.values - share_kept * small.values, inside)
+    result = enlarged_by(coarse, cell, problem.values.shape) + share_kept * problem.values
+    note = f"The work was done at the beam's resolution, with {rows} × {columns} pixels as one."
+    return replace(outcome, values=result, notes=(*outcome.notes, note))
+
+
+def average_in_time(problems: Sequence[Problem], noise: Noise) -> Average:
+    """Prepare successive frames, so that any can be averaged with its neighbours. Each has its own noise."""
+    return _PairwiseAverager(problems).average
+
+
+class _PairwiseAverager(TimeAverager):
+    """Searches for the flow between every pair of frames, instead of chaining single steps."""
+
+    def _flow(self, index: int, neighbour: int) -> Array:
+        """Search for the flow from one frame to another."""
+        return self._search_flow(index, neighbour)
+
+
+def _sum_cells(values: Array, cell: Cell) -> Array:
+    """Add up the pixels of each cell. The cells along the bottom and the right edge may be smaller."""
+    for axis, length in enumerate(cell):
+        values = np.add.reduceat(values, np.arange(0, values.shape[axis], length), axis, dtype=np.float32)
     return values
-
-
-def merged(values: Array, inside: Mask, steps: Steps) -> tuple[Array, Mask]:
-    """The means of the inside pixels of each cell, and the cells that have any."""
-    counts = _sums(inside, steps)
-    return _sums(np.where(inside, values, 0), steps) / np.maximum(counts, 1), counts > 0
-
-
-class _SearchingEachPair(InTime):
-    _shifts = InTime._searched
-
-
-class Revision2(Solver):
-    models_recordings = False
-
-    def _averager(self, problems: list[Problem], helping: type[Averager]) -> Average:
-        return super()._averager(problems, _SearchingEachPair if helping is InTime else helping)
-
-    @property
-    def zoom(self) -> Steps:
-        return beam_steps(self.noise) if self._may_resample else (1, 1)
-
-    def _merged(self, problem: Problem) -> tuple[Array, Mask]:
-        return merged(problem.values, problem.inside, self.zoom)
-
-    def _at_resolution(self, problem: Problem) -> Outcome:
-        if (steps := self.zoom) == (1, 1):
-            return self._called(problem)
-        (values, inside), reduction = self._merged(problem), problem.noise_reduction
-        spacing = np.multiply(problem.spacing, steps) if len(set(problem.spacing)) > 1 else np.ones(2)
-        window = (
-            tuple(-(-n // step) for n, step in zip(pair, steps, strict=True)) for pair in problem.window
-        )
-        small = replace(
-            problem,
-            values=np.where(inside, values, np.float32(problem.brightness.typical)),
-            inside=inside,
-            noise=stretched(problem.noise, 1 / steps[0], 1 / steps[1]),
-            spacing=tuple((spacing / spacing.min()).tolist()),
-            window=Window(*window),
-            noise_reduction=None if reduction is None else reduction[:: steps[0], :: steps[1]].copy(),
-        )
-        outcome = self._called(small)
-        kept = np.float32(1 - min(problem.strength / problem.found, 1))
-        result = enlarged_by(
-            extend(outcome.values - kept * small.values, inside), steps, problem.values.shape
-        )
-        note = f"The work was done at the beam's resolution, with {steps[0]} × {steps[1]} pixels as one."
-        return replace(outcome, values=result + kept * problem.values, notes=(*outcome.notes, note))

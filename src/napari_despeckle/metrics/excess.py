@@ -1,4 +1,4 @@
-"""The residual, held against the noise that was measured in the source."""
+"""Compares a residual with the noise that was measured in its source."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Box, Mask, Sliceable, as_float32, as_image, box_shape
+from .._arrays import Array, Box, Mask, Sliceable, as_float32, as_image, box_shape, relative_box
+from ..analysis import Analysis, AnalysisRequest, NoiseRequest, analyse
+from ..io import Scan
+from ..io.access import pixels_of
 from ..noise import Noise
 from ..noise.estimation.changes import in_this_frame
 from ..noise.residual import excess, excess_map
 from ..noise.zones import Window
-from ..pipeline.analysis import Analysis, in_pane
-from ..pipeline.plan import Done, Plan
+from ..pipeline.geometry.tiling import Piece, make_tiling
+from ..pipeline.plan import request_for
 from ..pipeline.recipes.recipe import Recipe
-from ..screen.declared import NOTHING_DECLARED, Declared
 from ..screen.palette import grey_of
-from ..screen.splitter import MaskedPlane
 from ..solvers.engine.runner import ALONE, Runner
 
+#: Takes a source plane, its result, their mask, the noise, and where they lie in their frame.
 _Statistic = Callable[[Array, Array, Mask, Noise, Window], Any]
 
 
@@ -32,9 +34,9 @@ def residual_excess(
     noise: Noise | None = None,
     channel_axis: int | None = None,
 ) -> float:
-    """About 1 if only noise was removed, less if some is left, and over 1.2 if anatomy went with it.
+    """Measure whether anatomy went with the noise. It is about 1 if not, and over 1.2 if it did.
 
-    Over a few grains, speckle mostly cancels and anatomy does not. The figure is the spread of
+    Over a few grains, speckle mostly cancels and anatomy does not. The excess is the spread of
     source − result at that scale, over the spread that the source's noise has there. Good results score
     0.5 to 1, and doing nothing scores 0. A loss in one small place hardly moves it. It is a warning and
     no score: the result that is nearest to 1 is often not the best.
@@ -56,81 +58,92 @@ def residual_excess(
         Pooled over channels, panes and frames. NaN if no speckle is found, or the region holds less than
         some hundred grains.
     """
-    source, result = as_image(source), as_image(result)
+    source = as_image(source)
+    result = as_image(result)
     if tuple(source.shape) != tuple(result.shape):
         raise ValueError(f"source and result must have one shape, not {source.shape} and {result.shape}")
     mask = "auto" if region is None else np.asarray(region, bool)
-    return Judge(source, Recipe(noise=noise, mask=mask, channel_axis=channel_axis)).figure(result)
+    scan = Scan(source)
+    analysis = analyse(scan, request_for_excess(Recipe(noise=noise, mask=mask, channel_axis=channel_axis)))
+    return pooled_excess(analysis, scan, result)
 
 
-class Judge:
-    """Measures a source once, and then judges any of its results: each channel and pane by its own noise.
+def request_for_excess(recipe: Recipe) -> AnalysisRequest:
+    """Say how to analyse a source so that its results can be judged: frame by frame, with its noise."""
+    request = request_for(recipe, NoiseRequest(stated=recipe.noise, instrument=recipe.instrument))
+    return replace(request, stack="frames")
 
-    A result is of the whole source, or of a `box` of it.
+
+def pooled_excess(
+    analysis: Analysis, scan: Scan, result: Sliceable, box: Box | None = None, runner: Runner = ALONE
+) -> float:
+    """Return the root mean square of the excess over all frames and parts of a scan's result.
+
+    If a box is given, `result` holds only that box of the scan.
     """
+    pieces = _measure_pieces(excess, analysis, scan, result, box, runner)
+    excesses = np.concatenate([np.ravel(by_part) for _, by_part in pieces])
+    excesses = excesses[np.isfinite(excesses)]
+    return float(np.sqrt(np.square(excesses).mean())) if excesses.size else math.nan
 
-    def __init__(
-        self,
-        source: Sliceable,
-        recipe: Recipe,
-        declared: Declared = NOTHING_DECLARED,
-        known: Analysis | None = None,
-    ) -> None:
-        self._source = source
-        idle = replace(recipe, method="wiener", options={}, strength=0, stack="frames")
-        self.plan = Plan(source, idle, known, declared=declared)
 
-    def figure(self, result: Sliceable, box: Box | None = None, runner: Runner = ALONE) -> float:
-        figures = np.array([each for _, found in self._each(excess, result, box, runner) for each in found])
-        figures = figures[np.isfinite(figures)]
-        return float(np.sqrt(np.square(figures).mean())) if figures.size else math.nan
+def excess_maps(
+    analysis: Analysis, scan: Scan, result: Sliceable, box: Box | None = None, runner: Runner = ALONE
+) -> Iterator[tuple[Box, Array]]:
+    """Yield the excess around each pixel, in blocks with their places in `result`. Colours share one map."""
+    layout = analysis.layout
+    parts_are_channels = analysis.parts[-1].channel > 0
+    for place, by_part in _measure_pieces(excess_map, analysis, scan, result, box, runner):
+        plane_shape = np.shape(by_part[0])
+        maps = np.zeros((*plane_shape, layout.channels if parts_are_channels else 1), np.float32)
+        for part, frame_maps in zip(analysis.parts, by_part, strict=True):
+            maps[..., part.channel] += frame_maps
+        yield place, layout.block_of(np.broadcast_to(maps, (*plane_shape, layout.channels)), box_shape(place))
 
-    def maps(
-        self, result: Sliceable, box: Box | None = None, runner: Runner = ALONE
-    ) -> Iterator[tuple[Box, Array]]:
-        """The figure around each pixel, in pieces with their places. Colours share theirs."""
-        layout, parts = self.plan.layout, self.plan.analysis.parts
-        for place, found in self._each(excess_map, result, box, runner):
-            planes = np.zeros((*found[0].shape, layout.channels if parts[-1].channel else 1), np.float32)
-            for part, values in zip(parts, found, strict=True):
-                planes[..., part.channel] += values
-            planes = np.broadcast_to(planes, (*planes.shape[:-1], layout.channels))
-            yield place, layout.block_of(planes, box_shape(place))
 
-    def _each(
-        self, statistic: _Statistic, result: Sliceable, box: Box | None, runner: Runner
-    ) -> Iterator[tuple[Box, list[Any]]]:
-        """For each piece, the statistic of each of the analysis's parts."""
-        layout, analysis = self.plan.layout, self.plan.analysis
-        origin = [span.start for span in layout.part(box)] if box else [0, 0]
-        for place, done in self.plan.stream(self._source, runner, box):
-            spans = zip(origin, layout.part(place), strict=True)
-            where = tuple(slice(start + span.start, start + span.stop) for start, span in spans)
-            window = Window((where[0].start, where[1].start), box_shape(where), layout.frame)
-            befores, afters = self._greys(done.source), self._greys(np.asarray(result[place]))
-            insides = self._insides(done, where)
-            found = []
-            for part in analysis.parts:
-                noise, before = part.measured.noise, befores[part.channel]
-                assert noise is not None
-                inside = in_pane(MaskedPlane(before, insides[part.channel]), part.pane, where).inside
-                noise = in_this_frame(before, inside, noise, part.measured.brightness)
-                found.append(statistic(before, afters[part.channel], inside, noise, window))
-            yield place, found
+def _measure_pieces(
+    statistic: _Statistic, analysis: Analysis, scan: Scan, result: Sliceable, box: Box | None, runner: Runner
+) -> Iterator[tuple[Box, list[list[Any]]]]:
+    """Yield the place of each piece in `result`, with a statistic for each part and each frame of it."""
 
-    def _insides(self, done: Done, where: Box) -> list[Mask]:
-        """Channels share the scan area, but each has its own gaps."""
-        layout, analysis = self.plan.layout, self.plan.analysis
-        first = layout.frames_of(done.inside)[0, ..., 0]
-        if analysis.parts[-1].channel == 0:
-            return [first]
-        frame = as_float32(layout.frames_of(done.source)[0])
-        stated = self.plan.recipe.mask is not None and not analysis.splitter.automatic
-        return [grey.inside for grey in analysis.splitter.split(frame, where, first if stated else None)]
+    def measure(piece: Piece, _: Runner) -> tuple[Box, list[list[Any]]]:
+        """Read one piece of the source and the result, and measure it."""
+        place = relative_box(piece.inner, box) if box else piece.inner
+        source_block = np.asarray(pixels_of(scan)[piece.outer])
+        return place, _measure_piece(statistic, analysis, piece, source_block, np.asarray(result[place]))
 
-    def _greys(self, block: Array) -> list[Array]:
-        frame = as_float32(self.plan.layout.frames_of(block)[0])
-        with np.errstate(invalid="ignore"):
-            return (
-                [grey_of(frame)] if self.plan.analysis.splitter.palette else list(np.moveaxis(frame, -1, 0))
-            )
+    return runner.stream(measure, make_tiling(analysis.layout).pieces(box))
+
+
+def _measure_piece(
+    statistic: _Statistic, analysis: Analysis, piece: Piece, source_block: Array, result_block: Array
+) -> list[list[Any]]:
+    """Take a statistic for each part and frame. The source covers the outer box, and the result the inner."""
+    layout = analysis.layout
+    split = analysis.split(source_block, piece.outer)
+    rows, columns = layout.part(piece.inner)
+    window = Window((rows.start, columns.start), box_shape((rows, columns)), layout.frame)
+    core = layout.part(piece.core)
+    sources = _grey_planes(analysis, source_block[piece.core])
+    results = _grey_planes(analysis, result_block)
+    by_part = []
+    for part in analysis.parts:
+        measurement = part.measurement
+        assert measurement.noise is not None
+        by_frame = []
+        for index, plane in enumerate(split.planes_of(part.channel, part.pane)):
+            source = sources[index, ..., part.channel]
+            inside = plane.inside[core]
+            noise = in_this_frame(source, inside, measurement.noise, measurement.brightness)
+            by_frame.append(statistic(source, results[index, ..., part.channel], inside, noise, window))
+        by_part.append(by_frame)
+    return by_part
+
+
+def _grey_planes(analysis: Analysis, block: Array) -> Array:
+    """Return a block as (frames, rows, columns, channels). A scanner's colours become one grey channel."""
+    frames = as_float32(analysis.layout.frames_of(block))
+    if analysis.splitter.palette is None:
+        return frames
+    with np.errstate(invalid="ignore"):
+        return np.array([grey_of(frame) for frame in frames])[..., None]

@@ -1,1 +1,4 @@
-"""From an array as people have it to the problems that methods take, and back."""
+"""Takes a scan through three steps, in order: `analyse`, `make_plan` and `execute`.
+
+`api.py` calls them for the public functions, and is the place to start reading.
+"""

@@ -1,34 +1,25 @@
-"""The functions that users call."""
+"""The functions with which users despeckle, and estimate the noise and the gain."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .._arrays import Array, Sliceable, as_image
-from ..analysis.layout import Layout
-from ..analysis.measuring import NoiseRequest
-from ..io import Scan
-from ..io.access import declared_by
+from .._arrays import Sliceable
+from ..analysis import NoiseRequest, analyse
+from ..io.access import pixels_of
 from ..noise import Noise
-from ..screen.declared import NOTHING_DECLARED, Declared
-from ..solvers.engine.runner import ALONE, Runner, running
-from .aligning import Alignment, aligned, shifts_of
-from .analysis import analyse
-from .geometry.axes import fitted
+from .aligning import align as align
+from .arguments import Progress, as_recipe, open_scan, start_runner
+from .execution import execute, prepare
 from .geometry.memory import require_memory_for_result
 from .held_out import Gain, held_out_gain
-from .plan import Plan
-from .recipes.file import from_dict
-from .recipes.recipe import Recipe, checked_mask
+from .plan import Plan, make_plan, request_for
+from .recipes.recipe import Recipe, check_mask
 from .report import Report
-from .restoration import Restoration, denoise, restoration
-
-Progress = Callable[[float], object]
+from .restoration import Restoration, make_restoration
 
 
 def despeckle(
@@ -110,10 +101,10 @@ def despeckle(
         channel_axis=channel_axis,
         spacing=cast(Any, spacing),
     )
-    _, denoised, _, report = _run(image, recipe, workers, progress)
-    for alert in report.alerts:
-        warnings.warn(alert, UserWarning, stacklevel=2)
-    return denoised
+    finished = _run(image, recipe, workers, progress)
+    for warning in finished.report.warnings:
+        warnings.warn(warning, UserWarning, stacklevel=2)
+    return finished.denoised
 
 
 def restore(
@@ -131,7 +122,7 @@ def restore(
     progress: Progress | None = None,
     **options: Any,
 ) -> Restoration:
-    """Like `despeckle`, with the residual, noise, recipe and convergence. Warnings are only listed.
+    """Despeckle, and also return the residual, the noise and the recipe. Warnings are listed, not raised.
 
     Parameters
     ----------
@@ -203,10 +194,11 @@ def replay(
     >>> np.array_equal(nd.replay(scan, first.recipe).denoised, first.denoised)
     True
     """
-    recipe = _as_recipe(recipe)
+    recipe = as_recipe(recipe)
     if same_noise:
         recipe = replace(recipe, noise=recipe.noise or recipe.measured_noise)
-    return restoration(*_run(image, recipe, workers, progress))
+    finished = _run(image, recipe, workers, progress)
+    return make_restoration(finished.source, finished.denoised, finished.plan, finished.report)
 
 
 def estimate_noise(
@@ -245,14 +237,13 @@ def estimate_noise(
     ('gamma', 0.5)
     """
     if model is not None:
+        # Making a noise refuses an unknown model, and lists the known ones.
         Noise(model, 0)
-    image, recipe, declared = _opened(image, Recipe(mask=mask, channel_axis=channel_axis, stack=stack))
-    layout = Layout.of(image.shape, recipe.channel_axis, stack, recipe.axis_order)
-    name, where = ("mask", recipe.mask) if region is None else ("region", checked_mask(region, "region"))
-    if where is not None and not isinstance(where, str):
-        where = layout.aligned(where, name)
-    question = NoiseRequest(model=model, uniform=region is not None)
-    noise = analyse(image, layout, where, question, ALONE, declared).noise
+    scan, recipe = open_scan(image, Recipe(mask=mask, channel_axis=channel_axis, stack=stack))
+    request = request_for(recipe, NoiseRequest(model=model, in_uniform_region=region is not None))
+    if region is not None:
+        request = replace(request, mask=check_mask(region, "region"))
+    noise = analyse(scan, request).noise
     assert noise is not None
     return noise
 
@@ -289,92 +280,38 @@ def estimate_gain(
     >>> print(nd.estimate_gain(movie, nd.Recipe(stack="time")).decibels > 15)
     True
     """
-    with _planned(image, _as_recipe(recipe or Recipe()), workers, progress) as (image, plan, runner):
-        return held_out_gain(image, plan, runner)
+    scan, recipe = open_scan(image, as_recipe(recipe or Recipe()))
+    with start_runner(workers, progress) as runner:
+        analysis = analyse(scan, request_for(recipe), runner)
+        return held_out_gain(make_plan(analysis, recipe), scan, runner)
 
 
-def align(
-    image: Sliceable,
-    shifts: Array | None = None,
-    *,
-    stack: str = "time",
-    channel_axis: int | None = None,
-    workers: int | None = None,
-    progress: Progress | None = None,
-) -> Alignment:
-    """Find how the frames of a recording drift and shake, or how the slices of a volume jump, and undo that.
+class _FinishedRun(NamedTuple):
+    """A run on a whole image. Its arrays are lazy if the image is."""
 
-    Parameters
-    ----------
-    shifts
-        Undo these instead of finding them, as when a result is to follow its source.
-    stack
-        ``"time"`` moves each frame to their usual place, to a fraction of a pixel. Despeckle first, since
-        that changes the noise. ``"volume"`` moves slices by whole pixels and keeps the specimen's slope.
-        Despeckle afterwards, since slices then help one another more.
-    image, channel_axis, workers, progress
-        As in `despeckle`. All channels move as the first one does.
-
-    Returns
-    -------
-    Alignment
-        The aligned `data`, which are lazy if the image is, and the `shifts`.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import napari_despeckle as nd
-    >>> rng = np.random.default_rng(0)
-    >>> field = np.kron(rng.uniform(10, 90, (16, 16)), np.ones((4, 4)))
-    >>> movie = rng.poisson([np.roll(field, step, axis=1) for step in (-2, -1, 0, 1, 2)])
-    >>> nd.align(movie).shifts[:, 1].round().astype(int).tolist()
-    [-2, -1, 0, 1, 2]
-    """
-    if stack not in ("time", "volume"):
-        raise ValueError(f'stack must be "time" or "volume", not {stack!r}')
-    recipe = Recipe(stack=stack, channel_axis=channel_axis)
-    if shifts is None:
-        with _planned(image, recipe, workers, progress) as planned:
-            shifts = shifts_of(*planned)
-    image, recipe, _ = _opened(image, recipe)
-    require_memory_for_result(image)
-    layout, shifts = (
-        Layout.of(image.shape, recipe.channel_axis, stack, recipe.axis_order),
-        np.array(shifts, float),
-    )
-    return Alignment(aligned(image, layout, shifts), shifts)
+    source: Sliceable
+    denoised: Sliceable
+    plan: Plan
+    report: Report
 
 
-def _as_recipe(recipe: Recipe | Mapping[str, Any]) -> Recipe:
-    if not isinstance(recipe, Recipe | Mapping):
-        raise TypeError(f"recipe must be a Recipe, not {recipe!r}; read a file with load_recipe(path)")
-    return recipe if isinstance(recipe, Recipe) else from_dict(dict(recipe))
+def _run(image: Sliceable, recipe: Recipe, workers: int | None, progress: Progress | None) -> _FinishedRun:
+    """Analyse an image, plan its run, and execute that plan."""
+    scan, recipe = open_scan(image, recipe)
+    source = pixels_of(scan)
+    require_memory_for_result(source)
+    with start_runner(workers, progress) as runner:
+        analysis = analyse(scan, request_for(recipe), runner)
+        plan = make_plan(analysis, recipe)
+        if hasattr(source, "dask"):
+            # Importing dask is slow, so only lazy images pay for it.
+            from .lazy import execute_lazily
 
-
-def _opened(image: Sliceable, recipe: Recipe) -> tuple[Sliceable, Recipe, Declared]:
-    if isinstance(image, Scan):
-        return as_image(image.data), fitted(recipe, image), declared_by(image)
-    return as_image(image), recipe, NOTHING_DECLARED
-
-
-@contextmanager
-def _planned(
-    image: Sliceable, recipe: Recipe, workers: int | None, progress: Progress | None
-) -> Iterator[tuple[Sliceable, Plan, Runner]]:
-    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
-        raise ValueError(f"workers must be a whole number from 1 up, or None for all cores, not {workers!r}")
-    if progress is not None and not callable(progress):
-        raise TypeError(f"progress must be a function of the share done, or None, not {progress!r}")
-    image, recipe, declared = _opened(image, recipe)
-    with running(workers, progress) as runner:
-        runner.report(0.0)
-        yield image, Plan(image, recipe, runner=runner, declared=declared), runner
-
-
-def _run(
-    image: Sliceable, recipe: Recipe, workers: int | None, progress: Progress | None
-) -> tuple[Sliceable, Sliceable, Plan, Report]:
-    require_memory_for_result(_opened(image, recipe)[0])
-    with _planned(image, recipe, workers, progress) as (image, plan, runner):
-        denoised, report = denoise(image, plan, runner)
-    return image, denoised, plan, report
+            lazy_result = execute_lazily(prepare(plan, scan, runner), source)
+            return _FinishedRun(source, lazy_result, plan, Report(plan, source.dtype))
+        pieces, report = execute(plan, scan, runner)
+        denoised = np.empty(source.shape, np.float32)
+        for place, piece in pieces:
+            denoised[place] = piece.values
+        runner.report(1.0)
+    return _FinishedRun(source, denoised, plan, report)

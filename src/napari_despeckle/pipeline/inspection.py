@@ -1,61 +1,97 @@
-"""Looks at a result for what would make it untrustworthy."""
+"""Looks at the result for one plane, for anything that would make it untrustworthy."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._arrays import Array, Mask
 from ..methods import Outcome, Problem
 from ..noise.model import deviation_at
 from ..noise.residual import excess
+from ..solvers.engine.sweep import Convergence
 
-#: A mean may move by this share of itself, whatever the method.
-_SLIGHT_SHIFT = 0.02
+#: Any method may move a plane's mean by this share of itself.
+_TOLERATED_SHIFT = 0.02
+#: The mean of fewer pixels than this moves by chance.
 _FEWEST_PIXELS = 256
+#: The size of the residual is measured in about this many pixels.
+_SAMPLED_PIXELS = 5000
 
 
 @dataclass(frozen=True)
-class Inspected:
-    """What is known of one grey picture's result. A figure that was not taken is NaN."""
+class Inspection:
+    """What was noticed about the result for one plane or volume. A value that was not measured is NaN."""
 
-    #: Without its values.
-    outcome: Outcome
-    #: The change of its mean, as a share of that, if it is more than its method explains.
-    shift: float = 0.0
-    #: The residual over the noise: at the scale of anatomy, and pixel by pixel.
+    #: These three are the method's own, as in its `Outcome`.
+    notes: tuple[str, ...]
+    history: Convergence | None
+    path: Array | None
+    #: The change of the mean as a share of the mean, if it is more than the method explains. Otherwise zero.
+    mean_shift: float
+    #: The residual's spread at the scale of anatomy, over what the noise explains.
     excess: float = math.nan
-    removed: float = math.nan
-    hot: int = 0
-    blank: int = 0
+    #: The residual's deviation from pixel to pixel, over the noise's.
+    share_removed: float = math.nan
+    #: The number of hot or stuck pixels that were left as they are.
+    hot_pixels: int = 0
+    #: The number of blank scan lines that were left as they are.
+    blank_lines: int = 0
 
 
-def unexplained_shift(problem: Problem, outcome: Outcome, bias: float) -> float:
-    before, after = (
-        v if problem.inside.all() else v[problem.inside] for v in (problem.values, outcome.values)
+def inspect_plane(problem: Problem, outcome: Outcome, bias: float, measures_residual: bool) -> Inspection:
+    """Inspect a result. `bias` is the method's own, and measuring the residual takes a little time."""
+    mean_shift = _unexplained_shift(problem, outcome.values, bias)
+    inspection = Inspection(outcome.notes, outcome.history, outcome.path, mean_shift)
+    if not measures_residual:
+        return inspection
+    source = problem.values
+    result = outcome.values
+    inside = problem.inside
+    if source.ndim == 3:
+        depth = _busiest_slice(source, inside)
+        source = source[depth]
+        result = result[depth]
+        inside = inside[depth]
+    return replace(
+        inspection,
+        excess=excess(source, result, inside, problem.noise, problem.window),
+        share_removed=_share_removed(problem, source, result, inside),
     )
-    mean = before.mean(dtype=float)
-    change = after.mean(dtype=float) - mean
-    if abs(change) <= _SLIGHT_SHIFT * abs(mean) or before.size < _FEWEST_PIXELS:
+
+
+def _unexplained_shift(problem: Problem, result: Array, bias: float) -> float:
+    """Return the relative change of the mean, or zero if it is slight or the method's bias explains it."""
+    source = problem.values
+    if not problem.inside.all():
+        source = source[problem.inside]
+        result = result[problem.inside]
+    mean = source.mean(dtype=float)
+    change = result.mean(dtype=float) - mean
+    if abs(change) <= _TOLERATED_SHIFT * abs(mean) or source.size < _FEWEST_PIXELS:
         return 0.0
-    removed = math.sqrt(np.square(before - after, dtype=float).mean())
-    return 0.0 if abs(change) <= bias * removed else float(change / max(abs(mean), abs(change) / 1e3))
+    residual_size = math.sqrt(np.square(source - result, dtype=float).mean())
+    if abs(change) <= bias * residual_size:
+        return 0.0
+    # A mean near zero must not make the share infinite.
+    return float(change / max(abs(mean), abs(change) / 1e3))
 
 
-def residual_figures(problem: Problem, outcome: Outcome) -> tuple[float, float]:
-    """`Inspected.excess` and `removed`. Of a volume, in the slice that varies the most."""
-    at: Any = ...
-    if problem.values.ndim == 3:
-        at = np.argmax(
-            [
-                mask.any() and mask.sum() * v[mask].std(dtype=float)
-                for v, mask in zip(problem.values, problem.inside, strict=True)
-            ]
-        )
-    source, result, inside = problem.values[at], outcome.values[at], problem.inside[at]
-    some = np.flatnonzero(inside)[:: 1 + np.count_nonzero(inside) // 5000]
-    expected = np.mean(deviation_at(problem.noise, result.take(some)), dtype=float)
-    removed = np.abs(source.take(some) - result.take(some)).mean(dtype=float) * math.sqrt(math.pi / 2)
-    return excess(
-        source, result, inside, problem.noise, problem.window
-    ), removed / expected if expected else math.nan
+def _busiest_slice(volume: Array, inside: Mask) -> int:
+    """Return the index of the slice with the most to show: its number of pixels times their deviation."""
+    scores = [
+        mask.sum() * values[mask].std(dtype=float) if mask.any() else 0.0
+        for values, mask in zip(volume, inside, strict=True)
+    ]
+    return int(np.argmax(scores))
+
+
+def _share_removed(problem: Problem, source: Array, result: Array, inside: Mask) -> float:
+    """Return the deviation of a plane's residual, over the deviation of its noise."""
+    sampled = np.flatnonzero(inside)[:: 1 + np.count_nonzero(inside) // _SAMPLED_PIXELS]
+    expected = np.mean(deviation_at(problem.noise, result.take(sampled)), dtype=float)
+    if not expected:
+        return math.nan
+    mean_distance = np.abs(source.take(sampled) - result.take(sampled)).mean(dtype=float)
+    # For Gaussian noise, this factor turns the mean distance from zero into the standard deviation.
+    return mean_distance * math.sqrt(math.pi / 2) / expected

@@ -1,247 +1,170 @@
-"""A recipe fitted to one array: does any piece of it, on any thread or machine."""
+"""The second step of every run. It decides what will be done, from an analysis and a recipe."""
 
-from collections.abc import Generator, Hashable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import groupby
+import math
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from .._arrays import Array, Box, Mask, Sliceable, as_float32, box_shape, relative_box
-from ..analysis.layout import Layout, is_large
-from ..analysis.measuring import NoiseRequest
-from ..methods import find_method
+from ..analysis import Analysis, AnalysisRequest, NoiseRequest, Part
+from ..analysis.layout import Layout
+from ..methods import Method, find_method
+from ..methods.declaration import Options
 from ..network import WEIGHTS
-from ..noise.zones import Window
-from ..screen.blank_lines import without_blank_lines
-from ..screen.declared import NOTHING_DECLARED, Declared
-from ..solvers.engine.runner import ALONE, Runner
-from ..stacks.channels import with_help_from_each_other
-from ..stacks.validation import RecordingModel
-from .analysis import Analysis, analyse
-from .geometry.memory import require_memory
-from .geometry.tiling import Piece, Tiling
-from .geometry.windows import Stretch, shares_in
-from .greys import Greys
-from .inspection import Inspected, residual_figures, unexplained_shift
-from .pilot_run import after_pilot_run
+from ..noise import Noise
+from ..noise.resampling import Zoom
+from .geometry.tiling import Tiling, make_tiling
 from .recipes.recipe import VERSION, Recipe
-from .recipes.revisions import route_of
+from .recipes.revisions import steps_for
+from .steps import Steps
 
-#: Of a stretch of a recording: for each channel or pane that is despeckled, its model if that is of any use.
-Models = list[RecordingModel | None]
-#: Of the progress, while a model is fitted.
-_FITTING_SHARE = 0.3
-
-
-@dataclass
-class Done:
-    """A finished piece."""
-
-    source: Array
-    values: Array
-    #: Where it was despeckled, with a channel axis of length one if there are channels.
-    inside: Mask
-    #: What is known of each grey picture.
-    outcomes: list[Inspected] = field(default_factory=list)
+#: A method that needs no noise is given this one, which it ignores.
+_UNUSED_NOISE = Noise("additive", 1.0)
 
 
+@dataclass(frozen=True)
+class PartPlan:
+    """A channel or pane that will be despeckled."""
+
+    part: Part
+    noise: Noise
+    #: How many rows and columns the method works on as one.
+    zoom: Zoom
+
+
+@dataclass(frozen=True)
 class Plan:
-    """Making one fits the axes, finds the scan and measures it. Running a piece solves and puts back."""
+    """What a run will do. It is only data, and holds no pixels of the scan."""
 
-    def __init__(
-        self,
-        image: Sliceable,
-        recipe: Recipe,
-        known: Analysis | None = None,
-        runner: Runner = ALONE,
-        declared: Declared = NOTHING_DECLARED,
-    ) -> None:
-        """`known` is the analysis of `image` for a recipe with the same mask, noise and axes."""
-        method = find_method(recipe.method)
-        options = method.options(**recipe.options)
-        self.layout = layout = Layout.of(image.shape, recipe.channel_axis, recipe.stack, recipe.axis_order)
-        spacing = _relative_spacing(recipe.spacing, layout)
-        stated = recipe.mask is not None and not isinstance(recipe.mask, str)
-        self._mask = layout.aligned(recipe.mask) if stated else None
-        self._shares_channels = options.mixes_channels()
-        if self._shares_channels and recipe.stack != "frames":
-            raise ValueError(
-                f'share_channels works on each frame alone; use stack="frames", not "{recipe.stack}"'
-            )
-        in_time, route = recipe.stack == "time", route_of(recipe)
-        needs_noise, learned = options.needs_noise() or in_time, options.is_learned()
-        question = NoiseRequest(recipe.noise, needs_noise, learned, recipe.instrument, route.share_found)
-        if known is None or not known.question.answers(question):
-            known = analyse(image, layout, self._mask if stated else recipe.mask, question, runner, declared)
-        self.analysis, self.notes = known, route.notes
-        self._solvers = [
-            (part, route.solver(method, options, recipe.strength, spacing, part.measured, in_time))
-            for part in known.parts
-            if recipe.strength and (not needs_noise or (part.measured.noise and part.measured.noise.sigma))
-        ]
-        self.idle = not self._solvers
-        down, across = np.ceil(np.max([(1, 1), *(solver.zoom for _, solver in self._solvers)], axis=0))
-        # A frame whose noise is its own is measured whole.
-        changing = any(solver.noise.texture.roughness for _, solver in self._solvers) and not is_large(layout)
-        local = options.is_local()
-        if (
-            options.follows_a_sample()
-            and is_large(layout)
-            and route.solver.takes_a_pilot_run
-            and self._solvers
-        ):
-            self._solvers = after_pilot_run(self._solvers, image, layout, self._mask, known, runner)
-            local = True
-        modelled = route.solver.models_recordings and not self.idle
-        self._drops_lines = in_time and modelled and not known.splitter.screen
-        self.tiling = Tiling(layout, in_time, local and not changing, (int(down), int(across)), modelled)
-        instrument, *others = known.instruments
-        self.recipe = replace(
-            recipe,
-            instrument=None if others else instrument,
-            spacing=recipe.spacing or (1.0,) * len(layout.spatial),
-            measured_noise=known.noise if recipe.noise in (None, recipe.measured_noise) else None,
-            package_version=VERSION,
-            weights=route.solver.weights if learned else WEIGHTS if question.runs_a_network else None,
+    analysis: Analysis
+    #: The recipe with all that the analysis found filled in, as a result records it.
+    recipe: Recipe
+    method: Method
+    options: Options
+    steps: Steps
+    #: The size of a pixel along each axis of a frame, over the smallest of those sizes.
+    spacing: tuple[float, ...]
+    #: The parts that will be despeckled. Those without noise are left out, and all are at a strength of zero.
+    parts: tuple[PartPlan, ...]
+    tiling: Tiling
+    #: Whether the method first runs on samples, to find the course that all tiles then follow.
+    needs_pilot_run: bool
+    #: Whether blank scan lines are left out, so that they do not enter the model of a recording.
+    skips_blank_lines: bool
+
+    @property
+    def layout(self) -> Layout:
+        """Return the roles of the scan's axes."""
+        return self.analysis.layout
+
+
+def request_for(recipe: Recipe, noise: NoiseRequest | None = None) -> AnalysisRequest:
+    """Say how a scan must be analysed for a recipe. With `noise`, only its axes and mask are taken."""
+    if noise is None:
+        options = find_method(recipe.method).options(**recipe.options)
+        noise = NoiseRequest(
+            stated=recipe.noise,
+            needs_noise=_needs_noise(recipe, options),
+            for_network=options.is_learned(),
+            instrument=recipe.instrument,
+            compare_noise=steps_for(recipe).compare_noise,
+        )
+    return AnalysisRequest(recipe.mask, recipe.channel_axis, recipe.stack, recipe.axis_order, noise)
+
+
+def make_plan(analysis: Analysis, recipe: Recipe) -> Plan:
+    """Plan a run. The analysis must answer ``request_for(recipe)``."""
+    layout = analysis.layout
+    steps = steps_for(recipe)
+    method = find_method(recipe.method)
+    if steps.method_function:
+        method = replace(method, function=steps.method_function)
+    options = method.options(**recipe.options)
+    if options.mixes_channels() and recipe.stack != "frames":
+        raise ValueError(
+            f'share_channels works on each frame alone; use stack="frames", not "{recipe.stack}"'
         )
 
-    def stream(
-        self, image: Sliceable, runner: Runner, box: Box | None = None, judged: bool = True
-    ) -> Generator[tuple[Box, Done]]:
-        """All of the image or a box of it, in pieces, each with its place in that."""
-        require_memory(self.tiling, runner.workers)
-        pieces, done = self.tiling.pieces(box), 0
+    parts = _plan_parts(analysis, recipe, options, steps)
+    in_time = recipe.stack == "time"
+    needs_pilot_run = (
+        bool(parts) and layout.is_large and options.follows_a_sample() and steps.allows_pilot_run
+    )
+    models_recordings = bool(parts) and in_time and steps.fit_recording is not None
+    # If the noise changes from frame to frame, each frame is measured again, and that takes all of it.
+    measures_each_frame = not layout.is_large and any(part.noise.texture.roughness for part in parts)
+    tiling = make_tiling(
+        layout,
+        in_time=in_time,
+        is_local=(options.is_local() or needs_pilot_run) and not measures_each_frame,
+        zoom=_largest_zoom(parts),
+        models_recordings=models_recordings,
+    )
+    return Plan(
+        analysis=analysis,
+        recipe=_complete_recipe(recipe, analysis, options, steps),
+        method=method,
+        options=options,
+        steps=steps,
+        spacing=_relative_spacing(recipe.spacing, layout),
+        parts=parts,
+        tiling=tiling,
+        needs_pilot_run=needs_pilot_run,
+        skips_blank_lines=models_recordings and not analysis.splitter.screen,
+    )
 
-        def job(piece: Piece, inner: Runner) -> tuple[Box, Done]:
-            place = relative_box(piece.inner, box) if box else piece.inner
-            return place, self.run(np.asarray(image[piece.outer]), piece, models, inner, judged)
 
-        # A whole run needs each model only for a while, and a preview needs the same one again and again.
-        kept = self.analysis.recent_models if box else {}
-        for _, alike in groupby(
-            pieces, lambda piece: [each[-2:] for each in self.tiling.stretches_of(piece)]
-        ):
-            group = list(alike)
-            share = runner.during(done / len(pieces), (done := done + len(group)) / len(pieces))
-            needed = list(dict.fromkeys(each for piece in group for each in self.tiling.stretches_of(piece)))
-            models = self._fitted(image, needed, kept, share.during(0, _FITTING_SHARE)) if needed else {}
-            yield from share.during(_FITTING_SHARE * bool(needed), 1).stream(job, group)
+def _needs_noise(recipe: Recipe, options: Options) -> bool:
+    """Say whether a run needs the noise. Comparing frames does, even if the method does not."""
+    return options.needs_noise() or recipe.stack == "time"
 
-    def _fitted(
-        self, image: Sliceable, needed: list[Stretch], kept: dict[Hashable, Models], runner: Runner
-    ) -> dict[Stretch, Models]:
-        """Only those that are not `kept` are fitted, and afterwards only these are."""
-        settings = repr((self.recipe.method, self.recipe.options, max(self.recipe.strength, 1)))
-        models = {}
-        for each, share in zip(needed, runner.shares(len(needed)), strict=True):
-            models[each] = kept.get((settings, each)) or self.models_of(
-                np.asarray(image[self.tiling.box_of(each)]), each, share
+
+def _plan_parts(analysis: Analysis, recipe: Recipe, options: Options, steps: Steps) -> tuple[PartPlan, ...]:
+    """Choose the channels or panes to despeckle, and the resolution of each."""
+    if recipe.strength == 0:
+        return ()
+    plans = []
+    for part in analysis.parts:
+        noise = part.measurement.noise
+        has_noise = noise is not None and noise.sigma > 0
+        if has_noise or not _needs_noise(recipe, options):
+            noise = noise or _UNUSED_NOISE
+            plans.append(
+                PartPlan(part, noise, steps.choose_zoom(options, noise, part.measurement.recognition))
             )
-        kept.clear()
-        kept |= {(settings, each): model for each, model in models.items()}
-        return models
+    return tuple(plans)
 
-    def models_of(self, block: Array, stretch: Stretch, runner: Runner = ALONE) -> Models:
-        """From ``image[tiling.box_of(stretch)]``."""
-        greys = self.greys(block, self.tiling.box_of(stretch))
-        stacks = [(solver, *greys.stacked(own)) for own, solver in self._solvers]
-        del block, greys  # each is as large as the stacks
-        shares = runner.shares(len(stacks))
-        return [
-            solver.modelled(frames, masks, share)
-            for (solver, frames, masks), share in zip(stacks, shares, strict=True)
-        ]
 
-    def greys(self, block: Array, box: Box) -> Greys:
-        """Of ``image[box]``."""
-        frames, part = as_float32(self.layout.frames_of(block)), self.layout.part(box)
-        given = [None] * len(frames) if self._mask is None else self.layout.mask_in(self._mask, box)
-        apart = [
-            self.analysis.splitter.split(frame, part, mask) for frame, mask in zip(frames, given, strict=True)
-        ]
-        if self._drops_lines:
-            apart = [list(map(without_blank_lines, row)) for row in apart]
-        return Greys(self.layout, box, frames, apart)
+def _largest_zoom(parts: tuple[PartPlan, ...]) -> tuple[int, int]:
+    """Return the most rows and the most columns that any part works on as one, rounded up."""
+    rows = max((part.zoom[0] for part in parts), default=1)
+    columns = max((part.zoom[1] for part in parts), default=1)
+    return math.ceil(rows), math.ceil(columns)
 
-    def _covering(
-        self, piece: Piece, models: Mapping[Stretch, Models], part: int, index: int
-    ) -> list[tuple[RecordingModel, int, float]]:
-        """One part's models that hold a piece's frame, each with the frame's index in it and its share."""
-        if not (stretches := self.tiling.stretches_of(piece)):
-            return []
-        time = piece.outer[self.layout.leading[-1]].start + index
-        shares = shares_in(time, [(each[-2], each[-1]) for each in stretches])
-        return [
-            (model, time - each[-2], share)
-            for each, share in zip(stretches, shares, strict=True)
-            if share and (model := models[each][part])
-        ]
 
-    def result_in(self, image: Sliceable, box: Box, runner: Runner) -> Array:
-        """What the whole run gives in a box."""
-        result = np.empty(box_shape(box), np.float32)
-        for place, done in self.stream(image, runner, box, judged=False):
-            result[place] = done.values
-        return result
-
-    def values_of(self, block: Array, piece: Piece, models: Mapping[Stretch, Models]) -> Array:
-        return self.run(block, piece, models, ALONE, judged=False).values
-
-    def run(
-        self,
-        block: Array,
-        piece: Piece,
-        models: Mapping[Stretch, Models],
-        runner: Runner,
-        judged: bool = True,
-    ) -> Done:
-        """Despeckle ``image[piece.outer]``, and return the part in ``piece.inner``."""
-        layout, finder, part = self.layout, self.analysis.splitter, self.layout.part(piece.outer)
-        frames = (apart := self.greys(block, piece.outer)).frames
-        wanted = range(len(frames))[piece.core[layout.leading[-1]]] if layout.leading else range(1)
-        window = Window((part[-2].start, part[-1].start), box_shape(part[-2:]), layout.frame[-2:])
-        greys, solved, shares = [], [], runner.shares(len(self._solvers))
-        for number, (own, solver) in enumerate(self._solvers):
-            greys.append(apart.of(own))
-            pairs = [(grey.values, grey.inside) for grey in greys[-1]]
-            covering = partial(self._covering, piece, models, number)
-            solved.append(list(solver.outcomes(pairs, wanted, window, shares[number], covering)))
-        if self._shares_channels:
-            solved = with_help_from_each_other(solved)
-        # All are solved before any is put back, since the pictures are views of `frames`.
-        pictures = []
-        for (own, solver), its_greys, outcomes in zip(self._solvers, greys, solved, strict=True):
-            for index, problem, outcome in outcomes:
-                shift = unexplained_shift(problem, outcome, solver.method.bias)
-                hot = its_greys[index].hot * (not own.pane)
-                picture = Inspected(
-                    replace(outcome, values=np.empty(0)),
-                    shift,
-                    hot=hot,
-                    blank=its_greys[index].blank * (not own.pane),
-                )
-                if judged and solver.measured.noise and self._is_sampled(piece, index):
-                    excess, removed = residual_figures(problem, outcome)
-                    picture = replace(picture, excess=excess, removed=removed)
-                pictures.append(picture)
-                finder.put_back(frames[index], its_greys[index], outcome.values)
-        values = layout.block_of(frames, block.shape)
-        return Done(block[piece.core], values[piece.core], apart.inside[piece.core], pictures)
-
-    def _is_sampled(self, piece: Piece, index: int) -> bool:
-        """The residual is judged in the frames that were measured, and in any that is done alone."""
-        place = [piece.outer[axis].start for axis in self.layout.leading]
-        return (
-            piece.alone
-            or tuple(place[:-1] + [start + index for start in place[-1:]]) in self.analysis.sampled
-        )
+def _complete_recipe(recipe: Recipe, analysis: Analysis, options: Options, steps: Steps) -> Recipe:
+    """Record in a recipe what the analysis found and which weights are used, so that it can be replayed."""
+    if options.is_learned():
+        weights = steps.weights
+    elif request_for(recipe).noise.runs_a_network:
+        weights = WEIGHTS
+    else:
+        weights = None
+    instruments = analysis.instruments
+    noise_was_measured = recipe.noise in (None, recipe.measured_noise)
+    return replace(
+        recipe,
+        instrument=instruments[0] if len(instruments) == 1 else None,
+        spacing=recipe.spacing or (1.0,) * len(analysis.layout.spatial),
+        measured_noise=analysis.noise if noise_was_measured else None,
+        package_version=VERSION,
+        weights=weights,
+    )
 
 
 def _relative_spacing(spacing: tuple[float, ...] | None, layout: Layout) -> tuple[float, ...]:
+    """Check a recipe's spacing, and divide its steps within a frame by the smallest of them."""
     count = len(layout.spatial)
     if spacing is not None and not count <= len(spacing) <= count + len(layout.leading):
         raise ValueError(f"spacing needs {count} numbers, one for each spatial axis, not {spacing}")
     if spacing is None or count == 1:
         return (1.0,) * len(layout.frame)
-    return tuple(step / min(spacing[-count:]) for step in spacing[-count:])
+    steps = spacing[-count:]
+    return tuple(step / min(steps) for step in steps)

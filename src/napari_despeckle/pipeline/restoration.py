@@ -1,13 +1,13 @@
-"""Runs a plan over a whole array, into a result."""
+"""The result of a run, as `restore` and `replay` return it."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from .._arrays import Array, Sliceable, as_float32
 from ..noise import Noise
 from ..noise.model import deviation_at
-from ..solvers.engine.runner import Runner
 from ..solvers.engine.sweep import Convergence
 from .plan import Plan
 from .recipes.recipe import Recipe
@@ -24,6 +24,7 @@ class Restoration:
     residual: Sliceable = field(repr=False)
     #: The noise that was stated or measured. None if the method needed none.
     noise: Noise | None
+    #: The settings of the run, with all that it found filled in.
     recipe: Recipe
     #: How the iteration went on the frame that needed the most steps. None for methods that do not iterate.
     history: Convergence | None = field(repr=False)
@@ -33,69 +34,61 @@ class Restoration:
     path: Array | None = field(default=None, repr=False)
     #: Reasons to doubt the result, each with a way out. A lazy result has only those known beforehand.
     warnings: tuple[str, ...] = ()
-    #: What the picture was taken for, or None if that is not known. Of several panes, the commonest.
+    #: What the picture was taken for, or None if that is not known. If panes differ, it is the commonest.
     instrument: str | None = field(default=None, kw_only=True)
-    #: The axis of channels, if they were despeckled apart.
-    _channel: int | None = field(default=None, repr=False)
+    #: The axis of channels, if each channel had a noise of its own.
+    _channel_axis: int | None = field(default=None, repr=False)
 
     @property
     def ratio(self) -> Sliceable:
-        """The image over `denoised`; one where that is zero."""
+        """Return the image divided by `denoised`. The ratio is one where `denoised` is zero."""
         return 1 + self.residual / np.where(self.denoised == 0, np.float32(np.inf), self.denoised)
 
     @property
     def normalised_residual(self) -> Sliceable:
-        """`residual` in multiples of the noise's standard deviation at each brightness."""
-        if not (noise := self.noise) or not noise.sigma:
+        """Return `residual` in multiples of the noise's standard deviation at each brightness."""
+        if self.noise is None or not self.noise.sigma:
             raise ValueError("there is no noise level to normalise by; state one with noise=")
-
-        def deviation(values: Array) -> Array:
-            if self._channel is not None and len(noise.parts) == values.shape[self._channel]:
-                planes = zip(noise.parts, np.moveaxis(values, self._channel, 0), strict=True)
-                expected = np.stack([deviation_at(*pair) for pair in planes], self._channel)
-            else:
-                expected = deviation_at(noise, values)
-            return np.where(expected > 0, expected, np.float32(np.inf))
-
-        lazy = hasattr(self.denoised, "map_blocks")
-        return self.residual / (self.denoised.map_blocks(deviation) if lazy else deviation(self.denoised))
+        deviation_of = partial(_expected_deviation, noise=self.noise, channel_axis=self._channel_axis)
+        if hasattr(self.denoised, "map_blocks"):
+            return self.residual / self.denoised.map_blocks(deviation_of)
+        return self.residual / deviation_of(self.denoised)
 
 
-def denoise(image: Sliceable, plan: Plan, runner: Runner) -> tuple[Sliceable, Report]:
-    report = Report(plan, image.dtype)
+def make_restoration(image: Sliceable, denoised: Sliceable, plan: Plan, report: Report) -> Restoration:
+    """Put a result together with its residual, and with what its plan and its report say."""
     if hasattr(image, "dask"):
-        from .geometry.lazy import lazily
-
-        return lazily(image, plan.tiling, plan.values_of, plan.models_of, runner.workers), report
-    denoised = np.empty(image.shape, np.float32)
-    for place, done in plan.stream(image, runner):
-        denoised[place] = done.values
-        report.add(done.outcomes)
-    runner.report(1.0)
-    return denoised, report
-
-
-def restoration(image: Sliceable, denoised: Sliceable, plan: Plan, report: Report) -> Restoration:
-    source = (
-        image.map_blocks(as_float32, dtype=np.float32)
-        if hasattr(image, "dask")
-        else as_float32(np.asarray(image))
-    )
+        residual = image.map_blocks(as_float32, dtype=np.float32)
+    else:
+        residual = as_float32(np.asarray(image))
     with np.errstate(invalid="ignore"):
-        source -= denoised
-    path = report.path[:, 0] if report.path is not None and len(plan.layout.spatial) == 1 else report.path
-    channel = (
-        plan.layout.channel if len(plan.analysis.parts) > 1 and not plan.analysis.parts[0].pane else None
-    )
+        residual -= denoised
+    path = report.path
+    if path is not None and len(plan.layout.spatial) == 1:
+        # A signal was solved as a picture of one row.
+        path = path[:, 0]
+    parts = plan.analysis.parts
+    parts_are_channels = len(parts) > 1 and parts[0].pane is None
+    known_instruments = [name for name in plan.analysis.instruments if name]
     return Restoration(
-        denoised,
-        source,
-        plan.analysis.noise,
-        plan.recipe,
-        report.history,
-        report.notes,
-        path,
-        tuple(report.alerts),
-        channel,
-        instrument=next(filter(None, plan.analysis.instruments), None),
+        denoised=denoised,
+        residual=residual,
+        noise=plan.analysis.noise,
+        recipe=plan.recipe,
+        history=report.history,
+        notes=report.notes,
+        path=path,
+        warnings=tuple(report.warnings),
+        instrument=known_instruments[0] if known_instruments else None,
+        _channel_axis=plan.layout.channel if parts_are_channels else None,
     )
+
+
+def _expected_deviation(values: Array, noise: Noise, channel_axis: int | None) -> Array:
+    """Return the noise's deviation at each value, or infinity where it has none."""
+    if channel_axis is not None and len(noise.parts) == values.shape[channel_axis]:
+        channels = zip(noise.parts, np.moveaxis(values, channel_axis, 0), strict=True)
+        deviation = np.stack([deviation_at(part, channel) for part, channel in channels], channel_axis)
+    else:
+        deviation = deviation_at(noise, values)
+    return np.where(deviation > 0, deviation, np.float32(np.inf))

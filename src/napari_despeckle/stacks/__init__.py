@@ -1,4 +1,4 @@
-"""Frames and slices that help one another."""
+"""What other frames, slices and channels add to a plane: alignment, averaging, and a recording's model."""
 
-#: Used on each side.
+#: A frame or slice is averaged with this many neighbours on each side.
 NEIGHBOURS = 2

@@ -14,7 +14,6 @@ from ..solvers.coarse import extend, halved
 from ..solvers.engine.runner import Runner
 from ..solvers.local.gaussian import surrounding_mean
 from ..solvers.local.separable import blurred
-from ..solvers.local.warping import shifted
 
 #: Frames are compared in the band between Gaussians of these widths, in grains.
 _BAND = (0.8, 12.0)
@@ -37,26 +36,6 @@ class Field(NamedTuple):
     grain: float
     #: Each pixel's say in a shift.
     weights: Array
-
-
-def rolled(picture: Array, shift: Array) -> Array:
-    """By whole pixels, which leaves noise as it is. What comes into view is zero."""
-    if not (steps := np.rint(shift).astype(int)).any():
-        return picture
-    source, target = (
-        tuple(slice(max(step, 0), size + min(step, 0)) for step, size in zip(way, picture.shape, strict=True))
-        for way in (-steps, steps)
-    )
-    moved = np.zeros_like(picture)
-    moved[target] = picture[source]
-    return moved
-
-
-def undone(picture: Array, shift: Array) -> Array:
-    """Moved back by `shift`, with zero where nothing was seen. Whole pixels leave the values as they are."""
-    if np.array_equal(shift, np.rint(shift)):
-        return rolled(picture, -shift)
-    return np.where(rolled(np.ones(picture.shape, bool), -shift), shifted(picture, -shift), 0)
 
 
 def deviation_of(noise: Noise, brightness: Array, inside: Mask) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,57 +14,77 @@ from ..solvers.local.gaussian import surrounding_mean
 
 #: Channels are compared over a Gaussian of this many pixels.
 _WIDTH = 6.0
-#: The shared estimate counts half where this share of a channel's detail is its own, or where the
-#: channels disagree by this share of the noise's variance.
-_UNSHARED, _DISAGREEMENT = 0.4, 0.2
-
-
-Solved = tuple[int, Problem, Outcome]
+#: The shared estimate counts half where this share of a channel's detail is not in the other channels.
+_UNSHARED_DETAIL = 0.4
+#: It also counts half where the channels disagree by this share of the noise's variance.
+_DISAGREEMENT = 0.2
 _NOTE = "The channels helped one another, so structure may have passed between them."
 
 
-def with_help_from_each_other(channels: list[list[Solved]]) -> list[list[Solved]]:
-    """Each channel has the outcomes of those frames in which it is not flat."""
-    by_frame = [{index: (problem, outcome) for index, problem, outcome in channel} for channel in channels]
-    for index in set().union(*by_frame):
-        if len(present := [channel for channel in by_frame if index in channel]) > 1:
-            problems, outcomes = zip(*(channel[index] for channel in present), strict=True)
-            results = _shared(problems, [outcome.values for outcome in outcomes])
-            for channel, problem, own, values in zip(present, problems, outcomes, results, strict=True):
-                channel[index] = problem, replace(own, values=values, notes=(*own.notes, _NOTE))
-    return [[(index, *solved) for index, solved in channel.items()] for channel in by_frame]
+class SolvedPlane(NamedTuple):
+    """One plane of a block, with what the method made of it."""
+
+    #: The index of its frame.
+    index_in_block: int
+    problem: Problem
+    outcome: Outcome
 
 
-def _shared(problems: Sequence[Problem], results: Sequence[Array]) -> list[Array]:
-    """Each channel's own result, moved towards a shared one where the channels' details are in proportion.
+def share_between_channels(channels: list[list[SolvedPlane]]) -> list[list[SolvedPlane]]:
+    """Improve each channel's solved planes with the other channels of the same frame.
 
-    There the details are added up, which raises the signal over the noise, and their sum is denoised.
+    A channel may lack some frames, since flat planes are not solved.
+    """
+    planes_by_frame = [{solved.index_in_block: solved for solved in channel} for channel in channels]
+    for index in set().union(*planes_by_frame):
+        present = [channel for channel in planes_by_frame if index in channel]
+        if len(present) < 2:
+            continue
+        planes = [channel[index] for channel in present]
+        results = _share_detail(
+            [plane.problem for plane in planes], [plane.outcome.values for plane in planes]
+        )
+        for channel, plane, values in zip(present, planes, results, strict=True):
+            outcome = replace(plane.outcome, values=values, notes=(*plane.outcome.notes, _NOTE))
+            channel[index] = plane._replace(outcome=outcome)
+    return [list(channel.values()) for channel in planes_by_frame]
+
+
+def _share_detail(problems: Sequence[Problem], results: Sequence[Array]) -> list[Array]:
+    """Move each channel's result towards a shared one, where the channels' details are in proportion.
+
+    There the details are added up, which raises the signal over the noise, and their sum is despeckled.
     """
     inside = np.all([problem.inside for problem in problems], axis=0)
     if not inside.any():
         return list(results)
 
-    def around(planes: Array) -> Array:
+    def local_means(planes: Array) -> Array:
+        """Average each plane around each pixel."""
         return np.array([surrounding_mean(plane, inside, _WIDTH) for plane in planes])
 
-    sources, own = np.array([problem.values for problem in problems]), np.array(results)
-    means = around(sources)
-    units = np.array(
+    sources = np.array([problem.values for problem in problems])
+    separate_results = np.array(results)
+    means = local_means(sources)
+    deviations = np.array(
         [deviation_at(problem.noise, mean) for problem, mean in zip(problems, means, strict=True)]
     )
-    units = np.maximum(units, units.mean(axis=(1, 2), keepdims=True, where=inside) / 10 + 1e-30)
-    details = (own - means) / units
+    # A dark pixel, whose noise is next to zero, must not outweigh the rest.
+    least_deviations = deviations.mean(axis=(1, 2), keepdims=True, where=inside) / 10 + 1e-30
+    deviations = np.maximum(deviations, least_deviations)
+    details = (separate_results - means) / deviations
+
     # One step of the power method gives the direction in which the channels vary together.
-    direction = around(details * details.sum(axis=0))
+    direction = local_means(details * details.sum(axis=0))
     direction /= np.sqrt(np.square(direction).sum(axis=0)) + np.float32(1e-12)
-    apart = around(np.square(details - direction * (direction * details).sum(axis=0)))
-    misfit = (
-        np.max(apart / (around(details * details) + 1e-12), axis=0) / _UNSHARED
-        + apart.sum(axis=0) / _DISAGREEMENT
-    )
-    together = (direction * (sources - means) / units).sum(axis=0) * inside
+    unshared_power = local_means(np.square(details - direction * (direction * details).sum(axis=0)))
+    unshared_share = np.max(unshared_power / (local_means(details * details) + 1e-12), axis=0)
+    misfit = unshared_share / _UNSHARED_DETAIL + unshared_power.sum(axis=0) / _DISAGREEMENT
+
     first = problems[0]
-    shared = denoised(together, inside, replace(first.recognition, linear=False), first.runner.quiet(1))
-    # A lower strength has kept a share of the noise in `results`, and this takes no more of it.
+    summed_source = (direction * (sources - means) / deviations).sum(axis=0) * inside
+    recognition = replace(first.recognition, linear=False)
+    shared_detail = denoised(summed_source, inside, recognition, first.runner.quiet(1))
+    # A lower strength has kept a share of the noise in the results, and this step takes no more of it.
     trust = inside * np.float32(min(first.strength / first.found, 1) ** 2) / (1 + misfit**4)
-    return list(own + trust * units * (direction * shared - details))
+    return list(separate_results + trust * deviations * (direction * shared_detail - details))

@@ -1,47 +1,70 @@
-"""Slices vote in pairs, one from each side, so that an edge which leans through the volume stays in place."""
+"""Averages a slice with its neighbours in a volume.
+
+Slices vote in pairs, one from each side, so that an edge which leans through the volume stays in place.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
+from ..methods import Problem
 from ..solvers.coarse import halved
 from ..solvers.local.separable import blurred
 from ..solvers.local.squares import square_sums
 from ..solvers.local.warping import enlarged_by
 from . import NEIGHBOURS
-from .averaging import Averager, Vote
+from .averaging import Average, Averager, Vote
 from .tuning import TUNING
 
 
-class InDepth(Averager):
-    def _votes(self, now: int, even: Array) -> list[Vote]:
-        votes, trust = [], np.ones_like(even)
+def average_in_depth(problems: Sequence[Problem]) -> Average:
+    """Prepare the slices of a volume, so that any of them can be averaged with its neighbours."""
+    return _DepthAverager(problems).average
+
+
+class _DepthAverager(Averager):
+    """Lets pairs of slices vote, where their mean is like the slice between them."""
+
+    def _collect_votes(self, index: int, stabilised: Array) -> list[Vote]:
+        """Return the votes of the nearest pair of slices, and then of the next pair."""
+        votes = []
+        trust = np.ones_like(stabilised)
         for distance in range(1, NEIGHBOURS + 1):
-            others = [at for at in (now - distance, now + distance) if at in self._usable]
-            shared = np.all([self._masks[at] for at in (now, *others)], axis=0)
-            if not (others and shared.any()):
+            neighbours = [other for other in (index - distance, index + distance) if other in self._voters]
+            shared = np.all([self._masks[other] for other in (index, *neighbours)], axis=0)
+            if not neighbours or not shared.any():
                 break
-            pair = [self._vote(now, at, self._frames[at], shared) for at in others]
-            # A further pair errs the same way as a nearer one, only more.
-            trust = trust**2 * self._likeness(even, pair)
+            pair = [self._make_vote(index, other, self._planes[other], shared) for other in neighbours]
+            # A further pair errs in the same way as a nearer one, only more.
+            trust = trust**2 * self._trust_in_pair(stabilised, pair)
             votes += [vote._replace(trust=vote.trust * trust) for vote in pair]
         return votes
 
-    def _likeness(self, even: Array, pair: list[Vote]) -> Array:
-        """Wiener's weight for each of the pair: its noise, over its noise and what it gets wrong."""
-        count, shared = len(pair), pair[0].trust > 0
-        theirs = sum(vote.even for vote in pair)
-        sums, counts = square_sums(theirs / count - even, shared, 2)
-        halves, known = sums / 4, counts > 0
-        # A result's errors lie at edges, so it is there that slices must be alike.
-        both = np.where(shared, theirs + even, np.float32(np.mean(theirs + even, where=shared)))
-        edges = (
-            ndimage.gaussian_gradient_magnitude(halved(both), max(self._area**0.5, 3) / 2) ** 2 * known + 1e-9
-        )
-        wrong = np.zeros_like(halves)
+    def _trust_in_pair(self, stabilised: Array, pair: list[Vote]) -> Array:
+        """Return Wiener's weight for each slice of a pair: its noise, over its noise plus its error.
+
+        At the ends of the volume, a pair has only one slice.
+        """
+        count = len(pair)
+        shared = pair[0].trust > 0
+        pair_sum = sum(vote.stabilised for vote in pair)
+        sums, counts = square_sums(pair_sum / count - stabilised, shared, 2)
+        difference = sums / 4
+        usable = counts > 0
+
+        # A result's errors lie at edges, so that is where the slices must be alike.
+        all_slices = pair_sum + stabilised
+        all_slices = np.where(shared, all_slices, np.float32(np.mean(all_slices, where=shared)))
+        edge_width = max(self._grain_area**0.5, 3) / 2
+        edges = ndimage.gaussian_gradient_magnitude(halved(all_slices), edge_width) ** 2 * usable + 1e-9
+
+        error = np.zeros_like(difference)
         for scale in TUNING.depth_scales:
-            scores, width = self._scores(halves, known, scale, 1 + 1 / count)
-            sums = blurred(np.array([edges * scores**2, edges]), TUNING.likeness_width * width)
-            wrong = np.maximum(wrong, sums[0] / sums[1] - 1)
-        trust = 1 / (1 + (count + 1) * TUNING.caution * wrong * np.maximum(wrong, 1))
-        return enlarged_by(trust, (2, 2), even.shape).clip(0, 1)
+            scores, width = self._score_difference(difference, usable, scale, 1 + 1 / count)
+            power, weight = blurred(np.array([edges * scores**2, edges]), TUNING.depth_pooling * width)
+            # Noise alone gives the scores a power of one.
+            error = np.maximum(error, power / weight - 1)
+        trust = 1 / (1 + (count + 1) * TUNING.depth_error_weight * error * np.maximum(error, 1))
+        return enlarged_by(trust, (2, 2), stabilised.shape).clip(0, 1)

@@ -1,98 +1,151 @@
-"""Frames of a loop vote along the motion, and only where they agree."""
+"""Averages a frame with its neighbours in a loop, along the motion and only where they agree with it."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property, reduce
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, Mask
+from ..methods import Problem
+from ..noise import Noise
 from ..solvers.local.morphology import dilate, erode
 from ..solvers.local.squares import square_sums
 from ..solvers.local.warping import enlarged_by, warped
 from . import NEIGHBOURS
-from .averaging import Averager, Vote, falling
-from .motion import CELL, chained, guide_of, inverse, motion, refined
+from .averaging import Average, Averager, Vote, ramp_down
+from .motion import CELL, chain_flows, find_flow, invert_flow, make_guide, refine_flow
 from .tuning import TUNING
 
-
-def _difference(even: Array, vote: Vote) -> tuple[Array, Mask]:
-    """At half size, and where it is known."""
-    sums, counts = square_sums(vote.even - even, vote.trust > 0, 2)
-    return sums / 4, counts > 0
+#: Interpolating a pixel reads this many pixels around it.
+_INTERPOLATION_REACH = 2
 
 
-class InTime(Averager):
+def average_in_time(problems: Sequence[Problem], noise: Noise) -> Average:
+    """Prepare successive frames, so that any can be averaged with its neighbours. Each has its own noise."""
+    return TimeAverager(problems).average
+
+
+class _Difference(NamedTuple):
+    """A neighbour minus the frame that is being averaged, both stabilised, at half their size."""
+
+    values: Array
+    usable: Mask
+
+
+class TimeAverager(Averager):
+    """Moves each neighbouring frame onto the present one, and lets it vote where nothing has changed."""
+
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        """Take successive frames. Their motion is sought when it is first needed."""
+        super().__init__(problems)
+        #: The flow from a frame to the next one that may vote, by their indices.
+        self._single_flows: dict[tuple[int, int], Array] = {}
+
+    def _collect_votes(self, index: int, stabilised: Array) -> list[Vote]:
+        """Return the votes of the frames before and after the one at this index."""
+        votes = {}
+        for neighbour in range(index - NEIGHBOURS, index + NEIGHBOURS + 1):
+            if neighbour != index and neighbour in self._voters:
+                vote = self._moved_vote(index, neighbour)
+                if vote.trust.any():
+                    votes[neighbour] = vote
+        if not votes:
+            return []
+        differences = {neighbour: _difference_from(stabilised, vote) for neighbour, vote in votes.items()}
+        agreements = self._agreements(index, differences)
+        for neighbour, vote in votes.items():
+            # What changed on the way to a nearer frame is not trusted in a further one either.
+            first, last = sorted((index, neighbour))
+            on_the_way = [agreements[other] for other in votes if first <= other <= last]
+            vote.trust[...] *= enlarged_by(reduce(np.minimum, on_the_way), (2, 2), stabilised.shape).clip(
+                0, 1
+            )
+        return list(votes.values())
+
+    def _agreements(self, index: int, differences: dict[int, _Difference]) -> dict[int, Array]:
+        """Say from 0 to 1 where each neighbour differs from the frame by no more than their noise."""
+        scores = {
+            neighbour: self._largest_score([difference], TUNING.comparison_scales)
+            for neighbour, difference in differences.items()
+        }
+        stillness = ramp_down(reduce(np.maximum, scores.values()), *TUNING.change_bounds)
+        before = [difference for neighbour, difference in differences.items() if neighbour < index]
+        after = [difference for neighbour, difference in differences.items() if neighbour > index]
+        for side in (before, after):
+            # Two frames of one side together show the onset of a change more clearly than either.
+            if len(side) > 1:
+                onset = self._largest_score(side, TUNING.onset_scales)
+                stillness = np.minimum(stillness, ramp_down(onset, *TUNING.onset_bounds))
+        # Where anything shows a change, small differences from the other frames are probably real too.
+        low, high = (
+            strict + stillness * (usual - strict)
+            for strict, usual in zip(TUNING.strict_bounds, TUNING.usual_bounds, strict=True)
+        )
+        return {neighbour: ramp_down(score, low, high) for neighbour, score in scores.items()}
+
+    def _largest_score(self, differences: list[_Difference], scales: tuple[float, ...]) -> Array:
+        """Return the largest size of the mean difference near each pixel, at any scale, in deviations."""
+        mean = reduce(np.add, [difference.values for difference in differences]) / len(differences)
+        usable = reduce(np.logical_or, [difference.usable for difference in differences])
+        largest_by_scale = []
+        for scale in scales:
+            score, width = self._score_difference(mean, usable, scale, 1 + 1 / len(differences))
+            largest_by_scale.append(dilate(np.abs(score), max(round(width), 1)))
+        return reduce(np.maximum, largest_by_scale)
+
+    def _moved_vote(self, index: int, neighbour: int) -> Vote:
+        """Warp a neighbour onto the frame at `index`, and make its vote."""
+        flow = self._flow(index, neighbour)
+        moved, in_view = warped(self._planes[neighbour], flow, CELL, self._interiors[neighbour])
+        return self._make_vote(index, neighbour, moved, in_view & self._masks[index])
+
+    def _flow(self, index: int, neighbour: int) -> Array:
+        """Return the flow from one frame to another.
+
+        Only the steps from each frame to the next are searched for. They serve every pair that spans them.
+        """
+        first, last = sorted((index, neighbour))
+        frames = [first, *(other for other in range(first + 1, last) if other in self._voters), last]
+        steps = list(pairwise(frames))
+        for step in steps:
+            if step not in self._single_flows:
+                self._single_flows[step] = self._search_flow(*step)
+        flow = reduce(chain_flows, [self._single_flows[step] for step in steps])
+        if steps == [(index, neighbour)]:
+            return flow
+        if neighbour < index:
+            flow = invert_flow(flow)
+        return refine_flow(flow, self._guides[index], self._guides[neighbour], self._guide_variance)
+
+    def _search_flow(self, index: int, neighbour: int) -> Array:
+        """Search for the flow from one frame to another."""
+        frames_apart = abs(neighbour - index)
+        return find_flow(self._guides[index], self._guides[neighbour], frames_apart, self._guide_variance)
+
     @cached_property
     def _guides(self) -> list[Array]:
+        """Return the picture in which each frame's motion is sought."""
+        grain = math.sqrt(self._grain_area)
         return [
-            guide_of(self._even(at, frame), self._masks[at], math.sqrt(self._area))
-            for at, frame in enumerate(self._frames)
+            make_guide(self._stabilise(index, plane), self._masks[index], grain)
+            for index, plane in enumerate(self._planes)
         ]
+
+    @property
+    def _guide_variance(self) -> float:
+        """Return the variance of the noise in a guide."""
+        return self._variance_after_blur(TUNING.guide_blur * max(self._grain_area**0.5, 2))
 
     @cached_property
     def _interiors(self) -> list[Mask]:
-        """Where a frame can be interpolated from its own scan alone."""
-        return [erode(mask, 2) for mask in self._masks]
+        """Return where each frame can be interpolated from its own scan area alone."""
+        return [erode(mask, _INTERPOLATION_REACH) for mask in self._masks]
 
-    def _votes(self, now: int, even: Array) -> list[Vote]:
-        others = [
-            at for at in range(now - NEIGHBOURS, now + NEIGHBOURS + 1) if at != now and at in self._usable
-        ]
-        votes = {other: vote for other in others if (vote := self._moved(now, other)).trust.any()}
-        if not votes:
-            return []
-        differences = {other: _difference(even, vote) for other, vote in votes.items()}
-        excesses = {other: self._excess([one], TUNING.scales) for other, one in differences.items()}
-        # Two frames of one side together show the onset of a change more clearly than either.
-        sides = ([one for at, one in differences.items() if (at < now) == past] for past in (True, False))
-        # Where anything shows a change, small differences from the other frames are likely real too.
-        quiet = falling(reduce(np.maximum, excesses.values()), *TUNING.alarming)
-        for side in sides:
-            if len(side) > 1:
-                quiet = np.minimum(
-                    quiet, falling(self._excess(side, TUNING.onset_scales), *TUNING.alarming_onset)
-                )
-        bounds = [
-            wary + quiet * (usual - wary) for wary, usual in zip(TUNING.wary, TUNING.doubted, strict=True)
-        ]
-        agreements = {other: falling(excess, *bounds) for other, excess in excesses.items()}
-        for other, vote in votes.items():
-            # What changed on the way to a nearer frame is not trusted in a further one either.
-            between = [agreements[at] for at in votes if min(now, other) <= at <= max(now, other)]
-            vote.trust[...] *= enlarged_by(reduce(np.minimum, between), (2, 2), even.shape).clip(0, 1)
-        return list(votes.values())
 
-    def _moved(self, now: int, other: int) -> Vote:
-        moved, seen = warped(self._frames[other], self._shifts(now, other), CELL, self._interiors[other])
-        return self._vote(now, other, moved, seen & self._masks[now])
-
-    def _shifts(self, now: int, other: int) -> Array:
-        """Only the steps from frame to frame are searched. They serve every pair that spans them."""
-        first, last = sorted((now, other))
-        frames = [first, *sorted(self._usable.intersection(range(first + 1, last))), last]
-        for step in set(steps := list(pairwise(frames))) - self._steps.keys():
-            self._steps[step] = self._searched(*step)
-        shifts = reduce(chained, (self._steps[step] for step in steps))
-        if other == frames[1]:
-            return shifts
-        guides = self._guides[now], self._guides[other]
-        return refined(shifts if now < other else inverse(shifts), *guides, self._guide_noise)
-
-    @cached_property
-    def _steps(self) -> dict[tuple[int, int], Array]:
-        return {}
-
-    def _searched(self, now: int, other: int) -> Array:
-        return motion(self._guides[now], self._guides[other], abs(other - now), self._guide_noise)
-
-    @property
-    def _guide_noise(self) -> float:
-        return self._after_blur(TUNING.guide_blur * max(self._area**0.5, 2))
-
-    def _excess(self, differences: list[tuple[Array, Mask]], scales: tuple[float, ...]) -> Array:
-        """Of their mean: the largest value nearby and at any scale, in standard deviations."""
-        halves, known = zip(*differences, strict=True)
-        mean, seen = reduce(np.add, halves) / len(halves), reduce(np.logical_or, known)
-        scores = (self._scores(mean, seen, scale, 1 + 1 / len(halves)) for scale in scales)
-        return reduce(np.maximum, (dilate(np.abs(score), max(round(width), 1)) for score, width in scores))
+def _difference_from(stabilised: Array, vote: Vote) -> _Difference:
+    """Subtract a stabilised frame from a neighbour's vote, and halve the size of the difference."""
+    sums, counts = square_sums(vote.stabilised - stabilised, vote.trust > 0, 2)
+    return _Difference(sums / 4, counts > 0)

@@ -1,4 +1,8 @@
-"""Where each pixel's tissue lies in another frame: found for the frame, for blocks, and within a pixel."""
+"""Finds where each pixel's tissue lies in another frame: for the whole frame, for blocks, and within a pixel.
+
+A flow has the shape (2, rows of cells, columns of cells). For each square cell of a frame, it holds the
+shift down and to the right, in pixels, that leads to the same tissue in the other frame.
+"""
 
 import numpy as np
 from scipy import fft, ndimage
@@ -10,73 +14,95 @@ from ..solvers.local.separable import blurred
 from ..solvers.local.squares import square_sums, structure_tensor
 from ..solvers.local.warping import warped
 from ..solvers.patches.matching import best_matches, search_margin
-from .alignment import rolled
+from .shifting import shift_by_whole_pixels
 from .tuning import TUNING
 
-#: In pixels of a guide, which are two of the frame.
-_BLOCK, _STEP = 16, 8
-#: The same step in pixels of the frame.
-CELL = 2 * _STEP
+#: The side of a cell in pixels of a guide, which has half the frame's size.
+_GUIDE_CELL = 8
+#: The side of a cell in pixels of the frame.
+CELL = 2 * _GUIDE_CELL
+#: The side of the block around each cell that is matched, in pixels of a guide.
+_BLOCK = 16
 
 
-def guide_of(even: Array, inside: Mask, grain: float) -> Array:
-    """A stabilised frame at half its size, with neither its finest noise nor its brightness."""
-    detail = even - surrounding_mean(even, inside, TUNING.guide_width)
-    return blurred(square_sums(detail, inside, 2)[0] / 4, TUNING.guide_blur * max(grain, 2) / 2)
+def make_guide(stabilised: Array, inside: Mask, grain: float) -> Array:
+    """Halve a stabilised frame, and remove its finest noise and its brightness, so that motion shows."""
+    detail = stabilised - surrounding_mean(stabilised, inside, TUNING.guide_background_width)
+    half_size = square_sums(detail, inside, 2)[0] / 4
+    return blurred(half_size, TUNING.guide_blur * max(grain, 2) / 2)
 
 
-def motion(guide: Array, other: Array, distance: int, noise: float) -> Array:
-    """Each `CELL`'s shift to the frame of `other`, `distance` away. `noise` is a guide's variance."""
-    shifts = _of_blocks(guide, other, _of_frame(guide, other, noise), TUNING.fastest * distance // 2, noise)
-    return refined(refined(2 * shifts, guide, other, noise), guide, other, noise)
+def find_flow(guide: Array, other: Array, frames_apart: int, variance: float) -> Array:
+    """Find the flow from one guide's frame to the `other` guide's. `variance` is that of a guide's noise."""
+    frame_shift = _find_frame_shift(guide, other, variance)
+    reach = TUNING.fastest_motion * frames_apart // 2
+    flow = 2 * _match_blocks(guide, other, frame_shift, reach, variance)
+    for _ in range(2):
+        flow = refine_flow(flow, guide, other, variance)
+    return flow
 
 
-def refined(shifts: Array, guide: Array, other: Array, noise: float) -> Array:
-    """Shifts that are right to about two pixels, after a damped step of Lucas and Kanade (1981)."""
-    moved = warped(other, shifts / 2, _STEP)[0]
-    yy, xx, xy, yt, xt = blurred(structure_tensor(guide, moved, _STEP) / _STEP**2, 1.0)
-    yy, xx = yy + TUNING.damping * noise, xx + TUNING.damping * noise
-    return shifts + 2 * np.clip(np.array([xx * yt - xy * xt, yy * xt - xy * yt]) / (yy * xx - xy * xy), -1, 1)
+def refine_flow(flow: Array, guide: Array, other: Array, variance: float) -> Array:
+    """Improve a flow that is right to about two pixels, by a damped step of Lucas and Kanade (1981)."""
+    moved, _ = warped(other, flow / 2, _GUIDE_CELL)
+    # These are the cells' means of the products of the derivatives along y, x and time.
+    yy, xx, xy, yt, xt = blurred(structure_tensor(guide, moved, _GUIDE_CELL) / _GUIDE_CELL**2, 1.0)
+    yy = yy + TUNING.damping * variance
+    xx = xx + TUNING.damping * variance
+    step = np.array([xx * yt - xy * xt, yy * xt - xy * yt]) / (yy * xx - xy * xy)
+    return flow + 2 * np.clip(step, -1, 1)
 
 
-def chained(first: Array, second: Array) -> Array:
-    return first + _on_arrival(second, first)
+def chain_flows(first: Array, second: Array) -> Array:
+    """Return the flow that follows the first flow, and then the second."""
+    return first + _sample_at_destinations(second, first)
 
 
-def inverse(shifts: Array) -> Array:
-    return -_on_arrival(shifts, -shifts)
+def invert_flow(flow: Array) -> Array:
+    """Return the flow that leads back, approximately."""
+    return -_sample_at_destinations(flow, -flow)
 
 
-def _on_arrival(planes: Array, shifts: Array) -> Array:
-    """Their values where the `shifts` take each cell."""
-    places = np.indices(shifts.shape[1:]) + shifts / CELL
-    return np.array([ndimage.map_coordinates(plane, places, order=1, mode="nearest") for plane in planes])
+def _sample_at_destinations(sampled_flow: Array, flow: Array) -> Array:
+    """Interpolate one flow at the places to which another flow takes each cell."""
+    places = np.indices(flow.shape[1:]) + flow / CELL
+    return np.array(
+        [ndimage.map_coordinates(along, places, order=1, mode="nearest") for along in sampled_flow]
+    )
 
 
-def _of_frame(guide: Array, other: Array, noise: float) -> Array:
-    """A shift of any size, if it clearly beats staying put."""
-    guide, other = halved(guide) / 4, halved(other) / 4
-    size = [fft.next_fast_len(side + side // 2, True) for side in guide.shape]
-    likeness = fft.irfft2(fft.rfft2(other, size) * fft.rfft2(guide, size).conj(), size)
-    peak = np.array(np.unravel_index(likeness.argmax(), size))
-    chance = np.sqrt(noise * np.square(guide).sum())
-    if likeness[tuple(peak)] - likeness[0, 0] < TUNING.clear_shift * chance:
+def _find_frame_shift(guide: Array, other: Array, variance: float) -> Array:
+    """Find a shift of the whole guide, of any size. It is zero unless one clearly beats staying in place."""
+    guide = halved(guide) / 4
+    other = halved(other) / 4
+    shape = [fft.next_fast_len(side + side // 2, True) for side in guide.shape]
+    correlation = fft.irfft2(fft.rfft2(other, shape) * fft.rfft2(guide, shape).conj(), shape)
+    peak = np.array(np.unravel_index(correlation.argmax(), shape))
+    chance_deviation = np.sqrt(variance * np.square(guide).sum())
+    if correlation[tuple(peak)] - correlation[0, 0] < TUNING.clear_shift * chance_deviation:
         return np.zeros(2, int)
-    return 2 * np.where(peak > np.array(size) // 2, peak - size, peak)
+    # The correlation wraps around, so its second half holds the negative shifts.
+    return 2 * np.where(peak > np.array(shape) // 2, peak - shape, peak)
 
 
-def _of_blocks(guide: Array, other: Array, usual: Array, reach: int, noise: float) -> Array:
-    """Whole shifts within `reach` of the `usual` one, for each square of `_STEP` pixels."""
+def _match_blocks(guide: Array, other: Array, frame_shift: Array, reach: int, variance: float) -> Array:
+    """Find each cell's shift in whole pixels of the guide, within `reach` of the shift of the whole frame."""
     margin = search_margin(reach) + _BLOCK
-    padded, target = np.pad(guide, margin), np.pad(rolled(other, -usual), margin)
-    pitch = padded.shape[1]
-    rows, columns = (np.arange(0, size, _STEP) + margin - (_BLOCK - _STEP) // 2 for size in guide.shape)
-    origins = np.add.outer(rows * pitch, columns).ravel()
-    samples = np.add.outer(np.arange(0, _BLOCK, 2) * pitch, np.arange(0, _BLOCK, 2)).ravel()
-    # Where there is nothing to follow, stay put rather than chase the noise.
+    padded = np.pad(guide, margin)
+    target = np.pad(shift_by_whole_pixels(other, -frame_shift), margin)
+    # The matching kernel addresses pixels by their flat index in the padded guide.
+    row_length = padded.shape[1]
+    first_corner = margin - (_BLOCK - _GUIDE_CELL) // 2
+    rows = np.arange(0, guide.shape[0], _GUIDE_CELL) + first_corner
+    columns = np.arange(0, guide.shape[1], _GUIDE_CELL) + first_corner
+    corners = np.add.outer(rows * row_length, columns).ravel()
+    compared_pixels = np.add.outer(np.arange(0, _BLOCK, 2) * row_length, np.arange(0, _BLOCK, 2)).ravel()
+    # Where there is nothing to follow, a block stays in place rather than chase the noise.
     distance = np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1])
-    penalty = samples.size * noise * TUNING.staying * np.sqrt(distance)
-    moved = best_matches(padded, target, origins, samples, penalty, 1)[:, 0] - origins
-    down = np.rint(moved / pitch)
-    shifts = np.reshape([down, moved - down * pitch], (2, len(rows), len(columns))) + usual[:, None, None]
+    penalty = compared_pixels.size * variance * TUNING.motion_penalty * np.sqrt(distance)
+
+    flat_shifts = best_matches(padded, target, corners, compared_pixels, penalty, 1)[:, 0] - corners
+    down = np.rint(flat_shifts / row_length)
+    across = flat_shifts - down * row_length
+    shifts = np.reshape([down, across], (2, len(rows), len(columns))) + frame_shift[:, None, None]
     return ndimage.median_filter(shifts.astype(np.float32), 3, mode="nearest", axes=(1, 2))

@@ -14,9 +14,11 @@ from ..solvers.local.gaussian import surrounding_mean
 from ..solvers.local.separable import blurred
 from ..solvers.local.warping import shifted
 from . import NEIGHBOURS
-from .alignment import deviation_of, drift, filled, rolled
-from .averaging import falling
+from .alignment import deviation_of, drift, filled
+from .averaging import ramp_down
 from .components import Components
+from .models import LEAST_SHARE
+from .shifting import shift_by_whole_pixels
 
 #: From a picture, its mask, and its noise over that of one frame, to its result.
 Despeckle = Callable[[Array, Mask, float], Array]
@@ -24,8 +26,6 @@ Despeckle = Callable[[Array, Mask, float], Array]
 _RENEWED = 0.5
 #: Under coherent waves the model gives way as the mean keeps so many times the speckle that it should.
 _PERSISTING = (1.5, 2.5)
-#: An estimate that serves a smaller share of the scan is not worth its time, and would leave patches.
-LEAST_SHARE = 0.1
 #: A place is judged over a Gaussian of this width.
 PLACE = 12
 #: Changes are fitted to a frame over a Gaussian of this width, as far as they exceed this much noise.
@@ -65,25 +65,25 @@ class Recording:
         runner.report(0.2)
         total, seen = np.zeros((2, *field.inside.shape), np.float32)
         for frame, mask, shift in zip(frames, masks, shifts, strict=True):
-            total += shifted(frame, -shift) * (known := rolled(mask, -shift))
+            total += shifted(frame, -shift) * (known := shift_by_whole_pixels(mask, -shift))
             seen += known
         known = seen > 0
         baseline, persistence = _baseline(mean := total / np.maximum(seen, 1), seen, noise, despeckle)
         # Where few frames show a place, the neighbours have as many. Aligning costs the model two more.
         suitable = blurred(np.clip(seen - 2 * NEIGHBOURS - 2 * shifts.any(), 0, 1), 1.0)
         if coherent:  # speckle that outlasts the averaging is still speckle
-            suitable *= falling(persistence, *_PERSISTING)
+            suitable *= ramp_down(persistence, *_PERSISTING)
         if suitable.mean(where=field.inside) < LEAST_SHARE:
             return None
         lights = np.empty((len(frames), 2), np.float32)
         for frame, mask, shift, light in zip(frames, masks, shifts, lights, strict=True):
             resting = shifted(baseline, shift)
             light[:] = _light(frame[mask], resting[mask])
-            frame[...] = rolled((frame - light[0] - light[1] * resting) * mask, -shift)
+            frame[...] = shift_by_whole_pixels((frame - light[0] - light[1] * resting) * mask, -shift)
         frames -= frames.sum(axis=0) / np.maximum(seen, 1)
         renewal = _renewal(frames, expected := deviation_of(noise, baseline, known), seen / len(frames))
         frames /= (deviation := expected * np.sqrt(renewal))
-        suitable *= 1 - falling(
+        suitable *= 1 - ramp_down(
             surrounding_mean(renewal, np.ones_like(known), PLACE), _RENEWED, 1.4 * _RENEWED
         )
         components, count = Components.of(frames, runner.during(0.4, 1)), np.maximum(seen, 1)
@@ -107,10 +107,12 @@ class Recording:
         shift, (offset, gain) = self.shifts[index], self.lights[index]
         resting, changes = offset + gain * shifted(self.baseline, shift), self.components.frame(index)
         # A patch that holds only the edge of a brief event misses it, so strong changes are scaled to fit.
-        rest = rolled((source - resting) * inside, -shift) / self.deviation - changes
-        seen = changes * rolled(inside, -shift)
+        rest = shift_by_whole_pixels((source - resting) * inside, -shift) / self.deviation - changes
+        seen = changes * shift_by_whole_pixels(inside, -shift)
         missing, power = blurred(np.array([rest * seen, seen * seen]), _EVENT_WIDTH, truncate=3)
-        return resting + rolled(changes * (1 + missing / (power + _FAINT_CHANGE)) * self.deviation, shift)
+        return resting + shift_by_whole_pixels(
+            changes * (1 + missing / (power + _FAINT_CHANGE)) * self.deviation, shift
+        )
 
 
 def share_followed(change_by: Callable[[Array], Array], deviation: Array, noise: Noise, seed: int) -> Array:

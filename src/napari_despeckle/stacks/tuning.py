@@ -1,40 +1,50 @@
-"""The searched constants of following and averaging frames."""
+"""The constants of following and averaging neighbouring frames, which were found by a search."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """Found on simulated loops and volumes with motion, transients and cuts. Lengths are in pixels."""
+    """Values that were found on simulated loops and volumes with motion, transients and cuts.
 
-    #: A guide is less its mean of this width, and blurred by this share of the grain.
-    guide_width: float = 16
+    Lengths are in pixels. A guide is the picture in which motion is sought: see `motion.make_guide`.
+    """
+
+    #: A guide has its mean over a Gaussian of this width taken off, so that brightness does not count.
+    guide_background_width: float = 16
+    #: A guide is blurred by this share of the grain.
     guide_blur: float = 0.6
     #: Halving a picture blurs it by about this much.
     halving_blur: float = 0.6
-    #: How far a block may move from frame to frame, beyond the motion of the whole.
-    fastest: int = 16
-    #: The whole frame has moved if that fits better by this many standard deviations.
+    #: How far a block may move from one frame to the next, beyond the motion of the whole frame.
+    fastest_motion: int = 16
+    #: The whole frame has moved if a shift fits better than none by this many standard deviations.
     clear_shift: float = 8
-    #: What a block pays for moving, and what holds back a step within a pixel, over the guide's noise.
-    staying: float = 0.4
+    #: What a block pays for moving, in units of the guide's noise variance.
+    motion_penalty: float = 0.4
+    #: What holds back a step within a pixel, in units of the guide's noise variance.
     damping: float = 0.2
 
-    #: The widths over which frames are compared, in multiples of the root of the grain's area.
-    scales: tuple[float, ...] = (0.8, 2, 4.5)
+    #: The widths over which two frames are compared, in grains.
+    comparison_scales: tuple[float, ...] = (0.8, 2, 4.5)
+    #: The widths over which a frame is compared with the mean of two frames on one side of it, in grains.
     onset_scales: tuple[float, ...] = (1.8, 3)
-    #: Trust falls from one to zero between these differences, in standard deviations.
-    doubted: tuple[float, float] = (2.6, 3.8)
-    #: The same where another neighbour differs by an alarming amount.
-    wary: tuple[float, float] = (0.6, 1.6)
-    alarming: tuple[float, float] = (4.0, 5.5)
-    alarming_onset: tuple[float, float] = (2.8, 3.7)
-    #: Slices are compared at these scales, over so many of their widths, and their error counts this much.
+    #: The trust in a neighbour falls from one to zero between these differences, in standard deviations.
+    usual_bounds: tuple[float, float] = (2.6, 3.8)
+    #: These stricter bounds take their place where something is changing.
+    strict_bounds: tuple[float, float] = (0.6, 1.6)
+    #: Something is changing if any neighbour differs by a number of deviations in this range, or by more.
+    change_bounds: tuple[float, float] = (4.0, 5.5)
+    #: The same holds if the two neighbours on one side differ by this much together.
+    onset_bounds: tuple[float, float] = (2.8, 3.7)
+    #: The widths over which slices are compared, in grains.
     depth_scales: tuple[float, ...] = (1.2, 2.5)
-    likeness_width: float = 3
-    caution: float = 0.4
-    #: The bounds of a difference's measured deviation, over that of independent noise.
-    deviations: tuple[float, float] = (0.3, 1.1)
+    #: The differences between slices are pooled over this many of those widths.
+    depth_pooling: float = 3
+    #: What a neighbouring slice gets wrong counts this much against it.
+    depth_error_weight: float = 0.4
+    #: The measured deviation of a difference is kept within these multiples of that of independent noise.
+    deviation_bounds: tuple[float, float] = (0.3, 1.1)
 
 
 TUNING = Tuning()

@@ -14,9 +14,11 @@ from ..solvers.local.gaussian import surrounding_mean
 from ..solvers.local.morphology import dilate
 from ..solvers.local.separable import blurred
 from . import NEIGHBOURS
-from .alignment import deviation_of, rolled
-from .averaging import falling
-from .recording import LEAST_SHARE, PLACE, Despeckle, Recording, share_followed
+from .alignment import deviation_of
+from .averaging import ramp_down
+from .models import LEAST_SHARE, Despecklers
+from .recording import PLACE, Recording, share_followed
+from .shifting import shift_by_whole_pixels
 
 #: From some consecutive frames with their masks, and the index of one, to its result without a model.
 ByNeighbours = Callable[[Sequence[tuple[Array, Mask]], int], Array]
@@ -39,30 +41,30 @@ class RecordingModel:
     trust: Array
 
     @classmethod
-    def of(
+    def fit(
         cls,
         frames: Array,
         masks: Array,
         noise: Noise,
-        despeckle: Despeckle,
-        by_neighbours: ByNeighbours,
+        despecklers: Despecklers,
         coherent: bool,
         runner: Runner,
     ) -> "RecordingModel | None":
         """`frames` are used up. None if the model is of too little use."""
+        despeckle, by_neighbours = despecklers
         trials = np.unique(((np.arange(_TRIALS) + 0.5) * len(frames) / _TRIALS).astype(int))
         near = (at for at in range(len(frames)) if np.abs(trials - at).min() <= NEIGHBOURS)
         pictures = {at: (frames[at].copy(), masks[at]) for at in near}
         if not (recording := Recording.of(frames, masks, noise, despeckle, coherent, runner.during(0, 0.8))):
             return None
         towards = _towards_neighbours(recording, trials, pictures, noise, by_neighbours, runner)
-        trust = recording.suitable * falling(towards, *_OUTDONE)
+        trust = recording.suitable * ramp_down(towards, *_OUTDONE)
         return cls(recording, noise, trust) if trust.mean(where=masks.any(axis=0)) >= LEAST_SHARE else None
 
-    def frame(self, index: int, source: Array, inside: Mask) -> tuple[Array, Array]:
+    def estimate(self, index: int, source: Array, inside: Mask) -> tuple[Array, Array]:
         """A frame by the model, and the trust in that at each pixel."""
         modelled = with_local_means(source, self.recording.frame(index, source, inside), inside)
-        trust = rolled(self.trust, self.recording.shifts[index])
+        trust = shift_by_whole_pixels(self.trust, self.recording.shifts[index])
         for width in _EVENT_WIDTHS:
             blur = width * grain_area(self.noise) ** 0.5
             rest, level = blurred(np.array([(source - modelled) * inside, modelled]), blur, truncate=3)
@@ -71,7 +73,7 @@ class RecordingModel:
                 deviation_of(self.noise, level + np.maximum(rest, 0), inside)
                 / (1 + 4 * np.pi * width**2) ** 0.5
             )
-            if (event := 1 - falling(np.abs(rest) / deviation, *_DEPARTURES)).any():
+            if (event := 1 - ramp_down(np.abs(rest) / deviation, *_DEPARTURES)).any():
                 reach = dilate(event, round(2.5 * blur))
                 trust = np.minimum(trust, 1 - blurred(reach, blur / 2, truncate=2))
         return modelled, trust
@@ -109,7 +111,7 @@ def _towards_neighbours(
         freedom = share_followed(lambda nudge: result_of(frame + nudge) - other, deviation, noise, index)
         # From here on, everything lies where a frame without a shift does.
         rest, way, freedom, seen = (
-            rolled(plane * inside, -shift)
+            shift_by_whole_pixels(plane * inside, -shift)
             for plane in ((frame - modelled) / unit, (other - modelled) / unit, freedom, inside)
         )
         return np.array([rest * way - (freedom - recording.freedom * seen) * variance, way * way])

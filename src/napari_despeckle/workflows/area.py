@@ -1,23 +1,30 @@
-"""What would be despeckled."""
+"""Finds the scan area without despeckling anything."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array, Box, Sliceable, box_shape
-from ..noise import Noise
-from ..pipeline.plan import Plan
+from .._arrays import Array, Box, relative_box
+from ..analysis import NoiseRequest, analyse
+from ..io import Scan
+from ..io.access import pixels_of
+from ..pipeline.geometry.tiling import make_tiling
+from ..pipeline.plan import request_for
 from ..pipeline.recipes.recipe import Recipe
-from ..screen.declared import Declared
 from ..solvers.engine.runner import Runner
 
 
-def scan_area(image: Sliceable, recipe: Recipe, declared: Declared, box: Box, runner: Runner) -> Array:
-    """One where the scan is found in a box, and else zero. Any channel axis has the length one."""
-    unmeasured = replace(recipe, strength=0, mask="auto", noise=Noise("additive", 0))
-    plan = Plan(image, unmeasured, declared=declared)
-    channel = plan.layout.channel
-    area = np.zeros([1 if axis == channel else size for axis, size in enumerate(box_shape(box))], np.uint8)
-    for place, done in plan.stream(image, runner, box):
-        area[place] = done.inside
+def scan_area(scan: Scan, recipe: Recipe, box: Box, runner: Runner) -> Array:
+    """Return one where a run finds the scan in a box, and zero elsewhere. Only the recipe's axes count.
+
+    Any channel axis has a length of one.
+    """
+    request = replace(request_for(recipe, NoiseRequest(needs_noise=False)), mask="auto")
+    analysis = analyse(scan, request, runner.quiet(0))
+    area = np.zeros(analysis.layout.grey_shape(box), np.uint8)
+    pieces = make_tiling(analysis.layout).pieces(box)
+    for number, piece in enumerate(pieces):
+        runner.report(number / len(pieces))
+        split = analysis.split(np.asarray(pixels_of(scan)[piece.outer]), piece.outer)
+        area[relative_box(piece.inner, box)] = split.inside[piece.core]
     return area

@@ -11,19 +11,20 @@ from pathlib import Path
 from typing import Any, Literal
 
 from .._files import Protected, as_text, clear_abandoned, real
-from ..io.access import declared_by, details_of, pixels_of, revised
+from ..analysis import analyse
+from ..io.access import details_of, pixels_of, revised
 from ..io.formats import require_room, type_to_write, write_parts
 from ..io.parts import Parts
 from ..io.pixel_size import parse_pixel_size
 from ..io.table import format_to_write, suffix_of
+from ..pipeline.execution import execute
 from ..pipeline.geometry.axes import fitted
-from ..pipeline.plan import Plan
+from ..pipeline.plan import make_plan, request_for
 from ..pipeline.recipes.file import to_dict
 from ..pipeline.recipes.recipe import Recipe
-from ..pipeline.report import Report
 from ..solvers.engine.runner import Runner, running
 from . import fingerprints, journal
-from .cluster import stream_on
+from .cluster import execute_on
 from .inputs import Source, find_sources, result_paths
 from .pages import is_our_page
 from .review import Reviewed, write_review
@@ -220,25 +221,20 @@ class _Run:
         )
         clear_abandoned(output)
         require_room(output, scan, dtype)
-        plan = Plan(image, fitted(batch.recipe, scan), runner=runner, declared=declared_by(scan))
-        report, replayed = (
-            Report(plan, image.dtype),
-            fingerprints.of_settings(plan.recipe, source, batch.keep_type),
-        )
+        recipe = fitted(batch.recipe, scan)
+        plan = make_plan(analyse(scan, request_for(recipe), runner), recipe)
+        replayed = fingerprints.of_settings(plan.recipe, source, batch.keep_type)
         result = revised(scan, origin={"recipe": to_dict(plan.recipe), **origin, "replayed": replayed})
-        with closing(
-            stream_on(batch.client, plan, image, runner) if batch.client else plan.stream(image, runner)
-        ) as stream:
-
-            def parts() -> Parts:
-                for place, done in stream:
-                    report.add(done.outcomes)
-                    yield place, done.values
-
-            cautions = write_parts(output, result, parts(), dtype, batch.overwrite)
+        if batch.client:
+            pieces, report = execute_on(batch.client, plan, scan, runner)
+        else:
+            pieces, report = execute(plan, scan, runner)
+        with closing(pieces):
+            parts: Parts = ((place, piece.values) for place, piece in pieces)
+            cautions = write_parts(output, result, parts, dtype, batch.overwrite)
         noise = plan.analysis.noise
         return f"{noise}." if noise and noise.sigma else "", (
             *details_of(scan).notes,
-            *report.alerts,
+            *report.warnings,
             *cautions,
         )

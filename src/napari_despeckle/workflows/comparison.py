@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._arrays import Array, box_shape, relative_box
+from ..analysis import Analysis, AnalysisCache
 from ..methods import find_method
-from ..metrics.excess import Judge
+from ..metrics.excess import pooled_excess, request_for_excess
 from ..noise.residual import TOO_MUCH
-from ..pipeline.analysis import Analysis
 from ..pipeline.held_out import Gain, held_out_gain
-from ..pipeline.plan import Plan
+from ..pipeline.plan import Plan, make_plan, request_for
 from ..pipeline.recipes.recipe import Recipe
 from ..solvers.engine.runner import Runner
 from .figures import COLUMNS, Case, Column, Regions
@@ -60,8 +60,8 @@ class Trial:
     line: Line | None = None
     #: The name of the type that the clean picture is stored in, if gaps have made it another.
     clean_type: str = ""
-    #: Of the scan, for each way to stack it. Trials of one scan's frames may share them.
-    analyses: dict[str, Analysis] = field(default_factory=dict)
+    #: The analyses of the scan. Trials of one scan's frames may share them.
+    analyses: AnalysisCache = field(default_factory=AnalysisCache)
     #: Of each recipe on the scan. They may share these too.
     gains: dict[Recipe, Gain] = field(default_factory=dict)
 
@@ -91,11 +91,9 @@ def combinations(methods: Sequence[str], strengths: Sequence[float], stacks: Seq
 
 
 def plans_for(trial: Trial, runner: Runner) -> Iterator[Plan]:
-    frame, known = trial.frame, trial.analyses
     for recipe in trial.recipes:
-        plan = Plan(frame.image, recipe, known.get(recipe.stack), runner.quiet(0), frame.declared)
-        known[recipe.stack] = plan.analysis
-        yield plan
+        analysis = trial.analyses.analyse(trial.frame.scan, request_for(recipe), runner.quiet(0))
+        yield make_plan(analysis, recipe)
 
 
 @dataclass(frozen=True)
@@ -114,11 +112,10 @@ class Comparison:
         if not np.isfinite(source.picture).any():
             raise ValueError(f"{trial.name} holds no finite values")
         candidates = [source, *_tried(trial, runner.during(0, 0.8)), *trial.given]
-        judge = Judge(frame.image, trial.axes, frame.declared, trial.analyses.get("frames"))
-        trial.analyses["frames"] = judge.plan.analysis
+        analysis = trial.analyses.analyse(frame.scan, request_for_excess(trial.axes))
         for number, candidate in enumerate(candidates):
             runner.report(0.8 + 0.2 * number / len(candidates))
-            candidates[number] = replace(candidate, excess=_excess(judge, frame, candidate.picture))
+            candidates[number] = replace(candidate, excess=_excess(analysis, frame, candidate.picture))
         return cls(trial, candidates, *_table(trial, candidates, [{}] * len(candidates)))
 
     def remeasured(self, regions: Regions, line: Line | None) -> "Comparison":
@@ -227,15 +224,15 @@ def _tried(trial: Trial, runner: Runner) -> Iterator[Candidate]:
             # Whether there is one depends on the scan, and not on the method.
             refusals = (g for r, g in trial.gains.items() if g.decibels is None and r.stack == recipe.stack)
             trial.gains[recipe] = next(refusals, None) or held_out_gain(
-                trial.frame.image, plan, own.during(0.5, 1)
+                plan, trial.frame.scan, own.during(0.5, 1)
             )
         yield Candidate(title_of(plan.recipe), picture, plan.recipe, seconds, trial.gains[recipe])
 
 
-def _excess(judge: Judge, frame: Frame, picture: Array) -> float:
+def _excess(analysis: Analysis, frame: Frame, picture: Array) -> float:
     if picture.shape[-1] != frame.layout.channels:
         picture = grey(picture)[..., None].repeat(frame.layout.channels, axis=-1)
-    whole = with_all_channels(frame.box, judge.plan.layout)
+    whole = with_all_channels(frame.box, analysis.layout)
     result = np.full(box_shape(whole), np.nan, np.float32)
     result[relative_box(frame.box, whole)] = frame.layout.block_of(picture, box_shape(frame.box))
-    return judge.figure(result, whole)
+    return pooled_excess(analysis, frame.scan, result, whole)

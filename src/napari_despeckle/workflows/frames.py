@@ -12,6 +12,7 @@ from ..analysis.layout import Layout
 from ..io import Scan, read
 from ..io.access import details_of, paths_of, pixels_of, revised, steps_of
 from ..io.pixel_size import with_pixel_size, with_typed_size
+from ..pipeline.execution import ExecutionCache, result_in
 from ..pipeline.geometry.axes import fitted
 from ..pipeline.plan import Plan
 from ..pipeline.recipes.recipe import Recipe
@@ -84,11 +85,16 @@ class Frame:
     declared: Declared
 
     @property
+    def scan(self) -> Scan:
+        """Return the whole image as a scan, with what its file declares."""
+        return revised(Scan(self.image), declared=self.declared)
+
+    @property
     def picture(self) -> Array:
         return picture_in(self.image, self.layout, self.box)
 
-    def despeckled(self, plan: Plan, runner: Runner) -> Array:
+    def despeckled(self, plan: Plan, runner: Runner, cache: ExecutionCache | None = None) -> Array:
         """What the whole run gives here."""
         whole = with_all_channels(self.box, plan.layout)
-        result = plan.result_in(self.image, whole, runner)
+        result = result_in(plan, self.scan, whole, runner, cache)
         return picture_in(result, self.layout, relative_box(self.box, whole))

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .._arrays import Array, Box
-from ..analysis.layout import Layout, is_large
+from ..analysis.layout import Layout
 from ..io import Scan
 from ..io.access import declared_by, pixels_of, revised
 from ..io.formats import read_group
@@ -85,7 +85,7 @@ def _thumbnails(scan: Reviewed) -> _Shown:
     if before.shape[:2] != after.shape[:2]:
         raise ValueError("the result has another shape than the scan")
     # Found afresh, since a batch that was told to despeckle everything has burned-in names too.
-    area = scan_area(pixels_of(source), fitted(Recipe(), source), declared_by(source), box, ALONE)
+    area = scan_area(source, fitted(Recipe(), source), box, ALONE)
     inside = picture_in(area, layout, ())[..., 0] > 0
     if not inside.any():
         raise ValueError("no scan area was found")
@@ -108,7 +108,7 @@ def _thumbnails(scan: Reviewed) -> _Shown:
     remarks = {
         f"The middle one of {frames} frames.": frames > 1,
         f"The first of {channels} channels.": channels > before.shape[-1],
-        "The centre of the frame.": is_large(layout),
+        "The centre of the frame.": layout.is_large,
     }
     return _Shown(pictures, " ".join(remark for remark, applies in remarks.items() if applies))
 
@@ -117,4 +117,4 @@ def _middle(scan: Scan) -> tuple[Layout, Box]:
     layout = layout_of(scan)
     reach = _MIDDLE_OF_A_LARGE_FRAME // 2
     centre = tuple(slice(max(size // 2 - reach, 0), min(size // 2 + reach, size)) for size in layout.frame)
-    return layout, layout.box([count // 2 for count in layout.counts], centre if is_large(layout) else ())
+    return layout, layout.box([count // 2 for count in layout.counts], centre if layout.is_large else ())

@@ -142,7 +142,7 @@ def test_the_pictures_follow_the_frame_and_closing_gives_the_layers_back(
     first, zoom = canvas.pixels().mean(), viewer.scene.camera.zoom
     assert 96 * zoom == pytest.approx(0.95 * 200, rel=0.05)  # it fits a cell of two by two
     with monkeypatch.context() as patch:
-        patch.delattr("napari_despeckle.pipeline.plan.analyse")  # the scan is not measured again
+        patch.delattr("napari_despeckle.analysis.analysis.analyse")  # the scan is not measured again
         viewer.dims.set_point(0, 3)
         assert canvas.pixels().mean() > 0.95 * first > 5
         qtbot.waitUntil(lambda: panel.message.value.startswith("Showing loop, frame 3."))

@@ -13,7 +13,7 @@ from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QDialog, QProgressBar, QPushButton
 
 import napari_despeckle as nd
-from napari_despeckle.pipeline.plan import Plan
+from napari_despeckle.pipeline.pieces import PieceSolver
 from napari_despeckle.plugin.canvas import shared
 from napari_despeckle.plugin.panels import jobs
 
@@ -72,9 +72,9 @@ def test_closing_the_window_ends_the_run(endless, qtbot):
 
 
 def test_the_newest_run_wins_and_all_work_is_on_our_own_threads(viewer, open_panel, monkeypatch):
-    threads, run = set(), Plan.run
+    threads, run = set(), PieceSolver.solve
     monkeypatch.setattr(
-        Plan, "run", lambda *a, **k: threads.add(threading.current_thread().name) or run(*a, **k)
+        PieceSolver, "solve", lambda *a, **k: threads.add(threading.current_thread().name) or run(*a, **k)
     )
     viewer.add_image(PICTURE)
     panel = open_panel()

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import napari_despeckle as nd
-from napari_despeckle.pipeline import plan
-from napari_despeckle.pipeline.plan import Plan
+from napari_despeckle.analysis import analysis
+from napari_despeckle.plugin.panels import method_preview
 
 from helpers import speckled
 
@@ -109,7 +109,7 @@ def test_zooming_does_not_hide_that_the_work_failed(viewer, open_panel, previewe
     viewer.add_image(LOOP[0, :64, :64])
     panel = open_panel()
     previewed(panel)
-    monkeypatch.setattr(Plan, "result_in", fail)
+    monkeypatch.setattr(method_preview, "result_in", fail)
     panel.strength.value = 2
     previewed(panel)
     viewer.scene.camera.zoom *= 2
@@ -120,9 +120,9 @@ def test_zooming_does_not_hide_that_the_work_failed(viewer, open_panel, previewe
 def test_it_keeps_up_with_a_loop_that_plays_faster_than_it_works_and_analyses_once(
     viewer, open_panel, previewed, monkeypatch, canvas, qtbot
 ):
-    analyses, analyse, run = [], plan.analyse, Plan.result_in
+    analyses, analyse, run = [], analysis.analyse, method_preview.result_in
     monkeypatch.setattr(
-        plan, "analyse", lambda image, *rest: analyses.append(image.ndim) or analyse(image, *rest)
+        analysis, "analyse", lambda scan, *rest: analyses.append(len(scan.axes)) or analyse(scan, *rest)
     )
     loop = LOOP[:, :64, :64] * np.float32([1, 1.1, 1.2])[:, None, None]
     viewer.add_image(loop)
@@ -134,7 +134,7 @@ def test_it_keeps_up_with_a_loop_that_plays_faster_than_it_works_and_analyses_on
         """Each frame takes until the slider has moved twice more."""
         start = len(moves)
         while len(shown) < 3 and len(moves) < start + 2:
-            arguments[-1].report(0)
+            arguments[3].report(0)
             time.sleep(0.002)
         return run(*arguments)
 
@@ -143,7 +143,7 @@ def test_it_keeps_up_with_a_loop_that_plays_faster_than_it_works_and_analyses_on
         shown.add(float(viewer.layers["preview"].data[len(moves) % 3].sum()))
         return len(shown) == 3
 
-    monkeypatch.setattr(Plan, "result_in", slowly)
+    monkeypatch.setattr(method_preview, "result_in", slowly)
     qtbot.waitUntil(play)
     seen = []
     for frame in (0, 2):
@@ -152,18 +152,18 @@ def test_it_keeps_up_with_a_loop_that_plays_faster_than_it_works_and_analyses_on
         viewer.layers[0].visible = False
         seen.append(canvas.pixels().mean())
     assert seen[1] > 1.1 * seen[0]
-    assert analyses.count(3) == 1 + 2  # the last two are this test's own
+    assert analyses.count(3) == 1
 
 
 def test_many_changes_keep_one_picture(viewer, open_panel, previewed, monkeypatch, qtbot):
-    pictures, run = [], Plan.result_in
+    pictures, run = [], method_preview.result_in
 
     def watched(*arguments):
         picture = run(*arguments)
         pictures.append(weakref.ref(picture))
         return picture
 
-    monkeypatch.setattr(Plan, "result_in", watched)
+    monkeypatch.setattr(method_preview, "result_in", watched)
     viewer.add_image(LOOP[0, :64, :64])
     panel = open_panel()
     for number in range(100):

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QApplication, QColorDialog
 from scipy import ndimage
 
 import napari_despeckle as nd
-from napari_despeckle.pipeline.plan import Plan
+from napari_despeckle.pipeline.pieces import PieceSolver
 from napari_despeckle.plugin.panels import compare
 
 from helpers import speckled
@@ -60,7 +60,7 @@ def test_a_region_dragged_on_a_results_tile_is_measured_as_numpy_does(
     panel.methods.value = ["lee"]
     press(panel)
     pictures = NOISY, nd.despeckle(NOISY, "lee")
-    monkeypatch.delattr(Plan, "run")  # nothing is solved again
+    monkeypatch.delattr(PieceSolver, "solve")  # nothing is solved again
     for start, end, rows, columns in (
         ((30, 35), (60, 55), slice(50, 74), slice(40, 70)),
         ((73.5, 69.5), (84.5, 59.5), slice(50, 85), slice(40, 60)),

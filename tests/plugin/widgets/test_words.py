@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 import napari_despeckle as nd
-from napari_despeckle.analysis.measuring import Measured
+from napari_despeckle.analysis.measuring import Measurement
 from napari_despeckle.methods import METHODS
 from napari_despeckle.noise.stabiliser import Brightness
 from napari_despeckle.plugin.panels.findings import noise_in_words
@@ -66,7 +66,7 @@ def test_options_and_their_choices_are_labelled_in_words():
     ],
 )
 def test_the_noise_is_told_by_its_strength_and_its_grain(noise, typical, millimetres, said):
-    measured = Measured(Brightness(-30, typical, 300, 1), noise)
+    measured = Measurement(Brightness(-30, typical, 300, 1), noise)
     assert said in noise_in_words(noise, measured, millimetres)
 
 

@@ -1,1 +1,1 @@
-"""Axes, tiles and samples of an array, and the memory and the dask graph that they need."""
+"""Cuts an array into pieces in space and time, and finds the memory and the dask graph that they need."""

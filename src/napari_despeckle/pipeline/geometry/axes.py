@@ -1,4 +1,4 @@
-"""Fits a recipe to what a file or a layer says of its axes."""
+"""Fits a recipe to what a file or a layer says about its axes."""
 
 from dataclasses import dataclass, replace
 
@@ -9,40 +9,63 @@ from ..recipes.recipe import Recipe
 
 @dataclass(frozen=True)
 class Axes:
-    #: As in `Scan.axes`.
+    """The meaning of each axis of an array."""
+
+    #: One letter for each axis, as in `Scan.axes`.
     letters: str
     #: The distance between pixels along each axis, or zero where it is unknown or is no distance.
     steps: tuple[float, ...]
+    #: The axis of colours or other channels, if there is one.
     channel: int | None
 
     def order(self, stack: str) -> tuple[int, ...]:
-        """All but the channels: frames first, then time or depth as `stack` asks, then rows and columns."""
-        wanted, other = "TZ" if stack == "time" else "ZT"
-        rank = {other: 0, "C": 1, "Q": 2, wanted: 3, "Y": 4, "X": 4}
-        axes = (axis for axis in range(len(self.letters)) if axis != self.channel)
-        return tuple(sorted(axes, key=lambda axis: rank[self.letters[axis]]))
+        """Sort all axes but the channels: other frames, then time or depth, then rows and columns.
+
+        The axis along which `stack` lets frames help one another comes just before the rows.
+        """
+        if stack == "time":
+            ranks = {"Z": 0, "C": 1, "Q": 2, "T": 3, "Y": 4, "X": 4}
+        else:
+            ranks = {"T": 0, "C": 1, "Q": 2, "Z": 3, "Y": 4, "X": 4}
+        axes = [axis for axis in range(len(self.letters)) if axis != self.channel]
+        return tuple(sorted(axes, key=lambda axis: ranks[self.letters[axis]]))
 
     def fitted(self, recipe: Recipe) -> Recipe:
-        """A spacing or an order that the recipe has, stays."""
+        """Fill in a recipe's channel axis, axis order and spacing. An order or spacing that it has stays."""
         order = self.order(recipe.stack)
         if recipe.axis_order is not None and sorted(recipe.axis_order) == sorted(order):
             order = recipe.axis_order
-        spatial, spacing = order[-3 if recipe.stack == "volume" else -2 :], recipe.spacing
-        if spacing is None or len(spacing) < len(spatial):
-            steps = [self.steps[axis] for axis in spatial]
-            spacing = tuple(step or max(steps) for step in steps) if any(steps) else None
+        spatial_axes = order[-3:] if recipe.stack == "volume" else order[-2:]
+        if recipe.spacing is not None and len(recipe.spacing) >= len(spatial_axes):
+            spacing: tuple[float, ...] | None = recipe.spacing[-len(spatial_axes) :]
+        else:
+            spacing = self._spacing_along(spatial_axes)
+        is_usual_order = list(order) == sorted(order)
         return replace(
-            recipe,
-            channel_axis=self.channel,
-            axis_order=None if list(order) == sorted(order) else order,
-            spacing=spacing and spacing[-len(spatial) :],
+            recipe, channel_axis=self.channel, axis_order=None if is_usual_order else order, spacing=spacing
         )
+
+    def _spacing_along(self, axes: tuple[int, ...]) -> tuple[float, ...] | None:
+        """Return the steps along these axes, with the largest for any unknown one. None if none is known."""
+        steps = [self.steps[axis] for axis in axes]
+        if not any(steps):
+            return None
+        return tuple(step or max(steps) for step in steps)
 
 
 def fitted(recipe: Recipe, scan: Scan) -> Recipe:
-    """The recipe, with what the file knows of its axes. A spacing or an order that the recipe has, stays."""
-    ndim, channel = len(scan.axes), scan.channel_axis
-    if channel is None and (stated := recipe.channel_axis) is not None and 2 < ndim > stated >= -ndim:
-        channel = stated if scan.axes[stated] == "Q" else None
-    steps = tuple(proportions_of(scan).get(axis, 0.0) * (axis != "T") for axis in scan.axes)
-    return Axes(scan.axes, steps, None if channel is None else channel % ndim).fitted(recipe)
+    """Fill in a recipe's channel axis, axis order and spacing from a scan's axes and calibration."""
+    proportions = proportions_of(scan)
+    steps = tuple(0.0 if letter == "T" else proportions.get(letter, 0.0) for letter in scan.axes)
+    return Axes(scan.axes, steps, _channel_axis(recipe, scan)).fitted(recipe)
+
+
+def _channel_axis(recipe: Recipe, scan: Scan) -> int | None:
+    """Return the scan's channel axis. Without one, the recipe's counts if the scan has no name for it."""
+    if scan.channel_axis is not None:
+        return scan.channel_axis
+    stated = recipe.channel_axis
+    ndim = len(scan.axes)
+    if stated is not None and ndim > 2 and -ndim <= stated < ndim and scan.axes[stated] == "Q":
+        return stated % ndim
+    return None

@@ -1,4 +1,7 @@
-"""Cuts an array into pieces that can be done apart. The cuts depend on its shape alone."""
+"""Cuts an array into pieces that can be despeckled apart.
+
+The cuts never depend on the number of workers, so neither does the result.
+"""
 
 import bisect
 import itertools
@@ -6,123 +9,184 @@ import math
 from dataclasses import dataclass
 
 from ..._arrays import Box, relative_box
-from ...analysis.layout import Layout, is_large
+from ...analysis.layout import Layout
 from ...solvers.patches.shrinkage import CELL
 from ...stacks import NEIGHBOURS
-from .windows import Stretch, spans
+from .stretches import Stretch, cut_time
 
-_TILE = {2: (1024, 1024), 3: (64, 256, 256)}
+#: The shape of a tile of a large frame, by the frame's number of axes.
+_TILE_SHAPE = {2: (1024, 1024), 3: (64, 256, 256)}
+#: A tile of a volume sees this many slices beyond itself.
 _HALO_IN_DEPTH = 16
-_FRAMES_IN_TIME = 4
-#: Preparing a piece takes as long as solving a small frame, so it gets several while enough pieces remain.
-_VALUES_A_PIECE, _FEWEST_PIECES = 2**17, 16
+#: A piece of a run in time has at least this many frames, which share the work on their neighbours.
+_FEWEST_FRAMES_IN_TIME = 4
+#: Preparing a piece takes as long as solving a small frame, so a piece gets frames up to this many values.
+_VALUES_PER_PIECE = 2**17
+#: Frames are put together only while at least this many pieces remain, so that all workers have some.
+_FEWEST_PIECES = 16
+#: A recording is modelled only if its frames have this many pixels along each side.
 _LEAST_MODELLED_SIDE = 16
 
 
 @dataclass(frozen=True)
 class Piece:
-    """`inner` is the part of the array to produce, `outer` the part needed for that."""
+    """One unit of work."""
 
+    #: The box of the array whose result it makes.
     inner: Box
+    #: The box that it reads for that, with the surrounding pixels and the neighbouring frames.
     outer: Box
-    #: It was asked for by itself, and not as one of a whole run's.
-    alone: bool = False
+    #: Whether it was asked for by itself, as by a preview, and not as a piece of a whole run.
+    is_alone: bool = False
 
     @property
     def core(self) -> Box:
+        """Return the slices that find the inner box within the block of the outer box."""
         return relative_box(self.inner, self.outer)
 
 
+@dataclass(frozen=True)
 class Tiling:
-    """The chunks along each axis, and how far each must see beyond itself, as dask describes them."""
+    """How an array is cut into pieces, and its recordings into stretches."""
 
-    def __init__(
-        self,
-        layout: Layout,
-        in_time: bool,
-        local: bool,
-        steps: tuple[int, int] = (1, 1),
-        modelled: bool = False,
-    ) -> None:
-        """`steps` rows and columns are worked on as one, so tiles see that much further."""
-        fits = modelled and in_time and not is_large(layout) and min(layout.frame) >= _LEAST_MODELLED_SIDE
-        values = math.prod(layout.frame) * layout.channels
-        self._spans = spans(layout.counts[-1], values) if fits else []
-        # Motion is followed over the whole frame, wherever that fits.
-        self._layout, self._local = layout, local and (is_large(layout) or not in_time)
-        self.cuts_frames = self._local and is_large(layout)
-        sizes, self.depths = list(layout.shape), [0] * len(layout.shape)
-        for axis in layout.leading:
-            sizes[axis] = 1
-        for axis in layout.leading[-1:]:
-            several = min(_VALUES_A_PIECE // values, math.prod(layout.counts) // _FEWEST_PIECES)
-            sizes[axis] = max(several, _FRAMES_IN_TIME if in_time else 1)
-            self.depths[axis] = NEIGHBOURS if in_time else 0
-        halos = (_HALO_IN_DEPTH, CELL * steps[0], CELL * steps[1])
-        self._halos = dict(zip(layout.spatial[::-1], halos[::-1], strict=False))
-        if self.cuts_frames:
-            for axis, size in zip(layout.spatial[::-1], _TILE[len(layout.frame)][::-1], strict=False):
-                sizes[axis], self.depths[axis] = max(size, self._halos[axis]), self._halos[axis]
-        self.chunks = tuple(map(_cut, layout.shape, sizes, self.depths))
-        self._edges = [(0, *itertools.accumulate(chunks)) for chunks in self.chunks]
-
-    def stretches_of(self, piece: Piece) -> tuple[Stretch, ...]:
-        """Those whose models the piece needs."""
-        if not self._spans:
-            return ()
-        *others, time = (piece.inner[axis] for axis in self._layout.leading)
-        place = tuple(span.start for span in others)
-        return tuple(
-            (*place, start, stop) for start, stop in self._spans if start < time.stop and time.start < stop
-        )
-
-    def box_of(self, stretch: Stretch) -> Box:
-        box = list(self._layout.box(stretch[:-1]))
-        box[self._layout.leading[-1]] = slice(*stretch[-2:])
-        return tuple(box)
-
-    def piece(self, position: tuple[int, ...]) -> Piece:
-        inner = tuple(
-            slice(edges[at], edges[at + 1]) for edges, at in zip(self._edges, position, strict=True)
-        )
-        return Piece(inner, tuple(map(_widened, inner, self.depths, self._layout.shape)))
-
-    def pieces(self, box: Box | None = None) -> list[Piece]:
-        """All of them, or those that make up `box`."""
-        limits = box or tuple(slice(0, size) for size in self._layout.shape)
-        positions = [
-            range(bisect.bisect_right(edges, span.start) - 1, bisect.bisect_left(edges, span.stop))
-            for edges, span in zip(self._edges, limits, strict=True)
-        ]
-        pieces = map(self.piece, itertools.product(*positions))
-        return [self._around(tuple(map(_shared, piece.inner, box))) if box else piece for piece in pieces]
-
-    def _around(self, inner: Box) -> Piece:
-        """A piece that gives, in any part of one frame, what the whole run gives there."""
-        outer = list(map(_widened, inner, self.depths, self._layout.shape))
-        for axis, halo in self._halos.items():
-            size = self._layout.shape[axis]
-            aligned = slice(inner[axis].start // halo * halo, -(-inner[axis].stop // halo) * halo)
-            outer[axis] = _widened(aligned, halo, size) if self._local else slice(0, size)
-        return Piece(inner, tuple(outer), alone=True)
+    layout: Layout
+    #: For each axis, the lengths of the pieces along it. Dask describes its chunks in the same way.
+    chunks: tuple[tuple[int, ...], ...]
+    #: For each axis, how far a piece reads beyond each of its ends.
+    overlaps: tuple[int, ...]
+    #: For each spatial axis, how far a pixel's result depends on other pixels. None if on the whole frame.
+    halos: dict[int, int] | None
+    #: The times of the stretches of each recording. There are none if the recordings are not modelled.
+    stretch_times: tuple[range, ...]
 
     @property
-    def largest(self) -> int:
-        """The values in the largest piece."""
-        axes = zip(self.chunks, self.depths, self._layout.shape, strict=True)
-        return math.prod(min(max(chunks) + 2 * depth, size) for chunks, depth, size in axes)
+    def cuts_frames(self) -> bool:
+        """Say whether frames are despeckled in tiles."""
+        return self.halos is not None and self.layout.is_large
+
+    @property
+    def largest_piece(self) -> int:
+        """Return the number of values that the largest piece reads."""
+        lengths = [
+            min(max(chunks) + 2 * overlap, size)
+            for chunks, overlap, size in zip(self.chunks, self.overlaps, self.layout.shape, strict=True)
+        ]
+        return math.prod(lengths)
+
+    def pieces(self, box: Box | None = None) -> list[Piece]:
+        """List the pieces of the whole array, or the smaller ones that make up one box of it."""
+        edges = [(0, *itertools.accumulate(chunks)) for chunks in self.chunks]
+        wanted = box or tuple(slice(0, size) for size in self.layout.shape)
+        spans_by_axis = [_spans_between(*along) for along in zip(edges, wanted, strict=True)]
+        inner_boxes = itertools.product(*spans_by_axis)
+        if box is None:
+            return [Piece(inner, self._with_overlaps(inner)) for inner in inner_boxes]
+        return [self._lone_piece(inner) for inner in inner_boxes]
+
+    def stretches_of(self, piece: Piece) -> tuple[Stretch, ...]:
+        """List the stretches whose models a piece needs."""
+        if not self.stretch_times:
+            return ()
+        *other_spans, time_span = (piece.inner[axis] for axis in self.layout.leading)
+        recording = tuple(span.start for span in other_spans)
+        return tuple(
+            Stretch(recording, times)
+            for times in self.stretch_times
+            if times.start < time_span.stop and time_span.start < times.stop
+        )
+
+    def _with_overlaps(self, inner: Box) -> Box:
+        """Widen a box by the overlap along each axis."""
+        return tuple(_widen(*along) for along in zip(inner, self.overlaps, self.layout.shape, strict=True))
+
+    def _lone_piece(self, inner: Box) -> Piece:
+        """Make a piece that gives, in any box within one piece of the whole run, what that run gives."""
+        outer = list(self._with_overlaps(inner))
+        for axis in self.layout.spatial:
+            size = self.layout.shape[axis]
+            if self.halos is None:
+                outer[axis] = slice(0, size)
+                continue
+            # Methods work in cells that are as wide as the halo, so the piece must start where a cell does.
+            halo = self.halos[axis]
+            whole_cells = slice(inner[axis].start // halo * halo, math.ceil(inner[axis].stop / halo) * halo)
+            outer[axis] = _widen(whole_cells, halo, size)
+        return Piece(inner, tuple(outer), is_alone=True)
 
 
-def _cut(length: int, size: int, depth: int) -> tuple[int, ...]:
-    whole, rest = divmod(length, size)
-    if whole and rest < max(depth, 1):
-        return (size,) * (whole - 1) + (size + rest,)
-    return (size,) * whole + (rest,)
+def make_tiling(
+    layout: Layout,
+    *,
+    in_time: bool = False,
+    is_local: bool = True,
+    zoom: tuple[int, int] = (1, 1),
+    models_recordings: bool = False,
+) -> Tiling:
+    """Decide how to cut an array.
+
+    Parameters
+    ----------
+    in_time
+        Whether frames need their neighbours in time.
+    is_local
+        Whether the method's result at a pixel depends only on its surroundings.
+    zoom
+        How many rows and columns are worked on as one. Tiles must see that many times as far.
+    models_recordings
+        Whether a run in time also fits a model to many frames.
+    """
+    lengths = list(layout.shape)
+    overlaps = [0] * len(layout.shape)
+    values_per_frame = math.prod(layout.frame) * layout.channels
+    for axis in layout.leading:
+        lengths[axis] = 1
+    if layout.leading:
+        last_axis = layout.leading[-1]
+        frames = min(_VALUES_PER_PIECE // values_per_frame, math.prod(layout.counts) // _FEWEST_PIECES)
+        lengths[last_axis] = max(frames, _FEWEST_FRAMES_IN_TIME if in_time else 1)
+        overlaps[last_axis] = NEIGHBOURS if in_time else 0
+
+    halos = None
+    # Motion is followed over the whole frame, wherever that fits in memory.
+    if is_local and (layout.is_large or not in_time):
+        widths = (_HALO_IN_DEPTH, CELL * zoom[0], CELL * zoom[1])
+        halos = dict(zip(layout.spatial, widths[-len(layout.spatial) :], strict=True))
+    if halos is not None and layout.is_large:
+        tile_shape = _TILE_SHAPE[len(layout.frame)][-len(layout.spatial) :]
+        for axis, length in zip(layout.spatial, tile_shape, strict=True):
+            lengths[axis] = max(length, halos[axis])
+            overlaps[axis] = halos[axis]
+
+    stretch_times: tuple[range, ...] = ()
+    if models_recordings and in_time and not layout.is_large and min(layout.frame) >= _LEAST_MODELLED_SIDE:
+        stretch_times = cut_time(layout.counts[-1], values_per_frame)
+    chunks = tuple(_cut_axis(*along) for along in zip(layout.shape, lengths, overlaps, strict=True))
+    return Tiling(layout, chunks, tuple(overlaps), halos, stretch_times)
 
 
-def _shared(a: slice, b: slice) -> slice:
-    return slice(max(a.start, b.start), min(a.stop, b.stop))
+def box_of_stretch(layout: Layout, stretch: Stretch) -> Box:
+    """Return the box of the array that holds the frames of a stretch."""
+    box = list(layout.box((*stretch.recording, 0)))
+    box[layout.leading[-1]] = slice(stretch.times.start, stretch.times.stop)
+    return tuple(box)
 
 
-def _widened(span: slice, depth: int, length: int) -> slice:
-    return slice(max(span.start - depth, 0), min(span.stop + depth, length))
+def _cut_axis(size: int, length: int, overlap: int) -> tuple[int, ...]:
+    """Cut an axis into chunks of this length. A rest that is shorter than the overlap joins the last one."""
+    count, rest = divmod(size, length)
+    if count > 0 and rest < max(overlap, 1):
+        return (length,) * (count - 1) + (length + rest,)
+    return (length,) * count + (rest,)
+
+
+def _spans_between(edges: tuple[int, ...], wanted: slice) -> list[slice]:
+    """Cut a span of an axis wherever it crosses one of the edges."""
+    first = bisect.bisect_right(edges, wanted.start)
+    last = bisect.bisect_left(edges, wanted.stop)
+    cuts = (wanted.start, *edges[first:last], wanted.stop)
+    return [slice(start, stop) for start, stop in itertools.pairwise(cuts)]
+
+
+def _widen(span: slice, margin: int, size: int) -> slice:
+    """Add a margin to both ends of a span, as far as an axis of this size has room."""
+    return slice(max(span.start - margin, 0), min(span.stop + margin, size))

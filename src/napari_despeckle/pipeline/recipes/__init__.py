@@ -1,1 +1,1 @@
-"""The recipe, its file and its revisions."""
+"""The settings of a run: what they are, how they are stored, and what each revision of them asks for."""

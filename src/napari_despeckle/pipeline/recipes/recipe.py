@@ -1,4 +1,4 @@
-"""Everything that decides a result, checked once."""
+"""A recipe holds every setting that decides a result, and checks them once when it is made."""
 
 import math
 from collections.abc import Mapping
@@ -11,15 +11,17 @@ import numpy as np
 
 from ..._arrays import Sliceable
 from ...instruments import check_instrument
-from ...methods import METHODS, find_method
-from ...network import WEIGHTS
+from ...methods import METHODS, Method, find_method
 from ...noise import Noise
 
+#: The ways in which the axes before a picture's rows and columns can be used.
 STACKS = ("frames", "time", "volume")
+#: The largest strength that a recipe may have.
 STRONGEST = 100
+#: The revision of today's recipes. It rises when a released step changes: see `revisions.py`.
 REVISION = 3
 #: Every set of weights that a release has had.
-_WEIGHTS = ("auto-1", WEIGHTS)
+_RELEASED_WEIGHTS = ("auto-1", "auto-2")
 VERSION = version("napari-despeckle")
 
 
@@ -43,10 +45,11 @@ class Recipe:
     mask: Sliceable = field(default="auto", repr=False)
     channel_axis: int | None = None
     spacing: tuple[float, ...] | None = None
-    #: The image's axes other than the channels', if frames do not lie in its last ones.
+    #: The image's axes without the channel axis, with a frame's axes last. None if they lie in that order.
     axis_order: tuple[int, ...] | None = None
-    #: What the run measured.
+    #: The noise that the run measured.
     measured_noise: Noise | None = None
+    #: The release that made the recipe.
     package_version: str = VERSION
     #: The name of the network's weights, if one has despeckled the picture or measured its noise.
     weights: str | None = None
@@ -54,59 +57,81 @@ class Recipe:
     revision: int = REVISION
 
     def __post_init__(self) -> None:
+        """Refuse any setting that is wrong, and bring the others into their standard form."""
         method = find_method(self.method)
+        self._check_settings(method)
+        self._check_release()
+        standard_forms = {
+            "options": method.configure(self.options),
+            "strength": float(self.strength),
+            "mask": check_mask(self.mask),
+            "channel_axis": None if self.channel_axis is None else int(self.channel_axis),
+            "spacing": _check_spacing(self.spacing),
+            "axis_order": _check_axis_order(self.axis_order),
+        }
+        for name, value in standard_forms.items():
+            # The class is frozen, so an ordinary assignment would be refused.
+            object.__setattr__(self, name, value)
+
+    def _check_settings(self, method: Method) -> None:
+        """Refuse a setting of the wrong type, out of its range, or that the method cannot follow."""
         if not isinstance(self.options, Mapping):
             raise TypeError(f"options must map names to values, not {self.options!r}")
-        if not (_is(self.strength, Real) and 0 <= self.strength <= STRONGEST):
+        if not (_is_number(self.strength, Real) and 0 <= self.strength <= STRONGEST):
             raise ValueError(f"strength must be a number from 0 to {STRONGEST}, not {self.strength!r}")
         if self.stack not in STACKS:
             raise ValueError(f"stack must be one of {', '.join(STACKS)}, not {self.stack!r}")
         if self.stack == "volume" and not method.volumes:
-            able = ", ".join(name for name, other in METHODS.items() if other.volumes)
-            raise ValueError(f'{method.name} is 2-D by nature; use stack="frames", or one of {able}')
+            able_methods = ", ".join(name for name, other in METHODS.items() if other.volumes)
+            raise ValueError(f'{method.name} is 2-D by nature; use stack="frames", or one of {able_methods}')
         check_instrument(self.instrument)
         if not isinstance(self.noise, Noise | None):
             raise TypeError(f'noise must be None or a Noise, such as Noise("gamma", 0.5), not {self.noise!r}')
-        if not (self.channel_axis is None or _is(self.channel_axis, Integral)):
+        if not (self.channel_axis is None or _is_number(self.channel_axis, Integral)):
             raise TypeError(f"channel_axis must be a whole number or None, not {self.channel_axis!r}")
-        if not (_is(self.revision, Integral) and 1 <= self.revision <= REVISION):
+
+    def _check_release(self) -> None:
+        """Refuse a revision or weights that this release does not have."""
+        if not (_is_number(self.revision, Integral) and 1 <= self.revision <= REVISION):
             raise ValueError(
                 f"revision must be from 1 to {REVISION}, not {self.revision!r}; upgrade napari-despeckle"
             )
-        if self.weights not in (None, *_WEIGHTS):
+        if self.weights not in (None, *_RELEASED_WEIGHTS):
             raise ValueError(
                 f"the weights {self.weights!r} are not in this release; "
                 "upgrade napari-despeckle, or set them to null"
             )
-        checked = {
-            "options": method.configure(self.options),
-            "strength": float(self.strength),
-            "mask": checked_mask(self.mask),
-            "channel_axis": None if self.channel_axis is None else int(self.channel_axis),
-            "spacing": _numbers("spacing", self.spacing, Real, 1e-300, "positive numbers"),
-            "axis_order": _numbers("axis_order", self.axis_order, Integral, 0, "axis numbers"),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
 
 
-def checked_mask(mask: Sliceable, name: str = "mask") -> Sliceable:
+def check_mask(mask: Sliceable, name: str = "mask") -> Sliceable:
+    """Return "auto" or None as they are, and any other mask as a boolean array. Errors call it `name`."""
     if mask is None or (isinstance(mask, str) and mask == "auto"):
         return mask
     array = mask if hasattr(mask, "dask") else np.asarray(mask)
-    if array.dtype.kind not in "biu" or not array.ndim:
-        found = f"an array of {array.dtype}" if array.ndim else repr(mask)
-        raise ValueError(f'{name} must be "auto", None or a boolean array, not {found}')
+    if array.dtype.kind not in "biu" or array.ndim == 0:
+        given = f"an array of {array.dtype}" if array.ndim else repr(mask)
+        raise ValueError(f'{name} must be "auto", None or a boolean array, not {given}')
     return array.astype(bool)
 
 
-def _is(value: object, kind: type) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool)
-
-
-def _numbers(name: str, values: Any, kind: type, least: float, words: str) -> tuple[Any, ...] | None:
-    if values is None:
+def _check_spacing(spacing: Any) -> tuple[float, ...] | None:
+    """Return a spacing as a tuple of positive floats, or None if there is none."""
+    if spacing is None:
         return None
-    if not (np.iterable(values) and all(_is(value, kind) and least <= value < math.inf for value in values)):
-        raise ValueError(f"{name} must be None or a sequence of {words}, not {values!r}")
-    return tuple(map(int if kind is Integral else float, values))
+    if not (np.iterable(spacing) and all(_is_number(step, Real) and 0 < step < math.inf for step in spacing)):
+        raise ValueError(f"spacing must be None or a sequence of positive numbers, not {spacing!r}")
+    return tuple(float(step) for step in spacing)
+
+
+def _check_axis_order(order: Any) -> tuple[int, ...] | None:
+    """Return an order of axes as a tuple of integers, or None if there is none."""
+    if order is None:
+        return None
+    if not (np.iterable(order) and all(_is_number(axis, Integral) and axis >= 0 for axis in order)):
+        raise ValueError(f"axis_order must be None or a sequence of axis numbers, not {order!r}")
+    return tuple(int(axis) for axis in order)
+
+
+def _is_number(value: object, kind: type) -> bool:
+    """Say whether a value is a number of this kind. True and False do not count, though Python says so."""
+    return isinstance(value, kind) and not isinstance(value, bool)

@@ -1,38 +1,82 @@
-"""The one place that asks which revision a recipe has, and the only one that imports `legacy`."""
+"""The steps of each revision. This is the only module that imports `legacy`.
 
-from typing import NamedTuple
+To change a step, add a revision: move the old function to `legacy`, and name it in the older records.
+"""
 
-from ...analysis.measuring import ShareFound
-from ...legacy import auto_1
-from ...legacy.revision_1 import Revision1
-from ...legacy.revision_2 import Revision2
-from ...stacks.solver import Solver
+from dataclasses import replace
+
+from ...legacy import auto_1, revision_1, revision_2
+from ...methods.resolution import at_resolution
+from ...stacks.averaging import pose_averaged
+from ...stacks.in_time import average_in_time
+from ...stacks.validation import RecordingModel
+from ..steps import Steps, choose_zoom, keep_photons, keep_problem
 from .recipe import REVISION, Recipe
 
-_SOLVERS: dict[int, type[Solver]] = {1: Revision1, 2: Revision2, REVISION: Solver}
-_OLDER = (
+_OLDER_RELEASE = (
     "This recipe is from an older release, and its method runs as it did then. The noise and the scan area "
     "are found as they are today, so the result may differ unless the recipe's own noise is used."
 )
 
+_REVISION_3 = Steps(
+    weights="auto-2",
+    choose_zoom=choose_zoom,
+    allows_pilot_run=True,
+    fit_recording=RecordingModel.fit,
+    adjust_problem=keep_problem,
+    average_in_time=average_in_time,
+    pose_averaged=pose_averaged,
+    volumes="whole where that suits",
+    solve_at_zoom=at_resolution,
+    finish_plane=keep_photons,
+)
+_REVISION_2 = replace(
+    _REVISION_3,
+    choose_zoom=revision_2.choose_zoom,
+    fit_recording=None,
+    average_in_time=revision_2.average_in_time,
+    solve_at_zoom=revision_2.solve_on_merged_pixels,
+    notes=(_OLDER_RELEASE,),
+)
+_REVISION_1 = replace(
+    _REVISION_2,
+    choose_zoom=revision_1.choose_zoom,
+    allows_pilot_run=False,
+    average_in_time=revision_1.average_in_time,
+    volumes="as given",
+    finish_plane=revision_1.keep_result,
+)
+_AUTO_IN_REVISION_2 = replace(
+    _REVISION_2,
+    weights=auto_1.WEIGHTS,
+    adjust_problem=auto_1.trust_the_noise,
+    pose_averaged=auto_1.pose_evenly_averaged,
+    volumes="slice by slice",
+    solve_at_zoom=auto_1.solve_on_sharpened_pixels,
+    finish_plane=auto_1.return_slow_texture,
+    method_function=auto_1.auto,
+    compare_noise=auto_1.compare_noise,
+)
+#: Release 0.1.0 had no network. In 0.2.0, though, a recipe of 0.1.0 could have its method changed to Auto.
+_AUTO_IN_REVISION_1 = replace(
+    _AUTO_IN_REVISION_2,
+    choose_zoom=revision_1.choose_zoom,
+    average_in_time=revision_1.average_in_time,
+    finish_plane=revision_1.keep_result,
+)
 
-class Route(NamedTuple):
-    """The parts that a recipe uses."""
-
-    solver: type[Solver]
-    notes: tuple[str, ...] = ()
-    #: How a stated noise is held against what the network finds, if not by today's measurement.
-    share_found: ShareFound | None = None
+_STEPS_BY_REVISION = {1: _REVISION_1, 2: _REVISION_2, 3: _REVISION_3}
+#: The methods that had steps of their own in some revision, by their name and that revision.
+_STEPS_BY_METHOD = {("auto", 1): _AUTO_IN_REVISION_1, ("auto", 2): _AUTO_IN_REVISION_2}
+#: The last revision that used each set of retired weights. A recipe that names them gets that revision's.
+_LAST_REVISION_OF_WEIGHTS: dict[str | None, int] = {auto_1.WEIGHTS: 2}
 
 
-def route_of(recipe: Recipe) -> Route:
-    if recipe.method == "auto" and (recipe.revision < REVISION or recipe.weights == auto_1.WEIGHTS):
-        solver = auto_1.Auto1InRevision1 if recipe.revision == 1 else auto_1.Auto1
-        # A recipe's own measurement was what the network found then.
-        own = recipe.noise == recipe.measured_noise
-        return Route(solver, (_OLDER,), _all_of_it if own else auto_1.share_found)
-    return Route(_SOLVERS[recipe.revision], (_OLDER,) * (recipe.revision < REVISION))
-
-
-def _all_of_it(*_: object) -> float:
-    return 1.0
+def steps_for(recipe: Recipe) -> Steps:
+    """Look up the steps that a recipe's revision, method and weights ask for."""
+    method_revision = min(recipe.revision, _LAST_REVISION_OF_WEIGHTS.get(recipe.weights, REVISION))
+    steps = _STEPS_BY_METHOD.get((recipe.method, method_revision), _STEPS_BY_REVISION[recipe.revision])
+    if steps.compare_noise and recipe.noise == recipe.measured_noise:
+        # The recipe's own measurement is exactly what its network found then.
+        return replace(steps, compare_noise=auto_1.agree_with_noise)
+    return steps

@@ -10,7 +10,6 @@ import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Shapes
 
-from ...analysis.layout import is_large
 from ...io.rois import distinct
 from ...methods import METHODS
 from ...workflows.comparison import Comparison, combinations, title_of
@@ -195,7 +194,7 @@ class ComparePanel(Panel):
             raise ValueError(f"tick methods or layers for 1 to {_MOST_RESULTS} results")
         drawing = Drawing.of(viewer, self.regions.value, view) if is_drawing(self.regions.value) else None
         clean = Overlay.of(viewer, self.clean.value) if is_picture(self.clean.value) else None
-        if is_large(view.layout):
+        if view.layout.is_large:
             view = drawing.around(view, _MARGIN) if drawing and not drawing.labels else view.visible(source)
         instrument = instrument_in(self.instrument)
         recipes = [view.fitted(replace(recipe, instrument=instrument)) for recipe in asked]

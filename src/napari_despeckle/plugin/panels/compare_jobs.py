@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...pipeline.analysis import Analysis
+from ...analysis import AnalysisCache
+from ...pipeline.execution import ExecutionCache
 from ...pipeline.held_out import Gain
 from ...pipeline.recipes.recipe import Recipe
 from ...solvers.engine.runner import Runner
@@ -27,7 +28,7 @@ class Setup:
     instrument: str | None
     #: The place among the shapes of the line to take profiles along.
     line: int | None
-    analyses: dict[str, Analysis] = field(default_factory=dict)
+    analyses: AnalysisCache = field(default_factory=AnalysisCache)
     gains: dict[Recipe, Gain] = field(default_factory=dict)
 
     def marked(self, view: View) -> tuple[Regions, Line | None]:
@@ -75,11 +76,11 @@ def means_over_time(bench: Bench, runner: Runner) -> Curves:
     marked = np.argwhere(target)
     target = target[tuple(map(slice, marked.min(axis=0), marked.max(axis=0) + 1))]
     view = view.cropped(marked.min(axis=0) + view.corner, marked.max(axis=0) + view.corner)
-    plans = list(plans_for(bench.comparison.trial, runner))
+    plans = [(plan, ExecutionCache()) for plan in plans_for(bench.comparison.trial, runner)]
 
     def means(frame: int, inner: Runner) -> list[float]:
         now = replace(view, box=(*view.box[:axis], slice(frame, frame + 1), *view.box[axis + 1 :]))
-        pictures = [now.frame.picture, *(now.frame.despeckled(plan, inner) for plan in plans)]
+        pictures = [now.frame.picture, *(now.frame.despeckled(plan, inner, cache) for plan, cache in plans)]
         for other in bench.setup.others:
             try:
                 pictures.append(other.picture_on(now))

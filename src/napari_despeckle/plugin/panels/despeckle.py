@@ -13,7 +13,7 @@ from ...io.label import KEY
 from ...methods import METHODS, Method
 from ...pipeline.plan import Plan
 from ...pipeline.recipes.recipe import Recipe
-from ...pipeline.recipes.revisions import route_of
+from ...pipeline.recipes.revisions import steps_for
 from ...solvers.engine.runner import Runner
 from ...workflows.frames import with_all_channels
 from ..canvas.before_after import Pair
@@ -207,11 +207,11 @@ class DespecklePanel(Panel):
         if self.layer.value in done:
             self._describing.stop()
             self._glance.cancel()
-            found = {layer.name: findings_of(each.plan, each.view) for layer, each in done.items()}
+            found = {layer.name: findings_of(each.plan.analysis, each.view) for layer, each in done.items()}
             words, figures = ({name: each[part] for name, each in found.items()} for part in range(2))
             self._tell(Findings(by_layer(words), by_layer(figures)))
         said = by_layer({layer.name: verdict(outcome) for layer, outcome in outcomes.items()})
-        warned = any(finished.report.alerts for finished in done.values())
+        warned = any(finished.report.warnings for finished in done.values())
         self.say(said, ERROR if len(done) < len(outcomes) else WARNING if warned else "")
 
     def finish(self, finished: jobs.Finished) -> Any:
@@ -232,7 +232,7 @@ class DespecklePanel(Panel):
     def load(self, recipe: Recipe) -> None:
         """Set the controls to a recipe."""
         self.settings.load(recipe, self._add_recipe_mask)
-        self.say(" ".join(["Loaded the recipe.", *route_of(recipe).notes]))
+        self.say(" ".join(["Loaded the recipe.", *steps_for(recipe).notes]))
 
     def shut_down(self) -> None:
         self.preview.shut_down()
@@ -314,7 +314,7 @@ class DespecklePanel(Panel):
 
         def glance(runner: Runner) -> Findings:
             try:
-                return findings_of(planner.plan(view, recipe, runner), view)
+                return findings_of(planner.analyse(view, recipe, runner), view)
             except EXPECTED:
                 return Findings("")  # Run will say why
 
@@ -323,7 +323,7 @@ class DespecklePanel(Panel):
 
     def _show_measurement(self, plan: Plan, view: View) -> None:
         self._glance.cancel()
-        self._tell(findings_of(plan, view))
+        self._tell(findings_of(plan.analysis, view))
 
     def _tell(self, findings: Findings) -> None:
         self.measured.say(self._plane + findings.words)

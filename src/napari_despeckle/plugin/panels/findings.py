@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.measuring import Measured
+from ...analysis import Analysis
+from ...analysis.measuring import Measurement
 from ...noise import Noise
 from ...noise.model import CAVEATS, deviation_at, grain_along
-from ...pipeline.plan import Plan
 from ..canvas.view import View
 from .jobs import Finished
 
@@ -21,15 +21,17 @@ class Findings(NamedTuple):
     figures: str = ""
 
 
-def findings_of(plan: Plan, view: View) -> Findings:
+def findings_of(analysis: Analysis, view: View) -> Findings:
     """A line for each channel or pane that has a noise of its own."""
-    analysis, words, figures = plan.analysis, [], []
+    words, figures = [], []
     apart = analysis.noise is not None and analysis.noise.parts
     for number, part in enumerate(analysis.parts if apart else analysis.parts[:1], 1):
-        if noise := part.measured.noise:
+        if noise := part.measurement.noise:
             title = f"{'Pane' if part.pane else 'Channel'} {number}: " * bool(apart)
-            sizes = [view.millimetres(axis) for axis in plan.layout.spatial]
-            words.append(f"{title}{part.measured.recognition}. {noise_in_words(noise, part.measured, sizes)}")
+            sizes = [view.millimetres(axis) for axis in analysis.layout.spatial]
+            words.append(
+                f"{title}{part.measurement.recognition}. {noise_in_words(noise, part.measurement, sizes)}"
+            )
             place = " It has rows {}, columns {}.".format(*map(_span, part.pane)) if part.pane else ""
             figures.append(f"{title}{noise}.{place}")
     if (area := analysis.splitter.area) is not None and (share := area.mean()) < 0.99:
@@ -41,7 +43,7 @@ def _span(span: slice) -> str:
     return f"{span.start}–{span.stop - 1}"
 
 
-def noise_in_words(noise: Noise, measured: Measured, millimetres: list[float | None]) -> str:
+def noise_in_words(noise: Noise, measured: Measurement, millimetres: list[float | None]) -> str:
     """`millimetres` is the size of a pixel along each axis of a frame or volume."""
     if not noise.sigma:
         return "No noise was found."
@@ -75,10 +77,10 @@ def verdict(outcome: Finished | Exception) -> str:
     if isinstance(outcome, Exception):
         return f"Error: {str(outcome).rstrip('.')}."
     report = outcome.report
-    notes = [note for note in report.notes if note not in report.alerts]
+    notes = [note for note in report.notes if note not in report.warnings]
     if outcome.plan.recipe.options.get("path") and report.path is None:
         notes.append("A path is kept only for one grey frame; set Stack to Current frame.")
-    return "\n".join([*report.alerts, " ".join(["Done."] * (not report.alerts) + notes)]).strip()
+    return "\n".join([*report.warnings, " ".join(["Done."] * (not report.warnings) + notes)]).strip()
 
 
 def by_layer(words: dict[str, str]) -> str:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
+from ...analysis import analyse
 from ...analysis.layout import Layout
 from ...pipeline.aligning import aligned, shifts_of
 from ...pipeline.held_out import held_out_gain
-from ...pipeline.plan import Plan
+from ...pipeline.plan import request_for
 from ...solvers.engine.runner import Runner
 from ..canvas.layers import add_image
 from ..canvas.view import View
@@ -59,7 +60,7 @@ class FollowUp:
 
     def start(self, finished: Finished, layer: Any) -> None:
         """`layer` is the run's result."""
-        image, plan, result = finished.view.image, finished.plan, weakref.ref(layer)
+        scan, plan, result = finished.view.bare_scan, finished.plan, weakref.ref(layer)
 
         def track(shifts: Array) -> None:
             self._moved = (result, plan.layout, shifts) if shifts.any() else None
@@ -67,10 +68,10 @@ class FollowUp:
 
         self.clear()
         self.score.say("Estimating the gain…")
-        score = partial(held_out_gain, image, plan)
+        score = partial(held_out_gain, plan, scan)
         self._waiting = [lambda: self._scoring.start(score, lambda gain: self.score.say(str(gain)))]
         if plan.recipe.stack == "time" and finished.box is None:
-            self._waiting.append(lambda: self._tracking.start(partial(shifts_of, image, plan), track))
+            self._waiting.append(lambda: self._tracking.start(partial(shifts_of, plan.analysis, scan), track))
         self._pause.start(_PAUSE_MILLISECONDS)
 
     def _begin(self) -> None:
@@ -108,8 +109,8 @@ class FollowUp:
             if known:
                 _, layout, shifts = known
             else:
-                plan = Plan(view.image, request(), runner=runner.quiet(0), declared=view.declared)
-                layout, shifts = plan.layout, shifts_of(view.image, plan, runner)
+                analysis = analyse(view.bare_scan, request_for(request()), runner.quiet(0))
+                layout, shifts = analysis.layout, shifts_of(analysis, view.bare_scan, runner)
             return aligned(view.image, layout, shifts) if shifts.any() else None, shifts
 
         def deliver(outcome: tuple[Any, Array]) -> None:

@@ -10,18 +10,20 @@ import psutil
 from napari.utils import Colormap
 
 from ..._arrays import Array, Box, Sliceable, box_shape
+from ...analysis import analyse
 from ...analysis.layout import Layout
 from ...io.access import revised
 from ...io.formats import read_group, require_room, write_parts
 from ...io.parts import Parts
-from ...metrics.excess import Judge
+from ...metrics.excess import excess_maps, request_for_excess
 from ...noise import Noise
 from ...pipeline.api import restore
-from ...pipeline.plan import Plan
+from ...pipeline.execution import execute
+from ...pipeline.plan import Plan, make_plan, request_for
 from ...pipeline.recipes.file import to_dict
 from ...pipeline.recipes.recipe import Recipe
 from ...pipeline.report import Report
-from ...pipeline.restoration import restoration
+from ...pipeline.restoration import make_restoration
 from ...solvers.engine.runner import Runner
 from ...workflows.area import scan_area
 from ...workflows.comparison import title_of
@@ -82,20 +84,21 @@ class _Run:
     """One layer's way through a plan, which notes on the way how large the residual is."""
 
     def __init__(self, view: View, recipe: Recipe, residual_kind: str, runner: Runner) -> None:
-        self.plan = Plan(view.image, recipe, runner=runner, declared=view.declared)
-        self.report, self._image, self._runner = Report(self.plan, view.image.dtype), view.image, runner
+        self._scan, self._runner = view.bare_scan, runner
+        self.plan = make_plan(analyse(self._scan, request_for(recipe), runner), recipe)
+        self.report = Report(self.plan, view.image.dtype)
         noise = self.plan.analysis.noise
         unknown = residual_kind == "normalised_residual" and not (noise and noise.sigma)
         self.residual_kind = "residual" if unknown else residual_kind
         self.centre, self.reach = float(residual_kind == "ratio"), 0.0
 
     def residual(self, source: Sliceable, result: Sliceable) -> Sliceable:
-        return getattr(restoration(source, result, self.plan, self.report), self.residual_kind)
+        return getattr(make_restoration(source, result, self.plan, self.report), self.residual_kind)
 
     def pieces(self, box: Box | None) -> Iterator[tuple[Box, Array, Array]]:
         """Each with its place, its result and its residual."""
-        for place, done in self.plan.stream(self._image, self._runner, box):
-            self.report.add(done.outcomes)
+        pieces, self.report = execute(self.plan, self._scan, self._runner, box)
+        for place, done in pieces:
             removed = self.residual(done.source, done.values)
             changes = np.abs(removed.ravel()[:: 1 + removed.size // 20_000 | 1] - self.centre)
             if (changes := changes[changes > 0]).size:
@@ -173,11 +176,11 @@ def loss_map(
     """Arguments of ``add_image`` for the residual excess around each pixel of a result."""
     shape = result.shape[: len(view.order)]
     require_memory("the map", math.prod(shape), "run the current frame, and map that")
-    judge = Judge(view.image, recipe, view.declared)
-    if not (judge.plan.analysis.noise and judge.plan.analysis.noise.sigma):
+    analysis = analyse(view.bare_scan, request_for_excess(recipe))
+    if not (analysis.noise and analysis.noise.sigma):
         raise ValueError(f"no speckle was found in {view.name} to judge the residual by; state the noise")
     excess = np.empty(shape, np.float32)
-    for place, values in judge.maps(result, box, runner):
+    for place, values in excess_maps(analysis, view.bare_scan, result, box, runner):
         excess[place[: excess.ndim]] = values.max(axis=-1) if view.rgb else values
     colours = Colormap(list(_LOSS_COLOURS.values()), controls=list(_LOSS_COLOURS), name="lost detail")
     look = _OWN_LOOK | {"colormap": colours, "contrast_limits": _LOSS_LIMITS}
@@ -188,5 +191,5 @@ def area_on_screen(view: View, recipe: Recipe, runner: Runner) -> Array:
     """What would be despeckled in the frame or volume on screen, with the layer's axes."""
     layout = Layout.of(view.image.shape, recipe.channel_axis, recipe.stack, recipe.axis_order)
     box = layout.box([view.box[axis].start for axis in layout.leading])
-    area = scan_area(view.image, recipe, view.declared, box, runner)
+    area = scan_area(view.bare_scan, recipe, box, runner)
     return area[..., 0] if view.rgb else area

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..._arrays import Array
+from ...pipeline.execution import result_in
 from ...pipeline.plan import Plan
 from ...solvers.engine.runner import Runner
 from ...workflows.frames import with_all_channels
@@ -50,7 +51,7 @@ class MethodPreview(Preview):
             if not made:
                 made.append(planner.plan(view, request(), runner, area))
             part = replace(part, box=with_all_channels(part.box, made[0].layout))
-            return part, made[0].result_in(view.image, part.box, runner)
+            return part, result_in(made[0], view.bare_scan, part.box, runner, planner.models)
 
         return render
 

@@ -3,8 +3,9 @@
 import threading
 from collections.abc import Hashable
 
-from ...pipeline.analysis import Analysis
-from ...pipeline.plan import Plan
+from ...analysis import Analysis, AnalysisCache
+from ...pipeline.execution import ExecutionCache
+from ...pipeline.plan import Plan, make_plan, request_for
 from ...pipeline.recipes.recipe import Recipe
 from ...solvers.engine.runner import Runner
 from ..canvas.view import View
@@ -16,14 +17,16 @@ class Planner:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._basis: object = None
-        self._analysis: Analysis | None = None
+        self._analyses = AnalysisCache()
+        self.models = ExecutionCache()
 
-    def plan(self, view: View, recipe: Recipe, runner: Runner, area: Hashable = "auto") -> Plan:
+    def analyse(self, view: View, recipe: Recipe, runner: Runner, area: Hashable = "auto") -> Analysis:
         """`area` stands for the recipe's mask, and is equal only if that is."""
-        basis = area, view.declared, recipe.axis_order, recipe.channel_axis, recipe.stack == "volume"
         steady = Runner(runner.workers, pool=runner.pool)  # never cancelled, since the next job needs it too
         with self._lock:
-            known = self._analysis if basis == self._basis else None
-            plan = Plan(view.image, recipe, known, steady, view.declared)
-            self._basis, self._analysis = basis, plan.analysis
-        return plan
+            if (area, view.declared) != self._basis:
+                self._basis, self._analyses = (area, view.declared), AnalysisCache()
+            return self._analyses.analyse(view.bare_scan, request_for(recipe), steady)
+
+    def plan(self, view: View, recipe: Recipe, runner: Runner, area: Hashable = "auto") -> Plan:
+        return make_plan(self.analyse(view, recipe, runner, area), recipe)

@@ -11,7 +11,7 @@ from skimage.morphology import convex_hull_image
 from ..._arrays import Array, Box, Mask, Sliceable
 from ..._files import as_text
 from ...io import Scan
-from ...io.access import declared_by, pixels_of, proportions_of
+from ...io.access import pixels_of, proportions_of
 from ...io.guards import check_memory
 from ...io.rois import COLOURS, Roi, distinct, require_fit
 from ...pipeline.geometry.axes import fitted
@@ -128,9 +128,7 @@ def _chosen(frames: Frames, frame: int, channel: int) -> tuple[Box, list[Box]]:
 def _outline(scan: Scan, box: Box, runner: Runner) -> Mask:
     """Around the scan area, which itself leaves out the calipers and the Doppler colour that lie on it."""
     layout = layout_of(scan)
-    area = scan_area(
-        pixels_of(scan), fitted(Recipe(), scan), declared_by(scan), with_all_channels(box, layout), runner
-    )
+    area = scan_area(scan, fitted(Recipe(), scan), with_all_channels(box, layout), runner)
     if not (inside := picture_in(area, layout, ())[..., 0] > 0).any():
         raise ValueError(
             "no scan area was found to crop to; show the whole picture, with crop=False or --no-crop"

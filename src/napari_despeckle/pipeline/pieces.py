@@ -1,0 +1,138 @@
+"""Despeckles one piece of a scan: splits it into grey planes, solves them, and puts them back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from .._arrays import Array, Box, Mask, box_shape
+from ..analysis.blocks import SplitBlock
+from ..noise.zones import Window
+from ..screen.blank_lines import without_blank_lines
+from ..solvers.engine.runner import Runner
+from ..stacks.channels import SolvedPlane, share_between_channels
+from ..stacks.models import FrameModel, Model
+from .geometry.stretches import Stretch, shares_at
+from .geometry.tiling import Piece, box_of_stretch
+from .inspection import Inspection, inspect_plane
+from .plan import Plan
+from .solver import PartSolver
+
+#: For one stretch of a recording, the model of each part that is despeckled, or None where it is of no use.
+Models = list[Model | None]
+
+
+@dataclass(frozen=True)
+class PieceResult:
+    """A finished piece. Its arrays cover the piece's inner box."""
+
+    source: Array
+    values: Array
+    #: Where the piece was despeckled. Any channel axis has a length of one.
+    inside: Mask
+    #: What was noticed about each plane that was solved.
+    inspections: list[Inspection]
+
+
+@dataclass(frozen=True)
+class PieceSolver:
+    """Despeckles any piece of a plan.
+
+    Runs in memory, dask graphs, clusters and previews all use it, which is why they agree.
+    """
+
+    plan: Plan
+    #: One for each of the plan's parts.
+    solvers: tuple[PartSolver, ...]
+
+    def fit_models(self, block: Array, stretch: Stretch, runner: Runner) -> Models:
+        """Fit a model to each part of the block that holds a stretch of a recording."""
+        split = self._split(block, box_of_stretch(self.plan.layout, stretch))
+        stacks = [split.stack_of(solver.part.channel, solver.part.pane) for solver in self.solvers]
+        # Each of these two is as large as the stacks, and fitting needs the room.
+        del block, split
+        models = []
+        for solver, stack, part_runner in zip(self.solvers, stacks, runner.shares(len(stacks)), strict=True):
+            models.append(solver.fit_model(*stack, part_runner))
+        return models
+
+    def solve(
+        self, block: Array, piece: Piece, models: Mapping[Stretch, Models], runner: Runner, inspects: bool
+    ) -> PieceResult:
+        """Despeckle the block in a piece's outer box, and return the result in its inner box.
+
+        `models` must hold the piece's stretches. If `inspects` is true, some residuals are measured too.
+        """
+        layout = self.plan.layout
+        split = self._split(block, piece.outer)
+        solved_parts = self._solve_parts(split, piece, models, runner)
+        if self.plan.options.mixes_channels():
+            solved_parts = share_between_channels(solved_parts)
+
+        # The planes are views of the frames, so none is put back until all are solved.
+        inspections = []
+        for solver, solved_planes in zip(self.solvers, solved_parts, strict=True):
+            planes = split.planes_of(solver.part.channel, solver.part.pane)
+            has_noise = solver.part.measurement.noise is not None
+            for index, problem, outcome in solved_planes:
+                measures_residual = inspects and has_noise and self._is_sampled(piece, index)
+                inspection = inspect_plane(problem, outcome, self.plan.method.bias, measures_residual)
+                if solver.part.pane is None:
+                    inspection = replace(
+                        inspection, hot_pixels=planes[index].hot, blank_lines=planes[index].blank
+                    )
+                inspections.append(inspection)
+                self.plan.analysis.splitter.put_back(split.frames[index], planes[index], outcome.values)
+        values = layout.block_of(split.frames, block.shape)
+        return PieceResult(block[piece.core], values[piece.core], split.inside[piece.core], inspections)
+
+    def _split(self, block: Array, box: Box) -> SplitBlock:
+        """Split a block into grey planes, and take blank lines out of their masks if the plan says so."""
+        split = self.plan.analysis.split(block, box)
+        if not self.plan.skips_blank_lines:
+            return split
+        planes = [[without_blank_lines(plane) for plane in frame_planes] for frame_planes in split.planes]
+        return replace(split, planes=planes)
+
+    def _solve_parts(
+        self, split: SplitBlock, piece: Piece, models: Mapping[Stretch, Models], runner: Runner
+    ) -> list[list[SolvedPlane]]:
+        """Solve each channel or pane in the frames of a piece's inner box."""
+        layout = self.plan.layout
+        frame_indices = range(len(split.frames))
+        if layout.leading:
+            frame_indices = frame_indices[piece.core[layout.leading[-1]]]
+        rows, columns = layout.part(piece.outer)[-2:]
+        window = Window((rows.start, columns.start), box_shape((rows, columns)), layout.frame[-2:])
+
+        solved_parts = []
+        for number, part_runner in enumerate(runner.shares(len(self.solvers))):
+            solver = self.solvers[number]
+            planes = split.planes_of(solver.part.channel, solver.part.pane)
+            frame_models = {
+                index: self._models_of_frame(piece, index, number, models) for index in frame_indices
+            }
+            solved_parts.append(solver.solve_planes(planes, frame_indices, window, part_runner, frame_models))
+        return solved_parts
+
+    def _models_of_frame(
+        self, piece: Piece, index: int, part_number: int, models: Mapping[Stretch, Models]
+    ) -> list[FrameModel]:
+        """List the models of one part that cover the frame at this index of a piece's outer box."""
+        stretches = self.plan.tiling.stretches_of(piece)
+        if not stretches:
+            return []
+        time = piece.outer[self.plan.layout.leading[-1]].start + index
+        frame_models = []
+        for stretch, share in zip(stretches, shares_at(time, stretches), strict=True):
+            model = models[stretch][part_number]
+            if model is not None and share > 0:
+                frame_models.append(FrameModel(model, time - stretch.times.start, share))
+        return frame_models
+
+    def _is_sampled(self, piece: Piece, index: int) -> bool:
+        """Say whether a piece's frame stands for the run: it was analysed, or it is done alone."""
+        if piece.is_alone:
+            return True
+        position = [piece.outer[axis].start for axis in self.plan.layout.leading]
+        if position:
+            position[-1] += index
+        return tuple(position) in self.plan.analysis.sampled_frames

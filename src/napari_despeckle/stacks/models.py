@@ -1,0 +1,58 @@
+"""What the pipeline and a model of a recording expect of each other."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._arrays import Array, Mask
+from ..methods import Problem
+from ..noise import Noise
+from ..solvers.engine.runner import Runner
+
+#: An estimate that would serve a smaller share of the scan is not worth its time, and would leave patches.
+LEAST_SHARE = 0.1
+
+
+class Model(Protocol):
+    """A model of the frames in one stretch of a recording."""
+
+    def estimate(self, index: int, source: Array, inside: Mask) -> tuple[Array, Array]:
+        """Estimate the truth of the frame at this index, and say from 0 to 1 how far to trust each pixel."""
+
+
+class Despecklers(NamedTuple):
+    """The ways in which a model may call the recipe's method while it is being fitted."""
+
+    #: Takes a mean of many frames, its mask, and its noise over that of one frame. Returns it despeckled.
+    of_mean: Callable[[Array, Mask, float], Array]
+    #: Takes successive frames with their masks, and an index. Returns that frame's result without a model.
+    with_neighbours: Callable[[Sequence[tuple[Array, Mask]], int], Array]
+
+
+#: Takes frames that it may overwrite, their masks, their noise, the method, and whether the instrument uses
+#: coherent waves. Returns a model, or None if none helps.
+FitModel = Callable[[Array, Array, Noise, Despecklers, bool, Runner], Model | None]
+
+
+class FrameModel(NamedTuple):
+    """A model that covers a certain frame. Where stretches overlap, a frame has two."""
+
+    model: Model
+    #: The frame's index within the model's stretch.
+    index_in_stretch: int
+    #: The model's share in the frame's result.
+    share: float
+
+
+def blend_models(problem: Problem, models: Sequence[FrameModel]) -> tuple[Array, Array]:
+    """Return the sum of the models' estimates of a plane, each times its trust, and the sum of the trusts."""
+    trusted_values = np.zeros(problem.values.shape, np.float32)
+    total_trust = np.zeros(problem.values.shape, np.float32)
+    share_of_noise_kept = np.float32(max(1 - problem.strength, 0))
+    for model, index, share in models:
+        values, trust = model.estimate(index, problem.values, problem.inside)
+        values += share_of_noise_kept * (problem.values - values)
+        trusted_values += share * trust * values
+        total_trust += share * trust
+    return trusted_values, total_trust
