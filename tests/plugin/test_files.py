@@ -9,7 +9,8 @@ from qtpy.QtWidgets import QFileDialog
 
 import napari_despeckle as nd
 from napari_despeckle.io.table import READ_SUFFIXES, WRITTEN_SUFFIXES
-from napari_despeckle.plugin.reader import layers_in, scan_with
+from napari_despeckle.plugin.layer_scan import scan_with
+from napari_despeckle.plugin.reader import layers_in
 
 from helpers import speckled
 

@@ -1,11 +1,15 @@
-"""What ``napari-despeckle view`` runs."""
+"""The command ``napari-despeckle view`` runs this module, which opens napari with the Despeckle panel."""
 
 import sys
 
 from .reader import layers_in
 
+#: The time after which the dock has taken its room, so that the scan can be fitted into what is left.
+_DOCKING_MILLISECONDS = 200
+
 
 def main(paths: list[str]) -> None:
+    """Open scans in a new window with the Despeckle panel, and return when the window is closed."""
     try:
         import napari
         from qtpy.QtCore import QTimer
@@ -19,7 +23,7 @@ def main(paths: list[str]) -> None:
     for data, settings, _ in layers:
         viewer.add_image(data, **settings)
     viewer.window.add_plugin_dock_widget("napari-despeckle", "Despeckle")
-    QTimer.singleShot(200, viewer.fit_to_view)  # once the dock has taken its room
+    QTimer.singleShot(_DOCKING_MILLISECONDS, viewer.fit_to_view)
     napari.run()
 
 

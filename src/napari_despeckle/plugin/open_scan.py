@@ -1,4 +1,4 @@
-"""Menu commands for what napari's Open cannot route to a reader: files without an extension, and folders."""
+"""These menu commands open what napari cannot route to a reader: files without an extension, and folders."""
 
 from typing import Any
 
@@ -12,24 +12,31 @@ from .reader import LayerData, layers_in
 
 
 def open_scan() -> None:
-    _open(QFileDialog.getOpenFileNames(caption="Open scan")[0])
+    """Ask for files of any name, and open them with their calibration."""
+    paths, _ = QFileDialog.getOpenFileNames(caption="Open scan")
+    _open_in_background(paths)
 
 
 def open_folder() -> None:
-    if folder := QFileDialog.getExistingDirectory(
-        caption="Open a folder of DICOM files or numbered pictures, or a Zarr folder"
-    ):
-        _open([folder])
+    """Ask for a folder that holds a scan, and open it with its calibration."""
+    caption = "Open a folder of DICOM files or numbered pictures, or a Zarr folder"
+    folder = QFileDialog.getExistingDirectory(caption=caption)
+    if folder:
+        _open_in_background([folder])
 
 
-def _open(paths: list[str]) -> None:
+def _open_in_background(paths: list[str]) -> None:
+    """Read each path in one of napari's workers, and add its layers to the current viewer."""
     viewer: Any = napari.current_viewer()
 
-    def add(layers: list[LayerData]) -> None:
+    def add_layers(layers: list[LayerData]) -> None:
+        """Add the layers of one file to the viewer."""
         for data, settings, _ in layers:
             viewer.add_image(data, **settings)
 
+    def show_failure(error: Exception) -> None:
+        """Tell the user why a file could not be read."""
+        show_error(as_text(error))
+
     for path in paths:
-        create_worker(
-            layers_in, path, _connect={"returned": add, "errored": lambda error: show_error(as_text(error))}
-        )
+        create_worker(layers_in, path, _connect={"returned": add_layers, "errored": show_failure})

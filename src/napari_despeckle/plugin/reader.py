@@ -1,9 +1,8 @@
-"""Scans as napari's layer data, and a layer as a scan."""
+"""The reader turns the scans in a file into napari's layer data, with their calibration and their colours."""
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -16,10 +15,8 @@ from ..io import Scan
 from ..io.access import (
     declared_by,
     details_of,
-    header_of,
     middle_box_of,
     paths_of,
-    pixels_of,
     proportions_of,
     provenance_of,
     revised,
@@ -27,41 +24,51 @@ from ..io.access import (
     steps_of,
 )
 from ..io.axes import renamed
-from ..io.calibration import LENGTHS, calibrated, symbol_of
-from ..io.details import Channel, Details
+from ..io.calibration import LENGTHS
+from ..io.details import Channel
 from ..io.formats import read_group, series_in
 from ..io.grouping import Group, groups_in
 from ..io.label import KEY
-from ..io.position import moved_to, offsets_of
-from ..io.table import format_of, stem_of
-from ..screen.declared import Declared, Region
+from ..io.position import offsets_of
+from ..io.table import stem_of
 from ..workflows.report import display_range
+from .layer_scan import METADATA_VERSION, groups_behind, scan_with
 
+#: A layer as napari's readers and writers pass it: its data, its settings, and its type, such as "image".
 LayerData = tuple[Any, dict[str, Any], str]
-#: Of what a layer holds in ``metadata[KEY]``.
-METADATA_VERSION = 1
-#: Graphics cards take no larger picture.
+
+#: The longest side in pixels of a picture that graphics cards take whole.
 _LARGEST_TEXTURE = 8192
-#: More channels are a spectrum, and stay on a slider.
+#: A picture that is too large is halved until no side has more pixels than this.
+_LARGEST_OVERVIEW = 2048
+#: More channels than this are a spectrum, and stay on a slider.
 _MOST_CHANNEL_LAYERS = 12
+#: The colours of the channels for which a file names none.
 _USUAL_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
-AXIS_LABELS = {"t": "T", "time": "T", "z": "Z", "c": "C", "channel": "C"}
+#: The contrast is set from the pixels within this distance of the picture's centre.
+_CONTRAST_REACH = 512
+#: The percentile of those pixels that is shown as white. As many pixels are darker than black.
+_CONTRAST_PERCENTILE = 99.5
 
 
 def get_reader(path: str | list[str]) -> Any:
+    """Return the function with which napari reads a file that matches the manifest's patterns."""
     return layers_in
 
 
 def layers_in(path: Any) -> list[LayerData]:
-    """A layer for each channel of each series, with the first series shown. A list opens as a stack."""
-    paths = [Path(path)] if isinstance(path, str | os.PathLike) else list(map(Path, path))
-    groups = (paths[1:] and groups_in(paths, stacks=True)) or series_in(paths[0])
+    """Return a layer for each channel of each series in a file or a folder. A list opens as a stack.
+
+    Only the first series is visible. A series that cannot be read gives a warning, unless none can be read.
+    """
+    groups = _series_at(path)
     layers: list[LayerData] = []
     failures = []
     for group in groups:
         try:
             scan = read_group(*group, streaming=len(groups) > 1)
-            layers += _layers_of(scan, {"name": _name(group, scan), "visible": not layers}, group.series)
+            settings = {"name": _name_of(group, scan), "visible": not layers}
+            layers += _layers_of(scan, settings, group.series)
         except ValueError as error:
             failures.append(error)
             continue
@@ -75,166 +82,151 @@ def layers_in(path: Any) -> list[LayerData]:
 
 
 def with_other_axes(layer: LayerData, axes: str) -> list[LayerData]:
-    """New layers of its pixels. One that is a channel of a file gives way to the whole of that file."""
+    """Return new layers of a layer's pixels, with these letters for their axes.
+
+    If the layer is one channel of a file, the letters are for the whole file, which is read again.
+    """
     data, settings, _ = layer
-    ours = settings["metadata"].get(KEY, {})
-    if "file_axes" not in ours:
-        scan = renamed(scan_with(settings, data[0] if settings["multiscale"] else data), axes)
-        return _layers_of(scan, {"name": f"{settings['name']} as {scan.axes}"}, ours.get("series"))
-    for group in _groups_of(ours):
-        scan = read_group(*group, axes=axes)
-        return _layers_of(scan, {"name": f"{_name(group, scan)} as {scan.axes}"}, group.series)
-    raise OSError(f"the file of {settings['name']} is gone; open it again where it is now")
+    entries = settings["metadata"].get(KEY, {})
+    if "file_axes" not in entries:
+        pixels = data[0] if settings["multiscale"] else data
+        scan = renamed(scan_with(settings, pixels), axes)
+        return _layers_of(scan, {"name": f"{settings['name']} as {scan.axes}"}, entries.get("series"))
+    group = next(groups_behind(entries), None)
+    if group is None:
+        raise OSError(f"the file of {settings['name']} is gone; open it again where it is now")
+    scan = read_group(*group, axes=axes)
+    return _layers_of(scan, {"name": f"{_name_of(group, scan)} as {scan.axes}"}, group.series)
 
 
-def _name(group: Group, scan: Scan) -> str:
-    series = "" if group.series is None else details_of(scan).title or f"series {group.series}"
-    return as_text(f"{stem_of(group.paths[0]).removesuffix('.ome')} {series}".strip())
+def labels_for(axes: str) -> list[str]:
+    """Return the label of a layer's axis for each letter of `Scan.axes`."""
+    return ["frame" if letter == "Q" else letter.lower() for letter in axes]
 
 
 def with_levels(data: Any, rgb: bool) -> dict[str, Any]:
-    """`data` and `multiscale` for a layer: a picture too large to show whole is given coarser views."""
-    levels = [data]
-    while max(levels[-1].shape[: data.ndim - rgb][-2:]) > (_LARGEST_TEXTURE if len(levels) == 1 else 2048):
-        levels.append(levels[-1][(..., *(slice(None, None, 2),) * 2, *(slice(None),) * rgb)])
-    return {"data": levels if levels[1:] else data, "multiscale": len(levels) > 1}
+    """Return the settings `data` and `multiscale`. A picture too large to show whole gets coarser views."""
+    if _longest_side(data, rgb) <= _LARGEST_TEXTURE:
+        return {"data": data, "multiscale": False}
+    resolutions = [data]
+    while _longest_side(resolutions[-1], rgb) > _LARGEST_OVERVIEW:
+        finer = resolutions[-1]
+        resolutions.append(finer[..., ::2, ::2, :] if rgb else finer[..., ::2, ::2])
+    return {"data": resolutions, "multiscale": True}
+
+
+def _longest_side(data: Any, rgb: bool) -> int:
+    """Return the number of rows or of columns in an array, whichever is larger."""
+    return max(data.shape[-3:-1] if rgb else data.shape[-2:])
+
+
+def _series_at(path: Any) -> list[Group]:
+    """Return the series in a file or a folder, or the stacks that a list of files makes."""
+    if isinstance(path, str | os.PathLike):
+        return series_in(Path(path))
+    paths = [Path(name) for name in path]
+    stacks = groups_in(paths, stacks=True) if len(paths) > 1 else []
+    return stacks or series_in(paths[0])
+
+
+def _name_of(group: Group, scan: Scan) -> str:
+    """Return the name for a layer: its file's, followed by its series' if the file holds several."""
+    name = stem_of(group.paths[0]).removesuffix(".ome")
+    if group.series is not None:
+        title = details_of(scan).title or f"series {group.series}"
+        name = f"{name} {title}"
+    return as_text(name.strip())
 
 
 def _layers_of(scan: Scan, settings: dict[str, Any], series: int | None) -> list[LayerData]:
-    origin = {"series": series, "placed": True}
-    count = sizes_of(scan).get("C", 0)
-    if not 0 < count <= _MOST_CHANNEL_LAYERS:
-        return [_layer_of(scan, settings, origin)]
-    layers, channels = [], details_of(scan).channels
-    channels = channels if len(channels) == count else (Channel(),) * count
-    for number, (channel, usual) in enumerate(zip(channels, cycle(_USUAL_COLOURS))):
-        data = scan.data[(*[slice(None)] * scan.axes.index("C"), number)]
-        name = f"{settings['name']} {as_text(channel.name) or f'channel {number + 1}'}"
-        look = (
-            {"name": name, "colormap": channel.colour or usual, "blending": "additive"} if count > 1 else {}
-        )
-        alone = revised(scan, pixels=data, axes=scan.axes.replace("C", ""))
-        layers.append(_layer_of(alone, settings | look, origin | {"file_axes": scan.axes}))
+    """Return one layer for a scan, or one for each of its channels. All start from the given settings."""
+    entries = {"series": series, "placed": True}
+    channel_count = sizes_of(scan).get("C", 0)
+    if not 0 < channel_count <= _MOST_CHANNEL_LAYERS:
+        return [_layer_of(scan, settings, entries)]
+
+    channels = details_of(scan).channels
+    if len(channels) != channel_count:
+        channels = (Channel(),) * channel_count
+    layers = []
+    for index, (channel, usual_colour) in enumerate(zip(channels, cycle(_USUAL_COLOURS))):
+        channel_settings = dict(settings)
+        if channel_count > 1:
+            title = as_text(channel.name) or f"channel {index + 1}"
+            channel_settings["name"] = f"{settings['name']} {title}"
+            channel_settings["colormap"] = channel.colour or usual_colour
+            channel_settings["blending"] = "additive"
+        channel_entries = entries | {"file_axes": scan.axes}
+        layers.append(_layer_of(_single_channel(scan, index), channel_settings, channel_entries))
     return layers
 
 
-def _layer_of(scan: Scan, settings: dict[str, Any], origin: dict[str, Any]) -> LayerData:
-    data, rgb = scan.data, scan.axes.endswith("YXS") and scan.data.shape[-1] in (3, 4)
-    if data.ndim < 2:
-        raise ValueError(f"{paths_of(scan)[0]} holds a signal, and napari shows only pictures")
-    if data.dtype.kind == "c":
-        data = data.map_blocks(as_float32, dtype=np.float32) if hasattr(data, "dask") else as_float32(data)
-    axes = scan.axes[: data.ndim - rgb]
-    units = [("s" if a == "T" else details_of(scan).unit) if a in steps_of(scan) else "pixel" for a in axes]
-    steps = (
-        proportions_of(scan).get(a, 1.0) / LENGTHS.get(unit, 1) for a, unit in zip(axes, units, strict=True)
-    )
-    scale, offsets = [float(f"{step:.15g}") for step in steps], offsets_of(scan)
-    origin = origin | {
-        "paths": list(map(str, paths_of(scan))),
+def _single_channel(scan: Scan, index: int) -> Scan:
+    """Return one channel of a scan, without the axis of channels."""
+    key = tuple(index if letter == "C" else slice(None) for letter in scan.axes)
+    return revised(scan, pixels=scan.data[key], axes=scan.axes.replace("C", ""))
+
+
+def _layer_of(scan: Scan, settings: dict[str, Any], entries: dict[str, Any]) -> LayerData:
+    """Return the layer for a scan. It starts from `settings`, and its metadata start from `entries`."""
+    data = _showable_data(scan)
+    rgb = scan.axes.endswith("YXS") and data.shape[-1] in (3, 4)
+    axes = scan.axes[:-1] if rgb else scan.axes
+    entries = {
+        "format_version": METADATA_VERSION,
+        **entries,
+        "paths": [str(path) for path in paths_of(scan)],
         "declared": asdict(declared_by(scan)),
         **provenance_of(scan),
     }
-    settings = settings | {
-        "rgb": rgb,
-        "scale": scale,
-        "translate": [offsets.get(axis, 0) * step for axis, step in zip(axes, scale, strict=True)],
-        "units": units,
-        "axis_labels": labels_for(axes),
-        "metadata": {KEY: {"format_version": METADATA_VERSION, **origin}},
-    }
+    settings = settings | _placement_of(scan, axes) | {"rgb": rgb, "metadata": {KEY: entries}}
     if data.dtype != np.uint8:
-        # napari would span the extremes, and a few point targets make all else black.
-        middle = np.asarray(data[middle_box_of(scan, 512)], float)
-        measured = np.where(middle == declared_by(scan).no_data, np.nan, middle)
-        settings["contrast_limits"] = display_range(measured, 99.5)
+        settings["contrast_limits"] = _contrast_limits(scan, data)
     settings |= with_levels(data, rgb)
     return settings.pop("data"), settings, "image"
 
 
-def labels_for(axes: str) -> list[str]:
-    return ["frame" if axis == "Q" else axis.lower() for axis in axes]
+def _showable_data(scan: Scan) -> Any:
+    """Return the pixels of a scan as napari can show them. Complex numbers become their magnitudes."""
+    data = scan.data
+    if data.ndim < 2:
+        raise ValueError(f"{paths_of(scan)[0]} holds a signal, and napari shows only pictures")
+    if data.dtype.kind != "c":
+        return data
+    if hasattr(data, "dask"):
+        return data.map_blocks(as_float32, dtype=np.float32)
+    return as_float32(data)
 
 
-def declared_of(layer: Any) -> Declared:
-    """What the layer's file says of its pixels."""
-    return _declared_in(layer.metadata.get(KEY, {}))
+def _placement_of(scan: Scan, axes: str) -> dict[str, Any]:
+    """Return the scale, the translation, the units and the labels of a layer with these axes of a scan."""
+    offsets = offsets_of(scan)
+    scale = []
+    translate = []
+    units = []
+    for letter in axes:
+        unit = _unit_along(scan, letter)
+        step = proportions_of(scan).get(letter, 1.0) / LENGTHS.get(unit, 1)
+        # Rounding removes the error in the last digit that the change of units brings.
+        step = float(f"{step:.15g}")
+        scale.append(step)
+        translate.append(offsets.get(letter, 0) * step)
+        units.append(unit)
+    return {"scale": scale, "translate": translate, "units": units, "axis_labels": labels_for(axes)}
 
 
-def _declared_in(ours: Mapping[str, Any]) -> Declared:
-    entries = ours.get("declared", {})
-    return Declared(**entries | {"regions": tuple(Region(*region) for region in entries.get("regions", ()))})
+def _unit_along(scan: Scan, letter: str) -> str:
+    """Return napari's unit for the axis of a scan that has this letter."""
+    if letter not in steps_of(scan):
+        return "pixel"
+    return "s" if letter == "T" else details_of(scan).unit
 
 
-def scan_with(settings: Mapping[str, Any], data: Any) -> Scan:
-    """With a layer's calibration, and with all else that its source's file says, if that still fits."""
-    ours, scan = settings["metadata"].get(KEY, {}), _as_shown(settings, data)
-    paths = tuple(map(Path, ours.get("paths", ())))
-    scan = revised(scan, paths=paths, declared=_declared_in(ours))
-    scan = _with_source(scan, source) if (source := _source_like(scan, ours)) else scan
-    if not (ours.get("placed") or np.any(settings["translate"])):
-        return scan  # its reader has left the origin in the file
-    offsets = np.divide(settings["translate"], np.abs(settings["scale"]))
-    return moved_to(scan, dict(zip(scan.axes, offsets, strict=False)))
+def _contrast_limits(scan: Scan, data: Any) -> tuple[float, float]:
+    """Return the values to show as black and white.
 
-
-def _with_source(scan: Scan, source: Scan) -> Scan:
-    steps, details, own = steps_of(scan), details_of(source), details_of(scan)
-    axes = source.axes if len(source.axes) == len(scan.axes) else source.axes.replace("C", "")
-    if steps or set(scan.axes) & set("TZC"):
-        times = details.times if np.isclose(steps.get("T", 0), source.frame_time or 0) else ()
-        axes, details = (
-            scan.axes,
-            replace(details, unit=own.unit, aspect=own.aspect, scale=own.scale, times=times),
-        )
-    return revised(
-        scan,
-        header=header_of(source),
-        details=details if "C" in axes else replace(details, channels=()),
-        declared=replace(declared_by(scan), no_data=declared_by(source).no_data),
-        # A reader that gives no units has left the calibration in the file.
-        **calibrated(axes, steps or steps_of(source)),
-    )
-
-
-def _as_shown(settings: Mapping[str, Any], data: Any) -> Scan:
-    scale, units = np.abs(settings["scale"]), settings["units"]
-    axes, steps, unitless = "", {}, {}
-    for place, label, size, unit in zip(
-        "Q" * (len(scale) - 2) + "YX", settings["axis_labels"], scale, units, strict=True
-    ):
-        step = float(size) * unit
-        by_unit = "T" if step.check("[time]") else "Z" if step.check("[length]") else "Q"
-        named = AXIS_LABELS.get(label.lower(), by_unit)
-        axes += named if place == "Q" and named not in axes else place
-        if step.check("[time]" if axes[-1] == "T" else "[length]"):
-            steps[axes[-1]] = step.m_as("s" if axes[-1] == "T" else "mm")
-        elif axes[-1] in "TZYX":
-            unitless[axes[-1]] = float(size)
-    details = Details(
-        scale=unitless if set(unitless.values()) - {1} else {},
-        unit=symbol_of(units[-1]) or "mm",
-        aspect=1.0 if "X" in steps else float(scale[-2] / scale[-1]),
-    )
-    return revised(Scan(data, **calibrated(axes + "S" * settings["rgb"], steps)), details=details)
-
-
-def _groups_of(ours: Mapping[str, Any]) -> Iterator[Group]:
-    """The series in a layer's files that it may have come from. Older layers do not say which."""
-    paths = filter(format_of, map(Path, ours.get("paths", ())))
-    return (group for group in groups_in(paths, stacks=True) if ours.get("series") in (None, group.series))
-
-
-def _source_like(scan: Scan, ours: Mapping[str, Any]) -> Scan | None:
-    """The series among its files that has its shape, with or without channels."""
-    try:
-        for group in _groups_of(ours):
-            source = read_group(*group, streaming=True)
-            shape = tuple(pixels_of(source).shape)
-            channel = tuple(size for axis, size in zip(source.axes, shape, strict=True) if axis != "C")
-            if tuple(pixels_of(scan).shape) in (shape, channel):
-                return source
-    except (ValueError, OSError) as error:
-        lost = "so its header, origin and georeference are not saved"
-        warnings.warn(as_text(f"The source is not at hand, {lost}: {error}"), UserWarning, stacklevel=2)
-    return None
+    napari would span the extremes, and then a few point targets make all else black.
+    """
+    middle = np.asarray(data[middle_box_of(scan, _CONTRAST_REACH)], float)
+    measured = np.where(middle == declared_by(scan).no_data, np.nan, middle)
+    return display_range(measured, _CONTRAST_PERCENTILE)

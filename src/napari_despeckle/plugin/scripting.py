@@ -1,4 +1,4 @@
-"""What the scripts from "Copy as Python" import."""
+"""The scripts that "Copy as Python" writes import this module, so its names are public."""
 
 from typing import Any
 
@@ -8,11 +8,16 @@ from .canvas.view import View
 
 
 def scan_of(viewer: Any, name: str) -> Scan:
-    """A layer's pixels at full resolution, with what its file says: instrument, no-data value and regions."""
+    """Return the pixels of the layer of this name at full resolution.
+
+    The scan carries what the layer's file says: its instrument, its no-data value and its regions.
+    """
     view = View.of(viewer, viewer.layers[name])
-    axes = list("Q" * len(view.image.shape))
+    # The script's recipe says which axes are time and depth, so only the channels are named here.
+    letters = ["Q"] * len(view.image.shape)
     if view.channel_axis is not None:
-        axes[view.channel_axis] = "S" if view.rgb else "C"
-    rows, columns = [axis for axis, letter in enumerate(axes) if letter == "Q"][-2:]
-    axes[rows], axes[columns] = "YX"
-    return revised(Scan(view.image, axes="".join(axes)), declared=view.declared)
+        letters[view.channel_axis] = "S" if view.rgb else "C"
+    unnamed_axes = [axis for axis, letter in enumerate(letters) if letter == "Q"]
+    letters[unnamed_axes[-2]] = "Y"
+    letters[unnamed_axes[-1]] = "X"
+    return revised(Scan(view.image, axes="".join(letters)), declared=view.declared)

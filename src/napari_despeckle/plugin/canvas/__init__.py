@@ -1,1 +1,1 @@
-"""What reads the viewer and draws on it."""
+"""This package reads what napari's viewer shows, and draws results, regions and the curtain on its canvas."""

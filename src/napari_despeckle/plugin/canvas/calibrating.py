@@ -1,44 +1,75 @@
-"""Giving a scan another pixel size, with all that lies on it."""
+"""`calibrate` gives a scan another pixel size, together with all the layers that lie on it."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from ..._arrays import Array
+from ..transforms import is_time, unit_factors
 from .before_after import BeforeAfter
 from .origin import origin_of
-from .view import View, unit_factors
-
-
-def _family_of(viewer: Any, layer: Any) -> list[Any]:
-    """What it was made from, its file's other channels, and all that was made from those."""
-    source_of, origin = BeforeAfter.of(viewer).source_of, origin_of(layer)
-    family = [layer, *(each for each in viewer.layers if origin["paths"] and origin_of(each) == origin)]
-    for member in family:
-        kin = (source_of(member), *(each for each in viewer.layers if source_of(each) is member))
-        family += [each for each in kin if each is not None and each not in family]
-    return family
+from .view import View
 
 
 def calibrate(viewer: Any, layer: Any, spacing: Any, unit: str, *companions: Any) -> None:
-    """`spacing` is the height and the width of a pixel on screen, in `unit`."""
+    """Set the pixel size of a layer, and stretch its related layers and its `companions` with it.
+
+    `spacing` is the height and the width of a pixel on screen, in `unit`.
+    """
     view = View.of(viewer, layer)
-    axes, stretch = np.subtract(view.order[-2:], layer.ndim), np.divide(spacing, view.spacing)
-    if any((1 * layer.units[axis]).check("[time]") for axis in axes):
+    # The axes are counted from the end, so that they hold for layers with fewer axes too.
+    row_axis, column_axis = (axis - layer.ndim for axis in view.order[-2:])
+    if is_time(layer.units[row_axis]) or is_time(layer.units[column_axis]):
         raise ValueError(f"{view.plane} is on screen, and time is no length; roll the axes back")
-    is_upright = np.allclose(view.matrix[axes - 1, axes[::-1] - 1], 0)
-    if not (is_upright or math.isclose(*stretch)):
+
+    magnification = np.divide(spacing, view.spacing)
+    linear = view.matrix[:-1, :-1]
+    is_upright = np.allclose([linear[row_axis, column_axis], linear[column_axis, row_axis]], 0)
+    if not (is_upright or math.isclose(*magnification)):
         raise ValueError(
             f"{view.name} is rotated, so its pixels must keep their shape; give only their width"
         )
-    layers = [
-        each for each in dict.fromkeys([*_family_of(viewer, layer), *companions]) if each.ndim >= -axes[0]
-    ]
-    for each, to_shared in [(each, unit_factors(viewer, each)) for each in layers]:
-        factors, affine, units = np.ones(each.ndim), each.affine.affine_matrix.copy(), list(each.units)
-        factors[axes] = stretch * to_shared[axes]
-        affine[:-1, -1] *= factors
-        units[axes[0]] = units[axes[1]] = unit
-        each.scale, each.translate = each.scale * factors, each.translate * factors
-        each.affine, each.units = affine, units
+
+    axes = [row_axis, column_axis]
+    candidates = dict.fromkeys([*_related_layers(viewer, layer), *companions])
+    members = [member for member in candidates if member.ndim >= -row_axis]
+    # The units that the layers share change with each layer, so all factors are found beforehand.
+    factors = [magnification * unit_factors(viewer, member)[axes] for member in members]
+    for member, member_factors in zip(members, factors, strict=True):
+        _magnify(member, axes, member_factors, unit)
     viewer.fit_to_view()
+
+
+def _related_layers(viewer: Any, layer: Any) -> list[Any]:
+    """Return a layer, its source, the other channels of its file, and all that was made from any of these."""
+    source_of = BeforeAfter.of(viewer).source_of
+    origin = origin_of(layer)
+    related = [layer]
+    if origin["paths"]:
+        related += [other for other in viewer.layers if origin_of(other) == origin]
+    # The list grows during the loop, so the relatives of relatives are visited too.
+    for member in related:
+        offspring = [other for other in viewer.layers if source_of(other) is member]
+        for relative in (source_of(member), *offspring):
+            if relative is not None and relative not in related:
+                related.append(relative)
+    return related
+
+
+def _magnify(layer: Any, axes: list[int], axis_factors: Array, unit: str) -> None:
+    """Multiply a layer's world coordinates along some axes by their factors, and give those axes a unit."""
+    factors = np.ones(layer.ndim)
+    factors[axes] = axis_factors
+    affine = layer.affine.affine_matrix.copy()
+    affine[:-1, -1] *= factors
+    units = list(layer.units)
+    for axis in axes:
+        units[axis] = unit
+    scale = layer.scale * factors
+    translate = layer.translate * factors
+
+    layer.scale = scale
+    layer.translate = translate
+    layer.affine = affine
+    layer.units = units

@@ -1,4 +1,4 @@
-"""The key that flips between before and after."""
+"""`FlipKey` makes one key flip between before and after, wherever the focus is in the window."""
 
 from typing import Any
 
@@ -9,56 +9,67 @@ from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QLineEdit, QShortcut
 from .before_after import BeforeAfter
 from .shared import Shared
 
+#: The key that flips between the newest results and their sources.
 FLIP_KEY = "B"
 
 
 def flip(viewer: Any) -> None:
-    """Flip between before and after"""
+    """Flip between before and after."""
     BeforeAfter.of(viewer).flip()
 
 
 class FlipKey(Shared):
-    """While a panel holds it and there is a result, it comes before the keys of any widget or layer."""
+    """The window's shortcut for flipping.
+
+    While a panel holds the shortcut and there is a result, it comes before the keys of any widget or layer.
+    """
 
     def __init__(self, viewer: Any) -> None:
+        """Bind the key in the viewer, and in the whole window if that can be reached."""
         super().__init__(viewer)
-        self._before_after, self._holders = BeforeAfter.of(viewer), 0
+        self._before_after = BeforeAfter.of(viewer)
+        self._holder_count = 0
         viewer.bind_key(FLIP_KEY, flip, overwrite=True)
         if self.parent() is None:
             return
         self._shortcut = QShortcut(QKeySequence(FLIP_KEY), self.parent())
         self._shortcut.setAutoRepeat(False)
         self._shortcut.activated.connect(self._before_after.flip)
-        self._before_after.changed.connect(self._update)
-        QApplication.instance().focusChanged.connect(self._focus_moved)
+        self._before_after.changed.connect(self._update_shortcut)
+        QApplication.instance().focusChanged.connect(self._on_focus_changed)
 
     def hold(self) -> None:
-        self._holders += 1
-        self._update()
+        """Note that one more panel wants the shortcut."""
+        self._holder_count += 1
+        self._update_shortcut()
 
     def release(self) -> None:
-        self._holders -= 1
-        if not self._holders:
-            self._before_after.close_curtain()  # no switch for it is left
-        self._update()
+        """Note that a panel has closed. The curtain goes with the last panel, which had its only switch."""
+        self._holder_count -= 1
+        if not self._holder_count:
+            self._before_after.close_curtain()
+        self._update_shortcut()
 
-    def _update(self) -> None:
+    def _update_shortcut(self) -> None:
+        """Enable the shortcut only while a panel holds it and there is a result to flip."""
         if self.parent() is not None:
-            self._shortcut.setEnabled(bool(self._holders and self._before_after.newest()))
+            self._shortcut.setEnabled(self._holder_count > 0 and bool(self._before_after.newest()))
 
-    def _focus_moved(self, old: Any, new: Any) -> None:
-        if old is not None:
-            old.removeEventFilter(self)
-        if _takes_numbers(new):
-            new.installEventFilter(self)
+    def _on_focus_changed(self, old_widget: Any, new_widget: Any) -> None:
+        """Watch the keys of the widget with the focus, if it takes only numbers and so needs no letter."""
+        if old_widget is not None:
+            old_widget.removeEventFilter(self)
+        if _takes_numbers(new_widget):
+            new_widget.installEventFilter(self)
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
-        # A field claims every letter for typing, unless it never hears of the choice.
+        """Keep a field from claiming the key. A field claims every letter for typing whenever Qt asks it."""
         return event.type() == QEvent.Type.ShortcutOverride and event.key() == Qt.Key.Key_B
 
 
 def _takes_numbers(widget: Any) -> bool:
+    """Say whether a widget is a field in which only numbers are typed."""
     if not isinstance(widget, QLineEdit):
         return isinstance(widget, QAbstractSpinBox)
-    hinted = widget.inputMethodHints() & Qt.InputMethodHint.ImhFormattedNumbersOnly
-    return bool(hinted) or isinstance(widget.validator(), QIntValidator | QDoubleValidator)
+    asks_for_numbers = bool(widget.inputMethodHints() & Qt.InputMethodHint.ImhFormattedNumbersOnly)
+    return asks_for_numbers or isinstance(widget.validator(), QIntValidator | QDoubleValidator)

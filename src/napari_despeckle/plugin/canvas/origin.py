@@ -1,4 +1,4 @@
-"""What a layer's file says, where its reader has not put that in the layer."""
+"""These functions find the file behind a layer, and read from it what the layer's reader has left out."""
 
 from functools import lru_cache
 from pathlib import Path
@@ -10,21 +10,27 @@ from ...io.formats import read_group
 from ...io.label import KEY
 from ...io.table import FORMATS, format_of
 from ...screen.declared import NOTHING_DECLARED, Declared
-from ..reader import declared_of
+from ..layer_scan import declared_in_metadata
 
-#: They declare most, are often opened by other readers, and their headers are quickly read.
-_DECLARING = (FORMATS["tif"], FORMATS["dcm"])
+#: These formats declare the most, other readers often open them, and their headers are quickly read.
+_CONSULTED_FORMATS = (FORMATS["tif"], FORMATS["dcm"])
 
 
 def origin_of(layer: Any) -> dict[str, Any]:
-    """The entries of its metadata that say where it came from, which its results inherit."""
-    ours = layer.metadata.get(KEY, {})
-    paths = ours.get("paths") or [str(path) for path in [layer.source.path] if path]
-    return {"paths": paths} | {name: ours[name] for name in ("series", "placed") if name in ours}
+    """Return the entries of a layer's metadata that say where it came from. Its results inherit them."""
+    entries = layer.metadata.get(KEY, {})
+    paths = entries.get("paths") or []
+    if not paths and layer.source.path:
+        paths = [str(layer.source.path)]
+    origin = {"paths": paths}
+    for name in ("series", "placed"):
+        if name in entries:
+            origin[name] = entries[name]
+    return origin
 
 
 def scan_in(path: Path) -> Scan | None:
-    """With its pixels left on disk. None if the file is gone, or is none of ours."""
+    """Open a file, and leave its pixels on disk. Return None if the file is gone or cannot be read."""
     try:
         return read_group((path,), streaming=True)
     except (ValueError, OSError):
@@ -32,12 +38,24 @@ def scan_in(path: Path) -> Scan | None:
 
 
 def declared_in_file(layer: Any, shape: tuple[int, ...]) -> Declared:
-    if KEY in layer.metadata or not layer.source.path or not (path := Path(layer.source.path)).is_file():
-        return declared_of(layer)
-    return _declared_in(path, path.stat().st_mtime_ns, shape)
+    """Return what a layer's file says about its pixels, which have this shape.
+
+    Our own layers carry that in their metadata. For the layer of another reader, the file's header is read.
+    """
+    if KEY in layer.metadata or not layer.source.path:
+        return declared_in_metadata(layer.metadata)
+    path = Path(layer.source.path)
+    if not path.is_file():
+        return NOTHING_DECLARED
+    return _read_declared(path, path.stat().st_mtime_ns, shape)
 
 
 @lru_cache(maxsize=64)
-def _declared_in(path: Path, modified: int, shape: tuple[int, ...]) -> Declared:
-    scan = scan_in(path) if format_of(path) in _DECLARING else None
-    return declared_by(scan) if scan and tuple(pixels_of(scan).shape) == shape else NOTHING_DECLARED
+def _read_declared(path: Path, modified: int, shape: tuple[int, ...]) -> Declared:
+    """Read what a file declares, if its pixels have this shape. The time `modified` only keys the cache."""
+    if format_of(path) not in _CONSULTED_FORMATS:
+        return NOTHING_DECLARED
+    scan = scan_in(path)
+    if scan is None or tuple(pixels_of(scan).shape) != shape:
+        return NOTHING_DECLARED
+    return declared_by(scan)

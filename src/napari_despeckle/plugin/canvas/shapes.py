@@ -1,8 +1,10 @@
-"""Named regions in a Shapes or Labels layer. Names and lines' widths are its features, and saved with it."""
+"""These functions read and write named regions in a Shapes or Labels layer.
+
+The names and the widths of lines are columns of the layer's features, so they are saved with the layer.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,141 +13,208 @@ from napari.layers import Shapes
 from ..._arrays import Array
 from ...io.label import KEY
 from ...io.rois import COLOURS, Roi, distinct
-from .view import View, to_world
+from ..transforms import layer_axes, slider_point, to_world
+from .view import View
 
-_NAME, _WIDTH = "name", "line width"
-_BLANK = {_NAME: "", _WIDTH: 1}
+#: The column of a layer's features that holds the names of its regions.
+_NAME = "name"
+#: The column of a layer's features that holds the width in pixels over which a line's profile is averaged.
+_WIDTH = "line width"
+#: The value in each of our columns for a shape that has just been drawn.
+_DEFAULTS = {_NAME: "", _WIDTH: 1}
+#: The shorter side of the frame is this many times as long as a region's outline is wide.
+_OUTLINES_PER_SIDE = 200
 
 
 def as_hex(colour: Sequence[float]) -> str:
-    return "#" + bytes(round(255 * float(part)) for part in colour[:3]).hex()
+    """Convert red, green and blue between zero and one to "#rrggbb"."""
+    return "#" + bytes(round(255 * float(component)) for component in colour[:3]).hex()
+
+
+def _colours_of(layer: Any) -> list[str]:
+    """Return the colour of each shape's outline, as "#rrggbb"."""
+    return [as_hex(colour) for colour in layer.edge_color]
 
 
 def corners_in_world(viewer: Any, layer: Any) -> list[Array]:
-    """Each shape's, as homogeneous points. Along axes that the layer lacks, they lie at the sliders."""
-    matrix, found = to_world(viewer, layer), []
+    """Return the corners of each shape in a layer, as homogeneous world points.
+
+    Along the axes that the layer lacks, the points lie at the sliders.
+    """
+    matrix = to_world(viewer, layer)
+    shapes = []
     for corners in layer.data:
-        points = np.tile([*viewer.dims.point, 1.0], (len(corners), 1))
-        points[:, -layer.ndim - 1 : -1] = corners
-        found.append(points @ matrix.T)
-    return found
+        points = np.tile(slider_point(viewer), (len(corners), 1))
+        points[:, layer_axes(layer.ndim)] = corners
+        shapes.append(points @ matrix.T)
+    return shapes
 
 
 def corners_in_layer(viewer: Any, layer: Any, world: Array) -> Array:
-    return np.linalg.solve(to_world(viewer, layer), world.T).T[:, -layer.ndim - 1 : -1]
+    """Convert homogeneous world points to a layer's own coordinates, in the shape (points, axes)."""
+    points = np.linalg.solve(to_world(viewer, layer), world.T).T
+    return points[:, layer_axes(layer.ndim)]
 
 
-def _column(layer: Any, title: str) -> list[Any]:
-    return [*layer.features.get(title, ()), *[_BLANK[title]] * layer.nshapes][: layer.nshapes]
+def _read_column(layer: Any, title: str) -> list[Any]:
+    """Return one of our columns of a layer's features, with exactly one value for each shape."""
+    values = list(layer.features.get(title, ()))[: layer.nshapes]
+    missing_count = layer.nshapes - len(values)
+    return values + [_DEFAULTS[title]] * missing_count
 
 
-def _names(layer: Any) -> list[str]:
-    return distinct(name if isinstance(name, str) else "" for name in _column(layer, _NAME))
-
-
-def rois_in(viewer: Any, layer: Any, flatten: Callable[[Array], Array]) -> list[Roi]:
-    """`flatten` takes world points to the two coordinates that are wanted."""
-    widths = (
-        int(each) if isinstance(each, int | float) and each >= 1 else 1 for each in _column(layer, _WIDTH)
-    )
-    points, colours = map(flatten, corners_in_world(viewer, layer)), map(as_hex, layer.edge_color)
-    return list(map(Roi, _names(layer), layer.shape_type, points, colours, widths))
-
-
-def _set_column(layer: Any, title: str, values: list[Any]) -> None:
+def _write_column(layer: Any, title: str, values: list[Any]) -> None:
+    """Set one of our columns of a layer's features, and keep new shapes from inheriting its last value."""
     layer.features = layer.features.assign(**{title: values})
-    layer.feature_defaults = layer.feature_defaults.assign(
-        **{name: blank for name, blank in _BLANK.items() if name in layer.features}
-    )
+    defaults = {name: default for name, default in _DEFAULTS.items() if name in layer.features}
+    layer.feature_defaults = layer.feature_defaults.assign(**defaults)
 
 
-def _show_names(layer: Any) -> None:
+def _names_of(layer: Any) -> list[str]:
+    """Return a distinct name for each shape in a layer."""
+    return distinct(name if isinstance(name, str) else "" for name in _read_column(layer, _NAME))
+
+
+def _widths_of(layer: Any) -> list[int]:
+    """Return the line width of each shape in a layer. Anything but a number of at least one counts as one."""
+    widths = []
+    for width in _read_column(layer, _WIDTH):
+        is_valid = isinstance(width, int | float) and width >= 1
+        widths.append(int(width) if is_valid else 1)
+    return widths
+
+
+def _write_names(layer: Any, names: list[str]) -> None:
+    """Set the names of a layer's shapes, and show each beside its shape and in its colour."""
+    _write_column(layer, _NAME, names)
     colours = layer.edge_color if layer.nshapes else COLOURS[0]
     layer.text = {"string": _NAME, "color": colours, "anchor": "upper_left", "size": 10}
 
 
+def rois_in(viewer: Any, layer: Any, flatten: Callable[[Array], Array]) -> list[Roi]:
+    """Return the shapes of a layer. `flatten` converts world points to the two coordinates wanted."""
+    shapes = zip(
+        _names_of(layer),
+        layer.shape_type,
+        corners_in_world(viewer, layer),
+        _colours_of(layer),
+        _widths_of(layer),
+        strict=False,  # While a shape is being drawn, napari's lists can differ in length.
+    )
+    return [Roi(name, kind, flatten(corners), colour, width) for name, kind, corners, colour, width in shapes]
+
+
 def set_line_width(layer: Any, place: int, width: int) -> None:
-    widths = _column(layer, _WIDTH)
+    """Set the width in pixels over which the profile of the line in this place is averaged."""
+    widths = _read_column(layer, _WIDTH)
     widths[place] = width
-    _set_column(layer, _WIDTH, widths)
+    _write_column(layer, _WIDTH, widths)
 
 
 def recolour(layer: Any, place: int, colour: str) -> None:
-    layer.edge_color = [colour if at == place else as_hex(old) for at, old in enumerate(layer.edge_color)]
-    _set_column(layer, _NAME, _names(layer))
-    _show_names(layer)
+    """Give the shape in this place, and its name, another colour."""
+    colours = _colours_of(layer)
+    colours[place] = colour
+    layer.edge_color = colours
+    _write_names(layer, _names_of(layer))
 
 
 def rename(layer: Any, key: int, name: str) -> None:
-    """`key` is a shape's place, or a label."""
+    """Name a region. `key` is the place of a shape in a Shapes layer, or a label of a Labels layer."""
     if isinstance(layer, Shapes):
-        _set_column(
-            layer, _NAME, distinct(name if at == key else old for at, old in enumerate(_names(layer)))
-        )
-        _show_names(layer)
-        return
-    rows = {int(row.get("index", at)): row for at, row in enumerate(layer.features.to_dict("records"))}
-    rows[key] = rows.get(key, {}) | {_NAME: name}
-    table = [row | {"index": label} for label, row in rows.items()]
-    layer.features = {
-        column: [row.get(column) for row in table] for column in dict.fromkeys(c for r in table for c in r)
-    }
+        names = [name if place == key else old_name for place, old_name in enumerate(_names_of(layer))]
+        _write_names(layer, distinct(names))
+    else:
+        _rename_label(layer, key, name)
+
+
+def _rename_label(layer: Any, label: int, name: str) -> None:
+    """Name one label of a Labels layer, and keep the other features that the layer has."""
+    # napari matches a row to a label by the column "index", or else by the row's place.
+    rows = {}
+    for place, row in enumerate(layer.features.to_dict("records")):
+        row_label = int(row.get("index", place))
+        rows[row_label] = row | {"index": row_label}
+    rows[label] = rows.get(label, {}) | {_NAME: name, "index": label}
+
+    titles = dict.fromkeys(title for row in rows.values() for title in row)
+    layer.features = {title: [row.get(title) for row in rows.values()] for title in titles}
 
 
 def label_names(layer: Any) -> dict[int, str]:
-    """Of the labels that have one."""
+    """Return the name of each label of a Labels layer that has one."""
     features = layer.features
     if _NAME not in features:
         return {}
-    named = zip(features.get("index", range(len(features))), features[_NAME], strict=True)
-    return {int(label): name.strip() for label, name in named if isinstance(name, str) and name.strip()}
+    labels = features.get("index", range(len(features)))
+    names = {}
+    for label, name in zip(labels, features[_NAME], strict=True):
+        if isinstance(name, str) and name.strip():
+            names[int(label)] = name.strip()
+    return names
 
 
 @cache
 def compile_shapes() -> None:
-    """napari compiles for ten seconds at its first shape. Layers outside a window suit any thread."""
+    """Make napari compile its code for shapes, which takes ten seconds at the first shape.
+
+    The layers that this makes belong to no window, so it may run on any thread.
+    """
     Shapes()
-    Shapes([np.array([[0, 0], [0, 9], [3, 3], [9, 0]])] * 3, shape_type=["polygon", "path", "ellipse"])
+    corners = np.array([[0, 0], [0, 9], [3, 3], [9, 0]])
+    Shapes([corners, corners, corners], shape_type=["polygon", "path", "ellipse"])
 
 
 def add_shapes_layer(viewer: Any, view: View, rois: Sequence[Roi] = (), name: str = "regions") -> Any:
-    """It has two axes where it can, so that it shows on every frame."""
-    ndim = len(view.order)
-    kept = slice(0 if view.is_rolled else -2, None)
+    """Add a Shapes layer on a view, with regions that are given in rows and columns, and return it.
+
+    The layer has only two axes unless the view is rolled, so that its shapes show on every frame.
+    """
+    ndim = len(view.order) if view.is_rolled else 2
     layer = viewer.add_shapes(
         name=name,
-        ndim=ndim if view.is_rolled else 2,
+        ndim=ndim,
         edge_color=COLOURS[0],
         face_color="transparent",
-        edge_width=max(min(view.layout.frame) / 200, 1),
+        edge_width=max(min(view.layout.frame) / _OUTLINES_PER_SIDE, 1),
         opacity=1,
         metadata={KEY: {"role": "regions", "source": view.name}},
-        **{name: view.settings[name][kept] for name in ("scale", "units", "axis_labels")},
+        scale=view.settings["scale"][-ndim:],
+        units=view.settings["units"][-ndim:],
+        axis_labels=view.settings["axis_labels"][-ndim:],
     )
     if rois:
         layer.add(
             [corners_in_layer(viewer, layer, view.world_of(roi.points)) for roi in rois],
             shape_type=[roi.kind for roi in rois],
-            edge_color=[roi.colour or COLOURS[at % len(COLOURS)] for at, roi in enumerate(rois)],
+            edge_color=[roi.colour or COLOURS[place % len(COLOURS)] for place, roi in enumerate(rois)],
         )
-        _set_column(layer, _WIDTH, [roi.width for roi in rois])
-        _set_column(layer, _NAME, [roi.name for roi in rois])
-        _show_names(layer)
+        _write_column(layer, _WIDTH, [roi.width for roi in rois])
+        _write_names(layer, [roi.name for roi in rois])
     layer.events.data.connect(_name_new_shapes)
     return layer
 
 
 def _name_new_shapes(event: Any) -> None:
-    """Each gets a number, and the colour that is least in use. napari would repeat the last one's."""
-    layer = event.source
+    """Give each new shape a number and the least used colour. napari would repeat those of the last shape."""
     if event.action != "added":
         return
-    names, colours = _column(layer, _NAME), list(map(as_hex, layer.edge_color))
+    layer = event.source
+    names = _read_column(layer, _NAME)
+    colours = _colours_of(layer)
     for place, name in enumerate(names):
         if not name or name in names[:place]:
-            names[place] = str(next(n for n in count(1) if str(n) not in names))
-            colours[place] = min(COLOURS, key=colours[:place].count)
+            names[place] = _first_free_number(names)
+            earlier_colours = colours[:place]
+            colours[place] = min(COLOURS, key=earlier_colours.count)
     if names:
         layer.edge_color = colours
-        _set_column(layer, _NAME, names)
-        _show_names(layer)
+        _write_names(layer, names)
+
+
+def _first_free_number(names: list[Any]) -> str:
+    """Return the lowest positive number, as text, that is not among the names."""
+    number = 1
+    while str(number) in names:
+        number += 1
+    return str(number)

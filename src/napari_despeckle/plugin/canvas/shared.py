@@ -1,4 +1,4 @@
-"""Things of which each window has one, for all panels."""
+"""`Shared` is the base of the objects that exist once in each window, for all its panels."""
 
 from typing import Any, Self
 from weakref import WeakValueDictionary
@@ -7,18 +7,24 @@ from qtpy.QtCore import QObject
 
 from .internals import main_window
 
+#: The living instances, by their class and the identity of their viewer.
 _MADE: WeakValueDictionary[tuple[type, int], Any] = WeakValueDictionary()
 
 
 class Shared(QObject):
-    """The window keeps it alive, or else the panels that use it do."""
+    """An object that exists once in each window. The window keeps it alive, or else its panels do."""
 
     @classmethod
     def of(cls, viewer: Any) -> Self:
-        if (made := _MADE.get((cls, id(viewer)))) is None:
-            made = _MADE[cls, id(viewer)] = cls(viewer)
-        return made
+        """Return the viewer's instance of this class, and make it if there is none yet."""
+        key = (cls, id(viewer))
+        instance = _MADE.get(key)
+        if instance is None:
+            instance = cls(viewer)
+            _MADE[key] = instance
+        return instance
 
     def __init__(self, viewer: Any) -> None:
+        """Become a child of the viewer's window."""
         super().__init__(main_window(viewer))
         self._viewer = viewer

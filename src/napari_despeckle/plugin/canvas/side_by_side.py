@@ -1,4 +1,4 @@
-"""The results of a comparison in napari's grid, with one contrast."""
+"""`SideBySide` shows the pictures of a comparison as tiles in napari's grid, with one contrast."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,7 +8,7 @@ import numpy as np
 from napari.experimental import link_layers, unlink_layers
 from qtpy.QtCore import QTimer
 
-from ..._arrays import Array, box_shape
+from ..._arrays import Array, Box, box_shape
 from ...io.label import KEY
 from ...pipeline.recipes.file import to_dict
 from ...workflows.comparison import Comparison
@@ -18,140 +18,229 @@ from .internals import canvas_widget
 from .layers import add_image
 from .view import View
 
-_TURN_MILLISECONDS = 15
+#: The arguments of `add_image` for one tile.
+TileSettings = dict[str, Any]
+
+#: The time that the window gets for itself between two steps of adding tiles.
+_PAUSE_MILLISECONDS = 15
+#: The size of the tiles' titles when there are more than two columns.
 _SMALL_TITLE_POINTS = 7
+#: The percentile of the residuals' magnitudes that is shown as white, and its negative as black.
+_RESIDUAL_PERCENTILE = 99.5
 
 
-class _Borrowed(NamedTuple):
+class _ViewerState(NamedTuple):
+    """The state of the viewer before the tiles came, which is restored when they go."""
+
+    #: The settings of the grid, by their names.
     grid: dict[str, Any]
+    #: The centre and the zoom of the camera, by their names.
     camera: dict[str, Any]
-    visible: list[Any]
-    #: Of all layers. If it changes, as by a calibration, the camera's old place means nothing.
+    #: The layers that were visible.
+    visible_layers: list[Any]
+    #: The extent of all layers. If it changes, as by a calibration, the camera's old place means nothing.
     extent: Array
 
 
+class _Contents(NamedTuple):
+    """What the tiles show, apart from the frame. While this stays equal, their layers can be kept."""
+
+    #: The identity of the source's pixels.
+    image_id: int
+    #: The order of the source's axes on screen.
+    order: tuple[int, ...]
+    #: The rows and columns that were compared.
+    crop: Box
+    #: The title of each tile.
+    titles: list[str]
+
+
 class SideBySide:
-    """It borrows the viewer's grid, its camera and the layers' visibility, and `clear` gives them back."""
+    """The tiles of a comparison.
+
+    They borrow the viewer's grid, its camera and the visibility of its layers. `clear` gives these back.
+    """
 
     def __init__(self, viewer: Any, timer: Callable[[Callable[[], object]], QTimer]) -> None:
+        """Start without tiles. `timer` makes a single-shot timer that calls the function it is given."""
         self._viewer = viewer
         self._layers: list[Any] = []
-        self._shown: Any = None
-        self._borrowed: _Borrowed | None = None
+        self._contents: _Contents | None = None
+        self._state_before: _ViewerState | None = None
         self._steps: Iterator[None] = iter(())
-        self._stepping = timer(lambda: next(self._steps, None))
+        self._step_timer = timer(self._take_step)
 
     @property
     def is_up(self) -> bool:
-        return self._borrowed is not None
+        """Say whether the tiles have taken over the viewer."""
+        return self._state_before is not None
 
     @property
     def busy(self) -> bool:
-        return bool(self._stepping.isActive())
+        """Say whether tiles are still being added."""
+        return bool(self._step_timer.isActive())
 
     @property
     def is_deserted(self) -> bool:
-        """Whether the user has deleted all its pictures."""
-        return (
-            self.is_up and not self.busy and not any(layer in self._viewer.layers for layer in self._layers)
-        )
+        """Say whether the user has deleted all the tiles' layers."""
+        has_layers = any(layer in self._viewer.layers for layer in self._layers)
+        return self.is_up and not self.busy and not has_layers
 
     def show(self, view: View, comparison: Comparison, residuals: bool) -> None:
-        """Another frame of the same comparison keeps the layers, and with them the zoom and the contrast."""
-        groups = [[_settings(view, c.picture, c.name, c.recipe) for c in comparison.candidates]]
+        """Show a tile for each picture of a comparison, and if `residuals` is true, for each residual.
+
+        Another frame of the same comparison keeps the layers, and with them the zoom and the contrast.
+        """
+        groups = [_picture_tiles(view, comparison)]
         if residuals:
-            reach = display_range(np.abs(removed := comparison.residuals()), 99.5)[1]
-            look = {"contrast_limits": (-reach, reach), "colormap": "gray", "gamma": 1}
-            named = zip(comparison.candidates[1:], removed, strict=True)
-            groups.append(
-                [_settings(view, picture, f"{c.name} residual", None) | look for c, picture in named]
-            )
-        everything = [settings for group in groups for settings in group]
-        shown = id(view.image), view.order, view.layout.part(view.box), [each["name"] for each in everything]
-        viewer = self._viewer
-        if shown == self._shown and all(layer in viewer.layers for layer in self._layers):
-            for layer, settings in zip(self._layers, everything, strict=True):
-                layer.data, layer.metadata = settings["data"], settings["metadata"]
+            groups.append(_residual_tiles(view, comparison))
+        tiles = [tile for group in groups for tile in group]
+        titles = [tile["name"] for tile in tiles]
+        contents = _Contents(id(view.image), view.order, view.layout.part(view.box), titles)
+
+        if contents == self._contents and all(layer in self._viewer.layers for layer in self._layers):
+            for layer, tile in zip(self._layers, tiles, strict=True):
+                layer.data = tile["data"]
+                layer.metadata = tile["metadata"]
             return
+
         self.clear()
-        BeforeAfter.of(viewer).close_curtain()  # first, since closing it shows its results
-        grid, camera = viewer.canvas.grid, viewer.scene.camera
-        self._borrowed = _Borrowed(
-            {name: getattr(grid, name) for name in ("shape", "stride", "enabled")},
-            {name: getattr(camera, name) for name in ("center", "zoom")},
-            [layer for layer in viewer.layers if layer.visible],
-            viewer.layers.extent.world,
-        )
-        grid.enabled = False
-        for layer in self._borrowed.visible:
-            layer.visible = False
+        self._take_over_viewer()
         # With its shape fixed, the grid is not built again for each layer.
-        columns = math.ceil(math.sqrt(len(everything)))
-        self._set_grid(shape=(math.ceil(len(everything) / columns), columns), stride=1, enabled=True)
-        self._steps = self._added(groups, shown)
-        self._stepping.start(_TURN_MILLISECONDS)
-
-    def _added(self, groups: list[list[dict[str, Any]]], shown: Any) -> Iterator[None]:
-        """One at a time, with a turn for the window after each, since napari is slow to add a layer."""
-        for group in groups:
-            for settings in group:
-                self._layers.append(layer := add_image(self._viewer, settings))
-                if self._viewer.canvas.grid.shape[1] > 2:
-                    layer.name_overlay.font_size = _SMALL_TITLE_POINTS
-                layer.name_overlay.visible = True
-                self._stepping.start(_TURN_MILLISECONDS)
-                yield
-                self._set_grid()
-                self._viewer.fit_to_view()
-                self._stepping.start(_TURN_MILLISECONDS)
-                yield
-            if len(group) > 1:
-                link_layers(self._layers[-len(group) :], ("contrast_limits", "gamma"))
-        self._shown = shown
-
-    def _set_grid(self, **settings: Any) -> None:
-        for name, value in settings.items():
-            setattr(self._viewer.canvas.grid, name, value)
-        # The cells have no size until they are drawn, and a zoom that is set before is lost.
-        if (canvas := canvas_widget(self._viewer)) is not None:
-            canvas.repaint()
+        columns = math.ceil(math.sqrt(len(tiles)))
+        self._set_grid(shape=(math.ceil(len(tiles) / columns), columns), stride=1, enabled=True)
+        self._steps = self._add_tiles(groups, contents)
+        self._take_step_soon()
 
     def put_aside(self, layer: Any) -> None:
-        """Hide a layer that has come since, and would take a tile."""
-        if self._borrowed and layer in self._viewer.layers and layer.visible:
-            self._borrowed.visible.append(layer)
+        """Hide, until the tiles go, a layer that was added after them and would take a cell of the grid."""
+        if self._state_before and layer in self._viewer.layers and layer.visible:
+            self._state_before.visible_layers.append(layer)
             layer.visible = False
 
     def clear(self) -> None:
-        viewer, own, borrowed = self._viewer, self._layers, self._borrowed
-        self._layers, self._shown, self._borrowed, self._steps = [], None, None, iter(())
-        if borrowed is None:
+        """Remove the tiles, and restore the viewer as it was before them."""
+        tile_layers = self._layers
+        state = self._state_before
+        self._layers = []
+        self._contents = None
+        self._state_before = None
+        self._steps = iter(())
+        if state is None:
             return
+
+        viewer = self._viewer
         viewer.canvas.grid.enabled = False
-        if own:
-            unlink_layers(own)
-        with viewer.layers.batched_update():  # else napari collects all garbage after each
-            for layer in own:
+        if tile_layers:
+            unlink_layers(tile_layers)
+        # Outside a batch, napari collects all garbage after each layer that it removes.
+        with viewer.layers.batched_update():
+            for layer in tile_layers:
                 if layer in viewer.layers:
                     viewer.layers.remove(layer)
-        for layer in borrowed.visible:
+        for layer in state.visible_layers:
             layer.visible = True
-        self._set_grid(**borrowed.grid)
+        self._set_grid(**state.grid)
         viewer.fit_to_view()
-        if np.array_equal(borrowed.extent, viewer.layers.extent.world):
-            viewer.scene.camera.update(borrowed.camera)
+        if np.array_equal(state.extent, viewer.layers.extent.world):
+            viewer.scene.camera.update(state.camera)
+
+    def _take_over_viewer(self) -> None:
+        """Note the state of the viewer, and hide all its layers."""
+        viewer = self._viewer
+        # The curtain is closed first, since closing it shows its results.
+        BeforeAfter.of(viewer).close_curtain()
+        grid = viewer.canvas.grid
+        self._state_before = _ViewerState(
+            grid={name: getattr(grid, name) for name in ("shape", "stride", "enabled")},
+            camera={name: getattr(viewer.scene.camera, name) for name in ("center", "zoom")},
+            visible_layers=[layer for layer in viewer.layers if layer.visible],
+            extent=viewer.layers.extent.world,
+        )
+        grid.enabled = False
+        for layer in self._state_before.visible_layers:
+            layer.visible = False
+
+    def _take_step(self) -> None:
+        """Take the next step of adding tiles, if any is left."""
+        next(self._steps, None)
+
+    def _take_step_soon(self) -> None:
+        """Take the next step of adding tiles after the window has had its turn."""
+        self._step_timer.start(_PAUSE_MILLISECONDS)
+
+    def _add_tiles(self, groups: list[list[TileSettings]], contents: _Contents) -> Iterator[None]:
+        """Add the tiles, and link the contrast within each group.
+
+        napari is slow to add a layer, so this yields after each step to give the window a turn.
+        """
+        for group in groups:
+            for tile in group:
+                self._add_tile(tile)
+                self._take_step_soon()
+                yield
+                self._draw_grid()
+                self._viewer.fit_to_view()
+                self._take_step_soon()
+                yield
+            if len(group) > 1:
+                link_layers(self._layers[-len(group) :], ("contrast_limits", "gamma"))
+        self._contents = contents
+
+    def _add_tile(self, tile: TileSettings) -> None:
+        """Add the layer of one tile, with its name as its title."""
+        layer = add_image(self._viewer, tile)
+        self._layers.append(layer)
+        _, columns = self._viewer.canvas.grid.shape
+        if columns > 2:
+            layer.name_overlay.font_size = _SMALL_TITLE_POINTS
+        layer.name_overlay.visible = True
+
+    def _set_grid(self, **settings: Any) -> None:
+        """Change settings of napari's grid, and draw it."""
+        for name, value in settings.items():
+            setattr(self._viewer.canvas.grid, name, value)
+        self._draw_grid()
+
+    def _draw_grid(self) -> None:
+        """Draw the canvas now. Cells have no size until they are drawn, and a zoom set before is lost."""
+        canvas = canvas_widget(self._viewer)
+        if canvas is not None:
+            canvas.repaint()
 
 
-def _settings(view: View, picture: Array, name: str, recipe: Any) -> dict[str, Any]:
-    """The picture stands in for every frame, so that it stays until the next frame's is ready."""
-    rgb, box = picture.shape[-1] in (3, 4), view.through_all_frames()
-    sizes = [box_shape(each)[: len(view.order)] + picture.shape[-1:] * rgb for each in (view.box, box)]
-    data = np.broadcast_to(picture.reshape(sizes[0]), sizes[1])
-    settings: dict[str, Any] = view.layer(data, name, box, role="compared") | {
-        "rgb": rgb,
-        "blending": "translucent",
-        "opacity": 1,
-    }
-    if recipe:
-        settings["metadata"][KEY]["recipe"] = to_dict(recipe)
-    return settings
+def _picture_tiles(view: View, comparison: Comparison) -> list[TileSettings]:
+    """Return a tile for the source and for each result. A result's tile carries its recipe."""
+    tiles = []
+    for candidate in comparison.candidates:
+        tile = _tile(view, candidate.picture, candidate.name)
+        if candidate.recipe:
+            tile["metadata"][KEY]["recipe"] = to_dict(candidate.recipe)
+        tiles.append(tile)
+    return tiles
+
+
+def _residual_tiles(view: View, comparison: Comparison) -> list[TileSettings]:
+    """Return a tile for the residual of each result. All have one contrast, with zero as middle grey."""
+    residuals = comparison.residuals()
+    _, limit = display_range(np.abs(residuals), _RESIDUAL_PERCENTILE)
+    look = {"contrast_limits": (-limit, limit), "colormap": "gray", "gamma": 1}
+    tiles = []
+    for candidate, residual in zip(comparison.candidates[1:], residuals, strict=True):
+        tiles.append(_tile(view, residual, f"{candidate.name} residual") | look)
+    return tiles
+
+
+def _tile(view: View, picture: Array, name: str) -> TileSettings:
+    """Return the tile for a picture of the shape (rows, columns, channels).
+
+    The picture stands in for every frame, so that it stays on screen until the next frame's is ready.
+    """
+    rgb = picture.shape[-1] in (3, 4)
+    colours = (picture.shape[-1],) if rgb else ()
+    ndim = len(view.order)
+    all_frames = view.through_all_frames()
+    one_frame = picture.reshape(box_shape(view.box)[:ndim] + colours)
+    data = np.broadcast_to(one_frame, box_shape(all_frames)[:ndim] + colours)
+    settings = view.layer(data, name, all_frames, role="compared")
+    return settings | {"rgb": rgb, "blending": "translucent", "opacity": 1}

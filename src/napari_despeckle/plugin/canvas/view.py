@@ -1,13 +1,12 @@
-"""What is on screen: which plane of a layer, and where its pixels lie in the world."""
+"""A `View` is a snapshot of what is on screen: a layer, its frame, and where its pixels lie in the world."""
 
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from napari.utils.transforms import CompositeAffine
 
-from ..._arrays import Array, Box, Sliceable, as_image, box_shape
+from ..._arrays import Array, Box, Sliceable, box_shape
 from ...analysis.layout import Layout
 from ...io import Scan
 from ...io.access import revised
@@ -16,316 +15,304 @@ from ...pipeline.geometry.axes import Axes
 from ...pipeline.recipes.recipe import Recipe
 from ...screen.declared import Declared
 from ...workflows.frames import Frame
-from ..reader import AXIS_LABELS, METADATA_VERSION, scan_with, with_levels
+from ..layer_scan import METADATA_VERSION, scan_with
+from ..reader import with_levels
+from ..transforms import (
+    TRANSFORM,
+    as_one_matrix,
+    is_length,
+    layer_axes,
+    physical_transform,
+    slider_point,
+    to_world,
+)
+from .axes import axes_of, fit_recipe, suited_stack
+from .layers import full_data, role_of
 from .origin import declared_in_file, origin_of
 
-TRANSFORM = ("scale", "translate", "rotate", "shear", "affine")
+__all__ = ["TRANSFORM", "View", "as_one_matrix", "full_data", "role_of"]
+
+#: The settings that lay one layer exactly on another.
 _PLACEMENT = (*TRANSFORM, "axis_labels", "units")
+#: The settings that make one layer look like another.
 _LOOK = ("colormap", "contrast_limits", "gamma", "interpolation2d", "blending", "opacity")
 #: Previews and comparisons cover at most this many pixels along an axis.
-_WIDEST_GLANCE = 2048
-
-
-def full_data(layer: Any) -> Sliceable:
-    return as_image(layer.data[0] if layer.multiscale else layer.data)
-
-
-def as_one_matrix(settings: dict[str, Any]) -> Array:
-    return (
-        np.asarray(settings["affine"])
-        @ CompositeAffine(**{name: settings[name] for name in TRANSFORM[:-1]}).affine_matrix
-    )
-
-
-def unit_factors(viewer: Any, layer: Any) -> Array:
-    """From the layer's units to those that all layers share, if they share any."""
-    if (shared := viewer.layers.extent.units) is None:
-        return np.ones(layer.ndim)
-    return np.array(
-        [(1 * own).m_as(unit) for own, unit in zip(layer.units, shared[-layer.ndim :], strict=True)]
-    )
-
-
-def to_world(viewer: Any, layer: Any) -> Array:
-    """The homogeneous matrix from a layer's pixels to the viewer's world.
-
-    Axes that it lacks stay as they are.
-    """
-    ndim, matrix = layer.ndim, np.eye(viewer.dims.ndim + 1)
-    corners = [layer.data_to_world(point) for point in np.eye(ndim + 1, ndim, -1)]
-    origin, *ends = corners * unit_factors(viewer, layer)
-    matrix[-ndim - 1 : -1, -ndim - 1 : -1] = np.transpose(np.array(ends) - origin)
-    matrix[-ndim - 1 : -1, -1] = origin
-    return matrix
+_WIDEST_CROP = 2048
 
 
 @dataclass(frozen=True)
 class View:
-    """A snapshot of an image layer and its frame on screen, which is safe to use on any thread."""
+    """A snapshot of an image layer and of its frame on screen, which is safe to use on any thread."""
 
+    #: The name of the layer.
     name: str
+    #: All the pixels of the layer, at full resolution.
     image: Sliceable
+    #: Whether the last axis of the image holds colours. napari does not count that axis among the layer's.
     rgb: bool
-    #: The layer's axes, with the two on screen last.
+    #: The axes of the layer, with the two that are on screen last.
     order: tuple[int, ...]
-    #: The frame, or a part of it.
+    #: The slices of the image for the frame on screen, or for a crop of that frame.
     box: Box
-    #: The homogeneous matrix from the pixels of the layer to the world, and the point shown there.
+    #: The homogeneous matrix from the pixels of the layer to the world.
     matrix: Array
+    #: The homogeneous world point at which the sliders stand.
     point: Array
+    #: The settings of the layer that place it and that give it its look, by napari's names.
     settings: dict[str, Any]
-    #: The files that it came from, and which part of them.
+    #: The files that the layer came from, and which series in them.
     origin: dict[str, Any]
+    #: What the layer's file says about its pixels.
     declared: Declared
-    #: The unit of the world along the columns, in short.
+    #: The symbol of the world's unit along the columns, such as "mm".
     unit: str
+
+    @classmethod
+    def of(cls, viewer: Any, layer: Any) -> "View":
+        """Take a snapshot of a layer as the viewer shows it. Call this on the window's thread."""
+        if layer is None:
+            raise ValueError("open or choose an image layer first")
+        image = full_data(layer)
+        order = _order_of_axes(viewer, layer)
+        matrix = to_world(viewer, layer)
+        point = slider_point(viewer)
+        pixel_at_sliders = np.linalg.solve(matrix, point)[layer_axes(layer.ndim)]
+        all_settings = layer.as_layer_data_tuple()[1]
+        units = viewer.layers.extent.units or layer.units
+        column_unit = units[order[-1] - layer.ndim]
+        view = cls(
+            name=layer.name,
+            image=image,
+            rgb=layer.rgb,
+            order=order,
+            box=_frame_box(image.shape, order, pixel_at_sliders),
+            matrix=matrix,
+            point=point,
+            settings={name: all_settings[name] for name in _PLACEMENT + _LOOK},
+            origin=origin_of(layer),
+            declared=declared_in_file(layer, tuple(image.shape)),
+            unit=f"{column_unit:~}",
+        )
+        has_channels = not view.rgb and view.channel_axis is not None
+        declared = replace(
+            view.declared,
+            bands=view.declared.bands or has_channels,
+            # The regions of a scanner's screen are rows and columns of the file's own frames.
+            regions=() if view.is_rolled else view.declared.regions,
+            despeckled=view.declared.despeckled or "recipe" in layer.metadata.get(KEY, {}),
+        )
+        return replace(view, declared=declared)
+
+    # The following members say what the axes mean.
+
+    @cached_property
+    def _axes(self) -> Axes:
+        """Return the meaning and the step of each axis, as far as the layer's labels and units tell."""
+        return axes_of(self.settings, self.order, self.rgb)
+
+    @property
+    def letters(self) -> str:
+        """Return a letter for each axis of the image, as in `Scan.axes`."""
+        return self._axes.letters
+
+    @property
+    def channel_axis(self) -> int | None:
+        """Return the axis of colours, or else the axis that is labelled as channels, or else None."""
+        return self._axes.channel
+
+    @property
+    def time_axis(self) -> int:
+        """Return the axis of time, or else the axis of frames that stands in for time."""
+        frame_axes = self._axes.order("time")[:-2]
+        if not frame_axes:
+            raise ValueError(f"{self.name} is a single frame")
+        return frame_axes[-1]
+
+    @property
+    def has_time(self) -> bool:
+        """Say whether an axis that is not on screen is known to be time."""
+        return "T" in self.letters
+
+    @property
+    def is_still(self) -> bool:
+        """Say whether the layer is a single picture, which may have channels."""
+        return all(axis == self.channel_axis for axis in self.order[:-2])
+
+    @property
+    def is_rolled(self) -> bool:
+        """Say whether the axes on screen are others than the layer's last two."""
+        return self.order[-2] != len(self.order) - 2
+
+    @property
+    def suited_stack(self) -> str:
+        """Return the stack mode that the labels and units of the axes with sliders call for."""
+        return suited_stack(self.letters, self.settings["units"], self.order, self.image.shape)
+
+    def fitted(self, recipe: Recipe) -> Recipe:
+        """Return a recipe with this layer's axes and the proportions of its pixels."""
+        return fit_recipe(recipe, self._axes)
+
+    def millimetres(self, axis: int) -> float | None:
+        """Return the distance from one pixel to the next along an axis, or None if it is unknown."""
+        step = abs(self.settings["scale"][axis]) * self.settings["units"][axis]
+        return step.m_as("mm") if is_length(step) else None
+
+    @property
+    def spacing(self) -> tuple[float, float]:
+        """Return the height and the width of a pixel on screen, in `unit`."""
+        layer_columns = self.matrix[:, layer_axes(len(self.order))]
+        height, width = np.linalg.norm(layer_columns[:, self.order[-2:]], axis=0)
+        return float(height), float(width)
+
+    def axis_name(self, axis: int) -> str:
+        """Return what to call an axis in a message: its label, or "axis 0" if the label is a number."""
+        label = self.settings["axis_labels"][axis]
+        return f"axis {label}" if label.lstrip("-").isdecimal() else label
+
+    @property
+    def plane(self) -> str:
+        """Return the names of the two axes on screen, such as "z × x"."""
+        return " × ".join(self.axis_name(axis) for axis in self.order[-2:])
+
+    def frame_name(self, box: Box) -> str:
+        """Say where a box lies along the axes with sliders, such as "frame 3" or "t 2, z 5"."""
+        single_axes = [axis for axis in self.order[:-2] if box_shape(box)[axis] == 1]
+        if len(self.order) == 3 and single_axes and not self.is_rolled:
+            return f"frame {box[0].start}"
+        return ", ".join(f"{self.axis_name(axis)} {box[axis].start}" for axis in single_axes)
+
+    # The following members deal with the box.
+
+    @property
+    def layout(self) -> Layout:
+        """Return the layout in which a frame is what the screen shows. Channels count as frames in it."""
+        colour_axis = -1 if self.rgb else None
+        return Layout.of(self.image.shape, colour_axis, "frames", self.order)
+
+    @property
+    def frame(self) -> Frame:
+        """Return the box together with its scan, as the workflows take it."""
+        return Frame(self.image, self.layout, self.box, self.declared)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Return the number of rows and of columns in the box."""
+        return box_shape(self.layout.part(self.box))
+
+    @property
+    def corner(self) -> Array:
+        """Return the first row and the first column of the box."""
+        return np.array([self.box[axis].start for axis in self.order[-2:]])
+
+    @property
+    def is_whole(self) -> bool:
+        """Say whether the box holds all of a frame."""
+        return self.shape == self.layout.frame
+
+    def lies_in(self, box: Box | None) -> bool:
+        """Say whether the frame on screen is among the frames of a box. None stands for all frames."""
+        if not box:
+            return True
+        return all(box[axis].start <= self.box[axis].start < box[axis].stop for axis in self.order[:-2])
+
+    def through_all_frames(self) -> Box:
+        """Return the slices for the rows and columns of the box in every frame."""
+        box = list(self.box)
+        for axis in self.order[:-2]:
+            box[axis] = slice(0, self.image.shape[axis])
+        return tuple(box)
+
+    def cropped(self, low: Array, high: Array) -> "View":
+        """Crop the view to the rows and columns from `low` to `high`, both included.
+
+        A crop that would be very large keeps only its middle.
+        """
+        box = list(self.box)
+        for axis, first, last in zip(self.order[-2:], low, high, strict=True):
+            start = max(int(np.floor(first)), 0)
+            stop = min(int(np.ceil(last)) + 1, self.image.shape[axis])
+            if start >= stop:
+                raise ValueError("the region lies outside the picture")
+            excess = max(stop - start - _WIDEST_CROP, 0)
+            box[axis] = slice(start + excess // 2, stop - (excess + 1) // 2)
+        return replace(self, box=tuple(box))
+
+    def visible(self, layer: Any) -> "View":
+        """Crop the view to the rows and columns of its layer that the canvas shows."""
+        low, high = layer.corner_pixels[:, self.order[-2:]]
+        is_drawn = (low < high).all()
+        if not is_drawn:
+            return self.cropped(np.zeros(2), np.array(self.layout.frame))
+        # napari counts the corners in pixels of the resolution that it shows.
+        factor = layer.downsample_factors[layer.data_level][list(self.order[-2:])]
+        return self.cropped(low * factor, (high + 1) * factor - 1)
+
+    def place_of(self, world: Array) -> Array:
+        """Convert homogeneous world points to rows and columns of the frame, in the shape (points, 2)."""
+        pixels = np.linalg.solve(self.matrix, world.T).T
+        layer_pixels = pixels[:, layer_axes(len(self.order))]
+        return layer_pixels[:, self.order[-2:]]
+
+    def world_of(self, places: Array) -> Array:
+        """Convert rows and columns of the frame, in the shape (points, 2), to homogeneous world points."""
+        pixels = np.tile(np.linalg.solve(self.matrix, self.point), (len(places), 1))
+        layer_pixels = pixels[:, layer_axes(len(self.order))]
+        layer_pixels[:] = [span.start for span in self.box[: len(self.order)]]
+        layer_pixels[:, self.order[-2:]] = places
+        return pixels @ self.matrix.T
+
+    # The following members make scans and layers from the view.
 
     @property
     def bare_scan(self) -> Scan:
         """Return the layer's pixels, with what its file declares about them, but without its axes."""
         return revised(Scan(self.image), declared=self.declared)
 
-    @classmethod
-    def of(cls, viewer: Any, layer: Any) -> "View":
-        if layer is None:
-            raise ValueError("open or choose an image layer first")
-        image, lacking = full_data(layer), viewer.dims.ndim - layer.ndim
-        order = [axis - lacking for axis in viewer.dims.order if axis >= lacking]
-        matrix, point = to_world(viewer, layer), np.array([*viewer.dims.point, 1.0])
-        at = np.clip(
-            np.rint(np.linalg.solve(matrix, point)[lacking:-1]), 0, np.array(image.shape[: layer.ndim]) - 1
-        )
-        box = tuple(
-            slice(int(at[axis]), int(at[axis]) + 1) if axis in order[:-2] else slice(0, size)
-            for axis, size in enumerate(image.shape)
-        )
-        state = layer.as_layer_data_tuple()[1]
-        settings = {name: state[name] for name in _PLACEMENT + _LOOK}
-        order = [*order[:-2], *sorted(order[-2:])]
-        unit = (viewer.layers.extent.units or layer.units)[order[-1] - layer.ndim]
-        view = cls(
-            layer.name,
-            image,
-            layer.rgb,
-            tuple(order),
-            box,
-            matrix,
-            point,
-            settings,
-            origin_of(layer),
-            declared_in_file(layer, tuple(image.shape)),
-            f"{unit:~}",
-        )
-        declared = replace(
-            view.declared,
-            bands=view.declared.bands or (not view.rgb and view.channel_axis is not None),
-            # A screen's regions are rows and columns of the file's own frames.
-            regions=() if view.is_rolled else view.declared.regions,
-            despeckled=view.declared.despeckled or "recipe" in layer.metadata.get(KEY, {}),
-        )
-        return view if declared == view.declared else replace(view, declared=declared)
-
-    @property
-    def frame(self) -> Frame:
-        return Frame(self.image, self.layout, self.box, self.declared)
-
-    @property
-    def is_rolled(self) -> bool:
-        return self.order[-2] != len(self.order) - 2
-
-    def axis_name(self, axis: int) -> str:
-        label = self.settings["axis_labels"][axis]
-        return f"axis {label}" if label.lstrip("-").isdecimal() else label
-
-    @property
-    def plane(self) -> str:
-        """The two axes on screen."""
-        return " × ".join(map(self.axis_name, self.order[-2:]))
-
-    def frame_name(self, box: Box) -> str:
-        """Where a box lies along the other axes, if there are any."""
-        single = [axis for axis in self.order[:-2] if box_shape(box)[axis] == 1]
-        if len(self.order) == 3 and single and not self.is_rolled:
-            return f"frame {box[0].start}"
-        return ", ".join(f"{self.axis_name(axis)} {box[axis].start}" for axis in single)
-
-    def lies_in(self, box: Box | None) -> bool:
-        return not box or all(
-            box[axis].start <= self.box[axis].start < box[axis].stop for axis in self.order[:-2]
-        )
-
-    def through_all_frames(self) -> Box:
-        """The box, in every frame."""
-        return tuple(
-            slice(0, self.image.shape[axis]) if axis in self.order[:-2] else span
-            for axis, span in enumerate(self.box)
-        )
-
-    @property
-    def layout(self) -> Layout:
-        return Layout.of(self.image.shape, -1 if self.rgb else None, "frames", self.order)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """Rows and columns in the box."""
-        return box_shape(self.layout.part(self.box))
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether the box holds all of a frame."""
-        return self.shape == self.layout.frame
-
-    @property
-    def time_axis(self) -> int:
-        """Or the axis that stands in for it."""
-        frames = self._axes.order("time")[:-2]
-        if not frames:
-            raise ValueError(f"{self.name} is a single frame")
-        return frames[-1]
-
-    @property
-    def letters(self) -> str:
-        """As in `Scan.axes`."""
-        return self._axes.letters
-
-    @property
-    def has_time(self) -> bool:
-        return "T" in self.letters
-
-    @property
-    def is_still(self) -> bool:
-        """Whether it is one picture, perhaps with channels."""
-        return all(axis == self.channel_axis for axis in self.order[:-2])
-
-    @property
-    def suited_stack(self) -> str:
-        """What the labels and units of its first axes call for."""
-        letters = self.letters
-        several = [axis for axis in self.order[:-2] if self.image.shape[axis] > 1]
-        # Of a loop whose axes are rolled, a length is left over that is no depth.
-        flat = any((1 * self.settings["units"][axis]).check("[time]") for axis in self.order[-2:])
-        deep = any(letters[a] == "Z" or (letters[a] == "Q" and self.millimetres(a)) for a in several)
-        timed = any(letters[axis] == "T" for axis in several)
-        return "volume" if deep and not flat else "time" if timed else "frames"
-
-    def millimetres(self, axis: int) -> float | None:
-        """From one pixel to the next, if that is known."""
-        step = abs(self.settings["scale"][axis]) * self.settings["units"][axis]
-        return step.m_as("mm") if step.check("[length]") else None
-
-    @property
-    def spacing(self) -> tuple[float, float]:
-        """A pixel's height and width on screen, in `unit`."""
-        height, width = np.linalg.norm(
-            self.matrix[:, np.subtract(self.order[-2:], len(self.order) + 1)], axis=0
-        )
-        return float(height), float(width)
-
-    @property
-    def channel_axis(self) -> int | None:
-        """Of colour, or else the one that is labelled so."""
-        return self._axes.channel
-
-    @cached_property
-    def _axes(self) -> Axes:
-        """As far as the layer's units and labels tell."""
-        letters, units = ["Q"] * len(self.order), self.settings["units"]
-        for axis, label in enumerate(self.settings["axis_labels"]):
-            letters[axis] = AXIS_LABELS.get(label.lower(), "T" if (1 * units[axis]).check("[time]") else "Q")
-        letters[self.order[-2]], letters[self.order[-1]] = "YX"
-        sizes = [
-            (abs(scale) * unit).to_base_units()
-            for scale, unit in zip(self.settings["scale"], units, strict=True)
-        ]
-        # A step in other units than the columns', such as seconds, says nothing of the shape.
-        column = sizes[self.order[-1]]
-        steps = tuple(float((size if size.units == column.units else column).magnitude) for size in sizes)
-        channel = len(letters) if self.rgb else letters.index("C") if "C" in letters else None
-        return Axes("".join(letters) + "S" * self.rgb, steps, channel)
-
-    def fitted(self, recipe: Recipe) -> Recipe:
-        """The recipe for this layer's axes and the shape of its pixels."""
-        order, count = list(self._axes.order(recipe.stack)), 3 if recipe.stack == "volume" else 2
-        # Rolling the view changes neither a volume nor the order of separate frames.
-        order[-count:] = sorted(order[-count:])
-        if recipe.stack == "frames":
-            order[:-2] = sorted(order[:-2])
-        recipe = self._axes.fitted(replace(recipe, axis_order=tuple(order), spacing=None))
-        steps = recipe.spacing or (1.0,)
-        spacing = tuple(round(step / min(steps), 9) for step in steps)
-        return replace(recipe, channel_axis=-1 if self.rgb else self.channel_axis, spacing=spacing)
-
-    def cropped(self, low: Array, high: Array) -> "View":
-        """To these rows and columns of the frame, ends included, or to their middle if they are many."""
-        box = list(self.box)
-        for axis, start, end in zip(self.order[-2:], low, high, strict=True):
-            start, stop = max(int(np.floor(start)), 0), min(int(np.ceil(end)) + 1, self.image.shape[axis])
-            if start >= stop:
-                raise ValueError("the region lies outside the picture")
-            excess = max(stop - start - _WIDEST_GLANCE, 0)
-            box[axis] = slice(start + excess // 2, stop - (excess + 1) // 2)
-        return replace(self, box=tuple(box))
-
-    def visible(self, layer: Any) -> "View":
-        low, high = layer.corner_pixels[:, self.order[-2:]]
-        if (low >= high).any():  # not drawn yet
-            return self.cropped(np.zeros(2), np.array(self.layout.frame))
-        factor = layer.downsample_factors[layer.data_level][list(self.order[-2:])]
-        return self.cropped(low * factor, (high + 1) * factor - 1)
-
-    def place_of(self, world: Array) -> Array:
-        """Rows and columns in the frame, of homogeneous world points."""
-        pixels = np.linalg.solve(self.matrix, world.T).T
-        return pixels[:, -len(self.order) - 1 : -1][:, self.order[-2:]]
-
-    def world_of(self, places: Array) -> Array:
-        """The reverse of `place_of`."""
-        pixels = np.tile(np.linalg.solve(self.matrix, self.point), (len(places), 1))
-        own = pixels[:, -len(self.order) - 1 : -1]
-        own[:] = [span.start for span in self.box[: len(self.order)]]
-        own[:, self.order[-2:]] = places
-        return pixels @ self.matrix.T
-
-    @property
-    def corner(self) -> Array:
-        """The first row and column of the box."""
-        return np.array([self.box[axis].start for axis in self.order[-2:]])
+    def scan(self) -> Scan:
+        """Return all of the layer, with its calibration and its file's header. This may read that file."""
+        settings = self.placement() | {"rgb": self.rgb, "metadata": self.metadata(None)}
+        return scan_with(settings, self.image)
 
     def placement(self, box: Box | None = None) -> dict[str, Any]:
-        """The settings that lay a layer on the source, or on this box of it."""
-        placed = {name: self.settings[name] for name in _PLACEMENT}
+        """Return the settings that lay a new layer on this one, or on a box of this one."""
+        placement = {name: self.settings[name] for name in _PLACEMENT}
         if box is not None:
-            move = CompositeAffine(**{name: placed[name] for name in TRANSFORM[:-1]})
-            placed["translate"] = move([span.start for span in box[: len(self.order)]])
-        return placed
+            first_pixel = [span.start for span in box[: len(self.order)]]
+            placement["translate"] = physical_transform(placement)(first_pixel)
+        return placement
 
     def placement_in(self, ndim: int) -> dict[str, Any]:
-        """The same for a layer that has only the last axes."""
+        """Return the settings that lay a new layer, which has only the last `ndim` axes, on this one."""
         if ndim == len(self.order):
             return self.placement()
         scale = np.array(self.settings["scale"][-ndim:])
-        affine = as_one_matrix(self.settings)[-ndim - 1 :, -ndim - 1 :] / [*scale, 1]
-        return {"scale": scale, "affine": affine} | {
-            name: self.settings[name][-ndim:] for name in ("axis_labels", "units")
+        matrix = as_one_matrix(self.settings)[-ndim - 1 :, -ndim - 1 :]
+        return {
+            "scale": scale,
+            "affine": matrix / [*scale, 1],
+            "axis_labels": self.settings["axis_labels"][-ndim:],
+            "units": self.settings["units"][-ndim:],
         }
 
     def metadata(self, box: Box | None, **entries: Any) -> dict[str, Any]:
-        """For a layer that is made from this box of it."""
-        whole = box is None or box_shape(self.layout.part(box)) == self.layout.frame
-        declared = replace(self.declared, regions=self.declared.regions * whole, despeckled=False)
-        source = {"source": self.name, "dtype": np.dtype(self.image.dtype).name, "declared": asdict(declared)}
-        return {KEY: {"format_version": METADATA_VERSION, **source, **self.origin, **entries}}
-
-    def scan(self) -> Scan:
-        """All of the layer, with its calibration and what its file says. That file may be read for it."""
-        return scan_with(self.placement() | {"rgb": self.rgb, "metadata": self.metadata(None)}, self.image)
+        """Return the metadata, with further `entries`, for a layer that is made from a box of this one."""
+        has_whole_frames = box is None or box_shape(self.layout.part(box)) == self.layout.frame
+        regions = self.declared.regions if has_whole_frames else ()
+        declared = replace(self.declared, regions=regions, despeckled=False)
+        inherited = {
+            "format_version": METADATA_VERSION,
+            "source": self.name,
+            "dtype": np.dtype(self.image.dtype).name,
+            "declared": asdict(declared),
+        }
+        return {KEY: inherited | self.origin | entries}
 
     def layer(self, data: Array, name: str, box: Box | None, **metadata: Any) -> dict[str, Any]:
-        """Arguments of ``add_image`` for a result that looks like its source."""
+        """Return the arguments of `add_image` for data that lie on a box of this layer and look like it."""
         rgb = self.rgb and data.ndim > len(self.order)
         return {
             **self.placement(box),
-            **{name: self.settings[name] for name in _LOOK},
+            **{setting: self.settings[setting] for setting in _LOOK},
             **with_levels(data, rgb),
             "name": name,
             "rgb": rgb,
@@ -333,6 +320,17 @@ class View:
         }
 
 
-def role_of(layer: Any) -> str | None:
-    """What this plugin made the layer as, if it did."""
-    return layer.metadata.get(KEY, {}).get("role")
+def _order_of_axes(viewer: Any, layer: Any) -> tuple[int, ...]:
+    """Return a layer's axes in the viewer's order. The two on screen come last, in rising order."""
+    lacking_count = viewer.dims.ndim - layer.ndim
+    order = [axis - lacking_count for axis in viewer.dims.order if axis >= lacking_count]
+    return (*order[:-2], *sorted(order[-2:]))
+
+
+def _frame_box(shape: tuple[int, ...], order: tuple[int, ...], pixel: Array) -> Box:
+    """Return the slices for the frame that is nearest to a pixel, which may lie outside the image."""
+    box = [slice(0, size) for size in shape]
+    for axis in order[:-2]:
+        index = int(np.clip(np.rint(pixel[axis]), 0, shape[axis] - 1))
+        box[axis] = slice(index, index + 1)
+    return tuple(box)

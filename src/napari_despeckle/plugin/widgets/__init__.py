@@ -1,1 +1,1 @@
-"""Parts of panels."""
+"""This package holds the widgets that the panels are built from."""

@@ -1,4 +1,4 @@
-"""Things to tick, by name."""
+"""`Checklist` is a list of named choices, of which the user ticks any number."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -9,13 +9,15 @@ from qtpy.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
 
 
 class Checklist(ValuedContainerWidget):
-    """Its value is the list of the things that are ticked."""
+    """A list with a tick box in each row. Its value is the list of the choices that are ticked."""
 
     value: list[Any]
 
     def __init__(self, tooltip: str) -> None:
+        """Make an empty list, which takes whatever height its page has left."""
         super().__init__(labels=False, tooltip=tooltip)
-        self._things: dict[int, Any] = {}
+        #: The choice in each row of the list that is not a heading.
+        self._choices_by_row: dict[int, Any] = {}
         self._items = QListWidget()
         self._items.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._items.itemChanged.connect(lambda _: self.changed.emit(self.value))
@@ -25,29 +27,44 @@ class Checklist(ValuedContainerWidget):
         self.native.setMinimumHeight(50)
 
     def offer(self, groups: Mapping[str, Mapping[str, Any]], ticked: Collection[Any]) -> None:
-        """Each group's things by name, under its heading unless that is empty."""
-        self._things = {}
+        """Replace the choices, and tick those that are in `ticked`.
+
+        `groups` maps each heading to its choices by their names. An empty heading is not shown.
+        """
+        self._choices_by_row = {}
         self._items.blockSignals(True)
         self._items.clear()
-        for title, things in groups.items():
-            if title:
-                heading, bold = QListWidgetItem(title, self._items), self._items.font()
-                bold.setBold(True)
-                heading.setFont(bold)
-                heading.setFlags(Qt.ItemFlag.ItemIsEnabled)
-            for name, thing in things.items():
-                self._things[self._items.count()] = thing
+        for heading, choices in groups.items():
+            if heading:
+                self._add_heading(heading)
+            for name, choice in choices.items():
+                self._choices_by_row[self._items.count()] = choice
                 self._items.addItem(name)
-        self.value = [thing for thing in self._things.values() if thing in ticked]
+        self.value = [choice for choice in self._choices_by_row.values() if choice in ticked]
         self._items.blockSignals(False)
 
+    def _add_heading(self, text: str) -> None:
+        """Add a row in bold that cannot be ticked."""
+        font = self._items.font()
+        font.setBold(True)
+        item = QListWidgetItem(text, self._items)
+        item.setFont(font)
+        item.setFlags(Qt.ItemFlag.ItemIsEnabled)
+
     def set_value(self, value: Collection[Any]) -> None:
-        if unknown := [thing for thing in value if thing not in self._things.values()]:
-            raise ValueError(f"{unknown[0]!r} is not among the choices {list(self._things.values())}")
-        for place, thing in self._things.items():
-            state = Qt.CheckState.Checked if thing in value else Qt.CheckState.Unchecked
-            self._items.item(place).setCheckState(state)
+        """Tick exactly these choices."""
+        choices = list(self._choices_by_row.values())
+        unknown = [choice for choice in value if choice not in choices]
+        if unknown:
+            raise ValueError(f"{unknown[0]!r} is not among the choices {choices}")
+        for row, choice in self._choices_by_row.items():
+            state = Qt.CheckState.Checked if choice in value else Qt.CheckState.Unchecked
+            self._items.item(row).setCheckState(state)
 
     def get_value(self) -> list[Any]:
-        checked = Qt.CheckState.Checked
-        return [thing for at, thing in self._things.items() if self._items.item(at).checkState() == checked]
+        """Return the choices that are ticked, from top to bottom."""
+        ticked = []
+        for row, choice in self._choices_by_row.items():
+            if self._items.item(row).checkState() == Qt.CheckState.Checked:
+                ticked.append(choice)
+        return ticked

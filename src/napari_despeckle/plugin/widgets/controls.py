@@ -1,4 +1,4 @@
-"""Small widgets that the panels are built from."""
+"""This module holds the small widgets that the panels are built from, and the helpers that arrange them."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -9,16 +9,21 @@ from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
-_ANY_HEIGHT = 2**24 - 1
-WARNING, ERROR = "#f5a623", "#e5484d"
+#: The colour of the stripe beside a warning.
+WARNING = "#f5a623"
+#: The colour of the stripe beside an error.
+ERROR = "#e5484d"
+#: The maximum height with which Qt leaves a widget's height free.
+_UNLIMITED_HEIGHT = 2**24 - 1
 
 
 class Text(Label):
-    """Wrapped, never read as markup, and without height while it is empty."""
+    """A label that wraps its lines, never reads its text as markup, and takes no room while it is empty."""
 
     value: str
 
     def __init__(self, text: str = "") -> None:
+        """Make a label whose text can be selected with the mouse."""
         super().__init__(gui_only=True)
         label = self.native
         label.setWordWrap(True)
@@ -28,48 +33,58 @@ class Text(Label):
         self.say(text)
 
     def say(self, text: str, colour: str = "") -> None:
-        """With a stripe of that colour beside it."""
-        self.value, style = text, colour and f"border-left: 3px solid {colour}; padding-left: 4px"
-        if style != self.native.styleSheet():  # setting one takes Qt milliseconds
+        """Show a text, with a stripe beside it if a colour is given. An empty text hides the label."""
+        self.value = text
+        style = f"border-left: 3px solid {colour}; padding-left: 4px" if colour else ""
+        # Setting a style takes Qt milliseconds, even if the style is the same.
+        if style != self.native.styleSheet():
             self.native.setStyleSheet(style)
-        if not text or self.native.parent() is not None:  # else it would open as a window
+        # A label that is shown before it has a parent would open as a window of its own.
+        if not text or self.native.parent() is not None:
             self.native.setVisible(bool(text))
 
 
 def native_of(widget: Any) -> QWidget:
+    """Return the Qt widget behind one of magicgui's widgets. A Qt widget is returned as it is."""
     return getattr(widget, "native", widget)
 
 
 def form(*widgets: Any) -> QWidget:
-    """Fields beside their labels, which magicgui does not align inside a scroll area."""
+    """Return a widget with fields beside their labels, which magicgui does not align inside a scroll area."""
     holder = QWidget()
     layout = QFormLayout(holder)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setVerticalSpacing(3)
     layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     for widget in widgets:
-        label = [] if isinstance(widget, CheckBox | Text) else [getattr(widget, "label", "")]
-        layout.addRow(*label, native_of(widget))
+        if isinstance(widget, CheckBox | Text):
+            layout.addRow(native_of(widget))
+        else:
+            layout.addRow(getattr(widget, "label", ""), native_of(widget))
     return holder
 
 
 def show_row(field: Any, shown: bool) -> None:
-    """Of a form."""
+    """Show or hide a field that stands in a form, together with its label."""
     field.native.setVisible(shown)
-    field.native.parentWidget().layout().labelForField(field.native).setVisible(shown)
+    layout = field.native.parentWidget().layout()
+    layout.labelForField(field.native).setVisible(shown)
 
 
 def row(*widgets: Any) -> QWidget:
-    return _lined_up(QHBoxLayout, widgets)
+    """Return a widget that holds Qt's or magicgui's widgets side by side."""
+    return _line_up(QHBoxLayout, widgets)
 
 
 def column(*widgets: Any) -> QWidget:
-    return _lined_up(QVBoxLayout, widgets)
+    """Return a widget that holds Qt's or magicgui's widgets from top to bottom."""
+    return _line_up(QVBoxLayout, widgets)
 
 
-def _lined_up(kind: Any, widgets: Iterable[Any]) -> QWidget:
+def _line_up(layout_class: Any, widgets: Iterable[Any]) -> QWidget:
+    """Return a widget without margins that holds other widgets in a layout of this class."""
     holder = QWidget()
-    layout = kind(holder)
+    layout = layout_class(holder)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(4)
     for widget in widgets:
@@ -78,6 +93,7 @@ def _lined_up(kind: Any, widgets: Iterable[Any]) -> QWidget:
 
 
 def collapsible(title: str, *widgets: Any) -> QCollapsible:
+    """Return a section that shows only its title until the user unfolds it."""
     # superqt's own arrows keep the colour that they were first drawn in, whatever the theme.
     section = QCollapsible(expandedIcon=QIcon(), collapsedIcon=QIcon())
     section.setDuration(0)
@@ -87,13 +103,16 @@ def collapsible(title: str, *widgets: Any) -> QCollapsible:
     content = section.content()
     content.layout().addWidget(column(*widgets))
 
-    def toggled(opened: bool) -> None:
-        section.setText(f"{'▾' if opened else '▸'} {title}")
-        content.setVisible(opened)
-        content.setMaximumHeight(_ANY_HEIGHT)  # superqt fixes it, but rows come and go
+    def show_state(is_open: bool) -> None:
+        """Turn the arrow before the title, and show or hide the section's widgets."""
+        arrow = "▾" if is_open else "▸"
+        section.setText(f"{arrow} {title}")
+        content.setVisible(is_open)
+        # superqt fixes the height when the section opens, but rows come and go after that.
+        content.setMaximumHeight(_UNLIMITED_HEIGHT)
 
-    section.toggled.connect(toggled)
-    toggled(False)
+    section.toggled.connect(show_state)
+    show_state(False)
     return section
 
 
@@ -104,41 +123,50 @@ class Choice(ComboBox):
     choices: Any
 
     def __init__(self, label: str, tooltip: str, entries: Mapping[str, Any]) -> None:
+        """Make a menu. `entries` maps the text of each entry to its value."""
         self._entries = list(entries.items())
+        # napari resets the choices of docked menus, and they survive that only if a function gives them.
         super().__init__(label=label, tooltip=tooltip, choices=lambda _: self._entries)
         self.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.native.setMinimumContentsLength(8)
 
     def set_entries(self, entries: Iterable[tuple[str, Any]]) -> None:
-        """The value stays if it can, and `changed` is emitted only if it cannot."""
-        before, self._entries = self.value, list(entries)
+        """Replace the texts and values. `changed` is emitted only if the menu cannot keep its value."""
+        old_value = self.value
+        self._entries = list(entries)
         with self.changed.blocked():
             self.choices = []
             self.choices = lambda _: self._entries
-            if before in self.choices:
-                self.value = before
-        if self.value != before:
+            if old_value in self.choices:
+                self.value = old_value
+        if self.value != old_value:
             self.changed.emit(self.value)
 
 
 class LayerChoice(Choice):
-    """Some fixed entries, then the layers that `accepts` takes, top first."""
+    """A menu of some fixed entries, followed by the viewer's layers of some kind, topmost first."""
 
     def __init__(
         self, label: str, tooltip: str, accepts: Callable[[Any], bool], fixed: Mapping[str, Any] | None = None
     ) -> None:
-        self._accepts, self._fixed = accepts, dict(fixed or {})
+        """Make a menu of the `fixed` entries. `accepts` says whether a layer belongs in the menu."""
+        self._accepts = accepts
+        self._fixed = dict(fixed or {})
         super().__init__(label, tooltip, self._fixed)
 
     def offer(self, layers: list[Any]) -> None:
-        offered = [layer for layer in reversed(layers) if self._accepts(layer)]
-        # magicgui merges entries of one name.
-        named = [(layer.name + " " * (layer.name in self._fixed), layer) for layer in offered]
-        self.set_entries([*self._fixed.items(), *named])
+        """Update the menu from all the viewer's layers, which are given lowest first."""
+        entries = list(self._fixed.items())
+        for layer in reversed(layers):
+            if self._accepts(layer):
+                # magicgui merges entries with the same text, so a space tells a layer from a fixed entry.
+                text = f"{layer.name} " if layer.name in self._fixed else layer.name
+                entries.append((text, layer))
+        self.set_entries(entries)
 
 
 def number_edit(label: str, tooltip: str, value: str = "", hint: str = "") -> LineEdit:
-    """A spin box would round a recipe's value to its decimals."""
+    """Return a field of text for numbers. A spin box would round a recipe's value to its own decimals."""
     edit = LineEdit(label=label, tooltip=tooltip, value=value)
     edit.native.setPlaceholderText(hint)
     edit.native.setInputMethodHints(Qt.InputMethodHint.ImhFormattedNumbersOnly)
@@ -146,14 +174,18 @@ def number_edit(label: str, tooltip: str, value: str = "", hint: str = "") -> Li
 
 
 def number_in(edit: LineEdit) -> float:
-    if len(numbers := numbers_in(edit)) != 1:
+    """Return the single number in a field, or raise a ValueError that names the field."""
+    numbers = numbers_in(edit)
+    if len(numbers) != 1:
         raise ValueError(f"{edit.label} must be one number, not {edit.value!r}")
     return numbers[0]
 
 
 def numbers_in(edit: LineEdit) -> list[float]:
+    """Return the numbers in a field, which spaces, commas or "×" separate."""
+    words = edit.value.replace(",", " ").replace("×", " ").split()
     try:
-        return [float(word) for word in edit.value.replace(",", " ").replace("×", " ").split()]
+        return [float(word) for word in words]
     except ValueError:
         raise ValueError(
             f"{edit.label} must be numbers with spaces between them, not {edit.value!r}"

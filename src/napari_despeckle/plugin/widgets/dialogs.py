@@ -1,4 +1,4 @@
-"""Asking where to save."""
+"""`ask_where_to_save` asks the user for the name and the format of a file."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,25 +10,38 @@ from ...io.table import FORMATS
 
 
 class Target(NamedTuple):
+    """A file that the user has chosen to write."""
+
+    #: The path of the file, with its extension.
     path: Path
-    #: The dialog asks about the name that it returns, and not about that name with an extension added.
+    #: Whether the dialog has asked before replacing this file. It has not if the extension was added later.
     may_overwrite: bool
 
 
 def writable_formats() -> dict[str, str]:
-    """Each one's extension, by title."""
-    titles = {key: known.title.removeprefix("a ") for key, known in FORMATS.items() if known.suffixes}
-    return {title[0].upper() + title[1:]: key for key, title in titles.items()}
+    """Return the extension of each format that can be written, by the format's title."""
+    extensions = {}
+    for extension, file_format in FORMATS.items():
+        if file_format.suffixes:
+            title = file_format.title.removeprefix("a ")
+            extensions[title[0].upper() + title[1:]] = extension
+    return extensions
 
 
 def ask_where_to_save(
     parent: QWidget, title: str, name: str, kinds: Mapping[str, str], also: Sequence[str] = ()
 ) -> Target | None:
-    """`kinds` maps titles to extensions. A name that has none of them or `also` gets the chosen one."""
-    filters = {f"{kind} (*.{extension})": f".{extension}" for kind, extension in kinds.items()}
-    name, chosen = QFileDialog.getSaveFileName(parent, title, name, ";;".join(filters))
-    if not name:
+    """Show a dialog that proposes `name`, and return the user's choice, or None if the user cancels.
+
+    `kinds` maps the title of each format to its extension, and `also` lists further suffixes that are
+    accepted. A name that ends in none of these gets the extension of the format that the user has selected.
+    """
+    suffixes = {f"{kind} (*.{extension})": f".{extension}" for kind, extension in kinds.items()}
+    chosen_name, chosen_filter = QFileDialog.getSaveFileName(parent, title, name, ";;".join(suffixes))
+    if not chosen_name:
         return None
-    if name.lower().endswith((*filters.values(), *also)):
-        return Target(Path(name), True)
-    return Target(Path(name + filters.get(chosen, next(iter(filters.values())))), False)
+    if chosen_name.lower().endswith((*suffixes.values(), *also)):
+        return Target(Path(chosen_name), may_overwrite=True)
+    first_suffix = next(iter(suffixes.values()))
+    suffix = suffixes.get(chosen_filter, first_suffix)
+    return Target(Path(chosen_name + suffix), may_overwrite=False)

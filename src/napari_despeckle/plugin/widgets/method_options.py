@@ -1,4 +1,4 @@
-"""A field for each option that a method declares."""
+"""`MethodOptions` has a field for each option that a method declares."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,46 +8,57 @@ from magicgui.widgets import CheckBox, Container, LineEdit, SpinBox
 from ...methods import Method, Parameter
 from .controls import Choice, form, number_edit
 
+#: The largest number that Qt's spin box can hold.
+_LARGEST_INTEGER = 2**31 - 1
+
 
 class MethodOptions(Container):
-    """Its fields have the options' names."""
+    """A form for the options of one method. Each field is an attribute with its option's name."""
 
     def __init__(self, method: Method) -> None:
+        """Make the fields, and set them to the method's defaults."""
         self._parameters = method.parameters
         super().__init__(labels=False)
         for parameter in self._parameters:
-            (field := _field(parameter)).name = parameter.name
+            field = _make_field(parameter)
+            field.name = parameter.name
             self.append(field)
         self.margins = (0, 0, 0, 0)
         self.native.layout().addWidget(form(*self))
         self.set_values({parameter.name: parameter.default for parameter in self._parameters})
 
     def values(self) -> dict[str, Any]:
-        found = {}
+        """Return the value of each option by its name, or raise a ValueError that names a wrong field."""
+        values = {}
         for parameter in self._parameters:
             value = self[parameter.name].value
-            value = parameter.parsed(value) if isinstance(value, str) else value
+            if isinstance(value, str):
+                value = parameter.parsed(value)
             try:
-                found[parameter.name] = parameter.checked(value)
+                values[parameter.name] = parameter.checked(value)
             except ValueError:
                 raise ValueError(f"{parameter.label} must be {parameter.valid}, not {value!r}") from None
-        return found
+        return values
 
     def set_values(self, values: Mapping[str, Any]) -> None:
+        """Set fields by their options' names. None empties a field of text."""
         for name, value in values.items():
-            self[name].value = "" if value is None and isinstance(self[name], LineEdit) else value
+            field = self[name]
+            field.value = "" if value is None and isinstance(field, LineEdit) else value
 
 
-def _field(parameter: Parameter) -> Any:
-    label, tooltip = parameter.label, f"{parameter.help} In Python it is {parameter.name}"
+def _make_field(parameter: Parameter) -> Any:
+    """Return the menu, the tick box or the field for numbers that suits an option."""
+    label = parameter.label
+    explanation = f"{parameter.help} In Python it is {parameter.name}"
     if parameter.choices:
-        return Choice(
-            label, f"{tooltip}.", {parameter.title_of(choice): choice for choice in parameter.choices}
-        )
+        entries = {parameter.title_of(choice): choice for choice in parameter.choices}
+        return Choice(label, f"{explanation}.", entries)
     if parameter.kind is bool:
-        return CheckBox(text=label, tooltip=f"{tooltip}.")
-    tooltip += f", {parameter.valid}."
+        return CheckBox(text=label, tooltip=f"{explanation}.")
+    tooltip = f"{explanation}, {parameter.valid}."
     if parameter.kind is int and parameter.default is not None:
-        low, high = int(parameter.low), int(min(parameter.high, 2**31 - 1))
-        return SpinBox(label=label, tooltip=tooltip, min=low, max=high, value=parameter.default)
+        lowest = int(parameter.low)
+        highest = int(min(parameter.high, _LARGEST_INTEGER))
+        return SpinBox(label=label, tooltip=tooltip, min=lowest, max=highest, value=parameter.default)
     return number_edit(label, tooltip, hint=parameter.default_in_words)

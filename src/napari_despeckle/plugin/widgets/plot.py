@@ -1,4 +1,4 @@
-"""Curves, in the colours of napari's theme."""
+"""`Plot` draws curves with matplotlib, in the colours of napari's theme."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,15 +7,25 @@ import numpy as np
 from napari.utils.theme import get_theme
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
+#: The x values and the y values of each curve, by its name.
 Curves = Mapping[str, tuple[Any, Any]]
+
+#: The look of the first of several curves, which is usually the source's.
+_SOURCE_STYLE = {"color": "grey", "linewidth": 0.8}
+#: A curve with fewer points than this has a dot on each.
+_FEW_POINTS = 30
+#: The y axis can be logarithmic if the largest value of every curve exceeds its smallest by this factor.
+_LOGARITHMIC_SPAN = 10
 
 
 class Plot(QWidget):
-    """It is hidden while it has no curve."""
+    """A small plot for a panel. It is hidden while it has no curve."""
 
     def __init__(self, viewer: Any) -> None:
+        """Make an empty plot. matplotlib is imported only when a curve is first drawn."""
         super().__init__()
         self._viewer = viewer
+        #: matplotlib's figure, or None until a curve has been drawn.
         self.figure: Any = None
         QVBoxLayout(self).setContentsMargins(0, 0, 0, 0)
         self.setMinimumHeight(150)
@@ -31,58 +41,87 @@ class Plot(QWidget):
         target: float | None = None,
         styles: Sequence[Mapping[str, Any]] = (),
     ) -> None:
-        """`target` is drawn as a dashed line. Above zero, it makes the scale logarithmic.
+        """Replace the curves. Without any, the plot is hidden.
 
+        `target` is a value of y that is drawn as a dashed line. Above zero, it allows a logarithmic scale.
         `styles` has matplotlib's properties for each curve. Without them, the first of several is grey.
         """
-        self._styles = styles or [{"color": "grey", "linewidth": 0.8}] * (len(curves) > 1)
-        self.curves, self._x_label, self._title, self._target = curves, x_label, title, target
+        if not styles and len(curves) > 1:
+            styles = [_SOURCE_STYLE]
+        self.curves = curves
+        self._styles = styles
+        self._x_label = x_label
+        self._title = title
+        self._target = target
         self.setVisible(bool(curves))
         self.redraw()
 
     def showEvent(self, event: Any) -> None:
+        """Draw the curves that came while the plot was out of sight."""
         self.redraw()
 
     def redraw(self, event: Any = None) -> None:
-        if not (self.curves and self.isVisible()):  # drawing takes as long as a frame of a drag
+        """Draw the curves, if the plot can be seen. Drawing takes as long as one step of a drag."""
+        if not (self.curves and self.isVisible()):
             return
         if self.figure is None:
-            from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
-            from matplotlib.figure import Figure
-
-            self.figure = Figure(figsize=(3, 1.5), layout="constrained")
-            self.layout().addWidget(FigureCanvasQTAgg(self.figure))
+            self._make_figure()
         theme = get_theme(self._viewer.theme)
-        paper, ink = theme.background.as_hex(), theme.text.as_hex()
+        background = theme.background.as_hex()
+        ink = theme.text.as_hex()
         self.figure.clear()
-        self.figure.set_facecolor(paper)
-        axes = self.figure.add_subplot(facecolor=paper)
-        lines = [
-            axes.plot(x, y, marker="." if len(x) < 30 else "", linewidth=1.2)[0]
-            for x, y in self.curves.values()
-        ]
-        for line, style in zip(lines, self._styles, strict=False):
-            line.set(**style)
+        self.figure.set_facecolor(background)
+        axes = self.figure.add_subplot(facecolor=background)
+
+        lines = self._draw_curves(axes)
         if len(lines) > 1:
-            legend = self.figure.legend(
-                lines,
-                list(self.curves),
-                loc="outside lower center",
-                ncols=2,
-                fontsize=8,
-                frameon=False,
-                labelcolor=ink,
-            )
-            for text in legend.get_texts():
-                text.set_parse_math(False)
+            self._draw_legend(lines, ink)
         if self._target is not None:
-            axes.locator_params("x", integer=True)
-            axes.axhline(self._target, color=ink, linestyle="--", linewidth=0.7)
-            if self._target > 0 and all(0 < 10 * np.min(y) < np.max(y) for _, y in self.curves.values()):
-                axes.set_yscale("log")
+            self._draw_target(axes, self._target, ink)
         axes.set_title(self._title, color=ink, size=9, parse_math=False)
         axes.set_xlabel(self._x_label, color=ink, size=8)
         axes.tick_params(which="both", colors=ink, labelsize=8)
         axes.spines[:].set_color(ink)
         axes.spines[["top", "right"]].set_visible(False)
         self.figure.canvas.draw_idle()
+
+    def _make_figure(self) -> None:
+        """Make matplotlib's figure, and put its canvas into this widget."""
+        from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+        from matplotlib.figure import Figure
+
+        self.figure = Figure(figsize=(3, 1.5), layout="constrained")
+        self.layout().addWidget(FigureCanvasQTAgg(self.figure))
+
+    def _draw_curves(self, axes: Any) -> list[Any]:
+        """Draw each curve in its style, and return matplotlib's lines."""
+        lines = []
+        for x, y in self.curves.values():
+            marker = "." if len(x) < _FEW_POINTS else ""
+            lines.append(axes.plot(x, y, marker=marker, linewidth=1.2)[0])
+        for line, style in zip(lines, self._styles, strict=False):
+            line.set(**style)
+        return lines
+
+    def _draw_legend(self, lines: list[Any], ink: str) -> None:
+        """Name the curves under the plot."""
+        legend = self.figure.legend(
+            lines,
+            list(self.curves),
+            loc="outside lower center",
+            ncols=2,
+            fontsize=8,
+            frameon=False,
+            labelcolor=ink,
+        )
+        # The user names the curves, and matplotlib would read a dollar sign as the start of a formula.
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+
+    def _draw_target(self, axes: Any, target: float, ink: str) -> None:
+        """Draw the value that a solver's curves approach, over whole numbers of steps."""
+        axes.locator_params("x", integer=True)
+        axes.axhline(target, color=ink, linestyle="--", linewidth=0.7)
+        spans_decades = all(0 < _LOGARITHMIC_SPAN * np.min(y) < np.max(y) for _, y in self.curves.values())
+        if target > 0 and spans_decades:
+            axes.set_yscale("log")

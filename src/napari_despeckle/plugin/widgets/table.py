@@ -1,33 +1,48 @@
-"""Named rows of figures, a few columns at a time so that they fit a narrow dock."""
+"""`Table` shows named rows of metrics, a few columns at a time so that they fit a narrow dock."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from html import escape
-from textwrap import fill
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
 from ...workflows.figures import as_text
 
-_VALUE = Qt.ItemDataRole.UserRole
+#: The role under which a cell keeps its number: a metric's value, or in a name's cell the row's first place.
+_NUMBER_ROLE = Qt.ItemDataRole.UserRole
+#: A heading is wrapped after this many letters.
 _HEADING_LETTERS = 8
-#: In pixels. Qt's own fit to the contents leaves room for an arrow in every heading.
+#: The pixels added to a column's widest text. Qt's own fit leaves room for an arrow in every heading.
 _PADDING = 10
 
 
-class _Figure(QTableWidgetItem):
-    """Sorts by its value, not by its text."""
+class _MetricCell(QTableWidgetItem):
+    """A cell that shows a rounded value, and sorts by the exact value."""
+
+    def __init__(self, value: float) -> None:
+        """Show a value, aligned to the right."""
+        super().__init__(as_text(value))
+        self.setData(_NUMBER_ROLE, float(value))
+        self.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
 
     def __lt__(self, other: QTableWidgetItem) -> bool:
-        mine, theirs = (
-            -math.inf if math.isnan(item.data(_VALUE)) else item.data(_VALUE) for item in (self, other)
-        )
-        return mine < theirs
+        """Say whether this cell sorts before another."""
+        return _sort_key(self) < _sort_key(other)
+
+
+def _sort_key(cell: QTableWidgetItem) -> float:
+    """Return the value of a cell for sorting, in which a missing value comes before all others."""
+    value = cell.data(_NUMBER_ROLE)
+    return -math.inf if math.isnan(value) else value
 
 
 class Table(QTableWidget):
+    """A read-only table with a name and some metrics in each row. The user can sort it and select one row."""
+
     def __init__(self) -> None:
+        """Make an empty table."""
         super().__init__()
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
@@ -37,43 +52,55 @@ class Table(QTableWidget):
         self.setStyleSheet("QHeaderView::section { padding: 2px 0 }")
 
     def fill(self, headings: Mapping[str, str], rows: Sequence[tuple[str, Sequence[float]]]) -> None:
-        """`headings` has a tooltip for each title, the names' first."""
-        chosen = self.chosen()
+        """Replace the contents by rows that each have a name and values, and keep the selection.
+
+        `headings` maps the title of each column to its tooltip. The column of names comes first.
+        """
+        selected_row = self.chosen()
         self.setSortingEnabled(False)
         self.clear()
         self.setRowCount(len(rows))
         self.setColumnCount(len(headings))
-        for place, (title, tooltip) in enumerate(headings.items()):
-            heading = QTableWidgetItem(fill(title, _HEADING_LETTERS, break_long_words=False))
+        for column, (title, tooltip) in enumerate(headings.items()):
+            heading = QTableWidgetItem(textwrap.fill(title, _HEADING_LETTERS, break_long_words=False))
             heading.setToolTip(tooltip)
-            self.setHorizontalHeaderItem(place, heading)
-        for number, (text, figures) in enumerate(rows):
-            name = QTableWidgetItem(text)
-            name.setData(_VALUE, number)
-            name.setToolTip(f"<p>{escape(text)}</p>")
-            self.setItem(number, 0, name)
-            for place, figure in enumerate(figures, 1):
-                cell = _Figure(as_text(figure))
-                cell.setData(_VALUE, float(figure))
-                cell.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-                self.setItem(number, place, cell)
-        if chosen is not None and chosen < len(rows):
-            self.selectRow(chosen)
-        header = self.horizontalHeader()
-        header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-        for place in range(1, len(headings)):
-            cells = self.horizontalHeaderItem(place), *(self.item(row, place) for row in range(len(rows)))
-            lines = (line for cell in cells for line in cell.text().split("\n"))
-            header.resizeSection(place, max(map(self.fontMetrics().horizontalAdvance, lines)) + _PADDING)
-        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+            self.setHorizontalHeaderItem(column, heading)
+        for row, (name, values) in enumerate(rows):
+            self._fill_row(row, name, values)
+        if selected_row is not None and selected_row < len(rows):
+            self.selectRow(selected_row)
+        self._fit_columns()
+        self.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
 
+    def _fill_row(self, row: int, name: str, values: Sequence[float]) -> None:
+        """Put a name and its values into a row."""
+        name_cell = QTableWidgetItem(name)
+        name_cell.setData(_NUMBER_ROLE, row)
+        name_cell.setToolTip(f"<p>{escape(name)}</p>")
+        self.setItem(row, 0, name_cell)
+        for column, value in enumerate(values, start=1):
+            self.setItem(row, column, _MetricCell(value))
+
+    def _fit_columns(self) -> None:
+        """Make each column of values as narrow as its texts allow, and give the names the width left over."""
+        header = self.horizontalHeader()
+        header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        for column in range(1, self.columnCount()):
+            texts = self.horizontalHeaderItem(column).text().split("\n")
+            texts += [self.item(row, column).text() for row in range(self.rowCount())]
+            widest = max(self.fontMetrics().horizontalAdvance(text) for text in texts)
+            header.resizeSection(column, widest + _PADDING)
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+
     def show_columns(self, shown: Sequence[bool]) -> None:
-        for place, wanted in enumerate(shown, 1):
-            self.setColumnHidden(place, not wanted)
+        """Show or hide each column of values. The names always show."""
+        for column, is_shown in enumerate(shown, start=1):
+            self.setColumnHidden(column, not is_shown)
 
     def chosen(self) -> int | None:
-        """The selected row's place before any sorting."""
-        rows = self.selectionModel().selectedRows()
-        return self.item(rows[0].row(), 0).data(_VALUE) if rows else None
+        """Return the place that the selected row had before any sorting, or None if no row is selected."""
+        selected = self.selectionModel().selectedRows()
+        if not selected:
+            return None
+        return self.item(selected[0].row(), 0).data(_NUMBER_ROLE)
