@@ -155,11 +155,7 @@ def _inherit_from(source: Scan, scan: Scan) -> Scan:
         axes = source.axes.replace("C", "")
     if "C" not in axes:
         details = replace(details, channels=())
-    return revised(
-        scan,
-        header=header_of(source),
-        details=details,
-        declared=replace(declared_by(scan), no_data=declared_by(source).no_data),
-        # A reader that gives no units has left the calibration in the file.
-        **calibrated(axes, steps or steps_of(source)),
-    )
+    declared = replace(declared_by(scan), no_data=declared_by(source).no_data)
+    scan = revised(scan, header=header_of(source), details=details, declared=declared)
+    # A reader that gives no units has left the calibration in the file.
+    return replace(scan, **calibrated(axes, steps or steps_of(source)))
