@@ -1,4 +1,4 @@
-"""The instruments that the package knows, and what each implies for the noise and the weights."""
+"""The instruments that the package knows, and what each implies for the noise and the network's weights."""
 
 from typing import NamedTuple
 
@@ -6,34 +6,49 @@ from ..noise.resampling import NETWORK_GRAIN
 
 
 class Instrument(NamedTuple):
+    """A kind of instrument, with what may be assumed about its pictures."""
+
+    #: What the panels and the notes call the instrument.
     title: str
-    #: The network's weights for its pictures.
+    #: The name of the network's weights for its pictures.
     weights: str
-    #: The noise models that they may follow. The first is taken unless another fits clearly better.
+    #: The noise models that its pictures may follow. The first is taken unless another fits clearly better.
     models: tuple[str, ...]
     #: Whether it uses coherent waves, so that its data may also be linear speckle.
     coherent: bool = True
-    #: Auto shrinks its pictures to this grain, as `zoom_for` takes it.
+    #: The widest grain at which Auto works, in pixels: on average, and along either axis. A picture with a
+    #: wider grain is downsampled.
     working_grain: tuple[float, float] = NETWORK_GRAIN
 
 
+#: The instruments that a user or a file can name, by that name.
 INSTRUMENTS = {
-    "ultrasound": Instrument("Ultrasound", "ultrasound", ("additive",)),
-    "oct": Instrument("OCT", "oct", ("additive",)),
-    "radar": Instrument("Radar", "radar", ("additive",)),
+    "ultrasound": Instrument("Ultrasound", weights="ultrasound", models=("additive",)),
+    "oct": Instrument("OCT", weights="oct", models=("additive",)),
+    "radar": Instrument("Radar", weights="radar", models=("additive",)),
     "fluorescence": Instrument(
-        "Fluorescence", "fluorescence", ("poisson", "multiplicative", "additive"), False
+        "Fluorescence",
+        weights="fluorescence",
+        models=("poisson", "multiplicative", "additive"),
+        coherent=False,
     ),
 }
-UNKNOWN = Instrument("An unknown instrument", "general", ("additive", "loupas", "multiplicative", "poisson"))
-#: Before any log compression, the speckle of every coherent instrument is the same as a radar's.
-#: Its point targets ring when they are resampled, so it is shrunk only when it is very coarse.
+#: What is assumed about a picture whose instrument was neither named nor recognised.
+UNKNOWN = Instrument(
+    "An unknown instrument", weights="general", models=("additive", "loupas", "multiplicative", "poisson")
+)
+#: What is assumed about speckle that has not been log-compressed, which is like a radar's for every coherent
+#: instrument. Its point targets ring when they are resampled, so it is downsampled only if it is very coarse.
 LINEAR_SPECKLE = Instrument(
-    "Linear speckle", "radar", ("multiplicative", "loupas", "poisson"), True, (7.5, 10.5)
+    "Linear speckle",
+    weights="radar",
+    models=("multiplicative", "loupas", "poisson"),
+    working_grain=(7.5, 10.5),
 )
 
 
 def check_instrument(name: object) -> None:
+    """Raise a ValueError that lists the instruments, unless `name` is one of them or None."""
     if name is not None and not (isinstance(name, str) and name in INSTRUMENTS):
         raise ValueError(
             f"unknown instrument {name!r}; choose from {', '.join(INSTRUMENTS)}, or leave it out"

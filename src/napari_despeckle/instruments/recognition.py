@@ -1,4 +1,4 @@
-"""Decides once for a pane what made it: by the user's word, the file's, or else the picture's look."""
+"""Deciding which instrument made a picture: by the user's word, else the file's, else the picture's look."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,39 +14,50 @@ from ..noise.estimation.tiles import Tile, sample_tiles
 from ..solvers.engine.runner import Runner
 from . import INSTRUMENTS, LINEAR_SPECKLE, UNKNOWN, Instrument
 
-#: The classifier is believed if it gives one kind this probability.
-_SURE = 0.5
-_TILES = 12
-#: A fan, or a pane with writing beside it, makes these instruments so many times likelier.
-_ON_SCREENS, _SCREEN_ODDS = ("ultrasound", "oct"), 20
+#: The classifier is believed if it gives one kind of picture more than this probability.
+_LEAST_PROBABILITY = 0.5
+#: The most tiles that the classifier looks at.
+_TILE_COUNT = 12
+#: The instruments whose pictures are shown on a screen, as a fan or as a pane with writing beside it.
+_INSTRUMENTS_WITH_SCREENS = ("ultrasound", "oct")
+#: Such a screen makes those instruments this many times likelier.
+_SCREEN_ODDS = 20
+
+#: Who or what named the instrument.
+_Authority = Literal["user", "file", "picture"]
 
 
 class Setting(NamedTuple):
-    """What is known of a picture besides its look."""
+    """The clues to a picture's instrument that do not come from the look of its noise."""
 
-    #: The instrument that its file names.
+    #: The name of the instrument that the picture's file gives, if it gives one.
     declared: str | None = None
-    #: Whether it is shown on a scanner's screen.
+    #: Whether the picture lies on a scanner's screen.
     screen: bool = False
 
 
 @dataclass(frozen=True)
 class Recognition:
-    #: A key of `INSTRUMENTS`, or None if that is not known.
+    """The instrument that made a channel or pane, and what else the classifier saw in it."""
+
+    #: A key of `INSTRUMENTS`, or None if the instrument is not known.
     name: str | None = None
-    decided_by: Literal["user", "file", "picture"] = "picture"
+    #: Whether the name comes from the user, from the file or from the picture's look.
+    decided_by: _Authority = "picture"
     #: Whether the values are an amplitude or an intensity whose speckle grows in step with it.
     linear: bool = False
-    #: Whether it looks like a picture without noise, and nobody has named an instrument.
+    #: Whether the picture looks free of noise, and nobody has named an instrument.
     clean: bool = False
-    #: Roughly, in pixels. It chooses the resolution at which the noise is measured.
+    #: The grain's rough height and width in pixels. They choose the resolution for measuring the noise.
     grain: tuple[float, ...] = (1.0, 1.0)
 
     @property
     def instrument(self) -> Instrument:
-        return LINEAR_SPECKLE if self.linear else INSTRUMENTS.get(self.name or "", UNKNOWN)
+        """Return what may be assumed about the picture. Linear speckle is alike for all instruments."""
+        return LINEAR_SPECKLE if self.linear else _instrument_named(self.name)
 
     def __str__(self) -> str:
+        """Tell the user which instrument is assumed, and why."""
         if self.name:
             reasons = {"user": "as you stated", "file": "as the file says", "picture": "judged by its look"}
             return f"{INSTRUMENTS[self.name].title}, {reasons[self.decided_by]}"
@@ -55,34 +66,64 @@ class Recognition:
         return "The instrument was not recognised, so general weights are used"
 
 
+class _Verdict(NamedTuple):
+    """What the classifier makes of one tile."""
+
+    #: A score for each of the `KINDS`, and then the logarithms of the grain's height and width.
+    outputs: Array
+    #: How much the tile counts among the others.
+    weight: float
+    #: The mean of the tile's values inside the mask.
+    mean: float
+
+
 def recognise(
     frames: Sequence[Array], masks: Sequence[Mask], stated: str | None, setting: Setting, runner: Runner
 ) -> Recognition:
-    """From 2-D frames. The picture is looked at in any case, for its grain and for whether it is linear."""
+    """Decide which instrument made some grey 2-D pictures. `stated` is the name that the user gave, if any.
+
+    The classifier runs even if the instrument is named, to find the grain and whether the speckle is linear.
+    """
+    decided_by: _Authority = "picture"
+    if stated:
+        decided_by = "user"
+    elif setting.declared:
+        decided_by = "file"
     name = stated or setting.declared
-    decided_by: Literal["user", "file", "picture"] = (
-        "user" if stated else "file" if setting.declared else "picture"
-    )
-    if not (tiles := sample_tiles(frames, masks, _TILES)):
+    tiles = sample_tiles(frames, masks, _TILE_COUNT)
+    if not tiles:
         return Recognition(name, decided_by)
-    outputs, votes, means = map(np.array, zip(*runner.each(_judged, tiles), strict=True))
-    scores, grain = np.split(np.average(outputs, axis=0, weights=votes), [len(KINDS)])
-    chances = dict(
-        zip(
-            KINDS,
-            softmax(scores + setting.screen * np.isin(KINDS, _ON_SCREENS) * np.log(_SCREEN_ODDS)),
-            strict=True,
-        )
-    )
-    positive = means.min() > 0
-    linear = chances["linear speckle"] > _SURE and positive and INSTRUMENTS.get(name or "", UNKNOWN).coherent
-    name = name or next((kind for kind in INSTRUMENTS if chances.get(kind, 0) > _SURE), None)
-    clean = not name and chances["clean"] > _SURE
-    return Recognition(name, decided_by, bool(linear), bool(clean), tuple(np.exp(grain).tolist()))
+
+    verdicts = list(runner.each(_classify_tile, tiles))
+    weights = np.array([verdict.weight for verdict in verdicts])
+    outputs = np.average(np.array([verdict.outputs for verdict in verdicts]), axis=0, weights=weights)
+    scores, log_grain = np.split(outputs, [len(KINDS)])
+    likely_kind = _likely_kind(scores, setting.screen)
+
+    is_positive = all(verdict.mean > 0 for verdict in verdicts)
+    linear = likely_kind == "linear speckle" and is_positive and _instrument_named(name).coherent
+    if not name:
+        name = likely_kind if likely_kind in INSTRUMENTS else None
+    clean = name is None and likely_kind == "clean"
+    return Recognition(name, decided_by, linear, clean, tuple(np.exp(log_grain).tolist()))
 
 
-def _judged(tile: Tile) -> tuple[Array, float, float]:
-    """The classifier's outputs; their weight, since an empty or faint tile has little to say; its mean."""
+def _instrument_named(name: str | None) -> Instrument:
+    """Return the instrument of this name, or the unknown instrument if there is none."""
+    return INSTRUMENTS.get(name or "", UNKNOWN)
+
+
+def _classify_tile(tile: Tile) -> _Verdict:
+    """Run the classifier on a tile. An empty or faint tile has little to say, and gets a low weight."""
     pixels = tile.values[tile.inside].astype(float)
     outputs = network.classifier().outputs(features(tile.values, tile.inside))
-    return outputs, pixels.size * pixels.std() ** 0.5, pixels.mean()
+    return _Verdict(outputs, weight=pixels.size * pixels.std() ** 0.5, mean=pixels.mean())
+
+
+def _likely_kind(scores: Array, on_screen: bool) -> str | None:
+    """Return the one of the `KINDS` that the classifier's scores make probable, or None if it is unsure."""
+    if on_screen:
+        scores = scores + np.where(np.isin(KINDS, _INSTRUMENTS_WITH_SCREENS), np.log(_SCREEN_ODDS), 0)
+    probabilities = softmax(scores)
+    best = int(np.argmax(probabilities))
+    return KINDS[best] if probabilities[best] > _LEAST_PROBABILITY else None

@@ -1,4 +1,4 @@
-"""The trained networks behind Auto."""
+"""The trained networks behind Auto: loading their weights, and applying them to pictures and volumes."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -12,61 +12,86 @@ from .centring import centred
 from .classifier import Classifier
 from .unet import STRIDE, UNet
 
-#: The folder of today's weights. Recipes record it. Other weights get another name, and these stay.
+#: The name of the folder of current weights, which recipes record. Released weights never change, so newly
+#: trained ones get another name.
 WEIGHTS = "auto-2"
-#: The weights for volumes see so many slices on each side of the one that they restore.
+#: The weights for volumes see this many slices on each side of the one that they restore.
 SLICES_BESIDE = 2
 
 
-def _weights(name: str) -> dict[str, Array]:
+def _load_weights(name: str) -> dict[str, Array]:
+    """Read the weights of each layer from the package's file ``weights/<name>.npz``."""
     with (files(__name__) / f"weights/{name}.npz").open("rb") as file, np.load(file) as weights:
         return dict(weights)
 
 
 @cache
 def classifier() -> Classifier:
-    return Classifier(_weights(f"{WEIGHTS}/classifier"))
+    """Return the classifier of instruments, which is loaded on first use."""
+    return Classifier(_load_weights(f"{WEIGHTS}/classifier"))
 
 
 @cache
 def unet(name: str) -> UNet:
-    return UNet(_weights(name))
+    """Return the U-Net with the named weights, such as "auto-2/oct", which are loaded on first use."""
+    return UNet(_load_weights(name))
 
 
 def cleaned(values: Array, inside: Mask, weights: str, runner: Runner) -> Array:
-    """What a grey picture would show on average. Finite values outside have no effect, and stay."""
-    result, box = values.copy(), around(inside)
-    result[box] += (
-        unet(f"{WEIGHTS}/{weights}").correction(centred(values[box], inside[box]), runner) * inside[box]
-    )
+    """Return the network's estimate of a grey picture without its noise.
+
+    `weights` names one of the current sets, such as "oct". The values outside the mask must be finite. They
+    have no effect, and are returned unchanged.
+    """
+    box = around(inside)
+    correction = unet(f"{WEIGHTS}/{weights}").correction(centred(values[box], inside[box]), runner)
+    result = values.copy()
+    result[box] += correction * inside[box]
     return result
 
 
 def cleaned_volume(values: Array, inside: Mask, runner: Runner) -> Iterator[Array]:
-    """The same for each slice, which the network sees between its neighbours, and again turned round."""
-    box, network = around(inside.max(axis=0)), unet(f"{WEIGHTS}/volume")
-    # Padded now, so that the turned picture too has its coarsest pixels where any other part has them.
-    own = tuple(map(slice, size := inside[0][box].shape))
-    missing = [(0, -side % STRIDE) for side in size]
-    shown = [
-        np.pad(centred(plane[box], mask[box]), missing) for plane, mask in zip(values, inside, strict=True)
-    ]
-    shown = [*(beyond := [np.zeros_like(shown[0])] * SLICES_BESIDE), *shown, *beyond]
+    """Yield the network's estimate of each slice of a volume without its noise.
 
-    def one(at: int, inner: Runner) -> Array:
-        result, around_it = values[at].copy(), np.stack(shown[at : at + 2 * SLICES_BESIDE + 1], axis=-1)
-        if inside[at].any() and np.ptp(result[inside[at]]):  # a blank slice borrows nothing
-            straight = network.correction(around_it, inner.during(0, 0.5))
-            turned = np.flip(network.correction(np.flip(around_it), inner.during(0.5, 1)))
-            result[box] += (straight + turned)[own] / 2 * inside[at][box]
+    The network sees each slice between its neighbours. It does so twice, the second time with all three
+    axes reversed, and the two estimates are averaged.
+    """
+    box = around(inside.max(axis=0))
+    network = unet(f"{WEIGHTS}/volume")
+    height, width = inside[0][box].shape
+    # The slices are padded before they are reversed, so that the reversed ones too have their coarsest
+    # pixels in the same places in every tile.
+    padding = [(0, -height % STRIDE), (0, -width % STRIDE)]
+    inputs = [
+        np.pad(centred(plane[box], mask[box]), padding) for plane, mask in zip(values, inside, strict=True)
+    ]
+    beyond_the_ends = [np.zeros_like(inputs[0])] * SLICES_BESIDE
+    inputs = [*beyond_the_ends, *inputs, *beyond_the_ends]
+
+    def clean_slice(index: int, slice_runner: Runner) -> Array:
+        """Return the estimate of one slice. A blank slice borrows nothing from its neighbours."""
+        result = values[index].copy()
+        mask = inside[index]
+        if not mask.any() or not np.ptp(result[mask]):
+            return result
+        with_neighbours = np.stack(inputs[index : index + 2 * SLICES_BESIDE + 1], axis=-1)
+        forwards = network.correction(with_neighbours, slice_runner.during(0, 0.5))
+        backwards = np.flip(network.correction(np.flip(with_neighbours), slice_runner.during(0.5, 1)))
+        result[box] += (forwards + backwards)[:height, :width] / 2 * mask[box]
         return result
 
-    return runner.stream(one, list(range(len(values))))
+    return runner.stream(clean_slice, list(range(len(values))))
 
 
 def around(inside: Mask) -> Box:
-    """The scan and a margin, cut where the network's coarsest pixels begin."""
-    spans = (np.flatnonzero(inside.any(axis=other)).tolist() for other in (1, 0))
-    return tuple(
-        slice(max(used[0] // STRIDE - 1, 0) * STRIDE, (used[-1] // STRIDE + 2) * STRIDE) for used in spans
-    )
+    """Return the box around a 2-D mask, with a margin. Its edges lie at multiples of `STRIDE`."""
+    rows = np.flatnonzero(inside.any(axis=1))
+    columns = np.flatnonzero(inside.any(axis=0))
+    return _span_with_margin(rows), _span_with_margin(columns)
+
+
+def _span_with_margin(indices: Array) -> slice:
+    """Return the range of some rising indices, widened to multiples of `STRIDE` and by one more."""
+    first = max(int(indices[0]) // STRIDE - 1, 0)
+    last = int(indices[-1]) // STRIDE + 1
+    return slice(first * STRIDE, (last + 1) * STRIDE)

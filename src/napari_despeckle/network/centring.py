@@ -1,12 +1,14 @@
-"""What the network is shown: the picture less its local mean, and zero where there are no data."""
+"""The networks' input, which training and the package must prepare in the same way."""
 
 from .._arrays import Array, Mask
 from ..solvers.local.gaussian import surrounding_mean
 
+#: The width in pixels of the Gaussian that gives the local mean, which the networks do not see.
 CENTRING_WIDTH = 6.0
 
 
 def centred(values: Array, inside: Mask) -> Array:
+    """Return a picture minus its local mean, with zero outside the mask."""
     detail = values - surrounding_mean(values, inside, CENTRING_WIDTH)
     detail *= inside
     return detail
