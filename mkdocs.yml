@@ -1,6 +1,5 @@
 site_name: napari-despeckle
 theme: readthedocs
-hooks: [scripts/docs_hook.py]
 plugins:
   - search
   - mkdocstrings:
@@ -40,4 +39,5 @@ nav:
       - formats.md
       - benchmarks.md
       - limits.md
+      - extending.md
       - architecture.md

@@ -70,10 +70,16 @@ def test_a_pages_examples_run(page):
 
 def test_the_manual_has_examples_and_names_every_method_and_public_name():
     assert len(PAGES) >= 7
-    assert all(f"`{name}`" in (ROOT / "docs/methods.md").read_text("utf-8") for name in METHODS)
+    assert ROOT / "docs/extending.md" in PAGES
+    assert all(f"[`{name}`](#{name})" in (ROOT / "docs/methods.md").read_text("utf-8") for name in METHODS)
     assert f"All {len(METHODS)}," in (ROOT / "README.md").read_text("utf-8")
     listed = re.findall(r"::: napari_despeckle\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8"))
     assert {*listed, "__version__"} == set(nd.__all__)
+
+
+def test_the_page_of_methods_is_up_to_date():
+    script = runpy.run_path(str(ROOT / "scripts/methods_page.py"))
+    assert script["PAGE"].read_text("utf-8") == script["make_page"](), "run python scripts/methods_page.py"
 
 
 def test_the_demo_without_a_display_writes_its_files():

@@ -29,14 +29,31 @@ EXTENDING = {
 }
 
 
+def documented_attributes(kind):
+    """List the names in the section "Attributes" of a class's docstring."""
+    section = inspect.getdoc(kind).partition("Attributes\n----------\n")[2]
+    return re.findall(r"^\w+$", section, re.MULTILINE)
+
+
+def describe_arguments(name, function):
+    """Yield a line for each public argument, with its default if that is plain, and its position."""
+    for position, argument in enumerate(inspect.signature(function).parameters.values()):
+        if argument.name.startswith("_"):
+            continue
+        default = f"={argument.default!r}" if isinstance(argument.default, str | float | int | None) else ""
+        place = f" at {position}" if argument.kind == argument.POSITIONAL_OR_KEYWORD else ""
+        yield f"{name}({argument.name}{default}){place}"
+
+
 def described(name, thing):
+    """Yield a line for a public name, and one for each of its arguments and members."""
     yield name
+    if thing is extending.Problem:
+        # Only the pipeline makes a problem, so its arguments and undocumented members may change.
+        yield from (f"{name}.{attribute}" for attribute in documented_attributes(thing))
+        return
     if callable(thing):
-        for place, argument in enumerate(inspect.signature(thing).parameters.values()):
-            if not argument.name.startswith("_"):
-                by_place = f" at {place}" * (argument.kind == argument.POSITIONAL_OR_KEYWORD)
-                plain = isinstance(argument.default, str | float | int | None)
-                yield f"{name}({argument.name}{f'={argument.default!r}' * plain}){by_place}"
+        yield from describe_arguments(name, thing)
     if inspect.isclass(thing):
         members = {*vars(thing), *(entry.name for entry in dataclasses.fields(thing))}
         yield from (f"{name}.{member}" for member in members if not member.startswith("_"))
@@ -71,6 +88,15 @@ def test_all_that_a_release_offered_is_still_there(release):
     offered = release.read_text("utf-8").replace(release.stem.removeprefix("surface-"), nd.__version__)
     offered = re.sub(r"\(revision=\d+\)", f"(revision={nd.Recipe().revision})", offered)
     assert not set(json.loads(offered)) - set(surface())
+
+
+def test_a_problem_offers_what_a_methods_author_needs():
+    attributes = {"values", "inside", "noise", "strength", "spacing", "level", "area", "smoothing"}
+    prefix = "napari_despeckle.extending.Problem"
+    offered = {line for line in surface() if line.startswith(prefix)}
+    assert offered == {prefix, *(f"{prefix}.{attribute}" for attribute in attributes)}
+    fields = {entry.name for entry in dataclasses.fields(extending.Problem)}
+    assert attributes <= fields | set(vars(extending.Problem))
 
 
 @pytest.mark.parametrize("command", MANIFEST["commands"], ids=lambda command: command["id"])

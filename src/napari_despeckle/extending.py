@@ -1,7 +1,8 @@
-"""What a program needs to add a method of its own. The manual's page on the architecture has an example."""
+"""The names that a program needs to add a method of its own. The manual's "Adding a method" uses them."""
 
 from .methods.declaration import Options, method, option
 from .methods.domains import as_additive
+from .methods.problem import Problem
 from .solvers.coarse import extend
 
-__all__ = ["Options", "as_additive", "extend", "method", "option"]
+__all__ = ["Options", "Problem", "as_additive", "extend", "method", "option"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import napari_despeckle as nd
-from napari_despeckle.methods.refinement import _displacements
+from napari_despeckle.methods.refinement.geometry import neighbours_and_patch
 from napari_despeckle.pipeline.execution import prepare
 from napari_despeckle.solvers.coarse import enlarged, reduced
 from napari_despeckle.solvers.engine.grid import Grid
@@ -31,7 +31,7 @@ def test_squares_are_summed_and_scaled_as_on_arrays(shape):
 def test_patch_means_see_neither_bands_nor_what_is_outside_the_mask():
     rng = np.random.default_rng(0)
     values, guide = rng.uniform(1, 2, (2, 70, 45)).astype(np.float32)
-    inside, steps = rng.random(values.shape) > 0.2, _displacements((2.0, 3.0), False)
+    inside, steps = rng.random(values.shape) > 0.2, neighbours_and_patch((2.0, 3.0), False)
     whole = PatchMeans(values, guide, inside, *steps).logarithms(slice(0, 70), np.float32(0.3))
     means = PatchMeans(np.where(inside, values, 900), np.where(inside, guide, -7), inside, *steps)
     bands = np.vstack([means.logarithms(band, np.float32(0.3)) for band in (slice(0, 32), slice(32, 70))])

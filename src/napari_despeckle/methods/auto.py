@@ -1,4 +1,4 @@
-"""The default method. Its stages stand in the order in which they run."""
+"""Auto, the default method: a network and the stages around it, in the order in which they run."""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,28 +15,34 @@ from ..solvers.local.gaussian import surrounding_mean
 from ..solvers.variational.fidelities import Quadratic
 from ..solvers.variational.primal_dual import PrimalDual
 from ..solvers.variational.regularisers import total_variation
-from .declaration import Options, Outcome, method, option
+from .declaration import Options, method, option
 from .domains import as_additive
-from .problem import Problem
+from .problem import Outcome, Problem
 
-#: To this power, the speckle of an amplitude and that of an intensity are both nearly Gaussian.
+#: Linear speckle is raised to this power, which makes that of an amplitude or an intensity nearly Gaussian.
 ROOT = 0.4
-#: In that root, a point target rises over this multiple of a mean of this width.
-_TARGET_HEIGHT, _TARGET_SURROUNDINGS = 2.5, 10.0
-#: The weights for volumes know grains of up to this many pixels.
-_WIDEST_IN_3D = 3.5
-#: Slow texture begins to go back at the first of these grains, and does so in full at the second.
+#: After that power, whatever exceeds this multiple of the local mean counts as a point target.
+_TARGET_HEIGHT = 2.5
+#: The width in pixels of the Gaussian that gives the local mean around a point target.
+_TARGET_SURROUNDINGS = 10.0
+#: The widest grain, in pixels, that the weights for volumes know.
+_WIDEST_GRAIN_IN_3D = 3.5
+#: The grains, in pixels, at which slow texture begins to be put back, and at which all of it is.
 _COARSE_GRAINS = (4.3, 6.0)
-#: It is what a Gaussian of so many grains passes, applied twice as below.
+#: The width in grains of the Gaussian that separates slow texture from speckle.
 _SLOW_WIDTH = 0.95
-#: The weight of total variation for each standard deviation of noise beyond what was measured.
+#: The weight of total variation for each unit of strength beyond what the network removes.
 _FURTHER_WEIGHT = 0.6
-#: Fixed, so that a pixel's result depends on its surroundings alone.
+#: The steps of that total variation. They are fixed, so that a pixel depends on its surroundings alone.
 _FURTHER_STEPS = 60
+#: The network's share of the progress bar, if total variation follows it.
+_NETWORK_PROGRESS = 0.6
 
 
 @dataclass(frozen=True)
 class AutoOptions(Options):
+    """The options of Auto."""
+
     share_channels: bool = option(
         False,
         "Let channels that show the same structure help one another. Never for colocalisation.",
@@ -44,77 +50,131 @@ class AutoOptions(Options):
     )
 
     def is_learned(self) -> bool:
+        """Say that the network does the work."""
         return True
 
     def mixes_channels(self) -> bool:
+        """Say whether the user asked for the channels to help one another."""
         return self.share_channels
 
     def suits_in_3d(self, volume: Problem, alike: bool) -> bool:
-        """The weights for volumes judge each neighbour for themselves, if its fine noise is its own."""
-        screen = volume.recognition.instrument.weights in ("ultrasound", "oct")
-        fine = max(grain_along(volume.noise, 2)) <= _WIDEST_IN_3D
-        return len(volume.values) > 1 and fine and not screen and grain_along(volume.noise, 3)[0] <= 1
+        """Say whether the weights for volumes know this volume's noise.
+
+        They know fine noise that is new in each slice, and not that of ultrasound or OCT. They judge for
+        themselves how far each neighbouring slice helps, so `alike` does not matter.
+        """
+        is_ultrasound_or_oct = volume.recognition.instrument.weights in ("ultrasound", "oct")
+        has_fine_grain = max(grain_along(volume.noise, 2)) <= _WIDEST_GRAIN_IN_3D
+        is_new_in_each_slice = grain_along(volume.noise, 3)[0] <= 1
+        return len(volume.values) > 1 and has_fine_grain and is_new_in_each_slice and not is_ultrasound_or_oct
 
 
-@method("auto", "Auto", AutoOptions, "")
+@method("auto", "Auto", AutoOptions, "", group="Recommended", rank=1)
 def auto(problem: Problem, options: Options) -> Outcome:
-    """A small network for each instrument, trained on simulation. The one to start with."""
-    runner = problem.runner.during(0, 0.6 if problem.strength > problem.found else 1)
+    """A small network for each instrument, trained on simulation. The one to start with.
+
+    A U-Net N without biases finds a correction from the source less its local mean m:
+
+        u = f + N(f − m)
+
+    The network adapts to the noise's local level by itself. Linear speckle is first raised to the power 0.4.
+    The result is corrected to have the source's local means. In coarse ultrasound speckle that a scanner
+    has smoothed, texture that is broader than the grain is put back, because it could be a faint lesion.
+
+    Strength
+    --------
+    At a strength below 1, only that share of the residual is removed. Above 1, total variation with a
+    weight of 0.6·(strength − 1)·σ smooths the result further, and less of the broad texture is put back. If
+    you state the noise, the ratio of your level to the measured one raises or lowers the strength.
+
+    Stop
+    ----
+    The network makes one pass, and the total variation takes 60 steps.
+
+    References
+    ----------
+    The method is this package's own.
+    """
+    smooths_further = problem.strength > problem.found
+    runner = problem.runner.during(0, _NETWORK_PROGRESS if smooths_further else 1)
     result = denoised(problem.values, problem.inside, problem.recognition, runner)
-    return Outcome(at_strength(problem, with_slow_texture(problem, result)))
+    result = with_slow_texture(problem, result)
+    return Outcome(at_strength(problem, result))
 
 
 def denoised(values: Array, inside: Mask, recognition: Recognition, runner: Runner) -> Array:
-    """The network's result, with the source's local means. The noise is measured on its residual, too."""
-    weights, linear = recognition.instrument.weights, recognition.linear
-    shown = np.maximum(values, 0) ** ROOT if linear else values
+    """Despeckle a picture or a volume with the network, and give the result the source's local means.
+
+    Besides Auto, the measurement of the noise calls this, and examines the residual.
+    """
+    linear = recognition.linear
+    network_input = np.maximum(values, 0) ** ROOT if linear else values
     if values.ndim == 2:
-        return _with_its_means(values, network.cleaned(shown, inside, weights, runner), inside, linear)
-    slices = zip(values, network.cleaned_volume(shown, inside, runner), inside, strict=True)
-    return np.array([_with_its_means(*each, linear) for each in slices])
+        output = network.cleaned(network_input, inside, recognition.instrument.weights, runner)
+        return _match_local_means(values, output, inside, linear)
+    outputs = network.cleaned_volume(network_input, inside, runner)
+    slices = zip(values, outputs, inside, strict=True)
+    return np.array([_match_local_means(source, output, mask, linear) for source, output, mask in slices])
 
 
-def _with_its_means(values: Array, result: Array, inside: Mask, of_the_root: bool) -> Array:
-    if not of_the_root:
-        return with_local_means(values, result, inside)
-    # The root's mean understates speckle, but not a point target, which has none.
-    result = np.maximum(result, 0)
-    ceiling = _TARGET_HEIGHT * surrounding_mean(result, inside, _TARGET_SURROUNDINGS)
-    speckled = np.minimum(result, ceiling) ** (1 / ROOT)
-    targets = result ** (1 / ROOT) - speckled
-    return targets + with_local_means(values - targets, speckled, inside, dark=0.0)
+def _match_local_means(source: Array, output: Array, inside: Mask, linear: bool) -> Array:
+    """Return the network's output for one plane in the source's units, with the source's local means.
+
+    For `linear` speckle, the output is still raised to the power `ROOT`.
+    """
+    if not linear:
+        return with_local_means(source, output, inside)
+    # The mean of the root understates the brightness of speckle, but not that of a point target, which
+    # has no speckle. So the targets are set aside while the means are corrected.
+    output = np.maximum(output, 0)
+    ceiling = _TARGET_HEIGHT * surrounding_mean(output, inside, _TARGET_SURROUNDINGS)
+    background = np.minimum(output, ceiling) ** (1 / ROOT)
+    targets = output ** (1 / ROOT) - background
+    return targets + with_local_means(source - targets, background, inside, dark=0.0)
 
 
 def with_slow_texture(problem: Problem, result: Array) -> Array:
-    """In coarse speckle that a scanner has smoothed, nothing tells slow texture from a faint lesion.
+    """Return the result with the residual's slow texture, which is broader than the grain, put back.
 
-    So it goes back, and less of it as the strength exceeds one.
+    This applies only to coarse ultrasound speckle that a scanner has smoothed, in which nothing tells slow
+    texture from a faint lesion. Less is put back as the strength rises above 1.
     """
-    coarse = np.interp(math.sqrt(math.prod(problem.recognition.grain)), _COARSE_GRAINS, (0, 1))
-    smoothed = 1 - rawness(problem.noise)
-    if problem.recognition.instrument.weights != "ultrasound" or not (share := coarse * smoothed):
+    recognised_grain = math.sqrt(math.prod(problem.recognition.grain))
+    coarseness = np.interp(recognised_grain, _COARSE_GRAINS, (0, 1))
+    share = coarseness * (1 - rawness(problem.noise))
+    if problem.recognition.instrument.weights != "ultrasound" or not share:
         return result
     width = _SLOW_WIDTH * math.sqrt(max(math.prod(grain_along(problem.noise, 2)), 1))
     residual = problem.values - result
-    slow = surrounding_mean(residual, problem.inside, width)
+    texture = surrounding_mean(residual, problem.inside, width)
     # Tukey's twicing gives a steeper cut, which passes more of a lesion and less of the speckle.
-    slow += surrounding_mean(residual - slow, problem.inside, width)
-    return result + np.float32(share / max(problem.strength, 1) ** 2) * slow
+    texture += surrounding_mean(residual - texture, problem.inside, width)
+    return result + np.float32(share / max(problem.strength, 1) ** 2) * texture
 
 
 def at_strength(problem: Problem, result: Array) -> Array:
-    """A lower strength gives that share of the residual back, and a higher one adds total variation."""
-    beyond = problem.strength - problem.found
-    if beyond < 0:
-        return result + (problem.values - result) * np.float32(-beyond / problem.found)
-    return _smoothed_further(problem, result, beyond) if beyond else result
+    """Adapt the network's result to the problem's strength.
+
+    The network's own result stands for the strength `problem.found`. A lower strength gives a share of the
+    residual back, and a higher one adds total variation.
+    """
+    extra_strength = problem.strength - problem.found
+    if extra_strength < 0:
+        return result + (problem.values - result) * np.float32(-extra_strength / problem.found)
+    if extra_strength > 0:
+        return _smooth_further(problem, result, extra_strength)
+    return result
 
 
-def _smoothed_further(problem: Problem, result: Array, beyond: float) -> Array:
+def _smooth_further(problem: Problem, result: Array, extra_strength: float) -> Array:
+    """Smooth a result by total variation, with a weight that is proportional to `extra_strength`."""
     additive = as_additive(replace(problem, values=np.where(problem.inside, result, problem.values)))
-    even, grid = additive.values, problem.grid
-    weight = problem.level * np.float32(_FURTHER_WEIGHT * beyond * problem.smoothing / problem.strength)
-    engine = PrimalDual(grid, Quadratic(grid.field(even)), total_variation(grid, weight), even)
-    engine.solve(problem.runner.during(0.6, 1), 1.0, 0.0, _FURTHER_STEPS)
+    start = additive.values
+    grid = problem.grid
+    usual_weight = _FURTHER_WEIGHT * extra_strength * problem.smoothing / problem.strength
+    weight = problem.level * np.float32(usual_weight)
+    engine = PrimalDual(grid, Quadratic(grid.field(start)), total_variation(grid, weight), start)
+    # A tolerance of zero makes the solver take all its steps.
+    engine.solve(problem.runner.during(_NETWORK_PROGRESS, 1), 1.0, 0.0, _FURTHER_STEPS)
     # The way back allows for noise that is gone by now, so only the change is taken from it.
-    return result + (additive.back(engine.result) - additive.back(even))
+    return result + (additive.back(engine.result) - additive.back(start))

@@ -1,19 +1,37 @@
-"""A method is declared once. Its panel, flags, recipe fields and row in the manual come from that."""
+"""How a method is declared, and the registry of the declared methods.
+
+A method is declared once. Its controls, its place in the menu, its flags, its fields in a recipe, its
+reference and its entry in the manual all come from that declaration.
+"""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields
-from numbers import Real
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeAlias, get_type_hints
 
-import numpy as np
+from .parameter import Parameter
+from .problem import Outcome, Problem
+from .reference import Reference
 
-from .._arrays import Array
-from ..solvers.engine.sweep import Convergence
-from .problem import Problem
+#: A volume is solved in three dimensions only if it has at least this many slices.
+_FEWEST_SLICES = 6
+#: A volume is solved in three dimensions only if its slices lie at most this many pixels apart.
+_WIDEST_SLICE_GAP = 1.5
 
-#: A volume is solved in one only if it has this many slices, at most this many pixels apart.
-_FEWEST_SLICES, _WIDEST_GAP = 6, 1.5
+#: The headings of the package's own methods in the panels' menu, from top to bottom.
+MENU_GROUPS = (
+    "Recommended",
+    "Repeated texture",
+    "Flat regions, to segment",
+    "Ultrasound displays",
+    "Radar and envelope data",
+    "Classic baselines",
+)
+#: The last heading in the menu, for the methods that name no group.
+DEFAULT_GROUP = "Others"
+
+#: A function from a problem and an instance of the method's options to the outcome.
+MethodFunction: TypeAlias = Callable[[Problem, Any], Outcome]
 
 
 def option(
@@ -30,114 +48,68 @@ def option(
     Parameters
     ----------
     default
-        None means that the value follows from the noise.
+        The value that is used if none is given. None means that the value follows from the noise.
     help
         One line for the panel, the command's help and the manual.
     low, high
         The range of a number, ends included.
     label
-        What a panel calls it, such as ``"Exponent (p)"``. By default that is its name, as words.
+        What a panel calls the option, such as ``"Exponent (p)"``. By default that is its name, as words.
     titles
-        What a panel calls some of its choices, by their names.
+        What a panel calls some of the option's choices, by their names.
 
     Returns
     -------
     field
-        To assign to the attribute.
+        The dataclass field, to assign to the attribute.
     """
-    known = {"help": help, "low": low, "high": high, "label": label, "titles": titles or {}}
-    return field(default=default, metadata=known)
-
-
-def _in_words(name: str) -> str:
-    return name.replace("_", " ").capitalize()
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """One option, as the panels, the command line and the manual see it."""
-
-    name: str
-    kind: type
-    default: Any
-    help: str
-    low: float
-    high: float
-    choices: tuple[str, ...]
-    label: str
-    titles: Mapping[str, str] = field(compare=False)
-
-    def title_of(self, choice: str) -> str:
-        return self.titles.get(choice) or _in_words(choice)
-
-    @property
-    def valid(self) -> str:
-        """The values that it takes, in words."""
-        if self.choices:
-            return f"one of {', '.join(self.choices)}"
-        if self.kind is bool:
-            return "true or false"
-        number = "a whole number" if self.kind is int else "a number"
-        return f"{number} from {self.low:g}" + (f" to {self.high:g}" if self.high < math.inf else " up")
-
-    @property
-    def default_in_words(self) -> str:
-        return "from the noise" if self.default is None else str(self.default).lower()
-
-    def parsed(self, text: str) -> Any:
-        """The value that a user typed. Text that makes no sense is passed on, for `checked` to refuse."""
-        if not text.strip() or text == "auto":
-            return self.default
-        if self.kind is bool:
-            return {"true": True, "yes": True, "false": False, "no": False}.get(text.lower(), text)
-        try:
-            return self.kind(text)
-        except ValueError:
-            return text
-
-    def checked(self, value: Any) -> Any:
-        if value is None and self.default is None:
-            return None
-        truth = isinstance(value, bool | np.bool_)
-        if self.choices:
-            fits = isinstance(value, str) and value in self.choices
-        elif self.kind is bool:
-            fits = truth
-        else:
-            number = isinstance(value, Real) and not truth
-            fits = number and self.low <= value <= self.high and math.isfinite(value)
-            fits = fits and self.kind(value) == value
-        if not fits:
-            raise ValueError(f"{self.name} must be {self.valid}, not {value!r}")
-        return self.kind(value)
+    metadata = {"help": help, "low": low, "high": high, "label": label, "titles": titles or {}}
+    return field(default=default, metadata=metadata)
 
 
 @dataclass(frozen=True)
 class Options:
-    """Base of every method's parameters."""
+    """The base of every method's options.
+
+    A subclass declares its fields with `option`. It overrides the methods below to tell the pipeline what
+    it needs, so that the pipeline never has to ask which method it runs.
+    """
 
     def needs_noise(self) -> bool:
+        """Say whether the method uses the noise, which must then be stated or measured."""
         return True
 
     def is_local(self) -> bool:
-        """Whether a part of the picture can be done alone. Not so if sums over the whole steer the method."""
+        """Say whether a tile of the picture can be solved alone.
+
+        It cannot if sums over the whole picture set the method's weight or its stop.
+        """
         return True
 
     def follows_a_sample(self) -> bool:
-        """Whether all those sums pass through the problem's `steering`, so that a sample can set them."""
+        """Say whether a method that is not local can still be tiled, after a pilot run on a sample.
+
+        It can if every sum over the whole picture passes through the problem's `steering`.
+        """
         return False
 
     def is_learned(self) -> bool:
-        """Whether the network does the work. The noise is then measured even if it is stated."""
+        """Say whether the network does the work. The noise is then measured even if it is stated."""
         return False
 
     def suits_in_3d(self, volume: Problem, alike: bool) -> bool:
-        """Whether it is to get this volume whole. Its neighbouring slices may be `alike`."""
-        close = volume.spacing[0] <= _WIDEST_GAP * max(volume.spacing[1:])
-        return alike and close and len(volume.values) >= _FEWEST_SLICES and not volume.noise.texture.roughness
+        """Say whether the method is to be given a volume whole, and not slice by slice.
+
+        `alike` tells whether neighbouring slices were found to show the same structures.
+        """
+        slices_are_close = volume.spacing[0] <= _WIDEST_SLICE_GAP * max(volume.spacing[1:])
+        has_enough_slices = len(volume.values) >= _FEWEST_SLICES
+        # A roughness is recorded only for noise whose level changes from slice to slice.
+        has_one_level = not volume.noise.texture.roughness
+        return alike and slices_are_close and has_enough_slices and has_one_level
 
     def counts_pixels(self) -> bool:
-        """Whether its sizes are in the picture's own pixels, which rules out the beam's resolution."""
+        """Say whether the options give sizes in the source's pixels, so that it must not be downsampled."""
         return False
 
     def records_path(self) -> bool:
@@ -150,54 +122,45 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """What a method makes of a problem, in the problem's units."""
-
-    values: Array
-    history: Convergence | None = None
-    #: What the user should know, such as how the data were converted.
-    notes: tuple[str, ...] = ()
-    #: Results on the way, from coarse to fine.
-    path: Array | None = None
-
-
-@dataclass(frozen=True)
 class Method:
+    """A declared method. `method` explains the fields."""
+
     name: str
     title: str
-    function: Callable[[Problem, Any], Outcome]
+    function: MethodFunction
     options: type[Options]
     citation: str
-    #: Whether it works in three dimensions, or takes a volume's slices in turn.
     volumes: bool | Literal["slices"]
-    #: How far it is known to move a mean, over the root mean square of what it removes.
     bias: float
+    group: str
+    rank: float
+    reference: Reference | None
 
     @property
     def summary(self) -> str:
+        """Return the first line of the function's docstring, which describes the method to users."""
         return (self.function.__doc__ or "").strip().partition("\n")[0]
 
     @property
     def parameters(self) -> list[Parameter]:
-        hints = get_type_hints(self.options)
-        declared = []
-        for entry in fields(self.options):
-            hint = hints[entry.name]
-            choices = get_args(hint) if get_origin(hint) is Literal else ()
-            kind = str if choices else (get_args(hint) or (hint,))[0]
-            known = {**entry.metadata, "label": entry.metadata["label"] or _in_words(entry.name)}
-            declared.append(Parameter(entry.name, kind, entry.default, choices=choices, **known))
-        return declared
+        """List the method's options, in the order in which they are declared."""
+        annotations = get_type_hints(self.options)
+        return [Parameter.from_field(entry, annotations[entry.name]) for entry in fields(self.options)]
 
     def configure(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Every option's value, checked."""
-        known = {parameter.name: parameter for parameter in self.parameters}
-        for name in given.keys() - known.keys():
-            valid = f"its options are {', '.join(known)}" if known else "it has no options of its own"
-            raise ValueError(f"{self.name} has no option {name!r}; {valid}")
-        return asdict(self.options(**{name: known[name].checked(value) for name, value in given.items()}))
+        """Check the given options, and return the value of every option by name, defaults included."""
+        parameters = {parameter.name: parameter for parameter in self.parameters}
+        unknown = [name for name in given if name not in parameters]
+        if unknown:
+            advice = (
+                f"its options are {', '.join(parameters)}" if parameters else "it has no options of its own"
+            )
+            raise ValueError(f"{self.name} has no option {unknown[0]!r}; {advice}")
+        values = {name: parameters[name].checked(value) for name, value in given.items()}
+        return asdict(self.options(**values))
 
 
+#: Every method by its name, in the order in which they were declared.
 METHODS: dict[str, Method] = {}
 
 
@@ -209,36 +172,54 @@ def method(
     *,
     volumes: bool | Literal["slices"] = True,
     bias: float = 0.15,
-) -> Callable[[Callable[[Problem, Any], Outcome]], Callable[[Problem, Any], Outcome]]:
+    group: str = DEFAULT_GROUP,
+    rank: float = math.inf,
+    reference: Reference | None = None,
+) -> Callable[[MethodFunction], MethodFunction]:
     """Register a function as a method. The first line of its docstring describes it to users.
 
     Parameters
     ----------
-    name, title
-        What Python and the command call it, and what the panels do.
+    name
+        What Python and the command call the method.
+    title
+        What the panels call the method.
     options
-        The frozen dataclass of its parameters.
+        The frozen dataclass of the method's options.
     citation
-        Its authors and year.
+        The authors and the year, such as ``"Lee (1980)"``, or an empty string.
     volumes
-        Whether it works in three dimensions. ``"slices"`` takes a volume's slices in turn.
+        Whether the method works in three dimensions. ``"slices"`` takes a volume's slices in turn.
     bias
-        How far it is known to move a mean, over the root mean square of what it removes.
+        How far the method is known to move the picture's mean, as a share of the root mean square of
+        the residual. A run warns if the mean moves further.
+    group
+        The heading under which the panels' menu lists the method. A new heading follows the package's own.
+    rank
+        The method's place under that heading, lowest first. By default it comes last.
+    reference
+        For the package's own methods: the full record of the cited paper, which `describe` and the
+        manual print.
 
     Returns
     -------
     decorator
-        For a function from a problem and its options to an outcome. It returns the function unchanged.
+        A decorator for a function from a `Problem` and its options to an outcome. It returns the function
+        unchanged.
     """
 
-    def register(function: Callable[[Problem, Any], Outcome]) -> Callable[[Problem, Any], Outcome]:
-        METHODS[name] = Method(name, title, function, options, citation, volumes, bias)
+    def register(function: MethodFunction) -> MethodFunction:
+        """Add the function to the registry, in place of any method of the same name."""
+        METHODS[name] = Method(
+            name, title, function, options, citation, volumes, bias, group, rank, reference
+        )
         return function
 
     return register
 
 
 def find_method(name: str) -> Method:
+    """Return the method of this name, or raise a ValueError that lists the names."""
     if not isinstance(name, str) or name not in METHODS:
         raise ValueError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
     return METHODS[name]

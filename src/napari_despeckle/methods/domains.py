@@ -1,8 +1,13 @@
-"""The shared step that lets any method take any picture: it transforms the noise into the method's model."""
+"""Transforms that turn a picture's noise into the model that a method expects.
+
+They let any method take any picture. In the formulas, u is the truth, n is Gaussian noise of deviation 1,
+and η is speckle of mean 1 and deviation σ.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,30 +17,64 @@ from ..noise.model import MODELS
 from ..noise.stabiliser import stabiliser
 from ..solvers.engine.sweep import Convergence
 from ..solvers.variational.spaces import FLOOR
-from .declaration import Outcome
-from .problem import Problem
+from .problem import Outcome, Problem
 
 #: The widest span of natural logarithms that float32 solvers are asked to handle.
 _WIDEST_SPAN = 16.0
+#: The widest span of natural logarithms that is made up for a model that copes only with weak speckle.
+_WIDEST_WEAK_SPAN = 2
+#: The strongest speckle, as σ, that is given to a model that copes only with weak speckle.
+_STRONGEST_WEAK_SPECKLE = 0.25
+#: The factor on the measured skew. The small blocks in which it is measured show about nine tenths of it.
+_SKEW_CORRECTION = 1.1
+#: Data that are converted to Loupas noise have zero this many deviations below their darkest value.
+_DEVIATIONS_ABOVE_ZERO = 6
+#: The least root of a value that is converted to Loupas noise, which keeps the value positive.
+_LEAST_ROOT = 0.01
 
 
 @dataclass(frozen=True)
 class Transformed:
-    """A problem's values under another noise model."""
+    """A problem's values under another noise model, with the way back to the problem's units."""
 
+    #: The transformed picture.
     values: Array
+    #: The noise's level σ under the new model.
     sigma: float
-    #: From the mean of `values` to the truth in the problem's units.
+    #: Maps a despeckled version of `values` to the estimate of the truth in the problem's units.
     back: Callable[[Array], Array]
+    #: What the user is told about the transform.
     notes: tuple[str, ...]
-    #: For logarithms: the log of the mean, minus the mean of the logs.
+    #: For logarithms, the logarithm of the speckle's mean minus the mean of its logarithm.
     log_bias: float = 0.0
 
     def outcome(self, result: Array, history: Convergence | None = None) -> Outcome:
+        """Transform a method's result back to the problem's units, and return it as an outcome."""
         return Outcome(self.back(result), history, self.notes)
 
 
-def _notes(problem: Problem, model: str) -> tuple[str, ...]:
+class LogGammaTransform(NamedTuple):
+    """The map from a problem's values to log(u·η), and back, not yet applied to any values."""
+
+    #: Maps the problem's values, or any block of them, to log(u·η).
+    forward: Callable[[Array], Array]
+    #: Maps log u to the estimate of the truth in the problem's units.
+    back: Callable[[Array], Array]
+    #: The deviation of η.
+    sigma: float
+    #: What the user is told about the transform.
+    notes: tuple[str, ...]
+    #: The logarithm of the speckle's mean minus the mean of its logarithm.
+    log_bias: float
+
+
+def has_linear_speckle(problem: Problem) -> bool:
+    """Say whether the deviation of the problem's noise is proportional to the brightness."""
+    return MODELS[problem.noise.model] == 1
+
+
+def _conversion_notes(problem: Problem, model: str) -> tuple[str, ...]:
+    """Tell the user how the problem's noise was adapted to a method that expects the named model."""
     notes = []
     if problem.noise.model != model:
         notes.append(
@@ -48,85 +87,114 @@ def _notes(problem: Problem, model: str) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _extremes(problem: Problem) -> tuple[float, float]:
+def _stabilised_range(problem: Problem) -> tuple[float, float]:
+    """Return the darkest and the brightest value, in deviations of the noise from the typical brightness."""
     extremes = np.array([problem.brightness.low, problem.brightness.high])
     low, high = stabiliser(problem.noise, problem.brightness).forward(extremes).tolist()
     return min(low, 0.0), max(high, 0.0)
 
 
 def as_additive(scene: Problem) -> Transformed:
-    """Transform a method's picture to u + n, with σ = 1.
+    """Transform a method's picture to u + n, where the noise n has a deviation of 1 at every brightness.
 
     Parameters
     ----------
     scene
-        The first argument that the method was given.
+        The `Problem` that the method was given.
 
     Returns
     -------
     Transformed
         Its `values` are the transformed picture, and its ``outcome(result)`` is what the method returns.
     """
-    stable = stabiliser(scene.noise, scene.brightness)
-    return Transformed(stable.forward(scene.values), 1.0, stable.back, _notes(scene, "additive"))
+    transform = stabiliser(scene.noise, scene.brightness)
+    notes = _conversion_notes(scene, "additive")
+    return Transformed(transform.forward(scene.values), 1.0, transform.back, notes)
 
 
 def as_loupas(problem: Problem) -> Transformed:
-    """u + σ·√u·n, positive and typically one."""
-    notes, typical = _notes(problem, "loupas"), problem.brightness.typical
+    """Transform a problem's picture to u + σ·√u·n, which is positive and has a typical value of 1."""
+    notes = _conversion_notes(problem, "loupas")
+    typical = problem.brightness.typical
     if problem.noise.model == "loupas" and not problem.noise.texture.levels:
         values = np.maximum(problem.values / typical, FLOOR)
         return Transformed(values, problem.noise.sigma / math.sqrt(typical), lambda u: u * typical, notes)
+
+    # The root of Loupas data has additive noise of deviation σ/2, so additive data are scaled and squared.
     additive = as_additive(problem)
-    sigma = 2 / (6 - _extremes(problem)[0])
+    darkest, _ = _stabilised_range(problem)
+    sigma = 2 / (_DEVIATIONS_ABOVE_ZERO - darkest)
+    values = np.square(np.maximum(1 + additive.values * (sigma / 2), _LEAST_ROOT))
 
     def back(u: Array) -> Array:
-        return additive.back((np.sqrt(np.maximum(u - sigma**2 / 4, 0)) - 1) * (2 / sigma))
+        """Undo the squaring, which added the root's variance σ²/4 to the mean, and then the scaling."""
+        root = np.sqrt(np.maximum(u - sigma**2 / 4, 0))
+        return additive.back((root - 1) * (2 / sigma))
 
-    return Transformed(np.square(np.maximum(1 + additive.values * (sigma / 2), 0.01)), sigma, back, notes)
-
-
-def as_log_gamma(problem: Problem, *, gentle: bool = False, mild: bool = False) -> Transformed:
-    forward, transformed = to_log_gamma(problem, gentle=gentle, mild=mild)
-    return replace(transformed, values=forward(problem.values))
+    return Transformed(values, sigma, back, notes)
 
 
-def to_log_gamma(
-    problem: Problem, *, gentle: bool = False, mild: bool = False
-) -> tuple[Callable[[Array], Array], Transformed]:
-    """The map to log(u·η), where η has mean one and deviation σ, and the transform without its values.
+def log_gamma_transform(
+    problem: Problem, *, to_amplitude: bool = False, weaken: bool = False
+) -> LogGammaTransform:
+    """Return the map from a problem's values to log(u·η).
 
-    `back` takes log u. For log-compressed scans this undoes the compression, as far as the measured skew
-    suggests.
-    `gentle` goes only to the amplitude, whose noise is nearly Gaussian, and keeps linear data as they are.
-    `mild` keeps σ below a quarter and adds little range, for models that cope with no more.
+    For a log-compressed scan, u·η is the intensity before the compression, as far as the measured skew
+    reveals it. With `to_amplitude` it is the amplitude, whose speckle is nearly Gaussian, and linear data
+    stay as they are. With `weaken`, σ stays below about a quarter and little range is added, for the
+    models that cope with no more.
     """
-    stable = stabiliser(problem.noise, problem.brightness)
-    if MODELS[problem.noise.model] == 1:
+    transform = stabiliser(problem.noise, problem.brightness)
+    # The new speckle η is the intensity's speckle raised to `power`.
+    if has_linear_speckle(problem):
         speckle = in_logarithms(problem.noise)
-        power = speckle.scale if gentle else 1.0
+        power = speckle.scale if to_amplitude else 1.0
     else:
-        # Small blocks show about nine tenths of the true skew.
-        speckle, power = with_skew(1.1 * problem.noise.texture.skew), 0.5 if gentle else 1.0
-        low, high = _extremes(problem)
-        power = min(power, (2 if mild else _WIDEST_SPAN) * speckle.scale / max(high - low, 1.0))
-    notes = _notes(problem, problem.noise.model if gentle and MODELS[problem.noise.model] == 1 else "gamma")
-    if mild and power > 0.25 * speckle.looks**0.5:
-        power = 0.25 * speckle.looks**0.5
+        speckle = with_skew(_SKEW_CORRECTION * problem.noise.texture.skew)
+        darkest, brightest = _stabilised_range(problem)
+        widest_span = _WIDEST_WEAK_SPAN if weaken else _WIDEST_SPAN
+        highest_power = widest_span * speckle.scale / max(brightest - darkest, 1.0)
+        power = min(0.5 if to_amplitude else 1.0, highest_power)
+
+    keeps_its_model = to_amplitude and has_linear_speckle(problem)
+    notes = _conversion_notes(problem, problem.noise.model if keeps_its_model else "gamma")
+    highest_weak_power = _STRONGEST_WEAK_SPECKLE * speckle.looks**0.5
+    if weaken and power > highest_weak_power:
+        power = highest_weak_power
         notes += (
             "The speckle is too strong for this model, so the data were raised "
             f"to the power {power:.2f}, and back.",
         )
-    unit = LogSpeckle(speckle.looks, power)
-    gain, offset = unit.deviation, unit.log_moment(power) - unit.mean
-    transformed = Transformed(
-        np.empty(0), unit.variation(power), lambda w: stable.back((w - offset) / gain), notes, offset
+
+    log_speckle = LogSpeckle(speckle.looks, power)
+    deviation = log_speckle.deviation
+    log_bias = log_speckle.log_moment(power) - log_speckle.mean
+    return LogGammaTransform(
+        forward=lambda values: transform.forward(values) * deviation,
+        back=lambda log_u: transform.back((log_u - log_bias) / deviation),
+        sigma=log_speckle.variation(power),
+        notes=notes,
+        log_bias=log_bias,
     )
-    return lambda values: stable.forward(values) * gain, transformed
 
 
-def as_gamma(problem: Problem, *, gentle: bool = False, mild: bool = False) -> Transformed:
-    """u·η, positive and typically one."""
-    logs = as_log_gamma(problem, gentle=gentle, mild=mild)
-    values = np.exp(np.clip(logs.values, math.log(FLOOR), -math.log(FLOOR)))
-    return Transformed(values, logs.sigma, lambda u: logs.back(np.log(np.maximum(u, FLOOR))), logs.notes)
+def as_log_gamma(problem: Problem) -> Transformed:
+    """Transform a problem's picture to log(u·η), where η is gamma distributed."""
+    transform = log_gamma_transform(problem)
+    values = transform.forward(problem.values)
+    return Transformed(values, transform.sigma, transform.back, transform.notes, transform.log_bias)
+
+
+def as_gamma(problem: Problem, *, to_amplitude: bool = False, weaken: bool = False) -> Transformed:
+    """Transform a problem's picture to u·η, which is positive and has a typical value of 1.
+
+    `log_gamma_transform` explains the two flags.
+    """
+    transform = log_gamma_transform(problem, to_amplitude=to_amplitude, weaken=weaken)
+    values = np.exp(np.clip(transform.forward(problem.values), math.log(FLOOR), -math.log(FLOOR)))
+
+    def back(u: Array) -> Array:
+        """Map a despeckled picture back to the problem's units."""
+        return transform.back(np.log(np.maximum(u, FLOOR)))
+
+    return Transformed(values, transform.sigma, back, transform.notes)

@@ -1,27 +1,35 @@
-"""Lets a method that steers by sums over the whole picture work in tiles.
+"""Steering lets a method that depends on sums over the whole picture work in tiles.
 
-It runs once on a sample of the picture, and the sums are recorded. Every tile is then told those
-in place of its own, so all take the same steps with the same weights, and stop together.
+The method first runs on a sample of the picture, and its sums are recorded. Every tile is then given the
+recorded sums in place of its own, so all tiles take the same steps with the same weights, and stop together.
 """
 
 from collections.abc import Iterator
 from typing import TypeAlias
 
-#: The figures that steered one run, in order.
+#: The values that steered one run, in the order in which the method asked for them.
 Course: TypeAlias = tuple[float, ...]
 
 
 class Steering:
-    """For one run. All that its control flow learns from the picture must pass through here."""
+    """The record of the values that steer one run, and the source of those that it must repeat.
+
+    Every value that a method derives from the picture, and that changes its weights or its steps, must be
+    passed through this object.
+    """
 
     def __init__(self, course: Course = ()) -> None:
-        self._told: Iterator[float] = iter(course)
-        self._taken: list[float] = []
+        """Prepare to replay the `course` of an earlier run. Without one, the run steers itself."""
+        self._to_replay: Iterator[float] = iter(course)
+        self._recorded: list[float] = []
 
-    def __call__(self, own: float) -> float:
-        self._taken.append(next(self._told, float(own)))
-        return self._taken[-1]
+    def __call__(self, measured: float) -> float:
+        """Record and return the next value to replay, or the `measured` one if none is left."""
+        value = next(self._to_replay, float(measured))
+        self._recorded.append(value)
+        return value
 
     @property
     def course(self) -> Course:
-        return tuple(self._taken)
+        """Return the values that have steered this run so far."""
+        return tuple(self._recorded)

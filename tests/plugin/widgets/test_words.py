@@ -71,7 +71,7 @@ def test_the_noise_is_told_by_its_strength_and_its_grain(noise, typical, millime
 
 
 def test_every_method_is_in_one_group_and_strangers_come_last():
-    groups = grouped([replace(METHODS["lee"], name="mine"), *METHODS.values()])
+    groups = grouped([replace(METHODS["lee"], name="mine", group="Others"), *METHODS.values()])
     names = [method.name for group in groups.values() for method in group]
     assert (names[0], names[-1], len(names)) == ("auto", "mine", len(METHODS) + 1)
     assert [method.name for method in groups["Others"]] == ["mine"]

@@ -1,3 +1,1 @@
-"""A module for each paper, named after its method, with the baselines that it compares."""
-
-from . import mcsd, adaptive_tv, inverse_scale_space, weberized_tv, nonconvex_tgv  # noqa: F401, I001
+"""The methods of five papers, each in a module of its name, and the baselines that those papers compare."""

@@ -1,46 +1,65 @@
-"""Misra, Lockhart and Lim (2017): Chambolle's dual iteration carried over to speckle, and its baselines."""
+"""MCSD, by Misra, Lockhart and Lim (2017): Chambolle's dual iteration, carried over to speckle."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from scipy import ndimage
 
-from ..._arrays import Array
+from ..._arrays import Array, Mask
 from ...solvers.coarse import enlarged, extend, local_mean, reduced
-from ...solvers.engine.sweep import Convergence, iterate
 from ...solvers.local.morphology import dilate
 from ...solvers.variational.dual import DualIteration, Frozen, Gaussian, LocalBound, Speckle, UnitBound
-from ...solvers.variational.fidelities import JinYang, Quadratic
-from ...solvers.variational.flow import Flow, TotalVariationLaw
-from ...solvers.variational.spaces import FLOOR, Reals
-from ..declaration import Options, Outcome, method, option
-from ..domains import Transformed, as_additive, as_loupas
-from ..problem import Problem
-from .variational import (
-    Steered,
-    max_iterations,
-    positives,
-    settle,
-    tolerance,
-    tv_engine,
-    tv_weight,
-    without_jin_yang_bias,
+from ...solvers.variational.spaces import FLOOR
+from ..declaration import method, option
+from ..domains import Transformed, as_loupas
+from ..problem import Outcome, Problem
+from ..reference import Reference
+from ..variational import (
+    DUAL_STRIDE,
+    Differences,
+    SteeredOptions,
+    max_iterations_option,
+    run_dual_iteration,
+    tolerance_option,
 )
 
-CITATION = "Misra, Lockhart and Lim (2017)"
-Differences = Literal["forward", "central"]
-_STRIDE = 4
-#: Twice the step that Chambolle proved stable is the true limit.
-_HASTE = 1.8
-#: The best weight, over σ, for a picture whose result has this mean slope, over σ.
-_USUAL_WEIGHT, _USUAL_VARIATION = 0.87, 0.25
+# The constants of the balanced scheme.
+
+#: The step, as a multiple of the longest that Chambolle proved stable. The true limit is twice that one.
+_STEP_FACTOR = 1.8
+#: The best weight, in multiples of σ, for a picture whose result has the usual mean slope.
+_USUAL_WEIGHT = 0.87
+#: The usual mean slope of a result, in multiples of σ.
+_USUAL_SLOPE = 0.25
+#: The weight follows this power of the result's mean slope, so that a picture full of detail gets less.
+_WEIGHT_POWER_OF_SLOPE = -0.25
+#: The mean slope counts only within these multiples of the usual one.
+_SLOPE_RANGE = (0.15, 10)
+#: The mean slope is multiplied by this power of the grain's area, whose heavier weight has flattened it.
+_SLOPE_POWER_OF_AREA = 0.25
+#: The stop gets stricter with the factor on the weight, up to this factor.
+_HEAVIEST_SMOOTHING = 3
+
+# The constants of the paper's scheme.
+
+#: The residual's target, as a share of the noise. Some noise always stays in the best result.
+_TARGET_SHARE = 0.95
+#: The weight at the start, in multiples of σ.
+_FIRST_WEIGHT = 0.7
+#: One update multiplies the weight by a factor within this range.
+_WEIGHT_UPDATE_RANGE = (0.5, 2)
+#: The weight grows to at most this multiple of the first, in case the residual cannot reach its target.
+_LARGEST_WEIGHT_GROWTH = 5
+#: After this many steps they get shorter, because under a heavy weight a few pixels can swing for ever.
+_FULL_STEPS = 64
 
 
 @dataclass(frozen=True)
-class McsdOptions(Steered):
+class McsdOptions(SteeredOptions):
+    """The options of MCSD."""
+
     scheme: Literal["balanced", "paper"] = option(
         "balanced",
         "The paper's smooths bright areas too much and dark ones too little. "
@@ -64,162 +83,152 @@ class McsdOptions(Steered):
     step: float = option(
         1.0, "The dual step, as a share of the longest stable one.", 0.01, 1, label="Step size"
     )
-    tolerance: float = tolerance(0.0055, "one step's change")
-    max_iterations: int = max_iterations(1000)
+    tolerance: float = tolerance_option(0.0055, "one step's change")
+    max_iterations: int = max_iterations_option(1000)
 
 
-def _mean_of_neighbours(problem: Problem, values: Array) -> Array:
-    cross = ndimage.generate_binary_structure(values.ndim, 1).astype(np.float32)
-    cross[(1,) * values.ndim] = 1e-6
-    inside = problem.inside.astype(np.float32)
-    return ndimage.correlate(values * inside + 1e-12, cross) / ndimage.correlate(inside + 1e-12, cross)
+@method(
+    "mcsd",
+    "MCSD",
+    McsdOptions,
+    "Misra, Lockhart and Lim (2017)",
+    group="Ultrasound displays",
+    rank=1,
+    reference=Reference(
+        "Bagchi Misra, A. and Lockhart, E. and Lim, H.",
+        2017,
+        "Total variation based denoising methods for speckle noise images",
+        "Involve",
+        volume="10",
+        number="2",
+    ),
+)
+def mcsd(problem: Problem, options: McsdOptions) -> Outcome:
+    """Total variation for ultrasound noise by a fast dual iteration that finds its own weight.
+
+    For noise f = u + σ·√u·n, the paper starts from the energy Σ λ·|∇u| + (f − u)²/(2u), and adapts
+    Chambolle's iteration for the dual variable p to it. With the local mean m of f, the two schemes solve:
+
+        paper:     u = f − λ·u·div p,  |p| ≤ 1
+        balanced:  u = f − λ·div p,    |p| ≤ √m
+
+    The paper's scheme adjusts λ until the residual is as large as the noise. The balanced one lowers λ with
+    the fourth root of the variation that is left in the result.
+
+    Strength
+    --------
+    More is smoother. In the balanced scheme the strength multiplies λ. In the paper's it raises the
+    residual's target.
+
+    Stop
+    ----
+    The iteration stops when one step changes u by less than `tolerance`. The balanced scheme is stricter
+    under a heavy weight.
+
+    Departures
+    ----------
+    The default is our balanced scheme, which treats every brightness alike and keeps the picture's sum.
+    Both schemes take forward differences, because the paper's central ones miss a chessboard pattern, and
+    so leave the finest noise. In the paper's own scheme:
+
+    - The iteration oscillates with the paper's step of 1/2. Our `step` is a share of the longest stable
+      one. It shrinks in bright areas, and shrinks further after 64 steps.
+    - The update of u is solved for u, which has the same fixed point and stays positive.
+    - The residual's target is 0.95 of the noise. The paper's target, the distance from the neighbours'
+      mean, smooths too much. `target="neighbours"` selects it.
+    - λ is renewed every fourth step, and grows to at most five times its first value.
+
+    References
+    ----------
+    Misra, Lockhart and Lim (2017), equations 16 and 25 to 27. `frozen=True` is equation 32, the variant of
+    the paper's proof.
+    """
+    transformed = as_loupas(problem)
+    if options.scheme == "paper" or options.frozen or options.target == "neighbours":
+        return _solve_as_published(problem, transformed, options)
+    return _solve_balanced(problem, transformed, options)
 
 
-def _balanced(problem: Problem, transformed: Transformed, options: McsdOptions) -> Outcome:
-    """The weight follows the noise's local deviation, and is lower the more variation the picture has."""
-    grid, f = problem.grid, transformed.values
-    means = np.maximum(reduced(extend(f, problem.inside)), transformed.sigma**2 / 4)
-    bound = LocalBound(grid.field(enlarged(1 / np.sqrt(means), f.shape) / problem.level))
+def _solve_balanced(problem: Problem, transformed: Transformed, options: McsdOptions) -> Outcome:
+    """Solve u = f − λ·div p, with |p| up to the noise's local deviation, and λ lower the more u varies."""
+    grid = problem.grid
+    f = transformed.values
+    sigma = transformed.sigma
+    local_means = np.maximum(reduced(extend(f, problem.inside)), sigma**2 / 4)
+    # LocalBound takes the reciprocal of the bound on |p|.
+    bound = LocalBound(grid.field(enlarged(1 / np.sqrt(local_means), f.shape) / problem.level))
     central = options.differences == "central"
-    run = DualIteration(grid, Gaussian(grid.field(f)), bound, central=central, step=_HASTE * options.step)
-    usual = weight = _USUAL_WEIGHT * transformed.sigma * problem.smoothing
-    # A heavier weight leaves less variation, and takes smaller steps for longer.
-    flattening, slowness = problem.area**0.25 * problem.strength, float(np.clip(problem.smoothing, 1, 3)) ** 2
+    solver = DualIteration(
+        grid, Gaussian(grid.field(f)), bound, central=central, step=_STEP_FACTOR * options.step
+    )
+    usual_weight = _USUAL_WEIGHT * sigma * problem.smoothing
+    weight = usual_weight
+    # A heavier weight leaves a lower slope, and takes smaller steps for longer. Both are allowed for.
+    slope_correction = problem.area**_SLOPE_POWER_OF_AREA * problem.strength
+    change_correction = float(np.clip(problem.smoothing, 1, _HEAVIEST_SMOOTHING)) ** 2
 
     def advance(done: int, steps: int) -> float:
+        """Take some steps, renew the weight, and return the last step's change in multiples of σ."""
         nonlocal weight
-        steepness, change = run.advance(steps, weight, problem.runner)
-        variation = problem.steering(steepness * weight / transformed.sigma) * flattening
-        if done:  # before that, it is mostly the noise's
-            weight = usual * float(np.clip(variation / _USUAL_VARIATION, 0.15, 10)) ** -0.25
-        return problem.steering(change / transformed.sigma) * slowness
+        slope_over_weight, change = solver.advance(steps, weight, problem.runner)
+        slope = problem.steering(slope_over_weight * weight / sigma) * slope_correction
+        # After the very first steps, the slope is still mostly that of the noise.
+        if done:
+            relative_slope = float(np.clip(slope / _USUAL_SLOPE, *_SLOPE_RANGE))
+            weight = usual_weight * relative_slope**_WEIGHT_POWER_OF_SLOPE
+        return problem.steering(change / sigma) * change_correction
 
-    history = _iterate(advance, options.tolerance, options.max_iterations, problem)
-    return transformed.outcome(np.maximum(run.result, FLOOR), history)
+    history = run_dual_iteration(advance, options.tolerance, options.max_iterations, problem.runner)
+    return transformed.outcome(np.maximum(solver.result, FLOOR), history)
 
 
-def _as_published(problem: Problem, transformed: Transformed, options: McsdOptions) -> Outcome:
-    """u = f − λ·u·div p, with λ steered until the residual has a given size."""
-    grid, f = problem.grid, transformed.values
-    if options.target == "noise":
-        size = 0.95 * transformed.sigma * math.sqrt(f.mean(where=problem.inside))
-    else:
-        size = math.sqrt(np.square(f - _mean_of_neighbours(problem, f)).mean(where=problem.inside))
-    size *= problem.discrepancy
+def _solve_as_published(problem: Problem, transformed: Transformed, options: McsdOptions) -> Outcome:
+    """Solve u = f − λ·u·div p, and adjust λ until the residual has the size that the options ask for."""
+    grid = problem.grid
+    f = transformed.values
+    target = _target_residual(problem, transformed, options)
     model: Frozen | Speckle
     if options.frozen:
-        model = Frozen(grid.field(f), grid.field(_mean_of_neighbours(problem, f)))
+        model = Frozen(grid.field(f), grid.field(_mean_of_neighbours(f, problem.inside)))
     else:
-        model = Speckle(grid.field(f), grid.field(2 / np.sqrt(dilate(local_mean(f), 1))))
-    run = DualIteration(grid, model, UnitBound(), central=options.differences == "central", step=options.step)
-    first = weight = 0.7 * transformed.sigma * problem.smoothing
+        # The step shrinks with the root of the brightness nearby, or bright areas would oscillate.
+        step_factors = grid.field(2 / np.sqrt(dilate(local_mean(f), 1)))
+        model = Speckle(grid.field(f), step_factors)
+    central = options.differences == "central"
+    solver = DualIteration(grid, model, UnitBound(), central=central, step=options.step)
+    first_weight = _FIRST_WEIGHT * transformed.sigma * problem.smoothing
+    weight = first_weight
 
     def advance(done: int, steps: int) -> float:
+        """Take some steps, renew the weight, and return the last step's change as a share of the target."""
         nonlocal weight
-        # Under a heavy weight a few pixels can swing for ever, so late steps are shorter.
-        squares, change = run.advance(steps, weight, problem.runner, max((done - _STRIDE) / 64, 1))
-        shortfall = problem.steering(size / math.sqrt(squares) if squares else 1)
-        weight = min(weight * float(np.clip(shortfall, 0.5, 2)), 5 * first)
-        return problem.steering(change / (size or first))
+        step_divisor = max((done - DUAL_STRIDE) / _FULL_STEPS, 1)
+        mean_square_residual, change = solver.advance(steps, weight, problem.runner, step_divisor)
+        shortfall = target / math.sqrt(mean_square_residual) if mean_square_residual else 1
+        weight *= float(np.clip(problem.steering(shortfall), *_WEIGHT_UPDATE_RANGE))
+        weight = min(weight, _LARGEST_WEIGHT_GROWTH * first_weight)
+        # The target is zero if every pixel equals its neighbours' mean.
+        return problem.steering(change / (target or first_weight))
 
-    history = _iterate(advance, options.tolerance, options.max_iterations, problem)
-    return transformed.outcome(run.result, history)
-
-
-def _iterate(
-    advance: Callable[[int, int], float], tolerance: float, limit: int, problem: Problem
-) -> Convergence:
-    return iterate(advance, Convergence("change in one step", tolerance), limit, problem.runner, _STRIDE)
+    history = run_dual_iteration(advance, options.tolerance, options.max_iterations, problem.runner)
+    return transformed.outcome(solver.result, history)
 
 
-@method("mcsd", "MCSD", McsdOptions, CITATION)
-def mcsd(problem: Problem, options: McsdOptions) -> Outcome:
-    """Total variation for ultrasound noise by a fast dual iteration that finds its own weight."""
-    published = options.scheme == "paper" or options.frozen or options.target == "neighbours"
-    return (_as_published if published else _balanced)(problem, as_loupas(problem), options)
-
-
-@dataclass(frozen=True)
-class RofOptions(Options):
-    weight: float | None = option(
-        None,
-        "Of the total variation, in the image's units; more is smoother.",
-        1e-30,
-        label="Smoothing weight",
-    )
-    solver: Literal["primal_dual", "chambolle", "explicit"] = option(
-        "primal_dual", "The first is by far the fastest.", titles={"primal_dual": "Primal–dual"}
-    )
-    differences: Differences = option("forward", "For Chambolle's solver only.")
-    tolerance: float = tolerance(0.012, "the estimated distance to the minimiser")
-    max_iterations: int = max_iterations(4000)
-
-    def __post_init__(self) -> None:
-        if self.differences == "central" and self.solver != "chambolle":
-            raise ValueError('differences="central" needs solver="chambolle"')
-
-    def needs_noise(self) -> bool:
-        return self.weight is None
-
-
-@method("rof", "ROF total variation", RofOptions, "Rudin, Osher and Fatemi (1992)")
-def rof(problem: Problem, options: RofOptions) -> Outcome:
-    """Plain total variation: minimises weight·TV(u) + ‖u − f‖²/2."""
-    if (unit := options.weight) is None:
-        transformed = as_additive(problem)
-        weight = tv_weight(problem, transformed)
+def _target_residual(problem: Problem, transformed: Transformed, options: McsdOptions) -> float:
+    """Return the root mean square of f − u at which the paper's scheme aims."""
+    f = transformed.values
+    inside = problem.inside
+    if options.target == "noise":
+        size = _TARGET_SHARE * transformed.sigma * math.sqrt(f.mean(where=inside))
     else:
-        middle = problem.brightness.typical
-        transformed = Transformed((problem.values - middle) / unit, 1.0, lambda u: u * unit + middle, ())
-        weight = np.array(problem.strength, np.float32)
-    grid, runner, usual = problem.grid, problem.runner, float(np.mean(weight))
-    f = grid.field(transformed.values)
-    if options.solver == "primal_dual":
-        engine = tv_engine(problem, Quadratic(f), weight, transformed.values)
-        history = engine.solve(runner, 1.0, options.tolerance, options.max_iterations)
-        return transformed.outcome(engine.result, history)
-    if options.solver == "chambolle":
-        run = DualIteration(grid, Gaussian(f), UnitBound(), central=options.differences == "central", step=1)
-        history = _iterate(
-            lambda _, steps: run.advance(steps, usual, runner)[1] / usual,
-            options.tolerance / 30,
-            options.max_iterations,
-            problem,
-        )
-        return transformed.outcome(run.result, history)
-    epsilon = 0.05
-    flow = Flow(
-        grid, TotalVariationLaw(np.float32(epsilon)), Quadratic(f), Reals(), 1.8 * epsilon / grid.norm
-    )
-    history = settle(flow, 1 / usual, 1.0, options.tolerance, options.max_iterations, runner)
-    return transformed.outcome(flow.result, history)
+        size = math.sqrt(np.square(f - _mean_of_neighbours(f, inside)).mean(where=inside))
+    return size * problem.discrepancy
 
 
-@dataclass(frozen=True)
-class KrissianOptions(Options):
-    step: float = option(
-        0.5, "The time step, as a share of the longest stable one.", 0.01, 1, label="Step size"
-    )
-    tolerance: float = tolerance(0.03, "the change over sixteen steps")
-    max_iterations: int = max_iterations(2000)
-
-
-@method("krissian", "Krissian", KrissianOptions, "Krissian, Kikinis, Westin and Vosburgh (2005)")
-def krissian(problem: Problem, options: KrissianOptions) -> Outcome:
-    """Moves the level lines by their curvature, held back by a fidelity for ultrasound noise."""
-    transformed, grid = as_loupas(problem), problem.grid
-    law, fidelity = (
-        TotalVariationLaw(np.float32(0.1 * transformed.sigma)),
-        JinYang(grid.field(transformed.values)),
-    )
-    flow = Flow(
-        grid,
-        law,
-        fidelity,
-        positives(problem, transformed.values),
-        2 * options.step / grid.norm,
-        level_sets=True,
-    )
-    pull = 1 / float(np.mean(tv_weight(problem, transformed, 1.1)))
-    history = settle(flow, pull, transformed.sigma, options.tolerance, options.max_iterations, problem.runner)
-    return transformed.outcome(without_jin_yang_bias(flow.result, transformed.sigma), history)
+def _mean_of_neighbours(values: Array, inside: Mask) -> Array:
+    """Return the mean of each pixel's nearest neighbours inside the mask, or its own value if it has none."""
+    cross = ndimage.generate_binary_structure(values.ndim, 1).astype(np.float32)
+    # The pixel itself counts only where no neighbour does, and the tiny sums below avoid 0/0 outside.
+    cross[(1,) * values.ndim] = 1e-6
+    counts = inside.astype(np.float32)
+    return ndimage.correlate(values * counts + 1e-12, cross) / ndimage.correlate(counts + 1e-12, cross)

@@ -1,4 +1,4 @@
-"""The menus of instruments and of methods, which are grouped by what they are for."""
+"""The panels' menu of instruments, and their menu of methods, which is grouped by what each is for."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -9,84 +9,90 @@ from qtpy.QtWidgets import QStyledItemDelegate, QStyleOptionViewItem
 
 from ...instruments import INSTRUMENTS
 from ...methods import Method
+from ...methods.declaration import DEFAULT_GROUP, MENU_GROUPS
 from .controls import Choice
 
-_GROUPS = {
-    "Recommended": ("auto", "wiener", "nonconvex_tgv"),
-    "Repeated texture": ("nonlocal", "obnlm"),
-    "Flat regions, to segment": ("weberized_tv", "nonconvex_tv", "rof", "srad"),
-    "Ultrasound displays": (
-        "mcsd",
-        "adaptive_tv",
-        "inverse_scale_space",
-        "jin_yang",
-        "huang_yang",
-        "krissian",
-    ),
-    "Radar and envelope data": (
-        "tgv",
-        "midal",
-        "i_divergence",
-        "shi_osher",
-        "aubert_aujol",
-        "rudin_lions_osher",
-    ),
-    "Classic baselines": ("lee", "refined_lee", "kuan", "frost", "gamma_map", "median"),
-}
-_HEADING = Qt.ItemDataRole.UserRole + 1
+#: The role under which the first entry of each group stores the group's heading.
+_HEADING_ROLE = Qt.ItemDataRole.UserRole + 1
+#: The space that is added to the font's height in each line of the menu, in pixels.
+_LINE_PADDING = 4
+#: The indent of an entry, in pixels.
+_ENTRY_INDENT = 12
+#: The indent of a heading, in pixels.
+_HEADING_INDENT = 3
+#: The number of entries that the menu shows without scrolling.
+_VISIBLE_ENTRIES = 20
 
 
 def grouped(methods: Iterable[Method]) -> dict[str, list[Method]]:
-    """Those that no group lists, such as a user's own, come last."""
-    left = {method.name: method for method in methods}
-    groups = {title: [left.pop(name) for name in names if name in left] for title, names in _GROUPS.items()}
-    return {title: group for title, group in (groups | {"Others": list(left.values())}).items() if group}
+    """Sort methods under their headings, as their declarations ask, in the order in which menus show them.
+
+    The package's own headings come first, then any that users' methods add, and last the default one.
+    """
+    groups: dict[str, list[Method]] = {heading: [] for heading in MENU_GROUPS}
+    for method in sorted(methods, key=lambda method: method.rank):
+        groups.setdefault(method.group, []).append(method)
+    # Inserting the default group anew moves it to the end.
+    groups[DEFAULT_GROUP] = groups.pop(DEFAULT_GROUP, [])
+    return {heading: members for heading, members in groups.items() if members}
 
 
-class _UnderHeadings(QStyledItemDelegate):
-    """A heading is drawn above its first entry, so that it is no entry itself."""
+class _HeadingDelegate(QStyledItemDelegate):
+    """A delegate that draws a group's heading as part of its first entry, so that it cannot be chosen."""
 
     def sizeHint(self, option: Any, index: Any) -> QSize:
-        lines = 2 if index.data(_HEADING) else 1
-        return QSize(super().sizeHint(option, index).width(), lines * (option.fontMetrics.height() + 4))
+        """Return the size of an entry, which is two lines high if it has a heading."""
+        lines = 2 if index.data(_HEADING_ROLE) else 1
+        line_height = option.fontMetrics.height() + _LINE_PADDING
+        return QSize(super().sizeHint(option, index).width(), lines * line_height)
 
     def paint(self, painter: Any, option: Any, index: Any) -> None:
+        """Draw an indented entry, and above it in bold its heading, if it has one."""
+        heading = index.data(_HEADING_ROLE)
+        heading_height = option.rect.height() // 2 if heading else 0
         entry = QStyleOptionViewItem(option)
-        above = option.rect.height() // 2 if index.data(_HEADING) else 0
-        entry.rect = option.rect.adjusted(12, above, 0, 0)
+        entry.rect = option.rect.adjusted(_ENTRY_INDENT, heading_height, 0, 0)
         super().paint(painter, entry, index)
-        if above:
-            bold = QFont(option.font)
-            bold.setBold(True)
-            painter.save()
-            painter.setFont(bold)
-            painter.setPen(option.palette.text().color())
-            place = QRect(option.rect.left() + 3, option.rect.top(), option.rect.width(), above)
-            painter.drawText(place, Qt.AlignmentFlag.AlignBottom, index.data(_HEADING))
-            painter.restore()
+        if not heading:
+            return
+        bold = QFont(option.font)
+        bold.setBold(True)
+        area = QRect(
+            option.rect.left() + _HEADING_INDENT, option.rect.top(), option.rect.width(), heading_height
+        )
+        painter.save()
+        painter.setFont(bold)
+        painter.setPen(option.palette.text().color())
+        painter.drawText(area, Qt.AlignmentFlag.AlignBottom, heading)
+        painter.restore()
 
 
 def instrument_menu() -> Choice:
+    """Make the menu of instruments, whose first entry leaves the instrument to be recognised."""
+    instruments = {instrument.title: name for name, instrument in INSTRUMENTS.items()}
     return Choice(
         "Instrument",
         "It chooses the noise model and Auto's weights. Automatic asks the file, and else the picture.",
-        {"Automatic": "auto"} | {known.title: name for name, known in INSTRUMENTS.items()},
+        {"Automatic": "auto"} | instruments,
     )
 
 
 def instrument_in(menu: Choice) -> str | None:
+    """Return the name of the instrument that is chosen in an instrument menu, or None for Automatic."""
     return None if menu.value == "auto" else menu.value
 
 
 def method_menu(methods: Iterable[Method]) -> Choice:
+    """Make a menu of methods under their headings, with each method's summary as its tooltip."""
     groups = grouped(methods)
-    entries = {method.title: method.name for group in groups.values() for method in group}
+    entries = {method.title: method.name for members in groups.values() for method in members}
     menu = Choice("Method", "Auto suits most scans.", entries)
-    box = menu.native
-    for title, group in groups.items():
-        box.setItemData(box.findText(group[0].title), title, _HEADING)
-        for method in group:
-            box.setItemData(box.findText(method.title), method.summary, Qt.ItemDataRole.ToolTipRole)
-    box.setItemDelegate(_UnderHeadings(box))
-    box.setMaxVisibleItems(20)
+    combo_box = menu.native
+    for heading, members in groups.items():
+        combo_box.setItemData(combo_box.findText(members[0].title), heading, _HEADING_ROLE)
+        for method in members:
+            row = combo_box.findText(method.title)
+            combo_box.setItemData(row, method.summary, Qt.ItemDataRole.ToolTipRole)
+    combo_box.setItemDelegate(_HeadingDelegate(combo_box))
+    combo_box.setMaxVisibleItems(_VISIBLE_ENTRIES)
     return menu
