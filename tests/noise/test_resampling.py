@@ -1,3 +1,5 @@
+"""Tests of shrinking a picture to the working resolution, and of enlarging it again."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,29 +7,36 @@ from hypothesis import strategies as st
 
 from napari_despeckle.noise.resampling import Resampler, zoom_for
 
-grains, zooms = st.tuples(*[st.floats(0, 60)] * 2), st.tuples(*[st.floats(1, 6)] * 2)
+#: The heights and widths of grain that are tried.
+grains = st.tuples(st.floats(0, 60), st.floats(0, 60))
+#: The zooms down and across that are tried.
+zooms = st.tuples(st.floats(1, 6), st.floats(1, 6))
 Y, X = np.indices((150, 170))
+#: A picture so smooth that shrinking loses nothing of it.
 WAVES = (np.sin(Y / 11) * np.cos(X / 13)).astype(np.float32)
-ALL = np.ones(WAVES.shape, bool)
+#: The mask of the whole picture.
+EVERYWHERE = np.ones(WAVES.shape, bool)
 
 
 @given(grains)
 def test_the_zoom_has_no_jumps(grain):
+    """Check that a grain that is 1 % wider changes the zoom by no more than about 1 %."""
     assert zoom_for(np.multiply(grain, 1.01)) == pytest.approx(zoom_for(grain), rel=0.011)
 
 
 @given(zooms)
 def test_a_smooth_picture_comes_back(zoom):
+    """Check that shrinking and enlarging restores a smooth picture, away from its borders."""
     resampler = Resampler(WAVES.shape, zoom)
-    again = resampler.enlarged(*resampler.shrunk(WAVES, ALL))
-    np.testing.assert_allclose(again[20:-20, 20:-20], WAVES[20:-20, 20:-20], atol=0.02)
+    restored = resampler.enlarged(*resampler.shrunk(WAVES, EVERYWHERE))
+    np.testing.assert_allclose(restored[20:-20, 20:-20], WAVES[20:-20, 20:-20], atol=0.02)
 
 
 @given(zooms, st.integers(0, 50), st.integers(0, 50))
-def test_a_part_lies_on_the_whole_frames_grid(zoom, top, left):
-    whole = Resampler(WAVES.shape, zoom).shrunk(WAVES, ALL)[0]
+def test_a_block_lies_on_the_whole_frames_grid(zoom, top, left):
+    """Check that a block shrinks to the same values as the whole frame does, away from the cut."""
+    whole = Resampler(WAVES.shape, zoom).shrunk(WAVES, EVERYWHERE)[0]
     resampler = Resampler(WAVES[top:, left:].shape, zoom, (top, left), cell=4)
-    part = resampler.shrunk(WAVES[top:, left:], ALL[top:, left:])[0]
-    np.testing.assert_allclose(
-        part[8:, 8:], whole[resampler.corner[0] :, resampler.corner[1] :][8:, 8:], atol=2e-3
-    )
+    block = resampler.shrunk(WAVES[top:, left:], EVERYWHERE[top:, left:])[0]
+    first_row, first_column = resampler.corner
+    np.testing.assert_allclose(block[8:, 8:], whole[first_row:, first_column:][8:, 8:], atol=2e-3)

@@ -1,4 +1,4 @@
-"""What speckle is, how to make it, and how to measure it."""
+"""The models of speckle and shot noise, with their transforms, their synthesis and their measurement."""
 
 from .model import MODELS, Noise, Texture
 from .synthesis import add_noise, add_noise_in_colour

@@ -1,21 +1,29 @@
-"""A stated grain has to fit into the picture."""
+"""The check that a stated grain fits into the picture."""
 
 from .model import Noise, grain_along
 
-#: A grain of up to so many pixels is little work, however small the picture.
-_HARMLESS = 16
-
 
 def require_grain_within(noise: Noise | None, frame: tuple[int, ...]) -> None:
-    """The work grows with the grain. A picture of one row, or a thin volume, may be thinner than it."""
-    for each in (noise, *noise.parts) if noise else ():
-        grain = grain_along(each, len(frame))
-        sides = [
-            side if axis >= len(frame) - 2 and side > 1 else max(frame) for axis, side in enumerate(frame)
-        ]
-        if any(width > max(side, _HARMLESS) for width, side in zip(grain, sides, strict=True)):
-            widths, size = (" × ".join(f"{n:g}" for n in numbers) for numbers in (grain, frame))
+    """Raise a ValueError if the grain of a noise, or of one of its parts, is larger than the frame's shape.
+
+    The work grows with the grain, so a mistyped grain could run for hours. A picture of one row, or a thin
+    volume, may still be thinner than its grain.
+    """
+    if noise is None:
+        return
+    # A grain of up to this many pixels is little work, however small the picture is.
+    harmless_grain = 16
+    limits = []
+    for axis, side in enumerate(frame):
+        may_be_thin = axis < len(frame) - 2 or side <= 1
+        length = max(frame) if may_be_thin else side
+        limits.append(max(length, harmless_grain))
+    for part_noise in (noise, *noise.parts):
+        grain = grain_along(part_noise, len(frame))
+        if any(width > limit for width, limit in zip(grain, limits, strict=True)):
+            grain_text = " × ".join(f"{width:g}" for width in grain)
+            frame_text = " × ".join(f"{side:g}" for side in frame)
             raise ValueError(
-                f"a grain of {widths} pixels is larger than the picture of {size}; "
+                f"a grain of {grain_text} pixels is larger than the picture of {frame_text}; "
                 "state the width of one speckle in pixels, or let the noise be measured"
             )

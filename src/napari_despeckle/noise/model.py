@@ -1,4 +1,4 @@
-"""The description of a picture's noise."""
+"""The description of a picture's noise, and the values that follow directly from that description."""
 
 import math
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Array
 
-#: For each model, the power of the brightness that the standard deviation grows with.
+#: For each noise model, the power of the brightness with which the noise's deviation grows.
 MODELS = {
     "additive": 0.0,
     "loupas": 0.5,
@@ -19,47 +19,68 @@ MODELS = {
     "poisson": 0.5,
 }
 
-_IN_WORDS = {
+#: The words in which each model of speckle is described to a user.
+_MODEL_DESCRIPTIONS = {
     "additive": "Even speckle",
     "loupas": "Speckle that grows slowly with brightness",
     "multiplicative": "Speckle that grows with brightness",
     "gamma": "Linear intensity speckle",
     "amplitude": "Linear amplitude speckle",
 }
-#: Only the measurements of release 0.2.0 have the last two.
+#: The warning for each reason why a measurement can be unsure. The reasons "detail" and "specimen" occur
+#: only in measurements that release 0.2.0 stored.
 CAVEATS = {
     "few": "The picture holds too few grains of speckle to measure it well",
     "detail": "The picture is rough only in places, which is more like detail than noise",
     "specimen": "The grain may be the specimen's own texture and not noise",
 }
 
+#: Noise with a lower skewness than this is described as log-compressed speckle.
+_LOG_COMPRESSED_SKEW = -0.4
+#: Below this σ, the three linear models look alike, so their description names none of them.
+_LEAST_DISTINCT_SIGMA = 0.3
+#: Log-compressed speckle with this skewness or less has not been smoothed by a scanner.
+_RAW_SKEW = -0.6
+#: Log-compressed speckle with this skewness or more has lost its deep nulls to a scanner's smoothing.
+_SMOOTHED_SKEW = -0.35
 
-def _is_size(value: object) -> bool:
+
+def _is_non_negative_number(value: object) -> bool:
+    """Say whether a value is a finite real number, zero or more. A boolean does not count as a number."""
     return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < math.inf
 
 
 @dataclass(frozen=True)
 class Texture:
-    """The finer findings of a measurement. The defaults describe even, Gaussian-shaped speckle."""
+    """The finer findings of a noise measurement. The defaults describe even, Gaussian-shaped speckle."""
 
-    #: Skewness of additive noise. Log compression makes it about −1.1.
+    #: The skewness of additive noise. Log compression makes it about −1.1.
     skew: float = 0.0
-    #: Weight of the grain's harmonics, from 0 to 1. Log compression adds them.
+    #: The weight, from 0 to 1, of the harmonics that log compression adds to the grain's correlation.
     harmonics: float = 0.0
     #: The share of the variance that is independent from pixel to pixel.
     white: float = 0.0
-    #: From 0 to 1: how surely this is speckle and not anatomy. It multiplies the strength.
+    #: How sure it is, from 0 to 1, that speckle was measured and not anatomy. It multiplies the strength.
     confidence: float = 1.0
-    #: Rising brightnesses, each with a factor on the standard deviation that the model gives there.
+    #: Pairs of a brightness and a factor on the deviation that the model gives there, from dark to bright.
     levels: tuple[tuple[float, float], ...] = ()
-    #: A grid over the frame, of factors on the level and on the grain's height and width, and a tilt.
+    #: A grid of zones over the frame. Each zone has a factor on the level, factors on the grain's height and
+    #: width, and the grain's tilt (the correlation between its two axes).
     zones: tuple[tuple[tuple[float, float, float, float], ...], ...] = ()
-    #: If the level changes from frame to frame: the `roughness` of the frames that have this one.
+    #: If the level changes from frame to frame, the roughness of the frames that have the stated level (see
+    #: `estimation.changes`). Otherwise it is zero.
     roughness: float = 0.0
-    #: Why the measurement is unsure, as a key of `CAVEATS`.
+    #: The reason why the measurement is unsure, as a key of `CAVEATS`. It is empty for a sure measurement.
     caveat: str = ""
 
     def __post_init__(self) -> None:
+        """Check the fields, and store the two tables as nested tuples, so that a texture can be hashed."""
+        self._check_single_values()
+        object.__setattr__(self, "levels", _check_levels(np.array(self.levels, float)))
+        object.__setattr__(self, "zones", _check_zones(np.array(self.zones, float)))
+
+    def _check_single_values(self) -> None:
+        """Raise a ValueError if a field other than the two tables is out of its range."""
         if not (
             0 <= self.harmonics < 1
             and 0 <= self.white <= 1
@@ -69,26 +90,36 @@ class Texture:
             raise ValueError(
                 "texture needs harmonics in [0, 1), white in [0, 1], confidence in (0, 1] and skew in (-2, 2)"
             )
-        if not (_is_size(self.roughness) and self.caveat in ("", *CAVEATS)):
+        if not (_is_non_negative_number(self.roughness) and self.caveat in ("", *CAVEATS)):
             raise ValueError(
                 f"texture needs a roughness from 0 up, and no caveat or one of {', '.join(CAVEATS)}"
             )
-        levels, zones = np.array(self.levels, float), np.array(self.zones, float)
-        if levels.size and not (
-            levels.shape[1:] == (2,) and np.isfinite(levels).all() and levels[:, 1].min() > 0
-        ):
+
+
+def _check_levels(levels: Array) -> tuple[Any, ...]:
+    """Check a table for `Texture.levels`, and return the table as nested tuples."""
+    if levels.size:
+        is_valid = levels.shape[1:] == (2,) and np.isfinite(levels).all() and levels[:, 1].min() > 0
+        if not is_valid:
             raise ValueError("texture.levels must be pairs of a brightness and a positive factor")
-        if zones.size and not (
-            zones.shape[2:] == (4,) and zones[..., :3].min() > 0 and abs(zones[..., 3]).max() < 1
-        ):
+    return tuple(tuple(pair) for pair in levels.tolist())
+
+
+def _check_zones(zones: Array) -> tuple[Any, ...]:
+    """Check a grid for `Texture.zones`, and return the grid as nested tuples."""
+    if zones.size:
+        is_valid = zones.shape[2:] == (4,) and zones[..., :3].min() > 0 and abs(zones[..., 3]).max() < 1
+        if not is_valid:
             raise ValueError("texture.zones must be a grid of three positive factors and a tilt in (-1, 1)")
-        object.__setattr__(self, "levels", tuple(map(tuple, levels.tolist())))
-        object.__setattr__(self, "zones", tuple(tuple(map(tuple, row)) for row in zones.tolist()))
+    rows = []
+    for row in zones.tolist():
+        rows.append(tuple(tuple(zone) for zone in row))
+    return tuple(rows)
 
 
 @dataclass(frozen=True)
 class Noise:
-    """How a picture f differs from the truth u.
+    """A description of how a noisy picture f differs from the truth u.
 
     Parameters
     ----------
@@ -111,7 +142,7 @@ class Noise:
         For ``"poisson"``, in the picture's units: the value in the dark, and the read noise's deviation.
     parts
         The noise of each channel, or of each pane of a screen, if they have their own. The other fields
-        then describe the first that has any.
+        then describe the first part that has any noise.
     texture
         Finer findings of `estimate_noise`. Its contents are not a stable interface.
     """
@@ -126,85 +157,139 @@ class Noise:
     texture: Texture = field(default=Texture(), repr=False)
 
     def __post_init__(self) -> None:
+        """Check the fields, and store them as floats and tuples, so that a noise can be hashed."""
         if not isinstance(self.model, str) or self.model not in MODELS:
             raise ValueError(f"unknown noise model {self.model!r}; choose from {', '.join(MODELS)}")
-        if not _is_size(self.sigma):
+        if not _is_non_negative_number(self.sigma):
             raise ValueError(f"sigma must be a finite number, zero or more, not {self.sigma!r}")
+        self._check_detector()
+        self._check_parts()
         object.__setattr__(self, "sigma", float(self.sigma))
-        if not (isinstance(self.offset, Real) and _is_size(abs(self.offset)) and _is_size(self.read)):
+        object.__setattr__(self, "offset", float(self.offset))
+        object.__setattr__(self, "read", float(self.read))
+        object.__setattr__(self, "parts", tuple(self.parts))
+        if self.grain is not None:
+            object.__setattr__(self, "grain", _check_grain(self.grain))
+
+    def _check_detector(self) -> None:
+        """Raise a ValueError if the offset or the read noise is impossible, or the model has neither."""
+        offset_is_finite = isinstance(self.offset, Real) and _is_non_negative_number(abs(self.offset))
+        if not (offset_is_finite and _is_non_negative_number(self.read)):
             raise ValueError(
                 f"offset must be finite and read zero or more, not {self.offset!r} and {self.read!r}"
             )
         if (self.offset or self.read) and self.model != "poisson":
             raise ValueError(f'offset and read belong to the "poisson" model, not to {self.model}')
-        if not (np.iterable(self.parts) and all(isinstance(p, Noise) and not p.parts for p in self.parts)):
+
+    def _check_parts(self) -> None:
+        """Raise a ValueError unless every part is a Noise that has no parts itself."""
+        is_valid = np.iterable(self.parts) and all(
+            isinstance(part, Noise) and not part.parts for part in self.parts
+        )
+        if not is_valid:
             raise ValueError(f"parts must be a Noise for each channel or pane, not {self.parts!r}")
-        for name, kind in (("offset", float), ("read", float), ("parts", tuple)):
-            object.__setattr__(self, name, kind(getattr(self, name)))
-        if self.grain is not None:
-            widths = tuple(self.grain) if np.iterable(self.grain) else (self.grain,)
-            if not (1 <= len(widths) <= 3 and all(map(_is_size, widths))):
-                raise ValueError(f"grain must be one to three widths in pixels, or None, not {self.grain!r}")
-            object.__setattr__(self, "grain", tuple(map(float, widths)))
 
     def __repr__(self) -> str:
-        extras = "".join(
-            f", {n}={getattr(self, n)!r}" for n in ("offset", "read", "parts") if getattr(self, n)
-        )
-        return f"Noise(model={self.model!r}, sigma={self.sigma!r}, grain={self.grain!r}{extras})"
+        """Return the call that makes this noise, without the texture and without unused keywords."""
+        arguments = [f"model={self.model!r}", f"sigma={self.sigma!r}", f"grain={self.grain!r}"]
+        for name in ("offset", "read", "parts"):
+            value = getattr(self, name)
+            if value:
+                arguments.append(f"{name}={value!r}")
+        return f"Noise({', '.join(arguments)})"
 
     def __str__(self) -> str:
+        """Describe the noise in one line of words for a user."""
         if self.parts:
             return "; ".join(f"{number}: {part}" for number, part in enumerate(self.parts, 1))
         if not self.sigma:
             return "No speckle found"
-        grain = f"grain {' × '.join(f'{w:.1f}' for w in self.grain)} pixels" if self.grain else "no grain"
+        return f"{self._describe_model()}, {self._describe_level()}, {self._describe_grain()}"
+
+    def _describe_model(self) -> str:
+        """Name the kind of noise in words for a user."""
         if self.model == "poisson":
-            detector = f"gain {self.sigma**2:.3g}, offset {self.offset:.4g}, read noise {self.read:.3g}"
-            return f"Shot noise, {detector}, {grain}"
-        kind = "Log-compressed speckle" if self.texture.skew < -0.4 else _IN_WORDS[self.model]
-        if MODELS[self.model] == 1 and self.sigma < 0.3:
-            kind = _IN_WORDS["multiplicative"]
-        level = f"{self.sigma:.0%} of the brightness" if MODELS[self.model] == 1 else f"σ = {self.sigma:.3g}"
-        return f"{kind}, {level}, {grain}"
+            return "Shot noise"
+        if MODELS[self.model] == 1 and self.sigma < _LEAST_DISTINCT_SIGMA:
+            return _MODEL_DESCRIPTIONS["multiplicative"]
+        if self.texture.skew < _LOG_COMPRESSED_SKEW:
+            return "Log-compressed speckle"
+        return _MODEL_DESCRIPTIONS[self.model]
+
+    def _describe_level(self) -> str:
+        """State the level for a user, in the terms that suit the model."""
+        if self.model == "poisson":
+            return f"gain {self.sigma**2:.3g}, offset {self.offset:.4g}, read noise {self.read:.3g}"
+        if MODELS[self.model] == 1:
+            return f"{self.sigma:.0%} of the brightness"
+        return f"σ = {self.sigma:.3g}"
+
+    def _describe_grain(self) -> str:
+        """State the grain for a user."""
+        if not self.grain:
+            return "no grain"
+        widths = " × ".join(f"{width:.1f}" for width in self.grain)
+        return f"grain {widths} pixels"
+
+
+def _check_grain(grain: Any) -> tuple[float, ...]:
+    """Check a grain that is given as one number or several, and return the grain as a tuple of floats."""
+    widths = tuple(grain) if np.iterable(grain) else (grain,)
+    if not (1 <= len(widths) <= 3 and all(_is_non_negative_number(width) for width in widths)):
+        raise ValueError(f"grain must be one to three widths in pixels, or None, not {grain!r}")
+    return tuple(float(width) for width in widths)
 
 
 def rawness(noise: Noise) -> float:
-    """One for log-compressed speckle with its deep nulls, and zero once a scanner has smoothed those away."""
-    return float(np.interp(noise.texture.skew, (-0.6, -0.35), (1, 0)))
+    """Rate how raw log-compressed speckle is: 1 with its deep nulls, and 0 once a scanner has smoothed it."""
+    return float(np.interp(noise.texture.skew, (_RAW_SKEW, _SMOOTHED_SKEW), (1, 0)))
 
 
 def grain_along(noise: Noise, ndim: int) -> tuple[float, ...]:
-    """The grain along each of the last `ndim` axes. One number serves all; further axes have none."""
+    """Return the grain in pixels along each of the last `ndim` axes, with zero where there is no grain.
+
+    A grain of one number holds for all axes. A longer grain is that of the last axes.
+    """
     grain = noise.grain or (0.0,)
-    return grain * ndim if len(grain) == 1 else ((0.0,) * ndim + grain)[-ndim:]
-
-
-def level_factor(noise: Noise, brightness: Array) -> Array | float:
-    """The measured standard deviation over the model's, at each brightness."""
-    if not noise.texture.levels:
-        return 1.0
-    return np.interp(brightness, *np.transpose(noise.texture.levels)).astype(np.float32)
+    if len(grain) == 1:
+        return grain * ndim
+    padded = (0.0,) * ndim + grain
+    return padded[-ndim:]
 
 
 def deviation_at(noise: Noise, truth: Array) -> Array:
-    """The noise's standard deviation at each brightness."""
+    """Return the noise's standard deviation at each noise-free brightness in `truth`."""
     if noise.model == "poisson":
-        return np.hypot(noise.sigma * np.sqrt(np.maximum(truth - noise.offset, 0)), noise.read)
-    return noise.sigma * np.abs(truth) ** MODELS[noise.model] * level_factor(noise, truth)
+        shot_deviation = noise.sigma * np.sqrt(np.maximum(truth - noise.offset, 0))
+        return np.hypot(shot_deviation, noise.read)
+    return noise.sigma * np.abs(truth) ** MODELS[noise.model] * _level_factor(noise, truth)
+
+
+def _level_factor(noise: Noise, brightness: Array) -> Array | float:
+    """Return the ratio of the measured deviation to the model's deviation, at each brightness."""
+    if not noise.texture.levels:
+        return 1.0
+    knots, factors = np.transpose(noise.texture.levels)
+    return np.interp(brightness, knots, factors).astype(np.float32)
 
 
 def scaled(noise: Noise, factor: float) -> Noise:
-    """The same noise, `factor` times as strong."""
+    """Return a copy of a noise whose deviation is `factor` times as large at every brightness."""
     return replace(noise, sigma=noise.sigma * factor, read=noise.read * factor)
 
 
-def in_units(noise: Noise, unit: float) -> Noise:
-    """The noise of the picture times `unit`."""
-    levels = tuple((brightness * unit, factor) for brightness, factor in noise.texture.levels)
-    sigma, texture = noise.sigma * unit ** (1 - MODELS[noise.model]), replace(noise.texture, levels=levels)
-    return replace(noise, sigma=sigma, offset=noise.offset * unit, read=noise.read * unit, texture=texture)
+def convert_units(noise: Noise, factor: float) -> Noise:
+    """Return the noise that a picture has after all its values are multiplied by `factor`."""
+    levels = tuple((brightness * factor, level) for brightness, level in noise.texture.levels)
+    return replace(
+        noise,
+        sigma=noise.sigma * factor ** (1 - MODELS[noise.model]),
+        offset=noise.offset * factor,
+        read=noise.read * factor,
+        texture=replace(noise.texture, levels=levels),
+    )
 
 
 def with_texture(noise: Noise, **findings: Any) -> Noise:
+    """Return a copy of a noise in which the named fields of its `Texture` are replaced."""
     return replace(noise, texture=replace(noise.texture, **findings))

@@ -1,11 +1,15 @@
-"""Whether what was taken from a picture is its noise, or anatomy as well.
+"""The excess: a metric that says whether a residual holds only noise, or anatomy as well.
 
 Over a patch of a few grains, speckle mostly cancels and anatomy does not. So the residual is summed in
-such patches, and each sum is divided by the spread that the noise alone would give it.
+such patches, and each sum is divided by the deviation that the noise alone would give that sum.
+
+The plane is first cut into square cells. A patch is two cells by two, so that the patches overlap and no
+edge can hide between them.
 """
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -13,107 +17,162 @@ from scipy import ndimage
 from .._arrays import Array, Mask
 from .model import Noise, deviation_at, grain_along
 from .spectrum import block_spectrum
-from .zones import Window, between_zones
+from .zones import Window, interpolate_zones
 
-#: From this figure up, the residual holds anatomy. On simulated scans the truth stays below 1.1.
+#: From this excess up, the residual holds anatomy. On simulated scans, the true noise stays below 1.1.
 TOO_MUCH = 1.2
 
-#: A patch is two cells by two, so that patches overlap and no edge hides between them.
-_LEAST_CELL, _GRAINS_IN_A_CELL = 3, 0.75
-#: With fewer patches, chance alone moves the figure by more than a tenth.
+#: The side of a cell, in grains.
+_CELL_GRAINS = 0.75
+#: The least side of a cell, in pixels.
+_LEAST_CELL = 3
+#: With fewer patches than this, chance alone moves the excess by more than a tenth.
 _FEWEST_PATCHES = 100
-#: In the darkest parts, rounding and clipping outweigh the model. As a share of the typical variance.
+#: The least variance, as a share of the median. In the dark, rounding and clipping outweigh the model.
 _LEAST_VARIANCE = 0.01
-#: A patch that expects fewer photons counts for less, since a single one would seem a great excess.
+#: The median variance is taken over about this many cells, which is enough and quick.
+_MEDIAN_SAMPLES = 2000
+#: A patch that expects fewer photons than this counts for less, since one photon would seem a great excess.
 _FEW_PHOTONS = 2
+#: The deviation, in patches, of the Gaussian over which the map of the excess is averaged.
+_MAP_BLUR = 1.0
+
+
+class _PatchScores(NamedTuple):
+    """The residual of a plane, summed in patches and compared with the noise."""
+
+    #: Each patch's summed residual, in deviations of the noise. It is NaN where a patch cannot be judged.
+    scores: Array
+    #: The variance that noise alone gives each score. It is one unless photons are few.
+    expected_variances: Array
+    #: The side of a cell, in pixels.
+    cell: int
 
 
 def excess(source: Array, result: Array, inside: Mask, noise: Noise, window: Window | None = None) -> float:
-    """The spread of a grey picture's coarse residual over that of its noise.
+    """Return the deviation of a plane's coarse residual, divided by the deviation that its noise explains.
 
-    1 if just the noise was removed, less if some is left, and more if anatomy went with it. NaN if there
-    is no noise, or too little picture to tell. `window` is where the picture lies in its frame.
+    The excess is 1 if just the noise was removed, less if some noise is left, and more if anatomy was removed
+    too. It is NaN if there is no noise, or too little picture to tell. `window` says where the plane lies in
+    its frame.
     """
-    scores, expected, _ = _scores(source, result, inside, noise, window)
-    known = np.isfinite(scores)
-    if expected[known].sum() < _FEWEST_PATCHES:
+    scores, expected_variances, _ = _score_patches(source, result, inside, noise, window)
+    has_score = np.isfinite(scores)
+    if expected_variances[has_score].sum() < _FEWEST_PATCHES:
         return math.nan
-    return math.sqrt(scores[known].var() / expected[known].mean())
+    return math.sqrt(scores[has_score].var() / expected_variances[has_score].mean())
 
 
 def excess_map(
     source: Array, result: Array, inside: Mask, noise: Noise, window: Window | None = None
 ) -> Array:
-    """The same figure around each pixel. Zero outside, and where it cannot be told."""
-    scores, _, cell = _scores(source, result, inside, noise, window)
-    known = np.isfinite(scores)
-    if not known.any():
+    """Return the `excess` around each pixel. It is zero outside the mask, and where it cannot be told."""
+    scores, _, cell = _score_patches(source, result, inside, noise, window)
+    has_score = np.isfinite(scores)
+    if not has_score.any():
         return np.zeros(source.shape, np.float32)
-    squares = np.where(known, np.square(scores - scores[known].mean()), 0)
-    power, weight = (ndimage.gaussian_filter(values, 1.0) for values in (squares, known.astype(float)))
-    local = np.sqrt(power / np.maximum(weight, 1e-3)).astype(np.float32)
-    spread = ndimage.affine_transform(
-        local, np.eye(2) / cell, 0.5 / cell - 1, source.shape, order=1, mode="nearest"
+    squares = np.where(has_score, np.square(scores - scores[has_score].mean()), 0)
+    local_power = ndimage.gaussian_filter(squares, _MAP_BLUR)
+    local_weight = ndimage.gaussian_filter(has_score.astype(float), _MAP_BLUR)
+    patch_excess = np.sqrt(local_power / np.maximum(local_weight, 1e-3)).astype(np.float32)
+    # The centre of the first patch lies one cell from the plane's corner.
+    pixel_excess = ndimage.affine_transform(
+        patch_excess, np.eye(2) / cell, 0.5 / cell - 1, source.shape, order=1, mode="nearest"
     )
-    return np.where(inside, spread, np.float32(0))
+    return np.where(inside, pixel_excess, np.float32(0))
 
 
-def _scores(
+def _score_patches(
     source: Array, result: Array, inside: Mask, noise: Noise, window: Window | None
-) -> tuple[Array, Array, int]:
-    """Each patch's residual in standard deviations of the noise, or NaN; the variance that noise alone
-    gives that score, which is one unless photons are few; and the side of a cell.
-    """
-    grain = math.sqrt(math.prod(max(width, 1.0) for width in grain_along(noise, 2)))
-    cell = max(_LEAST_CELL, round(_GRAINS_IN_A_CELL * grain))
+) -> _PatchScores:
+    """Sum a plane's residual in patches, and divide each sum by the deviation that the noise gives it."""
+    mean_grain = math.sqrt(math.prod(max(width, 1.0) for width in grain_along(noise, 2)))
+    cell = max(_LEAST_CELL, round(_CELL_GRAINS * mean_grain))
     with np.errstate(invalid="ignore"):
         residual = np.subtract(source, result, dtype=np.float32)
     inside = inside & np.isfinite(residual)
     if not inside.all():
-        residual, result = np.where(inside, residual, 0), np.where(inside, result, 0)
-    counts, removed, kept = (_cell_sums(values, cell) for values in (inside, residual, result))
-    variances, filled = np.zeros(counts.shape), counts > 0
-    if noise.sigma and filled.any():
-        variances[filled] = counts[filled] * _variance_at(kept[filled] / counts[filled], noise)
-    counts, removed, variances = map(_patch_sums, (counts, removed, variances))
-    variances *= _patch_gain(noise, window or Window((0, 0), source.shape, source.shape), cell, counts.shape)
-    padded = variances + _FEW_PHOTONS * noise.sigma**4 * (noise.model == "poisson")
-    padded[(counts <= counts.max() / 2) | (padded == 0)] = np.nan
-    return removed / np.sqrt(padded), variances / padded, cell
+        residual = np.where(inside, residual, 0)
+        result = np.where(inside, result, 0)
+
+    cell_counts = _sum_cells(inside, cell)
+    pixel_counts = _sum_patches(cell_counts)
+    residual_sums = _sum_patches(_sum_cells(residual, cell))
+    variances = _sum_patches(_cell_variances(_sum_cells(result, cell), cell_counts, noise))
+    if window is None:
+        window = Window((0, 0), source.shape, source.shape)
+    variances *= _patch_variance_factors(noise, window, cell, pixel_counts.shape)
+
+    few_photons_variance = _FEW_PHOTONS * noise.sigma**4 if noise.model == "poisson" else 0.0
+    padded_variances = variances + few_photons_variance
+    is_mostly_outside = pixel_counts <= pixel_counts.max() / 2
+    padded_variances[is_mostly_outside | (padded_variances == 0)] = np.nan
+    return _PatchScores(residual_sums / np.sqrt(padded_variances), variances / padded_variances, cell)
 
 
-def _cell_sums(values: Array, cell: int) -> Array:
-    for kind in (np.float32, float):  # the first pass is the long one
-        sums = values[::cell].astype(kind)
-        for start in range(1, cell):
-            sums[: len(values[start::cell])] += values[start::cell]
-        values = sums.T
-    return values
+def _sum_cells(values: Array, cell: int) -> Array:
+    """Sum a plane in squares with a side of `cell` pixels. The last row and column may be smaller."""
+    # The first pass reads every pixel, so it is done in the quicker single precision.
+    row_sums = _sum_row_groups(values, cell, np.float32)
+    return _sum_row_groups(row_sums.T, cell, float).T
 
 
-def _patch_sums(cells: Array) -> Array:
-    for _ in range(2):
-        cells = (cells[:-1] + cells[1:] if len(cells) > 1 else cells).T
+def _sum_row_groups(values: Array, group_size: int, dtype: type) -> Array:
+    """Sum each group of `group_size` successive rows into one row."""
+    sums: Array = values[::group_size].astype(dtype)
+    for start in range(1, group_size):
+        rows = values[start::group_size]
+        sums[: len(rows)] += rows
+    return sums
+
+
+def _sum_patches(cells: Array) -> Array:
+    """Sum a grid of cells in overlapping patches of two by two. An axis of one cell is left as it is."""
+    if cells.shape[0] > 1:
+        cells = cells[:-1] + cells[1:]
+    if cells.shape[1] > 1:
+        cells = cells[:, :-1] + cells[:, 1:]
     return cells
 
 
-def _variance_at(brightness: Array, noise: Noise) -> Array:
-    """Of one pixel."""
+def _cell_variances(result_sums: Array, pixel_counts: Array, noise: Noise) -> Array:
+    """Return the variance of the noise's sum over each cell, if the pixels were independent."""
+    variances = np.zeros(pixel_counts.shape)
+    is_filled = pixel_counts > 0
+    if noise.sigma and is_filled.any():
+        brightness = result_sums[is_filled] / pixel_counts[is_filled]
+        variances[is_filled] = pixel_counts[is_filled] * _pixel_variances(brightness, noise)
+    return variances
+
+
+def _pixel_variances(brightness: Array, noise: Noise) -> Array:
+    """Return the noise's variance in one pixel, for each brightness in a 1-D array."""
     variances = np.square(deviation_at(noise, brightness), dtype=float) * np.ones_like(brightness)
-    if noise.model == "poisson":  # which holds in the dark too
+    if noise.model == "poisson":
+        # This model holds in the dark too, so it needs no floor.
         return variances
-    return np.maximum(variances, _LEAST_VARIANCE * np.median(variances[:: 1 + len(variances) // 2000]))
+    stride = 1 + len(variances) // _MEDIAN_SAMPLES
+    return np.maximum(variances, _LEAST_VARIANCE * np.median(variances[::stride]))
 
 
-def _patch_gain(noise: Noise, window: Window, cell: int, shape: tuple[int, ...]) -> Array:
-    """The variance of each patch's sum, over what it would be with even and independent pixels."""
-    rows, columns = (cell * np.arange(1, size + 1) for size in shape)
-    return between_zones(_zone_gains(noise, 2 * cell)[..., None], window, rows, columns)[..., 0]
+def _patch_variance_factors(noise: Noise, window: Window, cell: int, grid_shape: tuple[int, ...]) -> Array:
+    """Return the factor by which the grain and the zones' levels raise the variance of each patch's sum."""
+    centre_rows = cell * np.arange(1, grid_shape[0] + 1)
+    centre_columns = cell * np.arange(1, grid_shape[1] + 1)
+    zone_factors = _zone_variance_factors(noise, 2 * cell)
+    return interpolate_zones(zone_factors[..., None], window, centre_rows, centre_columns)[..., 0]
 
 
 @lru_cache(maxsize=8)
-def _zone_gains(noise: Noise, side: int) -> Array:
-    texture, (height, width) = noise.texture, grain_along(noise, 2)
-    level, taller, wider, tilt = np.moveaxis(np.array(texture.zones or [[(1.0, 1.0, 1.0, 0.0)]]), -1, 0)
-    spectra = block_spectrum(side, height * taller, width * wider, tilt, texture.harmonics, texture.white)
-    return level**2 * spectra[..., 0, 0]
+def _zone_variance_factors(noise: Noise, patch_side: int) -> Array:
+    """Return, for each zone, the variance of a patch's sum over what even, white noise would give."""
+    texture = noise.texture
+    height, width = grain_along(noise, 2)
+    one_even_zone = [[(1.0, 1.0, 1.0, 0.0)]]
+    zones = np.array(texture.zones or one_even_zone)
+    level_factor, height_factor, width_factor, tilt = np.moveaxis(zones, -1, 0)
+    spectra = block_spectrum(
+        patch_side, height * height_factor, width * width_factor, tilt, texture.harmonics, texture.white
+    )
+    # The first coefficient of a cosine transform is the patch's sum.
+    return level_factor**2 * spectra[..., 0, 0]

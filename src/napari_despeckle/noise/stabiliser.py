@@ -1,93 +1,209 @@
-"""Turns any noise into additive noise of variance one, and means of it back into the picture's units."""
+"""Variance-stabilising transforms, which turn any noise into additive noise of variance one.
+
+Each has an unbiased inverse, which takes the mean of transformed values back to the picture's units.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import gammaln
 
 from .._arrays import Array
 from ..solvers.local.lookup import Curve
-from .counts import Anscombe
 from .distributions import in_logarithms
 from .model import MODELS, Noise
+
+#: The typical brightness is taken from about this many pixels of each sample.
+_BRIGHTNESS_SAMPLES = 20_000
+#: The typical brightness counts no pixel as brighter than this quantile, because a few point targets can
+#: outweigh all other pixels of a radar picture.
+_BRIGHTEST_QUANTILE = 0.99
+#: The inverse of the logarithm takes no larger exponent than this, so that float32 does not overflow.
+_LARGEST_EXPONENT = 60
+
+#: The bias of Anscombe's transform is tabulated up to this many photons. Beyond that, it is constant.
+_MOST_TABULATED_PHOTONS = 40
+#: The number of entries in the table of that bias.
+_BIAS_KNOTS = 64
+#: The number of Gauss–Hermite points with which that table averages over the read noise.
+_READ_NOISE_POINTS = 15
+
+#: The number of entries in the curves that even out the levels of `Texture.levels`.
+_LEVEL_KNOTS = 96
+#: The level curves reach this many deviations beyond the darkest and the brightest measured level.
+_LEVEL_MARGIN = 5
+#: The number of Gauss–Hermite points with which the inverse level curve averages over the noise.
+_LEVEL_POINTS = 9
 
 
 @dataclass(frozen=True)
 class Brightness:
-    """The values in a whole picture or loop, so that all its parts are treated alike."""
+    """A summary of the values in a whole picture or loop, so that all its pieces are treated alike."""
 
+    #: The lowest value.
     low: float
+    #: The mean value, with the brightest pixels capped.
     typical: float
+    #: The highest value.
     high: float
+    #: The lowest value above zero.
     least_positive: float
 
     @classmethod
     def of(cls, samples: Sequence[Array]) -> "Brightness":
+        """Summarise 1-D arrays of pixel values, any of which may be empty."""
         samples = [sample for sample in samples if sample.size]
         if not samples:
-            return cls(0.0, 1.0, 1.0, 1.0)
-        thinned = np.concatenate([sample[:: 1 + sample.size // 20_000 | 1] for sample in samples])
-        low, high = min(float(s.min()) for s in samples), max(float(s.max()) for s in samples)
-        least = low if low > 0 else float(np.min(thinned, where=thinned > 0, initial=max(high, 1e-30)))
-        # A few point targets can outweigh the rest of a radar picture.
-        typical = np.minimum(thinned, np.quantile(thinned, 0.99, method="higher")).mean(dtype=float)
-        return cls(low, float(typical), high, least)
+            return cls(low=0.0, typical=1.0, high=1.0, least_positive=1.0)
+        low = min(float(sample.min()) for sample in samples)
+        high = max(float(sample.max()) for sample in samples)
+        thinned = np.concatenate([_thin_out(sample) for sample in samples])
+        if low > 0:
+            least_positive = low
+        else:
+            least_positive = float(np.min(thinned, where=thinned > 0, initial=max(high, 1e-30)))
+        cap = np.quantile(thinned, _BRIGHTEST_QUANTILE, method="higher")
+        typical = float(np.minimum(thinned, cap).mean(dtype=float))
+        return cls(low, typical, high, least_positive)
+
+
+def _thin_out(pixels: Array) -> Array:
+    """Return an evenly spaced sample of a 1-D array of pixels."""
+    # An odd stride does not keep step with rows of an even length.
+    odd_stride = (1 + pixels.size // _BRIGHTNESS_SAMPLES) | 1
+    return pixels[::odd_stride]
+
+
+class Anscombe:
+    """Anscombe's transform for a detector's counts, with its exact unbiased inverse.
+
+    The inverse is that of Mäkitalo and Foi (2013).
+    """
+
+    def __init__(self, noise: Noise) -> None:
+        """Tabulate the bias of the transform, for the detector that a "poisson" noise describes."""
+        self._gain = noise.sigma**2
+        self._offset = noise.offset
+        read_in_photons = noise.read / self._gain
+        # The transform adds this number of photons before it takes the root.
+        self._pedestal = 3 / 8 + read_in_photons**2
+        true_photons = np.linspace(0, _MOST_TABULATED_PHOTONS**0.5, _BIAS_KNOTS) ** 2 + 1e-9
+        means = self._expected_transform(true_photons, read_in_photons)
+        self._table_range = float(means[0]), float(means[-1])
+        # The algebraic inverse of each mean falls short of the truth by this many photons.
+        self._shortfall = Curve(means, true_photons - (means**2 / 4 - self._pedestal))
+
+    def forward(self, values: Array) -> Array:
+        """Transform a detector's values, so that their noise has a variance of about one."""
+        return self._transform_photons((values - self._offset) / self._gain)
+
+    def back(self, means: Array) -> Array:
+        """Map means of transformed values to the truth, in the detector's units."""
+        photons = np.square(np.maximum(means, 0)) / 4 - self._pedestal
+        return (photons + self._shortfall(np.clip(means, *self._table_range))) * self._gain + self._offset
+
+    def _transform_photons(self, photons: Array) -> Array:
+        """Apply Anscombe's root to numbers of photons."""
+        return 2 * np.sqrt(np.maximum(photons + self._pedestal, 0))
+
+    def _expected_transform(self, true_photons: Array, read_in_photons: float) -> Array:
+        """Return the transform's mean over shot noise and read noise, for each true number of photons."""
+        rates = true_photons[:, None]
+        # Higher counts than these practically never occur at the tabulated rates.
+        counts = np.arange(2.5 * _MOST_TABULATED_PHOTONS)
+        poisson_chances = np.exp(counts * np.log(rates) - rates - gammaln(counts + 1))
+        points, weights = hermegauss(_READ_NOISE_POINTS)
+        transformed = self._transform_photons(counts[:, None] + read_in_photons * points)
+        sums_over_read_noise = (transformed * weights).sum(axis=1)
+        return (poisson_chances * sums_over_read_noise).sum(axis=1) / weights.sum()
+
+
+class _LevelCurves(NamedTuple):
+    """The second stage of a stabiliser, for noise whose measured level departs from its model."""
+
+    #: The map from the values that the model has stabilised to values whose noise is even.
+    forward: Curve
+    #: The map from means of values with even noise back to the model's stabilised values.
+    back: Curve
 
 
 class Stabiliser:
-    """``forward`` is zero at the typical brightness. ``back`` maps the mean of its values to the truth."""
+    """The transform that gives a picture's noise a variance of one at every brightness, and its inverse.
+
+    It is a logarithm for linear speckle, a square root for Loupas's model, Anscombe's transform for counts,
+    and a change of scale for additive noise.
+    """
 
     def __init__(self, noise: Noise, brightness: Brightness) -> None:
-        self._noise, self._power = noise, MODELS[noise.model]
+        """Prepare the transform for a picture with this noise and this range of values."""
+        self._noise = noise
+        self._power = MODELS[noise.model]
+        # Zeros are raised to this value before their logarithm is taken.
         self._floor = brightness.least_positive / 2
         self._typical = max(brightness.typical, self._floor) if self._power else brightness.typical
         if self._power == 1:
             speckle = in_logarithms(noise)
-            self._deviation = speckle.deviation
-            self._bias = speckle.mean - speckle.log_moment(speckle.scale)
-        self._counts = Anscombe(noise) if noise.model == "poisson" else None
-        if self._counts:
-            self._centre = float(self._counts.forward(np.array(brightness.typical)))
-        self._curves = self._level_curves() if noise.texture.levels else None
+            self._log_deviation = speckle.deviation
+            self._log_bias = speckle.mean - speckle.log_moment(speckle.scale)
+        self._anscombe = Anscombe(noise) if noise.model == "poisson" else None
+        if self._anscombe:
+            self._anscombe_typical = float(self._anscombe.forward(np.array(brightness.typical)))
+        self._level_curves = self._make_level_curves() if noise.texture.levels else None
 
     def forward(self, values: Array) -> Array:
-        z = self._by_model(values)
-        return self._curves[0](z) if self._curves else z
+        """Transform a picture's values, so that the noise has variance one and the typical value is zero."""
+        stabilised = self._apply_model(values)
+        if self._level_curves:
+            return self._level_curves.forward(stabilised)
+        return stabilised
 
-    def back(self, z: Array) -> Array:
-        if self._curves:
-            z = self._curves[1](z)
-        if self._counts:
-            return self._counts.back(z + self._centre)
+    def back(self, means: Array) -> Array:
+        """Map means of transformed values, such as a denoised picture, to the picture's own units."""
+        if self._level_curves:
+            means = self._level_curves.back(means)
+        if self._anscombe:
+            return self._anscombe.back(means + self._anscombe_typical)
         sigma = self._noise.sigma
         if self._power == 1:
-            return np.exp(np.minimum(z * self._deviation - self._bias, 60)) * self._typical
-        if self._power:
-            return np.square(np.maximum(z * (sigma / 2) + self._typical**0.5, 0))
-        return z * sigma + self._typical
+            exponents = np.minimum(means * self._log_deviation - self._log_bias, _LARGEST_EXPONENT)
+            return np.exp(exponents) * self._typical
+        if self._power == 0.5:
+            return np.square(np.maximum(means * (sigma / 2) + self._typical**0.5, 0))
+        return means * sigma + self._typical
 
-    def _by_model(self, values: Array) -> Array:
-        if self._counts:
-            return self._counts.forward(values) - self._centre
+    def _apply_model(self, values: Array) -> Array:
+        """Stabilise values by the formula of the noise's model alone, without the measured levels."""
+        if self._anscombe:
+            return self._anscombe.forward(values) - self._anscombe_typical
         sigma = self._noise.sigma
         if self._power == 1:
-            return np.log(np.maximum(values, self._floor) / self._typical) / self._deviation
-        if self._power:
+            return np.log(np.maximum(values, self._floor) / self._typical) / self._log_deviation
+        if self._power == 0.5:
             return (np.sqrt(np.maximum(values, 0) + sigma**2 / 4) - self._typical**0.5) * (2 / sigma)
         return (values - self._typical) / sigma
 
-    def _level_curves(self) -> tuple[Curve, Curve]:
-        """From the model's stabilised values to values with even noise, and from their means back."""
-        brightness, factors = np.transpose(self._noise.texture.levels)
-        knots = self._by_model(brightness)
-        z = np.linspace(knots[0] - 5 * factors.max(), knots[-1] + 5 * factors.max(), 96)
-        factor = np.interp(z, knots, factors)
-        even = np.concatenate([[0], np.cumsum(np.diff(z) * 2 / (factor[1:] + factor[:-1]))])
-        forward = Curve(z, even - np.interp(0, z, even))
-        points, weights = np.polynomial.hermite_e.hermegauss(9)
-        means = forward(z[:, None] + factor[:, None] * points) @ weights / weights.sum()
-        return forward, Curve(np.maximum.accumulate(means), z)
+    def _make_level_curves(self) -> _LevelCurves:
+        """Tabulate the curves that even out what the model leaves of the level's change with brightness."""
+        measured_brightness, measured_factors = np.transpose(self._noise.texture.levels)
+        measured_knots = self._apply_model(measured_brightness)
+        margin = _LEVEL_MARGIN * measured_factors.max()
+        knots = np.linspace(measured_knots[0] - margin, measured_knots[-1] + margin, _LEVEL_KNOTS)
+        deviations = np.interp(knots, measured_knots, measured_factors)
+        # The noise becomes even if the curve's slope is the reciprocal of the deviation.
+        rises = np.diff(knots) * 2 / (deviations[1:] + deviations[:-1])
+        evened = np.concatenate([[0], np.cumsum(rises)])
+        forward = Curve(knots, evened - np.interp(0, knots, evened))
+        # The inverse is unbiased because it inverts the curve's mean over the noise, and not the curve.
+        points, weights = hermegauss(_LEVEL_POINTS)
+        means = forward(knots[:, None] + deviations[:, None] * points) @ weights / weights.sum()
+        return _LevelCurves(forward, back=Curve(np.maximum.accumulate(means), knots))
 
 
-stabiliser = lru_cache(maxsize=8)(Stabiliser)
+@lru_cache(maxsize=8)
+def stabiliser(noise: Noise, brightness: Brightness) -> Stabiliser:
+    """Return the `Stabiliser` for a noise and a range of values, reusing a recent one with its tables."""
+    return Stabiliser(noise, brightness)

@@ -1,4 +1,4 @@
-"""Making speckle."""
+"""The simulation of speckle and shot noise on a clean picture."""
 
 import math
 from collections.abc import Iterator
@@ -11,12 +11,19 @@ from .._arrays import Array
 from .distributions import in_logarithms
 from .grain_limit import require_grain_within
 from .model import MODELS, Noise, grain_along
-from .spectrum import WIDTH_OVER_SD
+from .spectrum import FWHM_PER_DEVIATION
 
-#: Beyond this many looks, speckle is so nearly Gaussian that one field describes it.
-_MOST_FIELDS = 8
-#: numpy draws no more.
+#: Beyond this many looks, speckle is so nearly Gaussian that one random field describes it.
+_MOST_SUMMED_LOOKS = 8
+#: Looks within this share of a whole number are simulated as that whole number.
+_WHOLE_LOOKS_TOLERANCE = 0.005
+#: The largest expected count for which numpy can draw a Poisson number.
 _MOST_PHOTONS = 1e18
+#: Squaring a field narrows its correlation by this factor. A field that is used without being squared needs
+#: a beam that is narrower by the same factor, to have the same grain.
+_UNSQUARED_BEAM_WIDTH = math.sqrt(0.5)
+#: The beam's Gaussian is cut off at this many deviations from its centre.
+_BEAM_REACH = 4
 
 
 def add_noise(
@@ -53,92 +60,131 @@ def add_noise(
     """
     if not isinstance(noise, Noise):
         raise TypeError(f'noise must be a Noise, such as Noise("gamma", 0.5), not {noise!r}')
-    truth = np.asarray(image)
-    if truth.dtype.kind not in "biuf" or not truth.ndim:
-        raise TypeError(f"image must be an array of real numbers, not {truth.ndim}-D {truth.dtype}")
-    truth = truth.astype(np.float32)
-    require_grain_within(noise, truth.shape[-max(len(noise.grain or ()), 2) :])
-    power = MODELS[noise.model]
-    if power and noise.model != "poisson" and (truth < 0).any():
-        raise ValueError(f'the {noise.model} model needs an image without negative values; use "additive"')
-    rng = np.random.default_rng(seed)
-    if not noise.sigma:
-        noisy = truth
-    elif noise.model == "poisson":
-        noisy = _counted(rng, truth, noise)
-    elif noise.model in ("gamma", "amplitude"):
-        speckle = in_logarithms(noise)
-        detected = _intensity(rng, truth.shape, noise, speckle.looks) ** speckle.scale
-        noisy = truth * detected / math.exp(speckle.log_moment(speckle.scale))
-    else:
-        noisy = truth + noise.sigma * truth**power * _scatter(rng, truth.shape, noise, math.sqrt(0.5))
+    truth = _check_truth(image, noise)
+    noisy = _draw_noisy_picture(np.random.default_rng(seed), truth, noise)
     if dynamic_range is not None:
-        noisy = _compress(noisy, truth, noise, dynamic_range)
+        noisy = _log_compress(noisy, truth, noise, dynamic_range)
     return noisy.astype(np.float32)
 
 
 def add_noise_in_colour(
     image: Array, rgb: bool, noise: Noise, seed: int | None, dynamic_range: float | None
 ) -> Array:
-    """If the last axis is `rgb`, each colour gets the same speckle, so that grey stays grey."""
+    """Add noise as `add_noise` does, to a picture whose last axis holds colours if `rgb` is true.
+
+    Red, green and blue get the same speckle, so that grey stays grey. Transparency gets no speckle.
+    """
     if not rgb:
         return add_noise(image, noise, seed=seed, dynamic_range=dynamic_range)
-    seed = int(np.random.default_rng().integers(2**32)) if seed is None else seed
+    if seed is None:
+        seed = int(np.random.default_rng().integers(2**32))
     noisy = image.astype(np.float32)
     for colour in range(min(image.shape[-1], 3)):
         noisy[..., colour] = add_noise(image[..., colour], noise, seed=seed, dynamic_range=dynamic_range)
     return noisy
 
 
-def _counted(rng: np.random.Generator, truth: Array, noise: Noise) -> Array:
-    """Photons times the gain, on the offset, with read noise. The grain is a lag that spreads the errors."""
+def _check_truth(image: ArrayLike, noise: Noise) -> Array:
+    """Check that a clean picture can have this noise, and return a float32 copy of the picture."""
+    truth = np.asarray(image)
+    if truth.dtype.kind not in "biuf" or not truth.ndim:
+        raise TypeError(f"image must be an array of real numbers, not {truth.ndim}-D {truth.dtype}")
+    truth = truth.astype(np.float32)
+    require_grain_within(noise, truth.shape[-_count_grain_axes(noise) :])
+    needs_positive_values = MODELS[noise.model] > 0 and noise.model != "poisson"
+    if needs_positive_values and (truth < 0).any():
+        raise ValueError(f'the {noise.model} model needs an image without negative values; use "additive"')
+    return truth
+
+
+def _count_grain_axes(noise: Noise) -> int:
+    """Return on how many of the last axes the grain acts: three for a grain of three numbers, or else two."""
+    return max(len(noise.grain or ()), 2)
+
+
+def _draw_noisy_picture(rng: np.random.Generator, truth: Array, noise: Noise) -> Array:
+    """Draw one noisy version of the truth, by the formula of the noise's model."""
+    if not noise.sigma:
+        return truth
+    if noise.model == "poisson":
+        return _draw_counts(rng, truth, noise)
+    if noise.model in ("gamma", "amplitude"):
+        speckle = in_logarithms(noise)
+        detected = _draw_intensity(rng, truth.shape, noise, speckle.looks) ** speckle.scale
+        mean_detected = math.exp(speckle.log_moment(speckle.scale))
+        return truth * detected / mean_detected
+    field = _draw_field(rng, truth.shape, noise, _UNSQUARED_BEAM_WIDTH)
+    return truth + noise.sigma * truth ** MODELS[noise.model] * field
+
+
+def _draw_counts(rng: np.random.Generator, truth: Array, noise: Noise) -> Array:
+    """Draw a detector's counts: the offset, plus the gain times the photons, plus read noise.
+
+    A grain stands for a lag in the detector, which spreads each error over the neighbouring pixels.
+    """
     gain = noise.sigma**2
-    expected = np.nan_to_num((truth.astype(float) - noise.offset) / gain, posinf=0).clip(0, _MOST_PHOTONS)
-    errors = gain * (rng.poisson(expected) - expected) + noise.read * rng.standard_normal(truth.shape)
-    for axis, beam in _beams(noise, truth.ndim, math.sqrt(0.5)):
-        errors = ndimage.correlate1d(errors, beam, axis, mode="wrap")
+    expected_photons = (truth.astype(float) - noise.offset) / gain
+    expected_photons = np.nan_to_num(expected_photons, posinf=0).clip(0, _MOST_PHOTONS)
+    errors = gain * (rng.poisson(expected_photons) - expected_photons)
+    errors += noise.read * rng.standard_normal(truth.shape)
+    for axis, kernel in _beam_kernels(noise, truth.ndim, _UNSQUARED_BEAM_WIDTH):
+        errors = ndimage.correlate1d(errors, kernel, axis, mode="wrap")
     return truth + errors
 
 
-def _beams(noise: Noise, ndim: int, narrowing: float) -> Iterator[tuple[int, Array]]:
-    """Each axis that has a grain, with the taps that make it and keep the variance."""
-    axes = min(ndim, max(len(noise.grain or ()), 2))
-    for axis, grain in enumerate(grain_along(noise, axes), -axes):
+def _beam_kernels(noise: Noise, ndim: int, relative_width: float) -> Iterator[tuple[int, Array]]:
+    """Yield each axis that has a grain, with a Gaussian kernel `relative_width` times as wide as the grain.
+
+    The axes are counted from the end. The kernels keep the variance of white noise.
+    """
+    axis_count = min(ndim, _count_grain_axes(noise))
+    for axis, grain in enumerate(grain_along(noise, axis_count), start=-axis_count):
         if grain:
-            deviation = narrowing * grain / WIDTH_OVER_SD
-            reach = math.ceil(4 * deviation)
-            beam = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
-            yield axis, beam / np.linalg.norm(beam)
+            deviation = relative_width * grain / FWHM_PER_DEVIATION
+            reach = math.ceil(_BEAM_REACH * deviation)
+            kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
+            yield axis, kernel / np.linalg.norm(kernel)
 
 
-def _scatter(rng: np.random.Generator, shape: tuple[int, ...], noise: Noise, narrowing: float = 1) -> Array:
-    """Gaussian scatterers of variance one, seen through the beam."""
+def _draw_field(
+    rng: np.random.Generator, shape: tuple[int, ...], noise: Noise, relative_width: float = 1
+) -> Array:
+    """Draw Gaussian scatterers of variance one, blurred by a beam of `relative_width` times the grain."""
     field = rng.standard_normal(shape, np.float32)
-    for axis, beam in _beams(noise, len(shape), narrowing):
-        reach = len(beam) // 2
+    for axis, kernel in _beam_kernels(noise, len(shape), relative_width):
+        reach = len(kernel) // 2
         # Extra scatterers beyond both ends keep the variance even, however short the axis is.
-        extra = rng.standard_normal((*field.shape[:axis], 2 * reach, *field.shape[axis:][1:]), np.float32)
-        blurred = ndimage.correlate1d(np.concatenate([field, extra], axis), beam, axis)
+        extra_shape = list(field.shape)
+        extra_shape[axis] = 2 * reach
+        extra = rng.standard_normal(extra_shape, np.float32)
+        blurred = ndimage.correlate1d(np.concatenate([field, extra], axis), kernel, axis)
         field = np.take(blurred, np.arange(shape[axis]) + reach, axis)
     return field
 
 
-def _intensity(rng: np.random.Generator, shape: tuple[int, ...], noise: Noise, looks: float) -> Array:
-    """Gamma distributed with mean one."""
+def _draw_intensity(rng: np.random.Generator, shape: tuple[int, ...], noise: Noise, looks: float) -> Array:
+    """Draw gamma-distributed speckle of mean one, with the noise's grain.
+
+    A whole number of looks is a sum of squared fields. For other looks, each pixel keeps its rank in a field
+    that can be drawn, and gets the value of that rank in the wanted distribution.
+    """
     if not noise.grain:
         return rng.gamma(looks, 1 / looks, shape)
-    whole = max(round(looks), 1)
-    if whole > _MOST_FIELDS:
-        rank = special.ndtr(_scatter(rng, shape, noise, math.sqrt(0.5)).astype(float))
+    whole_looks = max(round(looks), 1)
+    if whole_looks > _MOST_SUMMED_LOOKS:
+        rank = special.ndtr(_draw_field(rng, shape, noise, _UNSQUARED_BEAM_WIDTH).astype(float))
     else:
-        power = sum(_scatter(rng, shape, noise).astype(float) ** 2 for _ in range(2 * whole)) / 2
-        if math.isclose(whole, looks, rel_tol=0.005):
-            return np.asarray(power / whole)
-        rank = special.gammainc(whole, power)
+        # Each look has a real and an imaginary field.
+        power = sum(_draw_field(rng, shape, noise).astype(float) ** 2 for _ in range(2 * whole_looks)) / 2
+        if math.isclose(whole_looks, looks, rel_tol=_WHOLE_LOOKS_TOLERANCE):
+            return np.asarray(power / whole_looks)
+        rank = special.gammainc(whole_looks, power)
+    # A rank of exactly one would give infinity.
     return special.gammaincinv(looks, np.minimum(rank, 1 - 1e-12)) / looks
 
 
-def _compress(noisy: Array, truth: Array, noise: Noise, dynamic_range: float) -> Array:
+def _log_compress(noisy: Array, truth: Array, noise: Noise, dynamic_range: float) -> Array:
+    """Map the `dynamic_range` decibels below the truth's maximum to 0..255, as a scanner's display does."""
     if MODELS[noise.model] != 1:
         raise ValueError(
             f"dynamic_range needs the gamma, amplitude or multiplicative model, not {noise.model}"
@@ -146,5 +192,7 @@ def _compress(noisy: Array, truth: Array, noise: Noise, dynamic_range: float) ->
     if not 0 < dynamic_range < math.inf:
         raise ValueError(f"dynamic_range must be a positive number of decibels, not {dynamic_range!r}")
     peak = np.max(truth, where=np.isfinite(truth), initial=np.finfo(np.float32).tiny)
-    decibels = (10 if noise.model == "gamma" else 20) * np.log10(np.maximum(noisy / peak, 1e-30))
+    # The gamma model describes an intensity, and the other two describe amplitudes.
+    decibels_per_decade = 10 if noise.model == "gamma" else 20
+    decibels = decibels_per_decade * np.log10(np.maximum(noisy / peak, 1e-30))
     return np.clip(255 * (1 + decibels / dynamic_range), 0, 255)

@@ -1,4 +1,4 @@
-"""Spreads what was measured in zones of a frame over the pixels of a part of it."""
+"""The interpolation of what was measured in the zones of a frame, over the pixels of a window on it."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,55 +9,74 @@ from .._arrays import Array
 from .model import Noise, grain_along
 from .spectrum import block_spectrum
 
-#: Real scans are never quite free of noise at any frequency.
+#: This share of the variance is added at every frequency of a noise with grain, because real scans are never
+#: quite free of noise at any frequency.
 _NOISE_FLOOR = 0.02
 
 
 class Window(NamedTuple):
-    """Rows and columns of a frame."""
+    """The place of a rectangle in its frame. Each field holds a number of rows and a number of columns."""
 
+    #: The position of the rectangle's first pixel in the frame.
     corner: tuple[int, ...]
+    #: The shape of the rectangle.
     shape: tuple[int, ...]
+    #: The shape of the whole frame.
     frame: tuple[int, ...]
 
 
-def _zones_at(noise: Noise, window: Window, rows: Array, columns: Array, which: slice) -> Array:
-    return between_zones(np.array(noise.texture.zones, np.float32)[..., which], window, rows, columns)
+def interpolate_zones(zone_values: Array, window: Window, rows: Array, columns: Array) -> Array:
+    """Interpolate bilinearly between the centres of the zones, at the given rows and columns of a window.
 
-
-def between_zones(values: Array, window: Window, rows: Array, columns: Array) -> Array:
-    """Bilinear interpolation between the zones' centres, of each value along the last axis."""
+    `zone_values` has the shape (zones down, zones across, n), and the result has (rows, columns, n).
+    """
+    values = zone_values
     for axis, pixels in enumerate((rows, columns)):
-        count = values.shape[axis]
-        place = np.clip((pixels + window.corner[axis]) / window.frame[axis] * count - 0.5, 0, count - 1)
-        before = place.astype(int)
-        share = np.expand_dims((place - before).astype(np.float32), (1 - axis, 2))
-        values = (
-            values.take(before, axis) * (1 - share)
-            + values.take(np.minimum(before + 1, count - 1), axis) * share
-        )
+        zone_count = values.shape[axis]
+        share_of_frame = (pixels + window.corner[axis]) / window.frame[axis]
+        position = np.clip(share_of_frame * zone_count - 0.5, 0, zone_count - 1)
+        before = position.astype(int)
+        after = np.minimum(before + 1, zone_count - 1)
+        other_axes = (1 - axis, 2)
+        weight_after = np.expand_dims((position - before).astype(np.float32), other_axes)
+        values = values.take(before, axis) * (1 - weight_after) + values.take(after, axis) * weight_after
     return values
 
 
 @lru_cache(maxsize=2)
 def zone_levels(noise: Noise, window: Window) -> Array:
-    """The factor on the noise level at each pixel."""
+    """Return the factor on the noise's level at each pixel of a window. Callers must not overwrite it."""
     if not noise.texture.zones:
         return np.broadcast_to(np.float32(1), window.shape)
-    rows, columns = map(np.arange, window.shape)
-    return _zones_at(noise, window, rows, columns, slice(1))[..., 0]
+    height, width = window.shape
+    level_factors = np.array(noise.texture.zones, np.float32)[..., :1]
+    return interpolate_zones(level_factors, window, np.arange(height), np.arange(width))[..., 0]
 
 
 @lru_cache(maxsize=8)
 def cell_spectra(noise: Noise, window: Window, cell: int, size: int) -> tuple[Array, Array]:
-    """Block spectra of variance one, and for each square `cell` of the window the index of its own."""
-    rows, columns = (np.arange(0, length, cell) + cell / 2 for length in window.shape)
-    (height, width), texture = grain_along(noise, 2), noise.texture
+    """Return a table of noise spectra, and the index into that table for each cell of a window.
+
+    The cells are squares with a side of `cell` pixels. Each spectrum is that of a `size` × `size` cosine
+    transform of noise whose variance is one.
+    """
+    centre_rows = np.arange(0, window.shape[0], cell) + cell / 2
+    centre_columns = np.arange(0, window.shape[1], cell) + cell / 2
+    grid_shape = len(centre_rows), len(centre_columns)
+    texture = noise.texture
     if texture.zones:
-        taller, wider, tilt = _zones_at(noise, window, rows, columns, slice(1, 4)).reshape(-1, 3).T
-        choice = np.arange(len(tilt)).reshape(len(rows), len(columns))
+        zone_grains = np.array(texture.zones, np.float32)[..., 1:]
+        cell_grains = interpolate_zones(zone_grains, window, centre_rows, centre_columns)
+        height_factor, width_factor, tilt = cell_grains.reshape(-1, 3).T
+        indices = np.arange(len(tilt)).reshape(grid_shape)
     else:
-        taller, wider, tilt = np.ones(1), np.ones(1), np.zeros(1)
-        choice = np.zeros((len(rows), len(columns)), np.intp)
-    tables = block_spectrum(size, height * taller, width * wider, tilt, texture.harmonics, texture.white)
-    return (tables + _NOISE_FLOOR * bool(noise.grain)).astype(np.float32), choice
+        height_factor = width_factor = np.ones(1)
+        tilt = np.zeros(1)
+        indices = np.zeros(grid_shape, np.intp)
+    height, width = grain_along(noise, 2)
+    spectra = block_spectrum(
+        size, height * height_factor, width * width_factor, tilt, texture.harmonics, texture.white
+    )
+    if noise.grain:
+        spectra = spectra + _NOISE_FLOOR
+    return spectra.astype(np.float32), indices

@@ -1,1 +1,1 @@
-"""Finding the noise of a picture that has no clean version."""
+"""The measurement of the noise in a picture that has no clean version. It starts in `residual`."""

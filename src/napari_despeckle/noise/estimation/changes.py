@@ -1,4 +1,8 @@
-"""Noise that changes from frame to frame, with bleaching, depth or a gain knob."""
+"""The measurement of noise whose level changes from frame to frame, with bleaching, depth or a gain knob.
+
+A full measurement of every frame would be too slow. So the noise is measured on frames at the usual level,
+and each frame's level follows from its *roughness*: the mean size of its second differences.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,58 +14,122 @@ from ..model import Noise, grain_along, scaled, with_texture
 from ..spectrum import grain_area
 from ..stabiliser import Brightness, stabiliser
 
-#: Frames' levels differ by this share by chance, and really change if they span this factor.
-_CHANCE_CHANGE, _REAL_CHANGE = 0.08, 1.25
-#: Once they do, a frame follows its own level beyond this share.
+#: The level really changes if the roughest frame is this many times as rough as the smoothest.
+_REAL_CHANGE = 1.25
+#: Frames whose roughness is within this share of the median differ from it only by chance.
+_CHANCE_CHANGE = 0.08
+#: Where the level changes, a frame keeps the usual level if its roughness is within this share of the usual
+#: roughness. From twice this share on, the frame has its own level in full.
 _CHANCE_ROUGHNESS = 0.03
 #: With fewer grains than this, the measurement is unsure.
 _FEWEST_GRAINS = 200
+#: With too few grains, the confidence is their share of `_FEWEST_GRAINS`, raised to this power.
+_CONFIDENCE_POWER = 0.25
+#: The roughness is taken from rows that hold about this many pixels in all.
+_ROUGHNESS_SAMPLES = 60_000
+#: The roughness cannot be told from fewer independent second differences than this.
+_FEWEST_DIFFERENCES = 500
+#: Second differences are capped at this quantile, so that edges do not count as roughness.
+_ROUGHNESS_CAP = 0.9
+
+#: A function that measures the noise which 2-D frames share within their masks.
+MeasureNoise = Callable[[Sequence[Array], Sequence[Mask]], Noise]
 
 
 def at_the_usual_level(
-    frames: Sequence[Array],
-    masks: Sequence[Mask],
-    brightness: Brightness,
-    measure: Callable[[Sequence[Array], Sequence[Mask]], Noise],
+    frames: Sequence[Array], masks: Sequence[Mask], brightness: Brightness, measure: MeasureNoise
 ) -> Noise:
-    """The noise of some 2-D frames. If its level changes among them, that of the middle ones."""
+    """Measure the noise of 2-D frames. If its level changes, use only the frames near the median level.
+
+    The result has a lower confidence, and a caveat, if the measured frames hold few grains.
+    """
     noise = measure(frames, masks)
-    if len(frames) > 1:
-        scale = noise if noise.sigma else Noise("additive", brightness.high - brightness.low or 1)
-        levels = np.array([roughness(*pair, scale, brightness) for pair in zip(frames, masks, strict=True)])
-        known = np.sort(levels[levels > 0])
-        if len(known) and known[-1] > _REAL_CHANGE * known[0]:
-            middle = np.flatnonzero(np.abs(levels / known[len(known) // 2] - 1) < _CHANCE_CHANGE).tolist()
-            frames, masks = [frames[at] for at in middle], [masks[at] for at in middle]
-            if (noise := measure(frames, masks)).sigma:
-                usual = [roughness(*pair, noise, brightness) for pair in zip(frames, masks, strict=True)]
-                noise = with_texture(noise, roughness=float(np.mean(usual)))
-    grains = sum(map(np.count_nonzero, masks)) / grain_area(noise)
-    if noise.sigma and grains < _FEWEST_GRAINS:
-        return with_texture(noise, confidence=(grains / _FEWEST_GRAINS) ** 0.25, caveat="few")
+    usual_indices = _find_usual_frames(frames, masks, noise, brightness)
+    if usual_indices is not None:
+        frames = [frames[index] for index in usual_indices]
+        masks = [masks[index] for index in usual_indices]
+        noise = measure(frames, masks)
+        if noise.sigma:
+            usual_roughness = _measure_roughnesses(frames, masks, noise, brightness).mean()
+            noise = with_texture(noise, roughness=float(usual_roughness))
+    grain_count = sum(np.count_nonzero(mask) for mask in masks) / grain_area(noise)
+    if noise.sigma and grain_count < _FEWEST_GRAINS:
+        confidence = (grain_count / _FEWEST_GRAINS) ** _CONFIDENCE_POWER
+        return with_texture(noise, confidence=confidence, caveat="few")
     return noise
 
 
-def roughness(values: Array, inside: Mask, noise: Noise, brightness: Brightness) -> float:
-    """In proportion to a frame's noise over `noise`, and cheap. Zero if it cannot be told."""
-    lag, skip = max(round(grain_along(noise, 2)[1] / 2), 1), 1 + values.size // 60_000
-    rows, usable = values[::skip], inside[::skip]
-    whole = usable[:, : -2 * lag] & usable[:, lag:-lag] & usable[:, 2 * lag :]
-    if np.count_nonzero(whole) < 500 * lag:
-        return 0.0
-    even = stabiliser(noise, brightness).forward(np.where(usable, rows, np.float32(brightness.typical)))
-    bends = np.abs(even[:, : -2 * lag] - 2 * even[:, lag:-lag] + even[:, 2 * lag :])[whole]
-    return capped_mean(bends, 0.9)
+def in_this_frame(values: Array, inside: Mask, noise: Noise, brightness: Brightness) -> Noise:
+    """Scale a noise to the level that one frame shows, if the level was found to change between frames.
+
+    A difference that could be chance is ignored.
+    """
+    usual_roughness = noise.texture.roughness
+    if not usual_roughness:
+        return noise
+    frame_roughness = _measure_roughness(values, inside, noise, brightness)
+    if not frame_roughness:
+        return noise
+    log_change = math.log(frame_roughness / usual_roughness)
+    believed_share = min(max(abs(log_change) / _CHANCE_ROUGHNESS - 1, 0), 1)
+    return scaled(noise, math.exp(log_change * believed_share))
 
 
 def capped_mean(sizes: Array, quantile: float) -> float:
-    """Edges and hot pixels count no more than the noise's own tail. A median would stick at whole counts."""
-    return float(np.minimum(sizes, np.quantile(sizes, quantile)).mean(dtype=float)) if sizes.size else 0.0
+    """Return the mean of `sizes` after capping them at a quantile, or zero if the array is empty.
+
+    Edges and hot pixels then count no more than the noise's own tail. A median would stick at whole counts.
+    """
+    if not sizes.size:
+        return 0.0
+    return float(np.minimum(sizes, np.quantile(sizes, quantile)).mean(dtype=float))
 
 
-def in_this_frame(values: Array, inside: Mask, noise: Noise, brightness: Brightness) -> Noise:
-    """`noise`, at the level that this frame shows if levels change. Chance differences are ignored."""
-    if not (usual := noise.texture.roughness) or not (own := roughness(values, inside, noise, brightness)):
-        return noise
-    change = math.log(own / usual)
-    return scaled(noise, math.exp(change * min(max(abs(change) / _CHANCE_ROUGHNESS - 1, 0), 1)))
+def _find_usual_frames(
+    frames: Sequence[Array], masks: Sequence[Mask], noise: Noise, brightness: Brightness
+) -> list[int] | None:
+    """Return the indices of the frames near the median roughness, or None if the level does not change."""
+    if len(frames) <= 1:
+        return None
+    if not noise.sigma:
+        # Only ratios of roughness matter here, so any level above zero will do.
+        value_range = brightness.high - brightness.low
+        noise = Noise("additive", value_range or 1)
+    roughnesses = _measure_roughnesses(frames, masks, noise, brightness)
+    ascending = np.sort(roughnesses[roughnesses > 0])
+    level_changes = len(ascending) > 0 and ascending[-1] > _REAL_CHANGE * ascending[0]
+    if not level_changes:
+        return None
+    median = ascending[len(ascending) // 2]
+    return np.flatnonzero(np.abs(roughnesses / median - 1) < _CHANCE_CHANGE).tolist()
+
+
+def _measure_roughnesses(
+    frames: Sequence[Array], masks: Sequence[Mask], noise: Noise, brightness: Brightness
+) -> Array:
+    """Return the roughness of each frame."""
+    pairs = zip(frames, masks, strict=True)
+    return np.array([_measure_roughness(frame, mask, noise, brightness) for frame, mask in pairs])
+
+
+def _measure_roughness(values: Array, inside: Mask, noise: Noise, brightness: Brightness) -> float:
+    """Return the mean size of a frame's stabilised second differences along its rows.
+
+    This is quick, and in proportion to the frame's level over that of `noise`. It is zero if the mask holds
+    too few pixels.
+    """
+    grain_width = grain_along(noise, 2)[1]
+    lag = max(round(grain_width / 2), 1)
+    row_stride = 1 + values.size // _ROUGHNESS_SAMPLES
+    values = values[::row_stride]
+    inside = inside[::row_stride]
+    left = np.s_[:, : -2 * lag]
+    centre = np.s_[:, lag:-lag]
+    right = np.s_[:, 2 * lag :]
+    all_three_inside = inside[left] & inside[centre] & inside[right]
+    if np.count_nonzero(all_three_inside) < _FEWEST_DIFFERENCES * lag:
+        return 0.0
+    filled = np.where(inside, values, np.float32(brightness.typical))
+    stabilised = stabiliser(noise, brightness).forward(filled)
+    second_differences = stabilised[left] - 2 * stabilised[centre] + stabilised[right]
+    return capped_mean(np.abs(second_differences[all_three_inside]), _ROUGHNESS_CAP)

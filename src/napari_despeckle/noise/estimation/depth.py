@@ -1,7 +1,7 @@
-"""How a volume's slices are related: by their noise, and by what they show."""
+"""The measurement of how a volume's neighbouring slices are related, in their noise and in their anatomy."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,42 +13,86 @@ from ..spectrum import grain_area
 from ..stabiliser import Brightness, stabiliser
 from .changes import capped_mean
 
-_PAIRS, _SIDE = 6, 256
-#: A smaller correlation between slices comes from their anatomy.
+#: About this many pairs of neighbouring slices are compared, in all volumes together.
+_PAIR_COUNT = 6
+#: The side, in pixels, of the square in which two slices are compared.
+_SQUARE_SIDE = 256
+#: Slices are blurred by the grain, but by at least this many pixels, before their anatomy is compared.
+_LEAST_BLUR = 2
+#: Steps between pixels are capped at this quantile, so that edges do not count as shared noise.
+_STEP_CAP = 0.8
+#: A smaller correlation between slices than this comes from their anatomy, and not from their noise.
 _LEAST_CORRELATION = 0.12
+#: A larger correlation counts as this one, which keeps the grain in depth finite.
+_MOST_CORRELATION = 0.95
 #: Slices are unlike if their coarse difference has this many times the variance that noise gives it.
-_UNLIKE = 6
+_UNLIKE_CHANGE = 6
 
 
 def through_slices(
     volumes: Sequence[Array], masks: Sequence[Mask], noise: Noise, brightness: Brightness
 ) -> tuple[Noise, bool]:
-    """The noise with its grain in depth, and whether neighbouring slices show nearly the same things."""
-    width, correlations, changes = max(math.sqrt(grain_area(noise)), 2), [], []
+    """Compare neighbouring slices of volumes whose noise within a slice is known.
+
+    Return that noise with its grain in depth, and whether neighbouring slices show nearly the same anatomy.
+    """
+    blur = max(math.sqrt(grain_area(noise)), _LEAST_BLUR)
+    correlations = []
+    changes = []
     for volume, mask in zip(volumes, masks, strict=True):
-        shared = mask[1:] & mask[:-1]
-        for stretch in np.array_split(np.arange(len(shared)), max(min(_PAIRS // len(masks), len(shared)), 1)):
-            if not shared[stretch].any():
-                continue
-            at = stretch[shared[stretch].sum(axis=(1, 2)).argmax()]
-            centre = np.argwhere(shared[at]).mean(axis=0).astype(int)
-            box = tuple(slice(max(middle - _SIDE // 2, 0), middle + _SIDE // 2) for middle in centre)
-            if not (inside := shared[at][box]).any():
-                continue
-            pair = np.where(inside, volume[(slice(at, at + 2), *box)], np.float32(brightness.typical))
-            pair = stabiliser(noise, brightness).forward(pair)
-            smooth = blurred(pair, width)
-            # Steps between pixels are symmetric about zero, however skewed sparse photons are.
-            lag = round(width / 2)
-            a, b = (pair[..., lag:] - pair[..., :-lag])[:, inside[:, lag:] & inside[:, :-lag]]
-            together, apart = (capped_mean(np.abs(v), 0.8) ** 2 for v in (a + b, a - b))
-            correlations.append((together - apart) / max(together + apart, 1e-20))
-            chance = 2 * grain_area(noise) / (grain_area(noise) + 4 * np.pi * width**2)
-            changes.append((smooth[0] - smooth[1])[inside].var() / chance)
+        for pair, inside in _sample_slice_pairs(volume, mask, _PAIR_COUNT // len(masks)):
+            filled = np.where(inside, pair, np.float32(brightness.typical))
+            stabilised = stabiliser(noise, brightness).forward(filled)
+            correlations.append(_noise_correlation(stabilised, inside, lag=round(blur / 2)))
+            changes.append(_anatomy_change(stabilised, inside, noise, blur))
     if not changes:
         return noise, False
-    correlation = min(float(np.median(correlations)), 0.95)
-    depth = math.sqrt(-4 * math.log(2) / math.log(correlation)) if correlation > _LEAST_CORRELATION else 0
+    depth = _grain_from_correlation(float(np.median(correlations)))
     if depth or noise.grain:
         noise = replace(noise, grain=(depth, *grain_along(noise, 2)))
-    return noise, bool(np.median(changes) < _UNLIKE)
+    return noise, bool(np.median(changes) < _UNLIKE_CHANGE)
+
+
+def _sample_slice_pairs(volume: Array, mask: Mask, count: int) -> Iterator[tuple[Array, Mask]]:
+    """Yield squares from up to `count` pairs of neighbouring slices, each with the mask that a pair shares.
+
+    The volume is cut into equal slabs, and each slab gives the pair that has the most pixels inside.
+    """
+    shared_masks = mask[1:] & mask[:-1]
+    slab_count = max(min(count, len(shared_masks)), 1)
+    for slab in np.array_split(np.arange(len(shared_masks)), slab_count):
+        if not shared_masks[slab].any():
+            continue
+        fullest = slab[shared_masks[slab].sum(axis=(1, 2)).argmax()]
+        centre = np.argwhere(shared_masks[fullest]).mean(axis=0).astype(int)
+        half_side = _SQUARE_SIDE // 2
+        rows, columns = (slice(max(middle - half_side, 0), middle + half_side) for middle in centre)
+        inside = shared_masks[fullest, rows, columns]
+        if inside.any():
+            yield volume[fullest : fullest + 2, rows, columns], inside
+
+
+def _noise_correlation(pair: Array, inside: Mask, lag: int) -> float:
+    """Return the correlation between the noise of two slices, from their steps over `lag` columns."""
+    # Steps between pixels are symmetric about zero, however skewed sparse photons are.
+    steps = pair[..., lag:] - pair[..., :-lag]
+    both_ends_inside = inside[:, lag:] & inside[:, :-lag]
+    first_steps, second_steps = steps[:, both_ends_inside]
+    sum_power = capped_mean(np.abs(first_steps + second_steps), _STEP_CAP) ** 2
+    difference_power = capped_mean(np.abs(first_steps - second_steps), _STEP_CAP) ** 2
+    return (sum_power - difference_power) / max(sum_power + difference_power, 1e-20)
+
+
+def _anatomy_change(pair: Array, inside: Mask, noise: Noise, blur: float) -> float:
+    """Return the variance of two stabilised slices' blurred difference, over what noise alone gives it."""
+    first, second = blurred(pair, blur)
+    noise_variance = 2 * grain_area(noise) / (grain_area(noise) + 4 * np.pi * blur**2)
+    return (first - second)[inside].var() / noise_variance
+
+
+def _grain_from_correlation(correlation: float) -> float:
+    """Return the grain, in slices, of a Gaussian correlation that has this value one slice away."""
+    correlation = min(correlation, _MOST_CORRELATION)
+    if correlation > _LEAST_CORRELATION:
+        return math.sqrt(-4 * math.log(2) / math.log(correlation))
+    return 0

@@ -1,4 +1,7 @@
-"""The noise model that best explains how the noise's variance grows with the brightness."""
+"""The choice and the fit of a noise's *law*: the model and the level that give its variance at a brightness.
+
+A law is a `Noise` that has no grain yet.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,108 +11,177 @@ import numpy as np
 from ..._arrays import Array
 from ..model import MODELS, Noise, deviation_at, with_texture
 
-#: The bins' borders. Specimens are mostly dark, so the bright end gets more than its share.
-_QUANTILES = (0.04, 0.12, 0.25, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94, 0.97, 0.99)
-_FEWEST_IN_A_BIN = 100
-#: A variance below this share of the usual one counts as that share: rounding and clipping outweigh it.
-NEGLIGIBLE = 0.01
-#: A model replaces an earlier choice if its misfit, in logarithms of the deviation, is smaller by this.
+#: The quantiles of brightness at which the bins meet. Specimens are mostly dark, so the bright end gets more
+#: than its share of the bins.
+_BIN_QUANTILES = (0.04, 0.12, 0.25, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94, 0.97, 0.99)
+#: A bin with fewer pixels than this is merged with its neighbour.
+_FEWEST_PIXELS_IN_BIN = 100
+#: This share of the mean variance is added to every variance, since rounding and clipping outweigh less.
+NEGLIGIBLE_VARIANCE = 0.01
+#: A model beats the likeliest one if its misfit, in logarithms of the deviation, is smaller by this much.
 _CLEARLY_BETTER = 0.02
-#: Departures from the model that are smaller than this are more likely texture or chance than real.
+#: Departures from the model by less than this share of the deviation are likely to be texture or chance.
 _DEAD_BAND = 0.12
-#: The skewness of each kind of linear noise, over its σ.
-_SKEWS = {"multiplicative": 0.0, "amplitude": 1.1, "gamma": 1.8}
+#: The level at a brightness is never taken to be more than this many times the model's level.
+_LARGEST_LEVEL_FACTOR = 3
+#: The skewness of each linear model, divided by its σ.
+_SKEW_PER_SIGMA = {"multiplicative": 0.0, "amplitude": 1.1, "gamma": 1.8}
+#: The measured skewness of additive noise is clipped at plus and minus this value.
+_LARGEST_SKEW = 1.5
+#: Where a detector's gain must be guessed, the mean brightness counts as at least this share of the noise's
+#: deviation, so that a picture with a mean near zero gets a finite gain.
+_LEAST_BRIGHTNESS_PER_DEVIATION = 1 / 8
 
 
 @dataclass(frozen=True)
 class Bins:
-    """Ranges of brightness, from dark to bright."""
+    """The statistics of the noise in ranges of brightness. Each array has a value for each bin."""
 
+    #: The mean brightness of the source, from dark to bright.
     brightness: Array
+    #: The variance of the noise.
     variance: Array
+    #: The skewness of the noise.
     skew: Array
+    #: The bin's weight in a fit, which is the square root of its pixels' summed trust.
     weight: Array
 
     @classmethod
-    def of(cls, pilot: Array, residual: Array, power: Array, trust: Array) -> "Bins":
-        """From pixels near one in size. The mean of their `power` is the noise's variance."""
-        order, borders = np.argsort(pilot), [0]
-        for border in (np.array(_QUANTILES) * len(pilot)).astype(int):
-            if min(border - borders[-1], len(pilot) - border) >= _FEWEST_IN_A_BIN:
-                borders.append(border)
-        pilot, residual, power, trust = (a[order].astype(float) for a in (pilot, residual, power, trust))
-        counts, squares = np.add.reduceat(trust, borders), residual * residual
-        # A bin's brightness is that of its source, since sorting by the pilot gathers lone photons in some.
-        brightness, variance, second, third = (
-            np.add.reduceat(a * trust, borders) / counts
-            for a in (pilot + residual, power, squares, squares * residual)
+    def from_pixels(cls, pilot: Array, residual: Array, power: Array, trust: Array) -> "Bins":
+        """Sort pixels into bins by their `pilot` estimate, and average each bin with `trust` as the weight.
+
+        The arrays are 1-D, and scaled to values near one. The mean of `power` is the noise's variance.
+        """
+        order = np.argsort(pilot)
+        pilot, residual, power, trust = (
+            values[order].astype(float) for values in (pilot, residual, power, trust)
         )
+        starts = _bin_starts(len(pilot))
+        total_trust = np.add.reduceat(trust, starts)
+
+        def bin_means(values: Array) -> Array:
+            """Return the weighted mean of the sorted pixels' values in each bin."""
+            return np.add.reduceat(values * trust, starts) / total_trust
+
+        squares = residual * residual
         return cls(
-            brightness, np.maximum(variance, 1e-20), third / np.maximum(second, 1e-20) ** 1.5, counts**0.5
+            # The pilot's own mean would be biased, since sorting by it gathers lone photons in some bins.
+            brightness=bin_means(pilot + residual),
+            variance=np.maximum(bin_means(power), 1e-20),
+            skew=bin_means(squares * residual) / np.maximum(bin_means(squares), 1e-20) ** 1.5,
+            weight=total_trust**0.5,
         )
 
     def mean(self, values: Array) -> float:
+        """Return the weighted mean of an array that has one value for each bin."""
         return float(np.average(values, weights=self.weight))
 
-    def padded(self, variance: Array) -> Array:
-        return variance + NEGLIGIBLE * self.mean(self.variance)
+    def add_floor(self, variances: Array) -> Array:
+        """Add a negligible share of the bins' mean variance to `variances`, so that none is near zero."""
+        return variances + NEGLIGIBLE_VARIANCE * self.mean(self.variance)
 
-    def excess(self, noise: Noise) -> Array:
-        """The logarithm of each bin's deviation over the model's."""
-        return np.log(self.padded(self.variance) / self.padded(deviation_at(noise, self.brightness) ** 2)) / 2
+    def misfits(self, law: Noise) -> Array:
+        """Return the logarithm of each bin's measured deviation over the deviation that a law gives it."""
+        modelled = deviation_at(law, self.brightness) ** 2
+        return np.log(self.add_floor(self.variance) / self.add_floor(modelled)) / 2
 
 
-def best_law(bins: Bins, models: str | Sequence[str]) -> Noise:
-    """Of this model, or of the one among these that fits, with factors for what it leaves unexplained."""
-    if isinstance(models, str):
-        law = _fitted(bins, models)
-    else:
-        lit = bins.brightness.min() > 0
-        laws = [_fitted(bins, model) for model in models if lit or model in ("additive", "poisson")]
-        # A detector has more parameters, so as a later choice it must do better still.
-        handicaps = [n and _CLEARLY_BETTER * (1 + (law.model == "poisson")) for n, law in enumerate(laws)]
-        law = laws[
-            int(np.argmin(np.add([bins.mean(bins.excess(law) ** 2) ** 0.5 for law in laws], handicaps)))
-        ]
+def _bin_starts(pixel_count: int) -> list[int]:
+    """Return the index at which each bin starts, among pixels that are sorted by brightness."""
+    starts = [0]
+    for start in (np.array(_BIN_QUANTILES) * pixel_count).astype(int):
+        if min(start - starts[-1], pixel_count - start) >= _FEWEST_PIXELS_IN_BIN:
+            starts.append(start)
+    return starts
+
+
+def fit_law(bins: Bins, models: str | Sequence[str]) -> Noise:
+    """Fit a law to the bins, with a factor at each brightness for what the model leaves unexplained.
+
+    `models` is the name of the model to fit, or several names to choose from, with the likeliest first.
+    """
+    law = _fit_model(bins, models) if isinstance(models, str) else _choose_model(bins, models)
     if law.model == "poisson" or np.any(np.diff(bins.brightness) <= 0) or len(bins.weight) < 2:
         return law
-    excess = bins.excess(law)
-    factors = np.exp(np.sign(excess) * np.maximum(np.abs(excess) - _DEAD_BAND, 0)).clip(max=3)
-    return (
-        with_texture(law, levels=tuple(zip(bins.brightness, factors, strict=True)))
-        if np.any(factors != 1)
-        else law
-    )
+    misfits = bins.misfits(law)
+    real_misfits = np.sign(misfits) * np.maximum(np.abs(misfits) - _DEAD_BAND, 0)
+    factors = np.exp(real_misfits).clip(max=_LARGEST_LEVEL_FACTOR)
+    if np.all(factors == 1):
+        return law
+    return with_texture(law, levels=tuple(zip(bins.brightness, factors, strict=True)))
 
 
-def by_its_skew(noise: Noise, skew: float) -> Noise:
-    """Only the skewness tells the linear models apart, and log-compressed speckle from Gaussian noise."""
+def apply_skew(noise: Noise, skew: float) -> Noise:
+    """Refine a noise by its measured skewness: store that in additive noise, or choose the linear model.
+
+    Only the skewness tells log-compressed speckle from Gaussian noise, and the linear models from each other.
+    """
     if noise.model == "additive":
-        return with_texture(noise, skew=float(np.clip(skew, -1.5, 1.5)))
+        return with_texture(noise, skew=float(np.clip(skew, -_LARGEST_SKEW, _LARGEST_SKEW)))
     if noise.model == "multiplicative":
-        return replace(noise, model=min(_SKEWS, key=lambda model: abs(_SKEWS[model] * noise.sigma - skew)))
+        nearest = min(_SKEW_PER_SIGMA, key=lambda model: abs(_SKEW_PER_SIGMA[model] * noise.sigma - skew))
+        return replace(noise, model=nearest)
     return noise
 
 
-def _fitted(bins: Bins, model: str) -> Noise:
+def _choose_model(bins: Bins, models: Sequence[str]) -> Noise:
+    """Fit each model that the values allow, and return the first law unless another is clearly better."""
+    all_positive = bins.brightness.min() > 0
+    laws = [_fit_model(bins, model) for model in models if all_positive or model in ("additive", "poisson")]
+    costs = []
+    for index, law in enumerate(laws):
+        if index == 0:
+            handicap = 0.0
+        elif law.model == "poisson":
+            # A detector has more parameters, so as a later choice it must do better still.
+            handicap = 2 * _CLEARLY_BETTER
+        else:
+            handicap = _CLEARLY_BETTER
+        costs.append(bins.mean(bins.misfits(law) ** 2) ** 0.5 + handicap)
+    return laws[int(np.argmin(costs))]
+
+
+def _fit_model(bins: Bins, model: str) -> Noise:
+    """Fit the level of one model to the bins."""
     if model == "poisson":
-        return _detector(bins)
+        return _fit_detector(bins)
     growth = np.maximum(np.abs(bins.brightness), 1e-20) ** MODELS[model]
-    # The bins with the most noise have the most say, so the size of a dark ground has little.
-    say = bins.weight * np.minimum(bins.variance, bins.mean(bins.variance))
-    return Noise(model, float(np.exp(np.average(np.log(bins.variance**0.5 / growth), weights=say))))
+    log_sigmas = np.log(bins.variance**0.5 / growth)
+    # The bins with the most noise weigh most, so that the size of a dark background matters little.
+    weights = bins.weight * np.minimum(bins.variance, bins.mean(bins.variance))
+    return Noise(model, float(np.exp(np.average(log_sigmas, weights=weights))))
 
 
-def _detector(bins: Bins) -> Noise:
-    """A line through the variances gives the gain. Only the skew tells read noise from offset."""
-    rise, weights = bins.brightness - bins.brightness[0], bins.weight**0.5 / bins.padded(bins.variance)
-    design = np.column_stack([rise, np.ones_like(rise)]) * weights[:, None]
-    gain, darkest = np.linalg.lstsq(design, bins.variance * weights)[0]
-    if gain * rise[-1] <= _DEAD_BAND * 2 * darkest:  # too little range to show the gain
-        gain = bins.mean(bins.variance) / max(bins.mean(bins.brightness), bins.mean(bins.variance) ** 0.5 / 8)
-        return Noise("poisson", gain**0.5, offset=bins.mean(bins.brightness - bins.variance / gain))
-    darkest = darkest if darkest > 0 else bins.variance[0]
-    # The third moment of counts is gain times their variance, and that of read noise is zero.
-    dark = slice(max(len(weights) // 2, 1))
-    shot = float(np.clip(np.mean((bins.skew * bins.variance**1.5 / gain - gain * rise)[dark]), 0, darkest))
-    return Noise("poisson", gain**0.5, offset=bins.brightness[0] - shot / gain, read=(darkest - shot) ** 0.5)
+def _fit_detector(bins: Bins) -> Noise:
+    """Fit a detector's gain, offset and read noise to the bins.
+
+    The gain is the slope of a line through the variances. Only the skewness tells read noise from offset.
+    """
+    above_darkest = bins.brightness - bins.brightness[0]
+    weights = bins.weight**0.5 / bins.add_floor(bins.variance)
+    design = np.column_stack([above_darkest, np.ones_like(above_darkest)]) * weights[:, None]
+    gain, dark_variance = np.linalg.lstsq(design, bins.variance * weights)[0]
+    # A variance changes by twice the share by which its deviation changes.
+    if gain * above_darkest[-1] <= _DEAD_BAND * 2 * dark_variance:
+        return _guess_detector(bins)
+    if dark_variance <= 0:
+        dark_variance = bins.variance[0]
+    # The third moment of counts is the gain times their variance, and that of read noise is zero. So each
+    # bin gives an estimate of the shot noise's variance in the darkest bin.
+    shot_estimates = bins.skew * bins.variance**1.5 / gain - gain * above_darkest
+    darker_half = shot_estimates[: max(len(weights) // 2, 1)]
+    dark_shot_variance = float(np.clip(np.mean(darker_half), 0, dark_variance))
+    return Noise(
+        "poisson",
+        gain**0.5,
+        offset=bins.brightness[0] - dark_shot_variance / gain,
+        read=(dark_variance - dark_shot_variance) ** 0.5,
+    )
+
+
+def _guess_detector(bins: Bins) -> Noise:
+    """Return a detector with the bins' mean variance, for a range of brightness too small to show a gain."""
+    mean_variance = bins.mean(bins.variance)
+    mean_brightness = max(bins.mean(bins.brightness), mean_variance**0.5 * _LEAST_BRIGHTNESS_PER_DEVIATION)
+    gain = mean_variance / mean_brightness
+    return Noise("poisson", gain**0.5, offset=bins.mean(bins.brightness - bins.variance / gain))
