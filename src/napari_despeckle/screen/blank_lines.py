@@ -1,4 +1,4 @@
-"""A scanning microscope that drops a line leaves a row of one value."""
+"""The search for blank lines: the rows of one value that a scanning microscope leaves when it drops one."""
 
 from dataclasses import replace
 
@@ -6,15 +6,22 @@ import numpy as np
 
 from .splitter import MaskedPlane
 
-#: Such a row is no gap if this share of the other pixels has its value too, as in a dark field of photons.
-_COMMON = 0.25
+#: Rows of one value are data if more than this share of the other rows' pixels have that value too, as they
+#: do in a dark field of photons.
+_COMMON_SHARE = 0.25
 
 
-def without_blank_lines(grey: MaskedPlane) -> MaskedPlane:
-    values = grey.values
-    varied = (values != values[:, :1]).any(axis=1)
-    # Such rows along the frame's edges are padding.
-    blank = ~varied & np.logical_or.accumulate(varied) & np.logical_or.accumulate(varied[::-1])[::-1]
-    if not blank.any() or np.isin(values[varied], values[blank, 0]).mean() > _COMMON:
-        return grey
-    return replace(grey, inside=grey.inside & ~blank[:, None], blank=int(blank.sum()))
+def without_blank_lines(plane: MaskedPlane) -> MaskedPlane:
+    """Return a plane whose mask leaves out the dropped lines, and whose `blank` field counts those lines."""
+    values = plane.values
+    is_varied = (values != values[:, :1]).any(axis=1)
+    # Rows of one value at the top or the bottom of the frame are padding, and not dropped lines.
+    has_data_above = np.logical_or.accumulate(is_varied)
+    has_data_below = np.logical_or.accumulate(is_varied[::-1])[::-1]
+    is_blank = ~is_varied & has_data_above & has_data_below
+    if not is_blank.any():
+        return plane
+    blank_values = values[is_blank, 0]
+    if np.isin(values[is_varied], blank_values).mean() > _COMMON_SHARE:
+        return plane
+    return replace(plane, inside=plane.inside & ~is_blank[:, None], blank=int(is_blank.sum()))

@@ -1,153 +1,299 @@
-"""Scanners show tissue through a grey or tinted map. Colours off that map are Doppler or graphics."""
+"""The palette: the grey or tinted colour map through which a scanner shows tissue.
+
+Colours that lie off the palette are Doppler or graphics. A pixel's *grey value* is the mean of its red, green
+and blue, and its *tint* is what each of the three has above that mean. The constants that are shares refer
+to the *peak*, which is the picture's brightest ordinary value, unless they say otherwise.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, Box, Mask
 from ..solvers.local.colours import ColourMap, greys_and_strays, move_along
 from ..solvers.local.morphology import dilate
-from .levels import is_measured, without_gaps
+from .levels import fill_gaps, is_measured
 
-_KNOTS = 12
-#: How far a pixel's colour may stray from the map, as a share of the brightest value.
-_TOLERANCE = 0.07
-#: A tinted pane has so many tinted pixels for each grey one, which is its writing.
-_PURE = 6
+#: The number of grey values at which a palette's tint is stored.
+_KNOT_COUNT = 12
+#: A knot's tint is measured if this many pixels lie near the knot, and is otherwise interpolated.
+_FEWEST_KNOT_PIXELS = 20
+#: A pixel is off the palette if any of its colours is further from the palette than this share.
+_PALETTE_TOLERANCE = 0.07
+#: A palette is fitted to about this many pixels of each frame.
+_SAMPLE_SIZE = 20_000
+#: Pixels that are brighter than a multiple of this quantile are extreme, and do not set the peak.
+_BRIGHT_QUANTILE = 0.99
+#: The multiple of that quantile above which a pixel is extreme.
+_EXTREME_FACTOR = 16
+
+#: A pixel that is brighter than this share is lit well enough to show its tint.
+_LIT = 0.1
+#: A pixel whose tint is at most this share is grey.
+_GREY_TOLERANCE = 0.012
+#: The palette is plain grey if more than this part of the lit pixels are grey.
+_MOSTLY_GREY = 0.45
+#: A pixel fits a tinted palette if it lies within this share of the palette.
+_FIT_TOLERANCE = 0.025
+#: A tinted palette is accepted if less than this part of the lit pixels do not fit.
+_MOST_MISFITS = 0.3
+
+#: Beside bright colour Doppler, grey tissue is looked for among all pixels that are brighter than this share.
+_DIM = 0.03
+#: A pixel that is no brighter than this share is black.
+_BLACK = 0.004
+#: On a screen that is full of colour Doppler, more than this part of the dim pixels are still grey.
+_LEAST_GREY_ON_SCREEN = 0.15
+#: More than this part of such a screen is black.
+_LEAST_BLACK_ON_SCREEN = 0.25
+#: To save time, black pixels are counted in one row and one column in this many.
+_BLACK_STRIDE = 4
+
+#: In the upper pane, tissue steps from one pixel to the next by more than this share, unlike a flat colour.
+_UPPER_LEAST_STEP = 0.006
+#: In the upper pane, tissue steps by less than this share, unlike text.
+_UPPER_MOST_STEP = 0.15
+#: In the upper pane, tissue is brighter than this share.
+_UPPER_LEAST_BRIGHTNESS = 0.04
+#: The upper pane is judged by the first of this many equal parts of the tissue, in reading order.
+_UPPER_PARTS = 5
+#: The upper pane is judged only if that part has more pixels than this.
+_UPPER_FEWEST_PIXELS = 100
+#: A pixel of the upper pane is grey if its three colours span at most this share.
+_UPPER_GREY_SPAN = 0.016
+#: The upper pane is grey if more than this part of its pixels are.
+_UPPER_MOSTLY_GREY = 0.7
+
+#: In twin panes, tissue steps from one pixel to the next by less than this share, unlike text.
+_TWIN_MOST_STEP = 0.25
+#: In twin panes, a pixel is tinted if its three colours span more than this share.
+_TWIN_TINT_SPAN = 0.04
+#: A screen may have twin panes if tinted and grey tissue each make up more than this part of all tissue.
+_TWIN_LEAST_PART = 0.1
+#: A tinted pane has more than this many tinted pixels for each grey one. The grey ones are its writing.
+_TINTED_PER_GREY = 6
+#: The middles of twin panes lie at most this part of the screen's height apart.
+_TWIN_MOST_OFFSET = 0.2
+#: One twin pane has at most this many times the tissue of the other.
+_TWIN_SIZE_RATIO = 4
 
 
 def grey_of(rgb: Array) -> Array:
-    """The mean of red, green and blue, exact where they are equal."""
-    return greys_and_strays(rgb, ColourMap.of(1, None), np.inf)[0]
+    """Return the mean of red, green and blue, which are on the last axis. It is exact for a grey pixel."""
+    grey, _ = greys_and_strays(rgb, ColourMap.of(1, None), np.inf)
+    return grey
 
 
 @dataclass(frozen=True)
 class Palette:
-    """Each channel's excess over the grey value, at evenly spaced greys from 0 to `peak`."""
+    """The colour in which a screen shows each grey value."""
 
+    #: The brightest ordinary value of the picture.
     peak: float
-    #: None for a plain grey map.
+    #: The tint of red, green and blue (rows) at evenly spaced grey values from 0 to `peak` (columns). It is
+    #: None for a plain grey palette.
     tints: Array | None
-    #: The rows and columns of panes that have a map of their own, such as a contrast agent's sepia.
+    #: The box and the palette of each pane that has a palette of its own, such as a contrast agent's sepia.
     panes: tuple[tuple[Box, "Palette"], ...] = ()
 
     @property
-    def _map(self) -> ColourMap:
+    def _colour_map(self) -> ColourMap:
+        """Return the palette in the form that the kernels take."""
         return ColourMap.of(self.peak, self.tints)
 
-    def within(self, part: Box) -> "Palette":
-        """For a part of the frame."""
-
-        def shifted(box: Box) -> Box:
-            spans = zip(box, part[-2:], strict=True)
-            return tuple(slice(max(b.start - p.start, 0), max(b.stop - p.start, 0)) for b, p in spans)
-
-        return replace(self, panes=tuple((shifted(box), own) for box, own in self.panes))
+    def crop(self, box: Box) -> "Palette":
+        """Return the palette for the block in a box of the frame, with the panes counted from its corner."""
+        panes = []
+        for pane_box, pane_palette in self.panes:
+            moved_box = tuple(
+                slice(max(span.start - block_span.start, 0), max(span.stop - block_span.start, 0))
+                for span, block_span in zip(pane_box, box[-2:], strict=True)
+            )
+            panes.append((moved_box, pane_palette))
+        return replace(self, panes=tuple(panes))
 
     def split(self, rgb: Array) -> tuple[Array, Mask | None]:
-        """The grey picture, and any pixels off the map with the fringe that compression smears around."""
-        grey, strays = greys_and_strays(rgb, self._map, _TOLERANCE * self.peak)
-        for box, own in self.panes:
-            strays[box] = greys_and_strays(rgb[box], own._map, _TOLERANCE * own.peak)[1]
-        return grey, dilate(strays, 1) if strays.any() else None
+        """Return a colour frame's grey plane, and the mask of the pixels off the palette, if there are any.
+
+        The mask includes a fringe of one pixel, over which compression smears a colour.
+        """
+        grey, coloured = greys_and_strays(rgb, self._colour_map, _PALETTE_TOLERANCE * self.peak)
+        for box, palette in self.panes:
+            tolerance = _PALETTE_TOLERANCE * palette.peak
+            _, coloured[box] = greys_and_strays(rgb[box], palette._colour_map, tolerance)
+        if not coloured.any():
+            return grey, None
+        return grey, dilate(coloured, 1)
 
     def repaint(self, rgb: Array, before: Array, after: Array, where: Mask) -> None:
-        """Move some pixels of a float picture along the map, from one grey value to another."""
-        where = where.copy() if self.panes else where
-        for box, own in self.panes:
-            own.repaint(rgb[box], before[box], after[box], where[box])
-            where[box] = False
-        move_along(rgb, self._map, before, after, where)
+        """Move the pixels in a mask along the palette, from the grey values `before` to those `after`.
+
+        Overwrites `rgb`, which is a float picture.
+        """
+        remaining = where.copy() if self.panes else where
+        for box, palette in self.panes:
+            palette.repaint(rgb[box], before[box], after[box], remaining[box])
+            remaining[box] = False
+        move_along(rgb, self._colour_map, before, after, remaining)
 
 
-def _textured_pixels(frame: Array) -> Array:
-    """Some pixels that differ from the next one, so that a coloured banner does not outvote the tissue."""
-    pixels = frame[..., :3].reshape(-1, 3)
-    step = 1 + len(pixels) // 20_000
-    return pixels[:-1:step][(pixels[:-1:step] != pixels[1::step]).any(axis=1)]
+def find_palette(frames: Sequence[Array], from_scanner: bool = False) -> Palette | None:
+    """Return the palette of some RGB frames, or None if their colours are data, as in a photograph.
 
-
-def _grey_above_a_tint(frame: Array, peak: float) -> bool:
-    """Whether the upper tissue is grey, as in a pane over a spectrum that has a tint of its own."""
-    pixels = frame[..., :3].reshape(-1, 3)
-    step = 1 + len(pixels) // 20_000
-    these, following = (np.clip(some, -peak, peak) for some in (pixels[:-1:step], pixels[1::step]))
-    steps = np.abs(these - following).max(axis=1)
-    tissue = these[(steps > 0.006 * peak) & (steps < 0.15 * peak) & (these.max(axis=1) > 0.04 * peak)]
-    upper = tissue[: len(tissue) // 5]
-    return len(upper) > 100 and bool(np.mean(np.ptp(upper, axis=1) <= 0.016 * peak) > 0.7)
-
-
-def find_palette(frames: Sequence[Array], scanner: bool = False) -> Palette | None:
-    """The map of some RGB frames, or None if their colours are their own, as in a photograph.
-
-    A `scanner` is known to have one.
+    Frames that are known to come `from_scanner` always get a palette.
     """
-    pixels = np.concatenate([_textured_pixels(frame) for frame in frames])
-    pixels = pixels[is_measured(pixels).all(axis=1)].astype(np.float32)
-    heights = np.abs(pixels).max(axis=1, initial=0)
-    # A few extreme pixels do not set the scale.
-    usual = heights <= 16 * np.quantile(heights, 0.99) if len(heights) else heights > 0
-    pixels, peak = pixels[usual], float(heights[usual].max(initial=0))
-    grey = grey_of(pixels)
-    excess = pixels - grey[:, None]
-    lit = grey > 0.1 * peak
-    if not lit.any() or np.mean(np.abs(excess[lit]).max(axis=1) <= 0.012 * peak) > 0.45:
-        return Palette(peak, None)
-    knots = np.clip(np.rint(grey / peak * (_KNOTS - 1)), 0, _KNOTS - 1)
-    known = [knot for knot in range(_KNOTS) if np.count_nonzero(knots == knot) >= min(20, len(grey) / _KNOTS)]
-    medians = np.array([np.median(excess[knots == knot], axis=0) for knot in known])
-    tints = np.array([np.interp(np.arange(_KNOTS), known, tint) for tint in medians.T])
-    misfits = greys_and_strays(pixels[lit], ColourMap.of(peak, tints), 0.025 * peak)[1]
-    if misfits.mean() < 0.3:
-        return Palette(peak, None if _grey_above_a_tint(frames[0], peak) else tints)
+    pixels, peak = _sample_colours(frames)
+    greys = grey_of(pixels)
+    tints = pixels - greys[:, None]
+    is_lit = greys > _LIT * peak
+    if not is_lit.any() or _grey_part(tints[is_lit], peak) > _MOSTLY_GREY:
+        return Palette(peak, tints=None)
+
+    knot_tints = _fit_tints(greys, tints, peak)
+    _, is_misfit = greys_and_strays(pixels[is_lit], ColourMap.of(peak, knot_tints), _FIT_TOLERANCE * peak)
+    if is_misfit.mean() < _MOST_MISFITS:
+        if _is_grey_at_the_top(frames[0], peak):
+            return Palette(peak, tints=None)
+        return Palette(peak, knot_tints)
+
     # Colour Doppler can outshine the grey tissue on a screen.
-    greyish = np.mean(np.abs(excess[grey > 0.03 * peak]).max(axis=1) <= 0.012 * peak)
-    black = np.mean(frames[0][..., ::4, ::4, :3].max(axis=-1) <= 0.004 * peak)
-    return Palette(peak, None) if scanner or (greyish > 0.15 and black > 0.25) else None
+    has_grey_tissue = _grey_part(tints[greys > _DIM * peak], peak) > _LEAST_GREY_ON_SCREEN
+    brightest_colour = frames[0][..., ::_BLACK_STRIDE, ::_BLACK_STRIDE, :3].max(axis=-1)
+    has_black_background = np.mean(brightest_colour <= _BLACK * peak) > _LEAST_BLACK_ON_SCREEN
+    if from_scanner or (has_grey_tissue and has_black_background):
+        return Palette(peak, tints=None)
+    return None
 
 
-def with_tinted_panes(frames: Sequence[Array], declared: Sequence[Box]) -> Palette | None:
-    """The maps of a screen that shows a tinted pane and a grey one, or None if it does not.
+def _sample_neighbours(frame: Array) -> tuple[Array, Array]:
+    """Return the colours of evenly spaced pixels, and of the pixel after each, both in the shape (n, 3)."""
+    pixels = frame[..., :3].reshape(-1, 3)
+    stride = 1 + len(pixels) // _SAMPLE_SIZE
+    return pixels[:-1:stride], pixels[1::stride]
 
-    Doppler is tinted too, but lies within grey tissue.
+
+def _sample_colours(frames: Sequence[Array]) -> tuple[Array, float]:
+    """Return the colours of a sample of ordinary, textured pixels, in the shape (n, 3), and their peak."""
+    samples = []
+    for frame in frames:
+        pixels, next_pixels = _sample_neighbours(frame)
+        # Flat areas are left out, so that a coloured banner does not outvote the tissue.
+        samples.append(pixels[(pixels != next_pixels).any(axis=1)])
+    pixels = np.concatenate(samples)
+    pixels = pixels[is_measured(pixels).all(axis=1)].astype(np.float32)
+    if not len(pixels):
+        return pixels, 0.0
+    brightness = np.abs(pixels).max(axis=1)
+    is_ordinary = brightness <= _EXTREME_FACTOR * np.quantile(brightness, _BRIGHT_QUANTILE)
+    return pixels[is_ordinary], float(brightness[is_ordinary].max(initial=0))
+
+
+def _grey_part(tints: Array, peak: float) -> float:
+    """Return the part of some pixels that are grey, given their tints in the shape (n, 3)."""
+    return float(np.mean(np.abs(tints).max(axis=1) <= _GREY_TOLERANCE * peak))
+
+
+def _fit_tints(greys: Array, tints: Array, peak: float) -> Array:
+    """Return the median tint of the pixels near each knot, as the table for `Palette.tints`."""
+    nearest_knots = np.clip(np.rint(greys / peak * (_KNOT_COUNT - 1)), 0, _KNOT_COUNT - 1)
+    fewest_pixels = min(_FEWEST_KNOT_PIXELS, len(greys) / _KNOT_COUNT)
+    measured_knots = []
+    medians = []
+    for knot in range(_KNOT_COUNT):
+        is_near = nearest_knots == knot
+        if np.count_nonzero(is_near) >= fewest_pixels:
+            measured_knots.append(knot)
+            medians.append(np.median(tints[is_near], axis=0))
+    all_knots = np.arange(_KNOT_COUNT)
+    return np.array([np.interp(all_knots, measured_knots, colour) for colour in np.transpose(medians)])
+
+
+def _is_grey_at_the_top(frame: Array, peak: float) -> bool:
+    """Say whether the uppermost tissue is grey, as in a pane above a spectrum that has a tint of its own."""
+    pixels, next_pixels = (np.clip(colours, -peak, peak) for colours in _sample_neighbours(frame))
+    steps = np.abs(pixels - next_pixels).max(axis=1)
+    is_textured = (steps > _UPPER_LEAST_STEP * peak) & (steps < _UPPER_MOST_STEP * peak)
+    tissue = pixels[is_textured & (pixels.max(axis=1) > _UPPER_LEAST_BRIGHTNESS * peak)]
+    upper_tissue = tissue[: len(tissue) // _UPPER_PARTS]
+    if len(upper_tissue) <= _UPPER_FEWEST_PIXELS:
+        return False
+    return bool(np.mean(np.ptp(upper_tissue, axis=1) <= _UPPER_GREY_SPAN * peak) > _UPPER_MOSTLY_GREY)
+
+
+class _TissueColours(NamedTuple):
+    """The tissue of a screen, sorted by whether it is tinted."""
+
+    #: The tissue that has a colour.
+    tinted: Mask
+    #: The tissue that has no colour.
+    grey: Mask
+    #: The screen's brightest value.
+    peak: float
+
+
+def find_twin_palettes(frames: Sequence[Array], declared_panes: Sequence[Box]) -> Palette | None:
+    """Return the palette of a screen that shows a tinted pane and a grey one, or None for any other screen.
+
+    Doppler is tinted too, but it lies within grey tissue, and so does not fill a pane.
     """
-    frame = frames[len(frames) // 2]
-    tinted, grey, peak = _tinted_and_grey(frame)
-    if min(tinted.sum(), grey.sum()) <= 0.1 * (tinted.sum() + grey.sum()):
+    tinted, grey, peak = _sort_tissue_by_colour(frames[len(frames) // 2])
+    tinted_count = np.count_nonzero(tinted)
+    grey_count = np.count_nonzero(grey)
+    if min(tinted_count, grey_count) <= _TWIN_LEAST_PART * (tinted_count + grey_count):
         return None
-    panes, has_grey = [], False
-    for box in declared if declared[1:] else _side_by_side(tinted, grey):
-        colours, greys = tinted[box].sum(), grey[box].sum()
-        has_grey |= greys > colours
-        if colours > _PURE * greys:
-            own = find_palette([each[box] for each in frames])
-            panes += [(box, own)] if own and own.tints is not None else []
-    return Palette(peak, None, tuple(panes)) if panes and has_grey else None
+    boxes = declared_panes if len(declared_panes) > 1 else _split_side_by_side(tinted, grey)
+    tinted_panes = []
+    has_grey_pane = False
+    for box in boxes:
+        tinted_count = np.count_nonzero(tinted[box])
+        grey_count = np.count_nonzero(grey[box])
+        if grey_count > tinted_count:
+            has_grey_pane = True
+        elif tinted_count > _TINTED_PER_GREY * grey_count:
+            palette = find_palette([frame[box] for frame in frames])
+            if palette is not None and palette.tints is not None:
+                tinted_panes.append((box, palette))
+    if tinted_panes and has_grey_pane:
+        return Palette(peak, tints=None, panes=tuple(tinted_panes))
+    return None
 
 
-def _tinted_and_grey(frame: Array) -> tuple[Mask, Mask, float]:
-    """The pixels that are lit and textured as tissue is, in every second row; and the brightest value."""
-    rgb = without_gaps(frame[::2, :, :3])
-    red, green, blue = np.moveaxis(rgb, -1, 0)
-    top, bottom = np.maximum(np.maximum(red, green), blue), np.minimum(np.minimum(red, green), blue)
-    peak = float(top.max())
-    steps = np.abs(np.diff(top, axis=1, append=top[:, -1:]))
-    tissue = (steps > 0) & (steps < 0.25 * peak) & (top > 0.1 * peak)
-    tinted = top - bottom > 0.04 * peak
-    coloured, grey = ((tissue & kind).repeat(2, axis=0)[: len(frame)] for kind in (tinted, ~tinted))
-    return coloured, grey, peak
+def _sort_tissue_by_colour(frame: Array) -> _TissueColours:
+    """Find the pixels that are lit and textured as tissue is, and sort them into tinted and grey."""
+    # To save time, every second row stands for the next one too.
+    red, green, blue = np.moveaxis(fill_gaps(frame[::2, :, :3]), -1, 0)
+    brightest = np.maximum(np.maximum(red, green), blue)
+    darkest = np.minimum(np.minimum(red, green), blue)
+    peak = float(brightest.max())
+    steps = np.abs(np.diff(brightest, axis=1, append=brightest[:, -1:]))
+    is_tissue = (steps > 0) & (steps < _TWIN_MOST_STEP * peak) & (brightest > _LIT * peak)
+    is_tinted = brightest - darkest > _TWIN_TINT_SPAN * peak
+    tinted = (is_tissue & is_tinted).repeat(2, axis=0)[: len(frame)]
+    grey = (is_tissue & ~is_tinted).repeat(2, axis=0)[: len(frame)]
+    return _TissueColours(tinted, grey, peak)
 
 
-def _side_by_side(tinted: Mask, grey: Mask) -> list[Box]:
-    """The two sides that part the kinds best, if these lie level and are of like size, as twin panes are."""
-    rows, columns = tinted.shape
-    counts = tinted.sum(axis=1), grey.sum(axis=1)
-    levels, sizes = [np.average(np.arange(rows), weights=each) for each in counts], np.sum(counts, axis=1)
-    if abs(levels[0] - levels[1]) > 0.2 * rows or sizes.min() < sizes.max() / 4:
+def _split_side_by_side(tinted: Mask, grey: Mask) -> list[Box]:
+    """Cut a screen into the left and the right box that best separate the tinted tissue from the grey.
+
+    Return no boxes unless the two kinds lie level with each other and are of like size, as twin panes do.
+    """
+    height, width = tinted.shape
+    tinted_per_row = tinted.sum(axis=1)
+    grey_per_row = grey.sum(axis=1)
+    tinted_middle = np.average(np.arange(height), weights=tinted_per_row)
+    grey_middle = np.average(np.arange(height), weights=grey_per_row)
+    if abs(tinted_middle - grey_middle) > _TWIN_MOST_OFFSET * height:
         return []
-    lead = np.cumsum(tinted.sum(axis=0) / sizes[0] - grey.sum(axis=0) / sizes[1])
-    best = np.flatnonzero(np.abs(lead) >= np.abs(lead).max() - 1e-9)
-    cut = int(best[len(best) // 2]) + 1
-    return [(slice(0, rows), slice(0, cut)), (slice(0, rows), slice(cut, columns))]
+    tinted_count = tinted_per_row.sum()
+    grey_count = grey_per_row.sum()
+    if min(tinted_count, grey_count) < max(tinted_count, grey_count) / _TWIN_SIZE_RATIO:
+        return []
+    # This is how much more of the one kind than of the other lies to the left of each column.
+    separation = np.abs(np.cumsum(tinted.sum(axis=0) / tinted_count - grey.sum(axis=0) / grey_count))
+    # All columns in the gap between the panes are equally good, and the middle one is taken.
+    best_columns = np.flatnonzero(separation >= separation.max() - 1e-9)
+    cut = int(best_columns[len(best_columns) // 2]) + 1
+    return [(slice(0, height), slice(0, cut)), (slice(0, height), slice(cut, width))]

@@ -1,11 +1,15 @@
-"""Finds the part of a scanner's screen that is B-mode: not background, text, graphics or strips over time.
+"""The search for the B-mode area of a scanner's screen: all but background, graphics and strips over time.
 
 Flat pixels look the same whether or not they are smoothed. So the work is at the scan's rim, which
 must be exact where it is bright, and must not cut through dark tissue.
+
+The layout is found on a copy of the screen that is smaller by a whole factor, the *scale*. Only the rim is
+then found at the full size.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,127 +17,236 @@ from .._arrays import Array, Box, Mask
 from ..solvers.engine.runner import Runner
 from ..solvers.local.morphology import bounds, dilate, erode, opened, runs
 from .declared import Region
-from .graphics import find_graphics, page_margins
-from .levels import Levels
-from .marks import Marks, counts_photons, flat, stands_out
-from .padding import hard_patches
+from .graphics import find_graphics, find_page_margins
+from .levels import DisplayRange
+from .marks import Marks, find_marks, is_flat, shows_lone_photons, stands_out
+from .padding import find_hard_patches
 from .panes import Pane, find_panes
-from .regions import allowed_by, declared_panes, disjoint
+from .regions import make_disjoint, mask_from_regions, panes_from_regions
 from .strips import find_strips
 from .tuning import TUNING
+
+#: A picture with a shorter side than this, in pixels, is no screen.
+_NARROWEST_SCREEN = 16
+#: Anything that a scanner draws, its background too, has runs of at least this many equal pixels.
+_DRAWN_RUN = 5
+#: The background is flat within this many pixels of each of its pixels.
+_BACKGROUND_RADIUS = 5
+#: A picture of which more than this share is background, and which has no straight side, is a specimen on
+#: black. It is not searched for calipers.
+_SPECIMEN_BACKGROUND = 1 / 3
+#: A single declared region that covers at least this share of the screen says nothing about the layout.
+_WHOLE_SCREEN = 0.95
+#: A pane is solid if its echoes fill more than this share of its outline.
+_SOLID_SHARE = 0.6
+#: The rim is refined in a box that reaches this many times the outline's uncertainty beyond the outline.
+_RIM_CONTEXT = 4
+#: At the rim, a speck in which no square of this radius fits is ringing from compression, and not speckle.
+_SPECK_RADIUS = 2
 
 
 @dataclass(frozen=True)
 class ScanArea:
-    """What the frames of one loop share."""
+    """The layout that the frames of one loop share."""
 
-    #: None for all of the frame.
+    #: The pixels that are scan, or None if all of the frame is.
     area: Mask | None = None
-    #: Whether it is a scanner's screen. All of any other picture is data, but for its padding.
-    screen: bool = False
+    #: Whether the picture is a scanner's screen. All of any other picture is data, but for its padding.
+    is_screen: bool = False
+    #: The disjoint boxes of the B-mode panes, in reading order. It is empty unless there are two or more.
     panes: tuple[Box, ...] = ()
 
 
-def find_scan(
-    frames: Sequence[Array], levels: Levels, coloured: Mask | None, regions: Sequence[Region], runner: Runner
+class _Loop(NamedTuple):
+    """A summary of the frames of a loop, as three 8-bit planes."""
+
+    #: The middle frame.
+    middle: Array
+    #: The highest value that each pixel has in any frame.
+    brightest: Array
+    #: The lowest value that each pixel has in any frame. Graphics stay bright here, and speckle does not.
+    darkest: Array
+
+
+def find_scan_area(
+    planes: Sequence[Array],
+    display: DisplayRange,
+    coloured: Mask | None,
+    regions: Sequence[Region],
+    runner: Runner,
 ) -> ScanArea:
-    """From some finite, grey frames. `coloured` pixels are not tissue."""
-    sample, shape = frames[len(frames) // 2], frames[0].shape
-    if min(shape) < 16 or not runs(sample[::2], 5, 1).any():
+    """Find the scan area and the panes, from the finite grey planes of some frames of one loop.
+
+    `coloured` holds the pixels that lie off the palette, if any do, and `regions` are those of the file.
+    """
+    middle_plane = planes[len(planes) // 2]
+    shape = middle_plane.shape
+    if min(shape) < _NARROWEST_SCREEN or not runs(middle_plane[::2], _DRAWN_RUN, 1).any():
         return ScanArea()
-    shown = [levels.shown(frame) for frame in frames]
-    greys, brightest, darkest = shown[len(shown) // 2], np.max(shown, axis=0), np.min(shown, axis=0)
-    still = flat(brightest, 5) & (brightest - darkest <= int(TUNING.flat_within))
-    if not levels.step:
-        still &= runs(sample, 5, 1)
-    if np.count_nonzero(still) < TUNING.least_background * still.size:
-        return _without_graphics(darkest, levels, runner)
-    background = np.uint8(np.bincount(brightest[::2, ::2][still[::2, ::2]], minlength=1).argmax())
-    if not regions and coloured is None and counts_photons(_contrast(greys, greys, background)):
+    loop = _summarise_loop(planes, display)
+    background = _find_background(loop, middle_plane, display)
+    background_count = np.count_nonzero(background)
+    if background_count < TUNING.least_background * background.size:
+        return _leave_out_calipers(loop, display, runner)
+    background_grey = _commonest_grey(loop.brightest, background)
+    may_be_photons = not regions and coloured is None
+    if may_be_photons and shows_lone_photons(_contrast(loop.middle, loop.middle, background_grey)):
         return ScanArea()
-    contrast, graphics = _contrast(brightest, darkest, background), find_graphics(darkest, runner)
-    scale = max(round(np.sqrt(greys.size) / TUNING.working_size), 1)
-    if scale > 1:  # a zoomed screen's strokes are wide and soft
-        graphics |= _enlarged(
-            find_graphics(darkest[::scale, ::scale].copy(), runner, crosses_if_unsure=True), scale, shape
-        )
-    marks = Marks.of(
-        greys, contrast, graphics, np.zeros(shape, bool) if coloured is None else coloured, scale
-    )
-    rooms, strips = _rooms(marks, regions, shape, scale)
-    panes = [pane for room in rooms for pane in find_panes(marks.tissue & room, marks.echoes & room)]
-    if strips:
-        panes = [pane for pane in panes if pane.is_broad]
-    if not regions and not _is_screen(marks, panes, bool(strips)):
-        on_black = np.count_nonzero(still) > still.size / 3 and not (panes and panes[0].outline.seen)
-        return ScanArea() if on_black else _without_graphics(darkest, levels, runner)
-    area, boxes = np.zeros(shape, bool), []
-    for pane in panes:
-        outline = _enlarged(pane.outline.around(pane.echoes), scale, shape)
-        if outline.any():
-            boxes.append(bounds(outline, 2 * scale + 1))
-            area[boxes[-1]] |= _exact(outline, contrast, scale, float(levels.step > 0))[boxes[-1]]
-    area &= ~graphics & ~page_margins(darkest) & _enlarged(np.any(rooms, axis=0), scale, shape)
-    return ScanArea(area, True, disjoint(boxes) if len(boxes) > 1 else ())
+
+    scale = max(round(np.sqrt(middle_plane.size) / TUNING.working_size), 1)
+    contrast = _contrast(loop.brightest, loop.darkest, background_grey)
+    graphics = _find_graphics_at_both_sizes(loop.darkest, scale, runner)
+    if coloured is None:
+        coloured = np.zeros(shape, bool)
+    marks = find_marks(loop.middle, contrast, graphics, coloured, scale)
+    panes, searched, has_strips = _find_layout(marks, regions, shape, scale)
+
+    if not regions and not _is_screen(marks, panes, has_strips):
+        has_straight_side = bool(panes) and panes[0].outline.is_seen
+        if background_count > _SPECIMEN_BACKGROUND * background.size and not has_straight_side:
+            return ScanArea()
+        return _leave_out_calipers(loop, display, runner)
+    area, boxes = _draw_panes(panes, contrast, scale, display)
+    area &= ~graphics & ~find_page_margins(loop.darkest) & _enlarge(searched, scale, shape)
+    return ScanArea(area, is_screen=True, panes=make_disjoint(boxes) if len(boxes) > 1 else ())
 
 
-def _contrast(brightest: Array, darkest: Array, background: np.uint8) -> Array:
-    return np.maximum(
-        np.maximum(brightest, background) - background, background - np.minimum(darkest, background)
-    )
+def _summarise_loop(planes: Sequence[Array], display: DisplayRange) -> _Loop:
+    """Convert the planes of a loop to 8 bits, and take the middle one and each pixel's extremes."""
+    frames = [display.to_8_bit(plane) for plane in planes]
+    return _Loop(frames[len(frames) // 2], np.max(frames, axis=0), np.min(frames, axis=0))
 
 
-def _without_graphics(greys: Array, levels: Levels, runner: Runner) -> ScanArea:
-    """A crop of a screen has no background, but may have calipers."""
-    graphics = find_graphics(greys, runner, crosses_if_unsure=True) if levels.step else None
-    return ScanArea(~graphics) if graphics is not None and graphics.any() else ScanArea()
+def _find_background(loop: _Loop, middle_plane: Array, display: DisplayRange) -> Mask:
+    """Return the pixels that lie in flat surroundings and do not change from frame to frame."""
+    is_steady = loop.brightest - loop.darkest <= int(TUNING.flat_within)
+    background = is_flat(loop.brightest, _BACKGROUND_RADIUS) & is_steady
+    if not display.is_8_bit:
+        # Dark data can look flat at 8 bits, so the original values must be equal too.
+        background &= runs(middle_plane, _DRAWN_RUN, 1)
+    return background
 
 
-def _rooms(
-    marks: Marks, regions: Sequence[Region], shape: tuple[int, ...], scale: int
-) -> tuple[list[Mask], list[Box]]:
-    """The parts of the screen in which to look for panes, and the strips that were known by their look."""
-    whole = tuple(slice(0, size) for size in shape)
-    allowed, rooms = allowed_by(regions, whole), []
-    for box in disjoint(declared_panes(regions)) or [whole]:
-        room = np.zeros(shape, bool)
-        room[box] = allowed[box]
-        rooms.append(room[::scale, ::scale].copy())
-    # One region for all of the screen says nothing.
-    if len(regions) > 1 or np.mean(rooms[0]) < 0.95:
-        return rooms, []
-    strips = find_strips(marks)
+def _commonest_grey(plane: Array, mask: Mask) -> np.uint8:
+    """Return the commonest value of an 8-bit plane within a mask, from every second row and column."""
+    return np.uint8(np.bincount(plane[::2, ::2][mask[::2, ::2]], minlength=1).argmax())
+
+
+def _contrast(brightest: Array, darkest: Array, background_grey: np.uint8) -> Array:
+    """Return how far each pixel gets from the background's grey, upwards or downwards."""
+    # Clipping first keeps the differences of bytes from wrapping around.
+    above = np.maximum(brightest, background_grey) - background_grey
+    below = background_grey - np.minimum(darkest, background_grey)
+    return np.maximum(above, below)
+
+
+def _leave_out_calipers(loop: _Loop, display: DisplayRange, runner: Runner) -> ScanArea:
+    """Return the scan area of a picture that is no screen, but may be cropped from one and have calipers."""
+    if not display.is_8_bit:
+        return ScanArea()
+    graphics = find_graphics(loop.darkest, runner, cautious=True)
+    return ScanArea(~graphics) if graphics.any() else ScanArea()
+
+
+def _find_graphics_at_both_sizes(plane: Array, scale: int, runner: Runner) -> Mask:
+    """Find a screen's graphics. A zoomed screen's strokes are wide and soft, so it is also shrunk."""
+    graphics = find_graphics(plane, runner)
+    if scale > 1:
+        small_graphics = find_graphics(plane[::scale, ::scale].copy(), runner, cautious=True)
+        graphics |= _enlarge(small_graphics, scale, plane.shape)
+    return graphics
+
+
+class _Layout(NamedTuple):
+    """The layout of a screen, at the reduced size."""
+
+    #: The B-mode panes.
+    panes: list[Pane]
+    #: The pixels that were searched for panes, because neither a region nor a strip rules them out.
+    searched: Mask
+    #: Whether any strip over time was recognised by its look.
+    has_strips: bool
+
+
+def _find_layout(marks: Marks, regions: Sequence[Region], shape: tuple[int, ...], scale: int) -> _Layout:
+    """Find the panes within each declared region, or else on all of the screen but its strips."""
+    search_areas = _make_search_areas(regions, shape, scale)
+    regions_show_layout = len(regions) > 1 or np.mean(search_areas[0]) < _WHOLE_SCREEN
+    strips = [] if regions_show_layout else find_strips(marks)
     for strip in strips:
-        rooms[0][strip] = False
-    return rooms, strips
+        search_areas[0][strip] = False
+    panes = []
+    for search_area in search_areas:
+        panes.extend(find_panes(marks.tissue & search_area, marks.echoes & search_area))
+    if strips:
+        # A narrow patch beside a strip is a remnant of that strip.
+        panes = [pane for pane in panes if pane.is_broad]
+    return _Layout(panes, np.any(search_areas, axis=0), has_strips=bool(strips))
 
 
-def _is_screen(marks: Marks, panes: list[Pane], strips: bool) -> bool:
-    """Specimens on black and the tiles of a mosaic have neither writing nor a fan's shape."""
+def _make_search_areas(regions: Sequence[Region], shape: tuple[int, ...], scale: int) -> list[Mask]:
+    """Return a mask at the reduced size for each declared pane, or one for the screen if none is declared."""
+    whole_screen = tuple(slice(0, size) for size in shape)
+    allowed = mask_from_regions(regions, whole_screen)
+    search_areas = []
+    for box in panes_from_regions(regions) or [whole_screen]:
+        search_area = np.zeros(shape, bool)
+        search_area[box] = allowed[box]
+        search_areas.append(search_area[::scale, ::scale].copy())
+    return search_areas
+
+
+def _is_screen(marks: Marks, panes: list[Pane], has_strips: bool) -> bool:
+    """Say whether a layout is a scanner's. Specimens on black and mosaics have neither writing nor a fan."""
     if not panes:
-        return strips and marks.is_lettered(marks.tissue)
-    outline, echoes = panes[0].outline, panes[0].echoes
-    large, area = echoes.mean() > TUNING.least_pane, outline.around(echoes)
-    solid = large and echoes[area].mean() > 0.6
-    if (strips and outline.seen) or (outline.is_fan and solid):
+        return has_strips and marks.has_lettering_beside(marks.tissue)
+    outline = panes[0].outline
+    echoes = panes[0].echoes
+    area = outline.enclose(echoes)
+    is_solid = echoes.mean() > TUNING.least_pane and echoes[area].mean() > _SOLID_SHARE
+    if (has_strips and outline.is_seen) or (outline.is_fan and is_solid):
         return True
-    return (solid or strips or bool(outline.seen)) and marks.is_lettered(area | marks.tissue)
+    may_be_screen = is_solid or has_strips or outline.is_seen
+    return may_be_screen and marks.has_lettering_beside(area | marks.tissue)
 
 
-def _enlarged(marks: Mask, scale: int, shape: tuple[int, ...]) -> Mask:
-    return marks.repeat(scale, 1).repeat(scale, 0)[: shape[0], : shape[1]] if scale > 1 else marks
+def _draw_panes(
+    panes: list[Pane], contrast: Array, scale: int, display: DisplayRange
+) -> tuple[Mask, list[Box]]:
+    """Return the area of all panes at the screen's full size, and a box around each pane."""
+    area = np.zeros(contrast.shape, bool)
+    boxes = []
+    # An outline from the reduced screen can be wrong by this many pixels.
+    uncertainty = 2 * scale + 1
+    for pane in panes:
+        rough_area = _enlarge(pane.outline.enclose(pane.echoes), scale, contrast.shape)
+        if rough_area.any():
+            box = bounds(rough_area, uncertainty)
+            area[box] |= _refine_rim(rough_area, contrast, uncertainty, display)[box]
+            boxes.append(box)
+    return area, boxes
 
 
-def _exact(outline: Mask, contrast: Array, scale: int, step: float) -> Mask:
-    """An outline that is right to a few pixels, moved onto the scan's rim, less what is blacked out."""
-    margin = 2 * scale + 1
-    box = bounds(outline, 4 * margin)
-    near, core, contrast = dilate(outline[box], margin), erode(outline[box], margin), contrast[box]
-    dull = ~stands_out(contrast)
-    area = np.zeros_like(outline)
-    # Compression rings beside the rim, in specks that would be taken for dark speckle.
-    area[box] = core | opened(near & ~(dull & dilate(erode(dull | ~near, 1), 2)), 2)
-    patches = hard_patches(contrast <= int(TUNING.flat_within), contrast, 0, step, core)
-    if patches is not None:
-        area[box] &= ~patches
+def _refine_rim(rough_area: Mask, contrast: Array, uncertainty: int, display: DisplayRange) -> Mask:
+    """Move the edge of a pane's rough area onto the scan's true rim, and leave out blacked-out patches."""
+    box = bounds(rough_area, _RIM_CONTEXT * uncertainty)
+    contrast = contrast[box]
+    maybe_inside = dilate(rough_area[box], uncertainty)
+    surely_inside = erode(rough_area[box], uncertainty)
+    is_dull = ~stands_out(contrast)
+    # A dull pixel is background if it lies at or near a broad dull patch. A lone one is dark speckle.
+    is_background = is_dull & dilate(erode(is_dull | ~maybe_inside, 1), 2)
+    area = np.zeros_like(rough_area)
+    area[box] = surely_inside | opened(maybe_inside & ~is_background, _SPECK_RADIUS)
+    is_blank = contrast <= int(TUNING.flat_within)
+    blacked_out = find_hard_patches(is_blank, contrast, 0, display.is_8_bit, within=surely_inside)
+    if blacked_out is not None:
+        area[box] &= ~blacked_out
     return area
+
+
+def _enlarge(mask: Mask, scale: int, shape: tuple[int, ...]) -> Mask:
+    """Enlarge a mask from the reduced size to the screen's full `shape`."""
+    if scale == 1:
+        return mask
+    return mask.repeat(scale, 1).repeat(scale, 0)[: shape[0], : shape[1]]

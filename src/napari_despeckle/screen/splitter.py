@@ -1,6 +1,8 @@
-"""Takes a frame apart into the grey pictures to despeckle, and puts them back."""
+"""The splitting of a frame into the grey planes that are despeckled, and the putting back of the results."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,182 +10,308 @@ from .._arrays import Array, Box, Mask
 from ..solvers.engine.runner import Runner
 from ..solvers.local.morphology import dilate
 from .declared import Declared
-from .hot_pixels import hot_pixels, least_hot_value
-from .levels import LARGEST, Levels, is_measured, without_gaps
-from .padding import common_fill, data_box, padding
-from .palette import Palette, find_palette, with_tinted_panes
-from .regions import allowed_by, declared_panes, disjoint
-from .scan_area import find_scan
-from .waves import wave_caution
+from .hot_pixels import find_hot_pixels, find_hot_threshold
+from .levels import LARGEST_MEASUREMENT, DisplayRange, fill_gaps, is_measured
+from .padding import find_common_fill, find_data_box, find_padding
+from .palette import Palette, find_palette, find_twin_palettes
+from .regions import mask_from_regions, panes_from_regions
+from .scan_area import find_scan_area
+from .waves import write_wave_warning
+
+#: The scan area changes within a loop if one frame leaves more than this share of the area empty.
+_LEAST_AREA_CHANGE = 0.01
+#: Only the empty pixels that lie within this many pixels of that frame's data count towards that share.
+_AREA_CHANGE_REACH = 8
+#: To save time, a fourth channel is judged by one row and one column in this many.
+_TRANSPARENCY_STRIDE = 4
 
 
 @dataclass(frozen=True)
 class MaskedPlane:
-    """One grey picture of a frame, and the part of it that is scan."""
+    """One grey channel of a frame, or of a block of a frame, with the mask of its pixels that are scan."""
 
+    #: The grey values, as float32.
     values: Array
+    #: The pixels that are scan.
     inside: Mask
-    #: How many hot or stuck pixels were taken out of `inside`.
+    #: The number of hot or stuck pixels that were taken out of `inside`.
     hot: int = 0
-    #: And how many blank scan lines.
+    #: The number of blank scan lines that were taken out of `inside`.
     blank: int = 0
-    #: Of the part of the frame that it is from.
+    #: The palette of the colour block that the plane was made from, or None if the plane is a plain channel.
     palette: Palette | None = None
+
+
+class _PaddingSearch(NamedTuple):
+    """What the search for patches of padding in each frame needs to know about the scan."""
+
+    #: The commonest value of the scan's flat areas. Zero and each plane's lowest value may be tried too.
+    fill: float
+    #: Whether the scan has as few distinct values as an 8-bit display.
+    is_8_bit: bool
 
 
 @dataclass(frozen=True)
 class FrameSplitter:
-    """What the frames of one scan share. A frame is float32, with its channels last."""
+    """Splits any frame of one scan into masked grey planes, by what was found once for all of its frames.
 
-    #: None where the channels are separate pictures.
+    A frame is float32, with its channels on the last axis.
+    """
+
+    #: The colour map of a scan whose three channels show one grey picture, or None if they are separate.
     palette: Palette | None
+    #: Whether the scan area is found automatically. Gaps and hot pixels are left out in either case.
     automatic: bool
+    #: What the scan's file declares.
     declared: Declared
-    #: The scan area that all frames share.
+    #: The scan area that all frames share, or None for all of the frame.
     area: Mask | None = None
-    #: Disjoint rows and columns that each hold one B-mode pane. Empty unless there are two or more.
+    #: The disjoint boxes that each hold one B-mode pane. It is empty unless there are two or more.
     panes: tuple[Box, ...] = ()
-    #: Whether it is a scanner's screen, which has neither hot pixels nor thin padding.
+    #: Whether the scan is a scanner's screen, which has neither hot pixels nor thin padding.
     screen: bool = False
-    #: For each grey picture, the least value of its hot pixels, if the samples show any.
-    stuck: tuple[float | None, ...] = ()
-    #: If set, each frame is searched for patches of padding, with this as one grey level.
-    grey_level: float | None = None
-    #: The padding's value, unless that is zero or a picture's lowest.
-    fill: float = 0.0
-    #: Whether the last channel is transparency, which stays as it is.
-    transparency: bool = False
-    #: Whether it hides the pixels where it is zero. Some programs leave an unused one all at zero.
-    hides: bool = False
-    #: What to warn of, if the values are no brightness.
+    #: For each plane of a frame, the least value of its hot pixels, or None if the samples show none.
+    hot_thresholds: tuple[float | None, ...] = ()
+    #: The settings with which each frame is searched for patches of padding, or None for no search.
+    padding_search: _PaddingSearch | None = None
+    #: Whether the last channel is transparency, which is not despeckled.
+    has_transparency: bool = False
+    #: Whether a transparency of zero hides a pixel. Some programs leave an unused channel all at zero.
+    hides_clear_pixels: bool = False
+    #: The warning for the user if the values are a wave and not a brightness. Otherwise it is empty.
     caution: str = ""
 
     @classmethod
     def of(
         cls, frames: list[Array], whole: bool, automatic: bool, declared: Declared, runner: Runner
     ) -> "FrameSplitter":
-        """From some frames, which are `whole` or else parts of large ones."""
-        transparency, palette = _has_transparency(frames, declared), None
-        panes = disjoint(declared_panes(declared.regions))
-        if frames[0].shape[-1] - transparency == 3 and not declared.bands:
-            palette = with_tinted_panes(frames, panes) if whole and frames[0].ndim == 3 else None
-            palette = palette or find_palette(frames, bool(declared.regions))
-        pictures, strays = zip(*(_pictures(frame, palette, transparency) for frame in frames), strict=True)
-        channels = [[without_gaps(grey) for grey in channel] for channel in zip(*pictures, strict=True)]
-        finder = cls(
+        """Study some sample frames of a scan, and return the splitter for all of its frames.
+
+        If `whole` is false, the samples are blocks of frames that are too large to be a screen.
+        """
+        has_transparency = _has_transparency(frames, declared)
+        declared_panes = panes_from_regions(declared.regions)
+        palette = _choose_palette(frames, whole, has_transparency, declared, declared_panes)
+        samples = [_split_colours(frame, palette, has_transparency) for frame in frames]
+        channels = []
+        for channel in range(len(samples[0].planes)):
+            channels.append([fill_gaps(sample.planes[channel]) for sample in samples])
+        # A microscope's noise about zero is only that of a dark detector, and never a wave.
+        may_be_wave = declared.instrument != "fluorescence"
+        splitter = cls(
             palette,
             automatic,
             declared,
-            stuck=tuple(runner.each(least_hot_value, channels)),
-            transparency=transparency,
-            hides=transparency and any(frame[..., -1].any() for frame in frames),
-            # A microscope's noise about zero is only a dark detector's.
-            caution="" if declared.instrument == "fluorescence" else wave_caution(channels),
+            hot_thresholds=tuple(runner.each(find_hot_threshold, channels)),
+            has_transparency=has_transparency,
+            hides_clear_pixels=has_transparency and any(frame[..., -1].any() for frame in frames),
+            caution=write_wave_warning(channels) if may_be_wave else "",
         )
         if not automatic:
-            return finder
-        finder = replace(finder, panes=panes if len(panes) > 1 else ())
-        shown = [index for index, grey in enumerate(channels[0]) if grey.min() < grey.max()] or [0]
-        greys = [channels[0][index] for index in shown]
-        levels, fill = Levels.of(greys), common_fill(greys[len(greys) // 2])
-        searching = replace(finder, grey_level=levels.step, fill=fill)
-        if not whole or greys[0].ndim == 3:
-            return searching
+            return splitter
+        if len(declared_panes) > 1:
+            splitter = replace(splitter, panes=declared_panes)
+        return splitter._add_scan_area(channels, [sample.coloured for sample in samples], whole, runner)
+
+    def _add_scan_area(
+        self, channels: list[list[Array]], coloured: list[Mask | None], whole: bool, runner: Runner
+    ) -> "FrameSplitter":
+        """Return a copy that knows the scan area, and that searches each frame for padding if it must.
+
+        `channels` holds each channel's sample planes, and `coloured` each sample's pixels off the palette.
+        """
+        # Frames of one value, as at the start of a recording, show nothing of the layout.
+        useful = [index for index, plane in enumerate(channels[0]) if _is_varied(plane)] or [0]
+        planes = [channels[0][index] for index in useful]
+        middle = useful[len(useful) // 2]
+        display = DisplayRange.from_planes(planes)
+        search = _PaddingSearch(find_common_fill(channels[0][middle]), display.is_8_bit)
+        is_volume = planes[0].ndim == 3
+        if not whole or is_volume:
+            # The samples show too little of such a scan to rule padding out.
+            return replace(self, padding_search=search)
+
+        splitter = self
         if len(channels) == 1:
-            scan = find_scan(greys, levels, strays[shown[len(shown) // 2]], declared.regions, runner)
-            # Hot pixels are as sharp as any stroke.
-            area = scan.area if scan.screen or finder.stuck[0] is None else None
-            finder = replace(finder, area=area, screen=scan.screen, panes=scan.panes or finder.panes)
-            searching = replace(finder, grey_level=levels.step, fill=fill)
-            if scan.screen and scan.area is not None:
-                return searching if _moves(greys, scan.area, fill, levels.step) else finder
-        samples = [grey for channel in channels for grey in channel if grey.min() < grey.max()]
-        padded = any(searching._patches(grey[data_box(grey)]) for grey in samples)
-        return searching if padded else finder
-
-    def split(self, frame: Array, part: Box, given: Mask | None) -> list[MaskedPlane]:
-        """`frame` is this `part` of a whole one. Without a palette, the values are views of it."""
-        palette = self.palette and self.palette.within(part)
-        pictures, strays = _pictures(frame, palette, self.transparency)
-        allowed = [] if given is None else [given]
-        if self.area is not None:
-            allowed.append(self.area[part])
-        if self.automatic and strays is not None:
-            allowed.append(~strays)
-        if self.automatic and self.hides:
-            allowed.append(frame[..., -1] != 0)
-        if self.automatic and self.declared.regions:
-            allowed.append(allowed_by(self.declared.regions, part))
-        stuck = self.stuck or (None,) * len(pictures)
-        greys = (self._grey(picture, allowed, value) for picture, value in zip(pictures, stuck, strict=True))
-        return [replace(grey, palette=palette) for grey in greys]
-
-    def put_back(self, frame: Array, grey: MaskedPlane, result: Array) -> None:
-        if grey.palette:
-            grey.palette.repaint(frame, grey.values, result, grey.inside)
+            scan = find_scan_area(planes, display, coloured[middle], self.declared.regions, runner)
+            # Hot pixels are as sharp as any stroke, so what looks like calipers among them is not believed.
+            is_believed = scan.is_screen or self.hot_thresholds[0] is None
+            area = scan.area if is_believed else None
+            splitter = replace(self, area=area, screen=scan.is_screen, panes=scan.panes or self.panes)
+        if splitter.screen and splitter.area is not None:
+            needs_search = _area_changes(planes, splitter.area, search)
         else:
-            np.copyto(grey.values, result, where=grey.inside)
+            needs_search = _has_padding(channels, search)
+        return replace(splitter, padding_search=search) if needs_search else splitter
 
-    def _grey(self, picture: Array, allowed: list[Mask], stuck: float | None) -> MaskedPlane:
-        inside, values = np.ones(picture.shape, bool), picture
-        low, top = float(values.min()), float(values.max())
-        if not -LARGEST < low <= top < LARGEST:
-            inside, values = is_measured(picture), without_gaps(picture)
-            low, top = float(values.min()), float(values.max())
+    def split(self, frame: Array, box: Box, user_mask: Mask | None) -> list[MaskedPlane]:
+        """Split a frame into grey planes, each with its mask.
+
+        `frame` holds only the `box` of a whole frame, and `user_mask` is the user's own mask for that box,
+        if there is one. Without a palette, the planes' values are views of `frame`.
+        """
+        palette = None if self.palette is None else self.palette.crop(box)
+        planes, coloured = _split_colours(frame, palette, self.has_transparency)
+        shared_masks = []
+        if user_mask is not None:
+            shared_masks.append(user_mask)
+        if self.area is not None:
+            shared_masks.append(self.area[box])
+        if self.automatic and coloured is not None:
+            shared_masks.append(~coloured)
+        if self.automatic and self.hides_clear_pixels:
+            shared_masks.append(frame[..., -1] != 0)
+        if self.automatic and self.declared.regions:
+            shared_masks.append(mask_from_regions(self.declared.regions, box))
+        hot_thresholds = self.hot_thresholds or (None,) * len(planes)
+        masked_planes = []
+        for plane, hot_threshold in zip(planes, hot_thresholds, strict=True):
+            inside, hot_count = self._make_mask(plane, shared_masks, hot_threshold)
+            masked_planes.append(MaskedPlane(plane, inside, hot=hot_count, palette=palette))
+        return masked_planes
+
+    def put_back(self, frame: Array, plane: MaskedPlane, result: Array) -> None:
+        """Write a plane's result into the frame that it was split from, in its mask. Overwrites `frame`."""
+        if plane.palette:
+            plane.palette.repaint(frame, plane.values, result, plane.inside)
+        else:
+            # The plane's values are a view of the frame.
+            np.copyto(plane.values, result, where=plane.inside)
+
+    def _make_mask(
+        self, plane: Array, shared_masks: list[Mask], hot_threshold: float | None
+    ) -> tuple[Mask, int]:
+        """Return a plane's mask, and the number of hot pixels that were taken out of the mask.
+
+        The mask lies within all the `shared_masks`, and leaves out the plane's gaps and padding too.
+        """
+        low = float(plane.min())
+        top = float(plane.max())
+        # This test fails for NaN as well, and spares most planes a search for gaps.
+        if -LARGEST_MEASUREMENT < low <= top < LARGEST_MEASUREMENT:
+            inside = np.ones(plane.shape, bool)
+            finite = plane
+        else:
+            inside = is_measured(plane)
+            finite = fill_gaps(plane)
+            low = float(finite.min())
+            top = float(finite.max())
         if self.declared.no_data is not None:
-            inside &= picture != np.float32(self.declared.no_data)
-        for mask in allowed:
+            inside &= plane != np.float32(self.declared.no_data)
+        for mask in shared_masks:
             inside &= mask
         if self.automatic:
-            for plane in np.ndindex(picture.shape[:-2]):
-                self._leave_padding(values[plane], inside[plane])
-        if self.screen or not len(hot := hot_pixels(values, low, top, stuck)):
-            return MaskedPlane(picture, inside)
-        count = np.count_nonzero(inside.flat[hot])
-        inside.flat[hot] = False
-        return MaskedPlane(picture, inside, int(count))
+            # A volume is searched slice by slice. For a 2-D plane, the only index is the empty one.
+            for slice_index in np.ndindex(plane.shape[:-2]):
+                self._leave_out_padding(finite[slice_index], inside[slice_index])
+        if self.screen:
+            return inside, 0
+        hot_indices = find_hot_pixels(finite, low, top, hot_threshold)
+        hot_count = int(np.count_nonzero(inside.flat[hot_indices]))
+        inside.flat[hot_indices] = False
+        return inside, hot_count
 
-    def _leave_padding(self, values: Array, inside: Mask) -> None:
+    def _leave_out_padding(self, plane: Array, inside: Mask) -> None:
+        """Take the lines and the patches of padding in a 2-D plane out of its mask. Overwrites `inside`."""
         if not self.screen:
-            rows, columns = data_box(values)
-            inside[: rows.start] = inside[rows.stop :] = False
-            inside[:, : columns.start] = inside[:, columns.stop :] = False
-            values, inside = values[rows, columns], inside[rows, columns]
-        for patches in self._patches(values):
-            inside &= ~patches
-
-    def _patches(self, values: Array) -> list[Mask]:
-        if self.grey_level is None:
-            return []
-        fills = {self.fill} if self.screen else {self.fill, 0.0, float(values.min())}
-        found = (padding(values, fill, self.grey_level) for fill in fills)
-        return [patches for patches in found if patches is not None]
+            rows, columns = find_data_box(plane)
+            inside[: rows.start] = False
+            inside[rows.stop :] = False
+            inside[:, : columns.start] = False
+            inside[:, columns.stop :] = False
+            plane = plane[rows, columns]
+            inside = inside[rows, columns]
+        if self.padding_search is not None:
+            for patches in _find_patches(plane, self.padding_search, self.screen):
+                inside &= ~patches
 
 
-def _pictures(frame: Array, palette: Palette | None, transparency: bool) -> tuple[list[Array], Mask | None]:
-    """A frame's grey pictures, and where its colours are off the palette."""
-    if palette is None:
-        return list(np.moveaxis(frame, -1, 0))[: frame.shape[-1] - transparency], None
-    grey, strays = palette.split(frame)
-    return [grey], strays
+class _SplitColours(NamedTuple):
+    """A frame's channels as grey planes."""
+
+    #: One plane for each channel but transparency, or a single plane if the frame has a palette.
+    planes: list[Array]
+    #: The pixels whose colours lie off the palette, or None if there are none.
+    coloured: Mask | None
 
 
-def _moves(greys: list[Array], area: Mask, fill: float, step: float) -> bool:
-    """Whether some frames leave a part of the area empty, as when the depth is changed in a loop."""
-    blanks = [np.count_nonzero((grey == fill) & area) for grey in greys]
-    least = 0.01 * np.count_nonzero(area)
-    if max(blanks) - min(blanks) <= least:
-        return False
-    patches = padding(greys[int(np.argmax(blanks))], fill, step)
-    return patches is not None and bool(np.count_nonzero(patches & area & dilate(~patches, 8)) > least)
+def _split_colours(frame: Array, palette: Palette | None, has_transparency: bool) -> _SplitColours:
+    """Split a frame into its channels, or convert the frame to one grey plane if it has a palette."""
+    if palette is not None:
+        grey, coloured = palette.split(frame)
+        return _SplitColours([grey], coloured)
+    planes = [frame[..., channel] for channel in range(_count_data_channels(frame, has_transparency))]
+    return _SplitColours(planes, coloured=None)
+
+
+def _count_data_channels(frame: Array, has_transparency: bool) -> int:
+    """Return the number of a frame's channels, without its transparency."""
+    return frame.shape[-1] - 1 if has_transparency else frame.shape[-1]
 
 
 def _has_transparency(frames: list[Array], declared: Declared) -> bool:
-    """Unless the file says so, it is a fourth channel that is mostly opaque or clear, with no noise on it."""
-    count = frames[0].shape[-1]
-    if declared.transparency or declared.bands or count != 4:
-        return declared.transparency and count in (2, 4)
-    samples = (frame[..., ::4, ::4, 3] for frame in frames)
-    return all(
-        len(np.unique(a)) <= 2 or np.mean(a == a.max()) > np.mean((a > 0) & (a < a.max())) for a in samples
-    )
+    """Say whether the frames' last channel is transparency, by the file's word or else by its look."""
+    channel_count = frames[0].shape[-1]
+    if declared.transparency:
+        return channel_count in (2, 4)
+    if declared.bands or channel_count != 4:
+        return False
+    return all(_looks_like_transparency(frame[..., 3]) for frame in frames)
+
+
+def _looks_like_transparency(channel: Array) -> bool:
+    """Say whether a channel is mostly opaque or clear, and so has no noise as a measurement would."""
+    samples = channel[..., ::_TRANSPARENCY_STRIDE, ::_TRANSPARENCY_STRIDE]
+    if len(np.unique(samples)) <= 2:
+        return True
+    opaque = samples.max()
+    return bool(np.mean(samples == opaque) > np.mean((samples > 0) & (samples < opaque)))
+
+
+def _choose_palette(
+    frames: list[Array], whole: bool, has_transparency: bool, declared: Declared, panes: Sequence[Box]
+) -> Palette | None:
+    """Return the palette of some frames, or None if their channels are separate pictures."""
+    if _count_data_channels(frames[0], has_transparency) != 3 or declared.bands:
+        return None
+    may_be_screen = whole and frames[0].ndim == 3
+    if may_be_screen:
+        twin_palettes = find_twin_palettes(frames, panes)
+        if twin_palettes is not None:
+            return twin_palettes
+    return find_palette(frames, from_scanner=bool(declared.regions))
+
+
+def _is_varied(plane: Array) -> bool:
+    """Say whether a plane has more than one value."""
+    return bool(plane.min() < plane.max())
+
+
+def _find_patches(plane: Array, search: _PaddingSearch, is_screen: bool) -> list[Mask]:
+    """Return a mask of the patches of padding in a plane, for each likely fill that has such patches."""
+    fills = {search.fill} if is_screen else {search.fill, 0.0, float(plane.min())}
+    masks = [find_padding(plane, fill, search.is_8_bit) for fill in fills]
+    return [mask for mask in masks if mask is not None]
+
+
+def _has_padding(channels: list[list[Array]], search: _PaddingSearch) -> bool:
+    """Say whether any sample plane of a picture that is no screen has a patch of padding."""
+    for planes in channels:
+        for plane in planes:
+            if _is_varied(plane) and _find_patches(plane[find_data_box(plane)], search, is_screen=False):
+                return True
+    return False
+
+
+def _area_changes(planes: list[Array], area: Mask, search: _PaddingSearch) -> bool:
+    """Say whether some frames leave much of a screen's scan area empty, as when the depth is changed."""
+    blank_counts = [np.count_nonzero((plane == search.fill) & area) for plane in planes]
+    least_change = _LEAST_AREA_CHANGE * np.count_nonzero(area)
+    if max(blank_counts) - min(blank_counts) <= least_change:
+        return False
+    emptiest = planes[int(np.argmax(blank_counts))]
+    patches = find_padding(emptiest, search.fill, search.is_8_bit)
+    if patches is None:
+        return False
+    near_data = dilate(~patches, _AREA_CHANGE_REACH)
+    return bool(np.count_nonzero(patches & area & near_data) > least_change)
