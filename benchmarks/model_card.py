@@ -17,10 +17,10 @@ from napari_despeckle.methods import auto
 from napari_despeckle.noise import phantoms
 from napari_despeckle.noise.resampling import NO_ZOOM
 from napari_despeckle.pipeline import steps
-from training import detectors, scanners
+from training import detectors, raw_speckle, scanners
 from training.chance import Chance
-from training.simulator import Example, example
-from training.volumes import volume
+from training.simulator import Example, simulate_example
+from training.volumes import simulate_volume
 
 from .common import row, table
 
@@ -30,11 +30,11 @@ VALIDATION_SEED, PICTURES = 99, 24
 #: Each with the name that it should be given.
 INSTRUMENTS = {
     "B-mode": (scanners.ultrasound, "ultrasound"),
-    "OCT": (scanners.tomograph, "oct"),
-    "Linear speckle": (scanners.linear_speckle, None),
+    "OCT": (scanners.oct_scanner, "oct"),
+    "Linear speckle": (raw_speckle.linear_speckle, None),
     "Photon counts": (detectors.photon_counter, "fluorescence"),
     "Colour cameras": (detectors.colour_camera, "fluorescence"),
-    "Gaussian and Loupas noise": (detectors.gaussian, None),
+    "Gaussian and Loupas noise": (detectors.gaussian_noise, None),
 }
 GRAIN = (2.2, 3.6)
 Y, X = np.indices((384, 384))
@@ -47,12 +47,13 @@ def results(noisy, **settings):
 
 def examples(instrument, widest=6.5):
     return [
-        example(Chance(VALIDATION_SEED, number), {instrument: 1}, 192, widest) for number in range(PICTURES)
+        simulate_example(Chance(VALIDATION_SEED, number), {instrument: 1}, 192, widest)
+        for number in range(PICTURES)
     ]
 
 
 def gain(case, result):
-    before, after = (np.mean((image - case.truth)[case.inside] ** 2) for image in (case.shown, result))
+    before, after = (np.mean((image - case.truth)[case.inside] ** 2) for image in (case.source, result))
     return 10 * np.log10(before / after)
 
 
@@ -61,7 +62,7 @@ def on_each_instrument():
         found = []
         for case in examples(instrument):
             recipes = nd.Recipe("wiener"), nd.Recipe(weights="auto-1"), nd.Recipe()
-            runs = [nd.replay(case.shown, replace(recipe, mask=case.inside)) for recipe in recipes]
+            runs = [nd.replay(case.source, replace(recipe, mask=case.inside)) for recipe in recipes]
             found.append([*(gain(case, run.denoised) for run in runs), runs[-1].instrument == name])
         *gains, named = np.transpose(found)
         medians = (f"{np.median(values):.1f}" for values in gains)
@@ -72,7 +73,7 @@ def without_each_stage():
     cleaned, denoised = network.cleaned, auto.denoised
 
     def gains(cases):
-        return [gain(case, nd.restore(case.shown, mask=case.inside).denoised) for case in cases]
+        return [gain(case, nd.restore(case.source, mask=case.inside).denoised) for case in cases]
 
     def median_gain(cases):
         return np.median(gains(cases))
@@ -85,7 +86,7 @@ def without_each_stage():
         )
 
     def shift_of_the_mean(cases):
-        runs = (nd.restore(case.shown, mask=case.inside) for case in cases)
+        runs = (nd.restore(case.source, mask=case.inside) for case in cases)
         return 100 * np.median(
             [abs(run.residual.sum() / (run.residual + run.denoised).sum()) for run in runs]
         )
@@ -104,10 +105,10 @@ def without_each_stage():
     general = patch.object(
         network, "cleaned", lambda v, inside, _, runner: cleaned(v, inside, "general", runner)
     )
-    linear = examples(scanners.linear_speckle)
+    linear = examples(raw_speckle.linear_speckle)
     for stage, figure, measure, cases, left_out in (
         ("The instrument's weights", "B-mode, dB", median_gain, examples(scanners.ultrasound), general),
-        ("The instrument's weights", "OCT, dB", median_gain, examples(scanners.tomograph), general),
+        ("The instrument's weights", "OCT, dB", median_gain, examples(scanners.oct_scanner), general),
         ("The instrument's weights", "Counts, dB", median_gain, examples(detectors.photon_counter), general),
         (
             "Shrinking",
@@ -143,7 +144,7 @@ def without_each_stage():
             "The weights for volumes",
             "Volumes of counts and of speckle, mean dB",
             volume_gain,
-            [volume(Chance(VALIDATION_SEED, number)) for number in range(PICTURES)],
+            [simulate_volume(Chance(VALIDATION_SEED, number)) for number in range(PICTURES)],
             patch.object(auto.AutoOptions, "suits_in_3d", lambda *_: False),
         ),
         (

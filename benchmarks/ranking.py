@@ -17,7 +17,7 @@ from napari_despeckle.workflows.comparison import Comparison, Trial
 from napari_despeckle.workflows.figures import Regions
 from napari_despeckle.workflows.frames import Frame
 from training.chance import Chance
-from training.simulator import MIXTURES, example
+from training.simulator import MIXTURES, simulate_example
 
 from .common import row, table
 
@@ -30,16 +30,16 @@ RIGHT, LOSS = 0.85, 0.5
 
 
 def still(instrument, number):
-    scan = example(Chance(SEED, number), MIXTURES[instrument], SIZE)
+    scan = simulate_example(Chance(SEED, number), MIXTURES[instrument], SIZE)
     recipes = [nd.Recipe(m, strength=s, instrument=instrument) for m in METHODS for s in STRENGTHS]
-    return scan.shown, scan.truth, recipes
+    return scan.source, scan.truth, recipes
 
 
 def recording(instrument, number):
     """A scene that fades and drifts, with new noise in each frame. Under ultrasound, it moves fast."""
     chance = Chance(SEED, number, 1)
-    tone = example(chance, MIXTURES[instrument], SIZE // 2).truth
-    light = chance.scale(5, 100) * (0.05 + (tone - tone.min()) / np.ptp(tone))
+    tone = simulate_example(chance, MIXTURES[instrument], SIZE // 2).truth
+    light = chance.log_uniform(5, 100) * (0.05 + (tone - tone.min()) / np.ptp(tone))
     step = chance.normal(0, 1 if instrument == "ultrasound" else 0.1, 2)
     truth = np.array([ndimage.shift(light, t * step, order=1, mode="mirror") * 0.99**t for t in range(12)])
     recipes = [

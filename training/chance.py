@@ -1,4 +1,4 @@
-"""Random numbers and fields."""
+"""The simulator draws all its random numbers and random pictures from one generator, `Chance`."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -9,46 +9,85 @@ from scipy import fft
 
 from napari_despeckle._arrays import Array
 
-Choice = TypeVar("Choice", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: The factor on the zero frequency of filtered noise. Without it, very smooth noise would be nearly constant.
+_ZERO_FREQUENCY_FACTOR = 0.01
 
 
 class Chance(np.random.Generator):
+    """A numpy random generator with the further distributions that the simulator needs."""
+
     def __init__(self, *seed: int) -> None:
+        """Start the stream of random numbers that belongs to this sequence of integers."""
         super().__init__(np.random.PCG64(seed))
 
     def happens(self, probability: float) -> bool:
+        """Return True with the given probability."""
         return self.random() < probability
 
-    def scale(self, low: float, high: float) -> float:
-        """As likely in one octave as in another."""
+    def value_or_zero(self, value: float, probability: float) -> float:
+        """Return `value` with the given probability, and otherwise zero."""
+        return value if self.happens(probability) else 0.0
+
+    def log_uniform(self, low: float, high: float) -> float:
+        """Draw a number between `low` and `high` that is as likely in one octave as in another."""
         return math.exp(self.uniform(math.log(low), math.log(high)))
 
+    def log_uniform_int(self, low: float, high: float) -> int:
+        """Draw a log-uniform number between `low` and `high`, and round it to a whole number."""
+        return round(self.log_uniform(low, high))
+
     def sign(self) -> int:
+        """Return 1 or −1, with equal probability."""
         return 1 if self.happens(0.5) else -1
 
-    def one_of(self, shares: Mapping[Choice, float]) -> Choice:
-        weights = np.array(list(shares.values()))
-        return list(shares)[self.choice(len(weights), p=weights / weights.sum())]
+    def one_of(self, shares: Mapping[Function, float]) -> Function:
+        """Choose one of the functions, each in proportion to its share. The shares may have any sum."""
+        amounts = np.array(list(shares.values()))
+        index = self.choice(len(amounts), p=amounts / amounts.sum())
+        return list(shares)[index]
 
-    def white(self, size: int) -> Array:
+    def white_noise(self, size: int) -> Array:
+        """Draw a square float32 picture of independent Gaussian values with variance one."""
         return self.standard_normal((size, size), np.float32)
 
-    def field(self, size: int, width: float, stretch: float = 1.0, turn: float | None = None) -> Array:
-        """Smooth noise of variance one, `stretch` times longer at the angle `turn` to the rows, or at any."""
-        along, across = self._frequencies(size, turn)
-        return self._shaped(size, np.exp(-2 * (np.pi * width) ** 2 * ((stretch * along) ** 2 + across**2)))
+    def smooth_noise(
+        self, size: int, width: float, elongation: float = 1.0, angle: float | None = None
+    ) -> Array:
+        """Draw a square picture of blurred Gaussian noise with variance one.
 
-    def clouds(self, size: int, fall: float, stretch: float = 1.0, turn: float | None = None) -> Array:
-        """Noise of variance one whose amplitude falls with this power of the frequency."""
-        along, across = self._frequencies(size, turn)
-        return self._shaped(size, (np.hypot(stretch * along, across) + 1 / size) ** -fall)
+        The blur is a Gaussian whose deviation is `width` pixels. It is `elongation` times longer in the
+        direction that makes `angle` with the rows. Without an angle, that direction is random.
+        """
+        along, across = self._turned_frequencies(size, angle)
+        squared_frequency = (elongation * along) ** 2 + across**2
+        return self._filtered_noise(size, np.exp(-2 * (np.pi * width) ** 2 * squared_frequency))
 
-    def _frequencies(self, size: int, turn: float | None) -> tuple[Array, Array]:
-        down, right = fft.fftfreq(size).astype(np.float32)[:, None], fft.rfftfreq(size).astype(np.float32)
-        turn = self.uniform(0, np.pi) if turn is None else turn
-        return right * math.cos(turn) + down * math.sin(turn), down * math.cos(turn) - right * math.sin(turn)
+    def clouds(
+        self, size: int, exponent: float, elongation: float = 1.0, angle: float | None = None
+    ) -> Array:
+        """Draw a square picture of noise with variance one that, like clouds, has detail at every scale.
 
-    def _shaped(self, size: int, amplitudes: Array) -> Array:
-        amplitudes[0, 0] *= 0.01  # or a wide field would be little but a constant
+        The amplitude falls as the frequency to the power `exponent`, so a larger exponent gives a smoother
+        picture. `elongation` and `angle` act as they do in `smooth_noise`.
+        """
+        along, across = self._turned_frequencies(size, angle)
+        frequency = np.hypot(elongation * along, across)
+        return self._filtered_noise(size, (frequency + 1 / size) ** -exponent)
+
+    def _turned_frequencies(self, size: int, angle: float | None) -> tuple[Array, Array]:
+        """Return the frequencies of a real FFT along and across `angle`, or a random angle if it is None."""
+        vertical = fft.fftfreq(size).astype(np.float32)[:, None]
+        horizontal = fft.rfftfreq(size).astype(np.float32)
+        if angle is None:
+            angle = self.uniform(0, np.pi)
+        along = horizontal * math.cos(angle) + vertical * math.sin(angle)
+        across = vertical * math.cos(angle) - horizontal * math.sin(angle)
+        return along, across
+
+    def _filtered_noise(self, size: int, amplitudes: Array) -> Array:
+        """Draw noise with variance one whose spectrum follows `amplitudes`. Overwrites `amplitudes`."""
+        amplitudes[0, 0] *= _ZERO_FREQUENCY_FACTOR
         gain = amplitudes / np.sqrt(np.mean(np.square(amplitudes)))
-        return fft.irfft2(fft.rfft2(self.white(size)) * gain, (size, size))
+        return fft.irfft2(fft.rfft2(self.white_noise(size)) * gain, (size, size))

@@ -1,4 +1,8 @@
-"""Speckle as a beam makes it: random scatterers are blurred, and only then detected."""
+"""This module makes speckle as a beam does: random scatterers are blurred, and only then detected.
+
+Throughout, `power` is a picture of the mean intensity that the scatterers in each pixel send back, and
+`reflectors` is a picture of the amplitudes of steady point targets, which is zero between those targets.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,72 +14,136 @@ from napari_despeckle._arrays import Array
 
 from .chance import Chance
 
+#: The largest lateral deviation of a random beam, in pixels.
+_WIDEST_BEAM = 5.0
+#: The number of quantiles that stand for the distribution of an echo's speckle.
+_QUANTILES = 256
+#: A pixel counts as pure speckle if steady reflectors give at most this share of its mean.
+_NEGLIGIBLE_STEADY_SHARE = 0.05
+
 
 class Beam(NamedTuple):
-    #: The standard deviations of its amplitude, in pixels.
-    axial: float
-    lateral: float
-    tilt: float = 0.0
-    #: The power in its aperture's exponential: 2 is Gaussian, and more is hard-edged, with side lobes.
-    edge: float = 2.0
+    """The point-spread function of a coherent instrument, which decides the grain of its speckle."""
 
-    def transfer(self, size: int) -> Array:
-        """Scaled so that white noise keeps its variance."""
-        down, right = 2 * np.pi * fft.fftfreq(size)[:, None], 2 * np.pi * fft.fftfreq(size)
+    #: The deviation of the beam's amplitude along the direction of travel, in pixels.
+    axial: float
+    #: The deviation of the beam's amplitude across the direction of travel, in pixels.
+    lateral: float
+    #: The angle between the direction of travel and the columns.
+    tilt: float = 0.0
+    #: The exponent in the aperture's exponential: 2 is Gaussian, and more is hard-edged, with side lobes.
+    aperture_exponent: float = 2.0
+
+    def transfer_function(self, size: int) -> Array:
+        """Return the beam's gain at each frequency of a square FFT, such that white noise keeps its power."""
+        horizontal = 2 * np.pi * fft.fftfreq(size)
+        vertical = horizontal[:, None]
         cos, sin = math.cos(self.tilt), math.sin(self.tilt)
-        along, across = self.axial * (down * cos - right * sin), self.lateral * (right * cos + down * sin)
-        gain = np.exp(-(along**2 + np.abs(across) ** self.edge) / 2)
+        along = self.axial * (vertical * cos - horizontal * sin)
+        across = self.lateral * (horizontal * cos + vertical * sin)
+        gain = np.exp(-(along**2 + np.abs(across) ** self.aperture_exponent) / 2)
         return (gain / np.sqrt(np.mean(gain**2))).astype(np.float32)
 
 
-def random_beam(chance: Chance, finest: float, widest: float, flattest: float, tilt: float) -> Beam:
-    axial = chance.scale(finest, widest)
-    lateral = min(axial * chance.scale(flattest**0.15, flattest), 5.0)
-    edge = 2.0 if chance.happens(0.5) else chance.scale(2, 10)
-    return Beam(axial, lateral, chance.normal(0, tilt) * chance.happens(0.5), edge)
+def random_beam(
+    chance: Chance, axial_range: tuple[float, float], most_elongation: float, tilt: float
+) -> Beam:
+    """Draw a beam whose lateral deviation is up to `most_elongation` times its axial deviation.
+
+    Half of the beams are tilted, by an angle whose deviation is `tilt`, and half have side lobes.
+    """
+    axial = chance.log_uniform(*axial_range)
+    elongation = chance.log_uniform(most_elongation**0.15, most_elongation)
+    lateral = min(axial * elongation, _WIDEST_BEAM)
+    aperture_exponent = 2.0 if chance.happens(0.5) else chance.log_uniform(2, 10)
+    angle = chance.value_or_zero(chance.normal(0, tilt), probability=0.5)
+    return Beam(axial, lateral, angle, aperture_exponent)
 
 
 class Echo(NamedTuple):
+    """The detected echo of a scene, on a linear scale."""
+
+    #: The speckled intensity.
     intensity: Array
+    #: The intensity's mean over all arrangements of the scatterers.
     mean: Array
-    #: The share of the mean that steady reflectors give, which has no speckle.
-    steady: Array
+    #: The share of the mean that steady reflectors give. That share has no speckle.
+    steady_share: Array
 
-    def speckle(self) -> Array:
-        """Equally likely values of the speckled intensity over its mean."""
-        ratios = np.sort((self.intensity / self.mean)[self.steady <= max(0.05, self.steady.min())])
-        return ratios[((np.arange(256) + 0.5) / 256 * len(ratios)).astype(int)]
-
-
-def reflectors(chance: Chance, power: Array, count: int, among: Array | None = None) -> Array:
-    """The amplitudes of wires, calcifications or buildings: 13 to 33 dB over their surroundings."""
-    points, chances = np.zeros_like(power), None if among is None else (among / among.sum()).ravel()
-    where = chance.choice(power.size, count, p=chances)
-    points.flat[where] = np.sqrt(power.flat[where]) * chance.uniform(2.15, 6.5, count) ** 2
-    return points
+    def speckle_quantiles(self) -> Array:
+        """Return equally likely values of the intensity over its mean, from the pixels of pure speckle."""
+        is_speckle = self.steady_share <= max(_NEGLIGIBLE_STEADY_SHARE, self.steady_share.min())
+        ratios = np.sort((self.intensity / self.mean)[is_speckle])
+        ranks = (np.arange(_QUANTILES) + 0.5) / _QUANTILES * len(ratios)
+        return ratios[ranks.astype(int)]
 
 
-def white_echo(chance: Chance, power: Array, points: Array, looks: float) -> Echo:
-    """With pixels as large as the beam."""
-    speckle, mean = chance.gamma(looks, 1 / looks, power.shape), power + points**2
-    return Echo(power * speckle + points**2, mean, points**2 / mean)
+def place_reflectors(chance: Chance, power: Array, count: int, density: Array | None = None) -> Array:
+    """Return the amplitudes of `count` wires, calcifications or buildings, 13 to 33 dB over `power`.
+
+    They are placed evenly at random, or in proportion to the picture `density`.
+    """
+    probabilities = None if density is None else (density / density.sum()).ravel()
+    pixels = chance.choice(power.size, count, p=probabilities)
+    amplitude_ratios = chance.uniform(2.15, 6.5, count) ** 2
+    reflectors = np.zeros_like(power)
+    reflectors.flat[pixels] = np.sqrt(power.flat[pixels]) * amplitude_ratios
+    return reflectors
 
 
-def echo(chance: Chance, power: Array, points: Array, beam: Beam, looks: int, sparse: bool = False) -> Echo:
-    """Looks are compounded from slightly different angles. `sparse` scatterers are few to a beam's width."""
-    size, amplitude = len(power), np.sqrt(power / 2).astype(np.float32)
+def maybe_place_reflectors(chance: Chance, power: Array) -> Array:
+    """Return the amplitudes of up to 11 reflectors in three scenes out of ten, and otherwise zeros."""
+    count = int(chance.integers(1, 12))
+    return place_reflectors(chance, power, count if chance.happens(0.3) else 0)
+
+
+def white_echo(chance: Chance, power: Array, reflectors: Array, looks: float) -> Echo:
+    """Simulate an echo whose pixels are as large as the beam, so that its gamma speckle has no grain."""
+    speckle = chance.gamma(looks, 1 / looks, power.shape)
+    steady = reflectors**2
+    mean = power + steady
+    return Echo(power * speckle + steady, mean, steady / mean)
+
+
+def _blur_by_beam(amplitudes: Array, transfer_function: Array) -> Array:
+    """Return the complex wave that a beam receives from a picture of real or complex amplitudes."""
+    return fft.ifft2(fft.fft2(amplitudes) * transfer_function)
+
+
+def beam_echo(
+    chance: Chance, power: Array, reflectors: Array, beam: Beam, looks: int, sparse: bool = False
+) -> Echo:
+    """Simulate the echo that a beam receives, as the mean of `looks` looks from slightly different angles.
+
+    With `sparse`, only a few scatterers lie within the beam, which makes the speckle rougher.
+    """
+    size = len(power)
+    # The real and the imaginary component of a scatterer each carry half of its power.
+    amplitude = np.sqrt(power / 2).astype(np.float32)
     if sparse:
-        density = min(chance.scale(0.7, 6) / (2 * np.pi * beam.axial * beam.lateral), 1)
-        amplitude *= (chance.random(power.shape) < density) / np.float32(density**0.5)
-    intensity, spread, steady = np.zeros((3, size, size), np.float32)
-    steering = chance.uniform(0, 0.25)
+        scatterers_in_beam = chance.log_uniform(0.7, 6)
+        density = min(scatterers_in_beam / (2 * np.pi * beam.axial * beam.lateral), 1)
+        has_scatterer = chance.random(power.shape) < density
+        amplitude *= np.where(has_scatterer, 1 / np.float32(density**0.5), 0)
+
+    intensity = np.zeros((size, size), np.float32)
+    intensity_kernel = np.zeros_like(intensity)
+    steady = np.zeros_like(intensity)
+    steering_range = chance.uniform(0, 0.25)
     for look in range(looks):
-        transfer = beam._replace(tilt=beam.tilt + steering * (look - (looks - 1) / 2) / looks).transfer(size)
-        kernel = fft.ifft2(transfer).real
-        reflected = fft.ifft2(fft.fft2(points) * transfer).real / kernel.max() if points.any() else points
-        scattered = fft.ifft2(fft.fft2(amplitude * (chance.white(size) + 1j * chance.white(size))) * transfer)
+        steering = steering_range * (look - (looks - 1) / 2) / looks
+        transfer_function = beam._replace(tilt=beam.tilt + steering).transfer_function(size)
+        kernel = fft.ifft2(transfer_function).real
+        reflected = reflectors
+        if reflectors.any():
+            reflected = _blur_by_beam(reflectors, transfer_function).real / kernel.max()
+        scatterers = amplitude * (chance.white_noise(size) + 1j * chance.white_noise(size))
+        scattered = _blur_by_beam(scatterers, transfer_function)
         intensity += np.abs(scattered + reflected) ** 2 / looks
-        spread += kernel**2 / looks
+        intensity_kernel += kernel**2 / looks
         steady += reflected**2 / looks
-    mean = np.maximum(fft.irfft2(fft.rfft2(power) * fft.rfft2(spread), power.shape), power.min()) + steady
+
+    blurred_power = fft.irfft2(fft.rfft2(power) * fft.rfft2(intensity_kernel), power.shape)
+    # Rounding in the FFT could otherwise make the mean of a very dark region negative.
+    mean = np.maximum(blurred_power, power.min()) + steady
     return Echo(intensity, mean, steady / mean)

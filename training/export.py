@@ -1,4 +1,4 @@
-"""Weights between torch and the package."""
+"""These functions convert weights between torch's layout and the layout of the package's files."""
 
 from collections.abc import Mapping
 
@@ -9,27 +9,51 @@ from napari_despeckle._arrays import Array
 
 from .unet import UNet
 
-
-def _order(name: str) -> tuple[int, ...]:
-    return (
-        (0, 2, 3, 1) if name.startswith("tail") else (2, 0, 3, 1) if name.startswith("up") else (2, 3, 1, 0)
-    )
+#: The number of times that the U-Net halves the resolution after its first layer.
+_HALVINGS = 3
 
 
-def exported(network: torch.nn.Module) -> dict[str, Array]:
-    """In the core's shapes. Half precision moves a result by a thousandth of the noise."""
-    return {
-        name.removesuffix(".weight"): np.ascontiguousarray(tensor.permute(_order(name)).numpy(), np.float16)
-        for name, tensor in network.state_dict().items()
-    }
+def _package_axes(layer_name: str) -> tuple[int, ...]:
+    """Return the permutation that takes the axes of this layer's weights from torch's order to ours.
+
+    torch holds a convolution as (outputs, inputs, rows, columns), and a transposed convolution, as in the
+    layers "tail" and "up", as (inputs, outputs, rows, columns).
+    """
+    if layer_name.startswith("tail"):
+        # The package has (inputs, rows, columns, outputs).
+        return (0, 2, 3, 1)
+    if layer_name.startswith("up"):
+        # The package has (rows, inputs, columns, outputs).
+        return (2, 0, 3, 1)
+    # The package has (rows, columns, inputs, outputs).
+    return (2, 3, 1, 0)
 
 
-def imported(weights: Mapping[str, Array], widths: tuple[int, ...] | None = None) -> UNet:
-    """With narrower `widths` than the weights have, each layer keeps its first channels."""
-    own = (weights["head"].shape[3], *(weights[f"down.{level}"].shape[3] for level in range(3)))
-    network = UNet(widths or own, slices=weights["head"].shape[2])
-    for name, values in weights.items():
-        target = network.get_parameter(f"{name}.weight").data
-        ordered = values.transpose(np.argsort(_order(name))).astype(np.float32)
-        target.copy_(torch.from_numpy(ordered[tuple(map(slice, target.shape))]))
+def export_weights(network: torch.nn.Module) -> dict[str, Array]:
+    """Return a U-Net's or a classifier's weights as the package stores them, by the names of the layers.
+
+    They are in half precision, which moves a result by a thousandth of the noise.
+    """
+    weights = {}
+    for name, tensor in network.state_dict().items():
+        layer_name = name.removesuffix(".weight")
+        reordered = tensor.permute(_package_axes(layer_name)).numpy()
+        weights[layer_name] = np.ascontiguousarray(reordered, np.float16)
+    return weights
+
+
+def import_unet(weights: Mapping[str, Array], widths: tuple[int, ...] | None = None) -> UNet:
+    """Build a torch U-Net from weights as the package stores them.
+
+    If `widths` asks for fewer channels than the weights have, each layer keeps its first channels.
+    """
+    _, _, slices, head_width = weights["head"].shape
+    down_widths = [weights[f"down.{number}"].shape[3] for number in range(_HALVINGS)]
+    network = UNet(widths or (head_width, *down_widths), slices)
+    for layer_name, values in weights.items():
+        torch_axes = np.argsort(_package_axes(layer_name))
+        reordered = values.transpose(torch_axes).astype(np.float32)
+        parameter = network.get_parameter(f"{layer_name}.weight").data
+        kept_channels = tuple(slice(length) for length in parameter.shape)
+        parameter.copy_(torch.from_numpy(reordered[kept_channels]))
     return network

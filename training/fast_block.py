@@ -1,5 +1,15 @@
-"""A residual block and its gradients on the package's own core, which halves the time of a step."""
+"""A residual block and its gradients run here on the package's own kernels, which halves a step's time.
 
+Those kernels convolve by Winograd's method, as `napari_despeckle.solvers.convolution.winograd` explains. The
+output is cut into *tiles* of 4 × 4 pixels. Each tile, and each 3 × 3 filter, is transformed to 36 *places*,
+and at each place the convolution is one matrix product over the channels.
+
+The gradient of a convolution's input is another convolution, so those kernels can compute it. Only the
+gradient of the weights needs a kernel of its own. All kernels take features with the shape (pictures, rows,
+columns, channels), and index them as flat arrays, `LANES` channels at a time.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
@@ -28,108 +38,194 @@ from napari_despeckle.solvers.convolution.winograd import (
 from napari_despeckle.solvers.engine.compiler import inline, kernel
 from napari_despeckle.solvers.engine.lanes import LANES, Lanes, aligned, lanes_at
 
+#: The matrix that takes a filter's 9 weights to its 36 places.
 _FILTER_TRANSFORM = torch.from_numpy(FILTER_TRANSFORM)
+#: The height and width of a tile of the output, in pixels.
+_TILE_SIDE = 4
+#: The height and width of a transformed tile, in places.
+_PLACES_SIDE = 6
 
 
 @inline
-def _adjoint_of_back(values: Array, first: int, step: int) -> tuple[Lanes, ...]:
-    at = lanes_at(first)
-    a, b, c, d = values[at], values[at + step], values[at + 2 * step], values[at + 3 * step]
-    even, odd, wide_even, wide_odd = a + c, b + d, a + 4 * c, 2 * b + 8 * d
-    return a, even + odd, even - odd, wide_even + wide_odd, wide_even - wide_odd, d
+def _transposed_output_transform(values: Array, first: int, step: int) -> tuple[Lanes, ...]:
+    """Take four gradients, `step` apart from the flat index `first`, to six places along one axis.
+
+    This is the transpose of the matrix by which Winograd's method takes six places to four outputs.
+    """
+    index = lanes_at(first)
+    a = values[index]
+    b = values[index + step]
+    c = values[index + 2 * step]
+    d = values[index + 3 * step]
+    # The six places are the polynomial a + b·x + c·x² + d·x³ at x = 0, 1, −1, 2, −2 and infinity.
+    even_at_one = a + c
+    odd_at_one = b + d
+    even_at_two = a + 4 * c
+    odd_at_two = 2 * b + 8 * d
+    return (
+        a,
+        even_at_one + odd_at_one,
+        even_at_one - odd_at_one,
+        even_at_two + odd_at_two,
+        even_at_two - odd_at_two,
+        d,
+    )
 
 
 @inline
-def _transform_slopes(slopes: Array, tile: int, target: Array, start: int, patch: Array) -> None:
-    _, height, width, channels = slopes.shape
-    picture, top, left = corner_of(tile, slopes.shape)
+def _transform_output_gradient(gradient: Array, tile: int, target: Array, start: int, scratch: Array) -> None:
+    """Transform one tile of the output's gradient to its 36 places. Overwrites `scratch`.
+
+    `target` has a row for each place, and the tile's channels are written from the column `start` on.
+    """
+    _, height, width, channels = gradient.shape
+    picture, top, left = corner_of(tile, gradient.shape)
+    place_step = target.shape[1]
     for channel in range(0, channels, LANES):
-        first = ((picture * height + top) * width + left) * channels + channel
-        for column in range(4):
-            down = _adjoint_of_back(slopes, first + column * channels, width * channels)
-            store(down, patch, column * LANES, 4 * LANES)
-        for row in range(6):
-            across = _adjoint_of_back(patch, 4 * row * LANES, LANES)
-            store(across, target, 6 * row * target.shape[1] + start + channel, target.shape[1])
+        corner = ((picture * height + top) * width + left) * channels + channel
+        for column in range(_TILE_SIDE):
+            down = _transposed_output_transform(gradient, corner + column * channels, width * channels)
+            store(down, scratch, column * LANES, _TILE_SIDE * LANES)
+        for row in range(_PLACES_SIDE):
+            across = _transposed_output_transform(scratch, _TILE_SIDE * row * LANES, LANES)
+            store(across, target, _PLACES_SIDE * row * place_step + start + channel, place_step)
+
+
+@inline
+def _load_six_rows(values: Array, first: int, step: int) -> tuple[Lanes, ...]:
+    """Return the six vectors of lanes that lie `step` apart from the flat index `first`."""
+    index = lanes_at(first)
+    return (
+        values[index],
+        values[index + step],
+        values[index + 2 * step],
+        values[index + 3 * step],
+        values[index + 4 * step],
+        values[index + 5 * step],
+    )
 
 
 @kernel
-def _add_gradient(source: Array, slopes: Array, tiles: int, total: Array, spaces: tuple[Array, ...]) -> None:
-    transforms, flat, spread_slopes, patch = spaces
-    inputs, (_, rows, outputs) = source.shape[3], total.shape
-    for first in range(0, tiles, GROUP):
-        count = min(GROUP, tiles - first)
-        for slot in range(count):
-            transform_inputs(source, first + slot, transforms, slot * inputs, patch)
-            _transform_slopes(slopes, first + slot, spread_slopes, slot * outputs, patch)
-        for place in range(PLACES):
-            for output in range(0, outputs, LANES):
-                for row in range(0, rows, ROWS):
-                    index = (place * rows + row) * outputs + output
-                    at, o = lanes_at(index), outputs
-                    sums = (
-                        total[at],
-                        total[at + o],
-                        total[at + 2 * o],
-                        total[at + 3 * o],
-                        total[at + 4 * o],
-                        total[at + 5 * o],
-                    )
-                    channels = spaced(place * transforms.shape[1] + row, 1)
-                    start = place * spread_slopes.shape[1] + output
-                    store(
-                        added_products(sums, flat, channels, inputs, spread_slopes, start, o, count),
-                        total,
-                        index,
-                        o,
-                    )
-
-
-def _weight_gradient(source: Tensor, slopes: Tensor) -> Tensor:
-    width = source.shape[-1]
-    total = torch.zeros(PLACES, -(-width // ROWS) * ROWS, width)
-    transforms, others = aligned(2, PLACES, GROUP * width + LANES)
-    spaces = transforms, transforms.ravel(), others, aligned(PLACES * LANES)
-    _add_gradient(source.numpy(), slopes.numpy(), tiles_in(source.numpy()), total.numpy(), spaces)
-    taps = (_FILTER_TRANSFORM.T @ total.flatten(1)).view(3, 3, -1, width)
-    return taps[:, :, :width].permute(3, 2, 0, 1)
-
-
-@kernel
-def _convolve(
-    source: Array, weights: Array, target: Array, adding: bool, floor: np.float32, space: Array
+def _add_weight_gradient(
+    features: Array, output_gradient: Array, tile_count: int, total: Array, buffers: tuple[Array, ...]
 ) -> None:
-    convolve_tiles(source, weights, target, (0, tiles_in(source)), adding, floor, space)
+    """Add to `total`, at each place, the sum over all tiles of the transformed input times the gradient.
+
+    `total` has the shape (places, input channels rounded up to `ROWS`, output channels). The four `buffers`
+    are overwritten. The second must be a flat view of the first.
+    """
+    input_places, flat_input_places, gradient_places, scratch = buffers
+    inputs = features.shape[3]
+    _, padded_inputs, outputs = total.shape
+    for first_tile in range(0, tile_count, GROUP):
+        group_size = min(GROUP, tile_count - first_tile)
+        for slot in range(group_size):
+            tile = first_tile + slot
+            transform_inputs(features, tile, input_places, slot * inputs, scratch)
+            _transform_output_gradient(output_gradient, tile, gradient_places, slot * outputs, scratch)
+        # The matrix product at each place is done in blocks of ROWS inputs by LANES outputs.
+        for place in range(PLACES):
+            for first_output in range(0, outputs, LANES):
+                for first_input in range(0, padded_inputs, ROWS):
+                    total_start = (place * padded_inputs + first_input) * outputs + first_output
+                    input_starts = spaced(place * input_places.shape[1] + first_input, 1)
+                    gradient_start = place * gradient_places.shape[1] + first_output
+                    sums = _load_six_rows(total, total_start, outputs)
+                    new_sums = added_products(
+                        sums,
+                        flat_input_places,
+                        input_starts,
+                        inputs,
+                        gradient_places,
+                        gradient_start,
+                        outputs,
+                        group_size,
+                    )
+                    store(new_sums, total, total_start, outputs)
 
 
-def _convolved(source: Tensor, taps: Tensor, onto: Tensor | None = None, rectify: bool = False) -> Tensor:
-    weights = (_FILTER_TRANSFORM @ taps.reshape(9, -1)).view(PLACES, *taps.shape[2:])
-    target = torch.empty_like(source) if onto is None else onto.clone()
-    floor, space = RECTIFIED if rectify else LINEAR, workspace(max(taps.shape[2:]))
-    _convolve(source.numpy(), weights.numpy(), target.numpy(), onto is not None, floor, space)
+def _weight_gradient(features: Tensor, output_gradient: Tensor) -> Tensor:
+    """Return the gradient of a convolution's weights, in torch's shape (outputs, inputs, 3, 3).
+
+    `features` is the convolution's input. Both arguments have their channels last.
+    """
+    channels = features.shape[-1]
+    padded_channels = math.ceil(channels / ROWS) * ROWS
+    total = torch.zeros(PLACES, padded_channels, channels)
+    input_places, gradient_places = aligned(2, PLACES, GROUP * channels + LANES)
+    scratch = aligned(PLACES * LANES)
+    buffers = (input_places, input_places.ravel(), gradient_places, scratch)
+    tile_count = tiles_in(features.numpy())
+    _add_weight_gradient(features.numpy(), output_gradient.numpy(), tile_count, total.numpy(), buffers)
+    gradient = (_FILTER_TRANSFORM.T @ total.flatten(1)).view(3, 3, padded_channels, channels)
+    return gradient[:, :, :channels].permute(3, 2, 0, 1)
+
+
+@kernel
+def _convolve_all_tiles(
+    features: Array, weights: Array, target: Array, adding: bool, floor: np.float32, scratch: Array
+) -> None:
+    """Convolve the features into `target`, or add to `target` with `adding`. No output is below `floor`."""
+    convolve_tiles(features, weights, target, (0, tiles_in(features)), adding, floor, scratch)
+
+
+def _convolve(features: Tensor, filters: Tensor, plus: Tensor | None = None, rectify: bool = False) -> Tensor:
+    """Return the convolution of features, whose channels are last, with filters (3, 3, inputs, outputs).
+
+    `plus` is added to the result, and `rectify` applies a ReLU.
+    """
+    _, _, inputs, outputs = filters.shape
+    weights = (_FILTER_TRANSFORM @ filters.reshape(9, -1)).view(PLACES, inputs, outputs)
+    target = torch.empty_like(features) if plus is None else plus.clone()
+    floor = RECTIFIED if rectify else LINEAR
+    scratch = workspace(max(inputs, outputs))
+    _convolve_all_tiles(features.numpy(), weights.numpy(), target.numpy(), plus is not None, floor, scratch)
     return target
 
 
-def _channels_last(features: Tensor) -> Tensor:
+def _forward_filters(weights: Tensor) -> Tensor:
+    """Turn torch's weights (outputs, inputs, 3, 3) into the filters that `_convolve` takes."""
+    return weights.permute(2, 3, 1, 0)
+
+
+def _backward_filters(weights: Tensor) -> Tensor:
+    """Turn torch's weights into the filters that take an output's gradient to the input's gradient."""
+    return weights.flip(2, 3).permute(2, 3, 0, 1)
+
+
+def _move_channels_last(features: Tensor) -> Tensor:
+    """Return torch's (pictures, channels, rows, columns) as a contiguous tensor with the channels last."""
     return features.detach().permute(0, 2, 3, 1).contiguous()
 
 
+def _move_channels_first(features: Tensor) -> Tensor:
+    """Return a view of (pictures, rows, columns, channels) with its axes in torch's order."""
+    return features.permute(0, 3, 1, 2)
+
+
 class FastBlock(torch.autograd.Function):
-    """The sides of the features must be multiples of four."""
+    """The function of `unet.ResidualBlock`, for features whose height and width are multiples of four."""
 
     @staticmethod
-    def forward(context: Any, features: Tensor, first: Tensor, second: Tensor) -> Tensor:
-        assert not np.any(np.array(features.shape[2:]) % 4)
-        features = _channels_last(features)
-        hidden = _convolved(features, first.permute(2, 3, 1, 0), rectify=True)
-        context.save_for_backward(features, hidden, first, second)
-        return _convolved(hidden, second.permute(2, 3, 1, 0), features).permute(0, 3, 1, 2)
+    def forward(context: Any, features: Tensor, first_weights: Tensor, second_weights: Tensor) -> Tensor:
+        """Return the features plus the second convolution of the ReLU of their first convolution."""
+        assert all(side % _TILE_SIDE == 0 for side in features.shape[2:])
+        features = _move_channels_last(features)
+        hidden = _convolve(features, _forward_filters(first_weights), rectify=True)
+        context.save_for_backward(features, hidden, first_weights, second_weights)
+        return _move_channels_first(_convolve(hidden, _forward_filters(second_weights), plus=features))
 
     @staticmethod
-    def backward(context: Any, slopes: Tensor) -> tuple[Tensor, ...]:
-        features, hidden, first, second = context.saved_tensors
-        slopes = _channels_last(slopes)
-        inner = _convolved(slopes, second.flip(2, 3).permute(2, 3, 0, 1))
-        inner = torch.ops.aten.threshold_backward(inner, hidden, 0)
-        outer = _convolved(inner, first.flip(2, 3).permute(2, 3, 0, 1), slopes)
-        return outer.permute(0, 3, 1, 2), _weight_gradient(features, inner), _weight_gradient(hidden, slopes)
+    def backward(context: Any, output_gradient: Tensor) -> tuple[Tensor, ...]:
+        """Return the gradients of the features, of the first weights and of the second weights."""
+        features, hidden, first_weights, second_weights = context.saved_tensors
+        output_gradient = _move_channels_last(output_gradient)
+        hidden_gradient = _convolve(output_gradient, _backward_filters(second_weights))
+        # The ReLU passes a gradient only where its output was positive.
+        hidden_gradient = torch.ops.aten.threshold_backward(hidden_gradient, hidden, 0)
+        input_gradient = _convolve(hidden_gradient, _backward_filters(first_weights), plus=output_gradient)
+        return (
+            _move_channels_first(input_gradient),
+            _weight_gradient(features, hidden_gradient),
+            _weight_gradient(hidden, output_gradient),
+        )

@@ -1,4 +1,8 @@
-"""Coherent instruments. Each takes a scene's tones, the weights of errors, and the widest grain to make."""
+"""These instruments, B-mode ultrasound and OCT, show their speckle in decibels on a screen.
+
+Each public function is a `pictures.Instrument`, where its arguments are explained. A `pair` is an array of
+the shape (2, rows, columns) that holds a source and its truth, so that a filter treats both alike.
+"""
 
 import numpy as np
 from scipy import ndimage
@@ -6,171 +10,206 @@ from scipy import ndimage
 from napari_despeckle._arrays import Array
 
 from .chance import Chance
-from .drawing import lettering
-from .echoes import Beam, Echo, echo, random_beam, reflectors, white_echo
-from .pictures import Seen, as_jpeg, enlarged, grain_of
+from .drawing import annotations
+from .echoes import Beam, Echo, beam_echo, maybe_place_reflectors, random_beam
+from .pictures import (
+    Observation,
+    burn_in,
+    compress_as_jpeg,
+    measure_grain,
+    noise_in,
+    random_zoom,
+    zoom_planes,
+)
+
+#: The share of the B-mode scans that are as processed as a clinic's. The others are a research scanner's.
+_CLINICAL_SHARE = 0.68
+#: The mean grey level of speckle is tabulated at this many mean intensities, and interpolated between them.
+_TABLE_LENGTH = 64
+#: A B-mode display shows at least this share of the tissue's range of decibels above its black.
+_LEAST_VISIBLE_SHARE = 0.75
+#: The probability of zooming grows by this much with each pixel of the widest grain that is allowed.
+_ZOOM_PROBABILITY_PER_PIXEL = 0.09
+#: The probability of zooming grows no further than this.
+_HIGHEST_ZOOM_PROBABILITY = 0.8
+#: Compounding weakens the clutter's contrast by the number of looks to this power.
+_CLUTTER_COMPOUNDING_EXPONENT = 0.35
 
 
-def _some_reflectors(chance: Chance, power: Array) -> Array:
-    return reflectors(chance, power, int(chance.integers(1, 12)) * chance.happens(0.3))
+def _power_from_decibels(tone: Array, contrast_db: float) -> Array:
+    """Turn tones into mean intensities. The tone 1 gives 1, and the tone 0 is `contrast_db` dB weaker."""
+    return 10 ** ((tone - 1) * contrast_db / 10)
 
 
-def _zoom(chance: Chance, noise: Array, widest: float) -> tuple[float, float]:
-    """It leaves a grain of at most `widest` pixels on average. Some pictures are resized to a square."""
-    zoom = chance.scale(0.65, max(widest / np.sqrt(np.prod(grain_of(noise))), 0.8))
-    squeeze = chance.scale(0.75, 1.33) if chance.happens(0.3) else 1
-    return zoom * squeeze, zoom / squeeze
+def _log_compress(
+    chance: Chance, echo: Echo, dynamic_range: float, white_point: float, curve_probability: float
+) -> Array:
+    """Return the pair of grey levels, up to 255, that a display shows for an echo and for its mean.
+
+    The display is white at `white_point` dB and black `dynamic_range` dB below that. Its curve is bent with
+    `curve_probability`, S-shaped half as often, and lifted off the black a third as often.
+    """
+    gamma = chance.log_uniform(0.9, 3) if chance.happens(curve_probability) else 1
+    s_shape = chance.value_or_zero(chance.random(), probability=curve_probability / 2)
+    black = chance.value_or_zero(chance.uniform(0, 50), probability=curve_probability / 3)
+
+    def grey_level(intensity: Array) -> Array:
+        """Return the grey level at which this display shows each intensity."""
+        decibels = 10 * np.log10(intensity + 1e-20)
+        brightness = np.clip(1 + (decibels - white_point) / dynamic_range, 0, 1) ** gamma
+        brightness = brightness + s_shape * brightness * (1 - brightness) * (2 * brightness - 1)
+        return black + (255 - black) * brightness
+
+    # The curve is not linear, so the truth is the mean of the grey levels, not the grey level of the mean.
+    table_intensities = np.geomspace(echo.mean.min(), echo.mean.max() * 1.01, _TABLE_LENGTH)
+    table_grey_levels = grey_level(table_intensities[:, None] * echo.speckle_quantiles()).mean(axis=1)
+    speckle_truth = np.interp(np.log(echo.mean), np.log(table_intensities), table_grey_levels)
+    truth = speckle_truth + echo.steady_share * (grey_level(echo.mean) - speckle_truth)
+    return np.array([grey_level(echo.intensity), truth], np.float32)
 
 
-def _raw_echo(chance: Chance, tone: Array) -> Echo:
-    grainy = chance.happens(0.62)
-    steepness = chance.uniform(1.6, 2.4) if grainy or chance.happens(0.2) else chance.uniform(0.9, 1.3)
-    power = (tone + chance.scale(0.005, 0.1)) ** steepness
-    if grainy and chance.happens(0.25):  # echoes from tissue span tens of decibels
-        power = 10 ** (tone * chance.uniform(1.5, 4))
-    points = _some_reflectors(chance, power)
-    if chance.happens(0.18):  # a town, whose walls outshine the fields
-        town = chance.field(len(tone), chance.scale(0.6, 2), chance.scale(1, 3)) + 0.7 * chance.field(
-            len(tone), 15
-        )
-        power = power * np.exp(np.clip(chance.uniform(1, 4) * (town - chance.uniform(1, 2.2)), 0, 4))
-        points = reflectors(chance, power, round(chance.scale(5, 150)), np.exp(2 * town.astype(float)))
-    if not grainy:
-        return white_echo(chance, power, points, 1 if chance.happens(0.35) else chance.scale(1.5, 30))
-    beam = (
-        random_beam(chance, 0.35, 1.0, 1.6, 0)
-        if chance.happens(0.5)
-        else random_beam(chance, 0.5, 2.2, 4, 0.2)
-    )
-    return echo(chance, power, points, beam, 1 if chance.happens(0.65) else int(chance.integers(2, 6)))
+def _add_receiver_noise(chance: Chance, echo: Echo, noise_power: float, beam: Beam) -> Echo:
+    """Add electronic noise of the mean intensity `noise_power` to the echo that `beam` received.
+
+    Such noise is independent from one scan line to the next, so it is finer than the speckle.
+    """
+    floor = np.full_like(echo.mean, noise_power)
+    noise_beam = Beam(axial=beam.axial * chance.uniform(0.4, 1), lateral=chance.log_uniform(0.1, 0.8))
+    noise = beam_echo(chance, floor, np.zeros_like(floor), noise_beam, looks=1)
+    # The echo and the noise add as waves, with a random phase between them.
+    phase = chance.uniform(0, np.pi, floor.shape)
+    interference = 2 * np.cos(phase) * np.sqrt(echo.intensity * noise.intensity)
+    intensity = echo.intensity + noise.intensity + interference
+    mean = echo.mean + floor
+    return Echo(intensity.clip(0), mean, echo.steady_share * echo.mean / mean)
 
 
-def _raw(chance: Chance, raw: Echo, power: float, weight: Array, widest: float) -> Seen:
-    """The intensity to this power."""
-    truth = raw.mean**power * np.mean(raw.speckle() ** power) ** (1 - raw.steady)
-    planes = np.array([raw.intensity**power, truth, weight], np.float32)
-    if chance.happens(0.015 * widest) and min(grain_of(planes[0] - planes[1])) > 1.5:
-        down, across = _zoom(chance, planes[0] - planes[1], widest)
-        planes = enlarged(chance, planes, (down, across if chance.happens(0.5) else 1), False).clip(0)
-    return Seen(planes[0], planes[1], grain_of(planes[0] - planes[1]), planes[2])
+def _add_clutter(chance: Chance, echo: Echo, beam: Beam, looks: int) -> Echo:
+    """Multiply an echo by the coarser mottle that side lobes and uneven scatterers cause."""
+    width = beam.axial * chance.uniform(0.9, 1.8)
+    elongation = beam.lateral / beam.axial * chance.log_uniform(0.8, 1.5)
+    mottle = chance.smooth_noise(len(echo.mean), width, elongation, beam.tilt)
+    contrast = chance.uniform(0.4, 1.1) / looks**_CLUTTER_COMPOUNDING_EXPONENT
+    return echo._replace(intensity=echo.intensity * np.exp(contrast * mottle * (1 - echo.steady_share)))
 
 
-def linear_speckle(chance: Chance, tone: Array, weight: Array, widest: float) -> Seen:
-    """Radar, holograms and envelopes, as an intensity or an amplitude."""
-    return _raw(chance, _raw_echo(chance, tone), 1 if chance.happens(0.5) else 0.5, weight, widest)
+def _smooth_between_edges(chance: Chance, pair: Array) -> Array:
+    """Smooth a pair as a scanner's own speckle filter does, which spares the source's edges."""
+    vertical_blur = chance.uniform(0.8, 2)
+    horizontal_blur = vertical_blur * chance.log_uniform(1, 2)
+    smooth = ndimage.gaussian_filter(pair, (0, vertical_blur, horizontal_blur))
+    gradient = ndimage.gaussian_gradient_magnitude(smooth[0], 1.5)
+    edge_strength = gradient / (2 * np.median(gradient) + 1e-6)
+    detail_kept = 1 - chance.uniform(0.3, 0.85) / (1 + np.square(edge_strength))
+    return smooth + detail_kept * (pair - smooth)
 
 
-def root_of_speckle(chance: Chance, tone: Array, weight: Array, widest: float) -> Seen:
-    """The same as the network is shown it: either of those to the power 0.4."""
-    return _raw(chance, _raw_echo(chance, tone), 0.4 if chance.happens(0.5) else 0.2, weight, widest)
-
-
-def log_speckle(chance: Chance, tone: Array, weight: Array, widest: float) -> Seen:
-    """The same in decibels, which a very small power equals but for a scale and an offset."""
-    return _raw(chance, _raw_echo(chance, tone), 0.01, weight, widest)
-
-
-def _grey_levels(chance: Chance, echoed: Echo, span: float, white: float, curved: float) -> Array:
-    """What a display shows, and its mean. Its curve may be bent, S-shaped, or lifted off the black."""
-    bend = chance.scale(0.9, 3) if chance.happens(curved) else 1
-    s_shape = chance.random() * chance.happens(curved / 2)
-    black = chance.uniform(0, 50) * chance.happens(curved / 3)
-
-    def grey(intensity: Array) -> Array:
-        level = np.clip(1 + (10 * np.log10(intensity + 1e-20) - white) / span, 0, 1) ** bend
-        return black + (255 - black) * (level + s_shape * level * (1 - level) * (2 * level - 1))
-
-    means = np.geomspace(echoed.mean.min(), echoed.mean.max() * 1.01, 64)
-    speckled = np.interp(
-        np.log(echoed.mean), np.log(means), grey(means[:, None] * echoed.speckle()).mean(axis=1)
-    )
-    return np.array(
-        [grey(echoed.intensity), speckled + echoed.steady * (grey(echoed.mean) - speckled)], np.float32
-    )
-
-
-def _with_receiver_noise(chance: Chance, echoed: Echo, level: float, axial: float) -> Echo:
-    """Electronic noise is independent from one scan line to the next, so it is finer than the speckle."""
-    floor = np.full_like(echoed.mean, level)
-    noise = echo(chance, floor, 0 * floor, Beam(axial * chance.uniform(0.4, 1), chance.scale(0.1, 0.8)), 1)
-    phase = np.cos(chance.uniform(0, np.pi, floor.shape))
-    intensity = echoed.intensity + noise.intensity + 2 * phase * np.sqrt(echoed.intensity * noise.intensity)
-    return Echo(intensity.clip(0), echoed.mean + floor, echoed.steady * echoed.mean / (echoed.mean + floor))
-
-
-def _filtered(chance: Chance, pair: Array) -> Array:
-    """A scanner's own filters: persistence, smoothing that spares edges, and sharpening."""
+def _apply_scanner_filters(chance: Chance, pair: Array) -> Array:
+    """Apply some of a scanner's own filters to a pair: persistence, adaptive smoothing and sharpening."""
     if chance.happens(0.5):
-        pair = ndimage.gaussian_filter(pair, (0, chance.uniform(0.3, 1.1), chance.uniform(0.3, 1.8)))
+        vertical_blur = chance.uniform(0.3, 1.1)
+        horizontal_blur = chance.uniform(0.3, 1.8)
+        pair = ndimage.gaussian_filter(pair, (0, vertical_blur, horizontal_blur))
     if chance.happens(0.35):
-        smooth = ndimage.gaussian_filter(
-            pair, (0, width := chance.uniform(0.8, 2), width * chance.scale(1, 2))
-        )
-        edges = ndimage.gaussian_gradient_magnitude(smooth[0], 1.5)
-        kept = 1 - chance.uniform(0.3, 0.85) / (1 + np.square(edges / (2 * np.median(edges) + 1e-6)))
-        pair = smooth + kept * (pair - smooth)
+        pair = _smooth_between_edges(chance, pair)
     if chance.happens(0.4):
-        pair += chance.uniform(0, 1.2) * (
-            pair - ndimage.gaussian_filter(pair, chance.scale(0.9, 3), axes=(1, 2))
-        )
+        sharpening = chance.uniform(0, 1.2)
+        blurred = ndimage.gaussian_filter(pair, chance.log_uniform(0.9, 3), axes=(1, 2))
+        pair = pair + sharpening * (pair - blurred)
     return pair
 
 
-def _on_screen(chance: Chance, pair: Array, weight: Array, widest: float, often: float) -> Seen:
-    """`often` is a factor on the chance of each step that a screen or a file may add."""
-    size, planes = len(weight), np.array([*pair, weight])
-    if chance.happens(often * min(0.09 * widest, 0.8)):
-        planes = enlarged(chance, planes, _zoom(chance, pair[0] - pair[1], widest), chance.happens(0.5))
-    (shown, truth), grain = planes[:2].clip(0, 255), grain_of(planes[0] - planes[1])
-    if chance.happens(0.45 * often):  # a frame grabber's noise, or dither
-        fine = chance.field(size, chance.scale(0.2, 1), chance.scale(1, 2.5))
-        shown = shown + chance.scale(0.06, 0.7) * np.std(shown - truth) * fine * (
-            truth / truth.mean().clip(1)
-        ) ** chance.uniform(0, 0.5)
-    if chance.happens(0.15 * often):
-        ink, tone = lettering(chance, size), chance.uniform(min(truth.mean() + 70, 250), 255)
-        shown, truth = (plane + ink * (tone - plane) for plane in (shown, truth))
-    if chance.happens(0.3 * often):
-        shown = as_jpeg(chance, shown)
-    step = chance.choice([2, 3, 4]) if chance.happens(0.08 * often) else 1
-    return Seen(np.rint(shown.clip(0, 255) / step) * step, truth, grain, planes[2])
-
-
-def ultrasound(chance: Chance, tone: Array, weight: Array, widest: float) -> Seen:
-    """B-mode. A third is as plain as a research scanner's, and the rest as processed as a clinic's."""
-    clinical = chance.happens(0.68)
-    power = 10 ** ((tone - 1) * (contrast := chance.uniform(28, 75 if clinical else 52)) / 10)
-    beam = random_beam(chance, 0.38, 1.8, 4.5 if clinical else 2.8, 0.35)
-    looks = round(chance.scale(2, 7)) if chance.happens(0.5 if clinical else 0.1) else 1
-    echoed = echo(
-        chance, power, _some_reflectors(chance, power), beam, looks, clinical and chance.happens(0.3)
+def _frame_grabber_noise(chance: Chance, source: Array, truth: Array) -> Array:
+    """Draw the fine noise of a frame grabber or of dither. It is weaker than the source's speckle."""
+    noise = chance.smooth_noise(
+        len(source), width=chance.log_uniform(0.2, 1), elongation=chance.log_uniform(1, 2.5)
     )
-    if clinical and chance.happens(0.62):  # side lobes and uneven scatterers add a coarser mottle
-        width = beam.axial * chance.uniform(0.9, 1.8)
-        mottle = chance.field(len(tone), width, beam.lateral / beam.axial * chance.scale(0.8, 1.5), beam.tilt)
-        depth = chance.uniform(0.4, 1.1) / looks**0.35
-        echoed = echoed._replace(intensity=echoed.intensity * np.exp(depth * mottle * (1 - echoed.steady)))
-    if clinical and chance.happens(0.25):
-        level = np.quantile(echoed.mean, chance.uniform(0, 0.6)) * chance.scale(0.05, 1)
-        echoed = _with_receiver_noise(chance, echoed, level, beam.axial)
-    white = chance.uniform(-7, 12) if clinical else chance.uniform(-2, 10)
-    span = max(chance.uniform(35, 62) if clinical else chance.uniform(50, 68), white + 0.75 * contrast)
-    pair = _grey_levels(chance, echoed, span, white, 0.8 if clinical else 0.1)
-    return _on_screen(
-        chance, _filtered(chance, pair) if clinical else pair, weight, widest, 1 if clinical else 0.5
-    )
+    deviation = chance.log_uniform(0.06, 0.7) * np.std(source - truth)
+    relative_brightness = truth / truth.mean().clip(1)
+    return deviation * noise * relative_brightness ** chance.uniform(0, 0.5)
 
 
-def tomograph(chance: Chance, tone: Array, weight: Array, widest: float) -> Seen:
-    """OCT: a beam as fine as the pixels, soft borders, and the receiver's noise as a floor."""
-    contrast = chance.uniform(14, 38)
-    tone = ndimage.gaussian_filter(tone, (soft := chance.scale(0.5, 1.6), soft * chance.scale(1, 2.5)))
-    power, floor = 10 ** ((tone - 1) * contrast / 10), 10 ** (-contrast * chance.uniform(0.6, 1) / 10)
-    beam = Beam(chance.scale(0.35, 1.1), chance.scale(0.15, 0.9))
-    if chance.happens(0.2):  # averaged on the instrument
-        echoed = echo(chance, power + floor, 0 * power, beam, int(chance.integers(2, 9)))
+def _show_on_screen(
+    chance: Chance, pair: Array, importance: Array, widest_grain: float, probability_factor: float
+) -> Observation:
+    """Do to a pair what a screen and a file may do: zoom, add noise and text, compress, and quantise.
+
+    The probability of each of those steps is multiplied by `probability_factor`.
+    """
+    planes = np.array([*pair, importance])
+    zoom_probability = min(_ZOOM_PROBABILITY_PER_PIXEL * widest_grain, _HIGHEST_ZOOM_PROBABILITY)
+    if chance.happens(probability_factor * zoom_probability):
+        zoom = random_zoom(chance, noise_in(pair), widest_grain)
+        planes = zoom_planes(chance, planes, zoom, fan=chance.happens(0.5))
+    grain = measure_grain(noise_in(planes))
+    source, truth = planes[:2].clip(0, 255)
+    if chance.happens(0.45 * probability_factor):
+        source = source + _frame_grabber_noise(chance, source, truth)
+    if chance.happens(0.15 * probability_factor):
+        source, truth = burn_in(chance, annotations(chance, len(source)), source, truth)
+    if chance.happens(0.3 * probability_factor):
+        source = compress_as_jpeg(chance, source)
+    grey_step = chance.choice([2, 3, 4]) if chance.happens(0.08 * probability_factor) else 1
+    source = np.rint(source.clip(0, 255) / grey_step) * grey_step
+    return Observation(source, truth, grain, importance=planes[2])
+
+
+def _research_ultrasound(chance: Chance, tone: Array, importance: Array, widest_grain: float) -> Observation:
+    """Simulate a research scanner's plain B-mode, which is seldom compounded and never filtered."""
+    contrast_db = chance.uniform(28, 52)
+    power = _power_from_decibels(tone, contrast_db)
+    beam = random_beam(chance, axial_range=(0.38, 1.8), most_elongation=2.8, tilt=0.35)
+    looks = chance.log_uniform_int(2, 7) if chance.happens(0.1) else 1
+    echo = beam_echo(chance, power, maybe_place_reflectors(chance, power), beam, looks)
+    white_point = chance.uniform(-2, 10)
+    dynamic_range = max(chance.uniform(50, 68), white_point + _LEAST_VISIBLE_SHARE * contrast_db)
+    pair = _log_compress(chance, echo, dynamic_range, white_point, curve_probability=0.1)
+    return _show_on_screen(chance, pair, importance, widest_grain, probability_factor=0.5)
+
+
+def _clinical_ultrasound(chance: Chance, tone: Array, importance: Array, widest_grain: float) -> Observation:
+    """Simulate a clinic's B-mode, with compounding, clutter, electronic noise, grey curves and filters."""
+    contrast_db = chance.uniform(28, 75)
+    power = _power_from_decibels(tone, contrast_db)
+    beam = random_beam(chance, axial_range=(0.38, 1.8), most_elongation=4.5, tilt=0.35)
+    looks = chance.log_uniform_int(2, 7) if chance.happens(0.5) else 1
+    reflectors = maybe_place_reflectors(chance, power)
+    echo = beam_echo(chance, power, reflectors, beam, looks, sparse=chance.happens(0.3))
+    if chance.happens(0.62):
+        echo = _add_clutter(chance, echo, beam, looks)
+    if chance.happens(0.25):
+        weak_echo = np.quantile(echo.mean, chance.uniform(0, 0.6))
+        echo = _add_receiver_noise(chance, echo, weak_echo * chance.log_uniform(0.05, 1), beam)
+    white_point = chance.uniform(-7, 12)
+    dynamic_range = max(chance.uniform(35, 62), white_point + _LEAST_VISIBLE_SHARE * contrast_db)
+    pair = _log_compress(chance, echo, dynamic_range, white_point, curve_probability=0.8)
+    pair = _apply_scanner_filters(chance, pair)
+    return _show_on_screen(chance, pair, importance, widest_grain, probability_factor=1)
+
+
+def ultrasound(chance: Chance, tone: Array, importance: Array, widest_grain: float) -> Observation:
+    """Simulate B-mode ultrasound, from a clinical scanner or from a research scanner."""
+    scanner = _clinical_ultrasound if chance.happens(_CLINICAL_SHARE) else _research_ultrasound
+    return scanner(chance, tone, importance, widest_grain)
+
+
+def oct_scanner(chance: Chance, tone: Array, importance: Array, widest_grain: float) -> Observation:
+    """Simulate OCT, with a beam as fine as the pixels, soft borders, and the receiver's noise as a floor."""
+    contrast_db = chance.uniform(14, 38)
+    vertical_blur = chance.log_uniform(0.5, 1.6)
+    horizontal_blur = vertical_blur * chance.log_uniform(1, 2.5)
+    power = _power_from_decibels(ndimage.gaussian_filter(tone, (vertical_blur, horizontal_blur)), contrast_db)
+    noise_power = 10 ** (-contrast_db * chance.uniform(0.6, 1) / 10)
+    beam = Beam(axial=chance.log_uniform(0.35, 1.1), lateral=chance.log_uniform(0.15, 0.9))
+    no_reflectors = np.zeros_like(power)
+    averaged_on_instrument = chance.happens(0.2)
+    if averaged_on_instrument:
+        echo = beam_echo(chance, power + noise_power, no_reflectors, beam, looks=int(chance.integers(2, 9)))
     else:
-        echoed = _with_receiver_noise(chance, echo(chance, power, 0 * power, beam, 1), floor, beam.axial)
-    white = chance.uniform(-2, 10)
-    pair = _grey_levels(chance, echoed, white - 10 * np.log10(floor) + chance.uniform(0, 16), white, 0.25)
-    return _on_screen(chance, pair, weight, widest / 2, 0.3)
+        echo = beam_echo(chance, power, no_reflectors, beam, looks=1)
+        echo = _add_receiver_noise(chance, echo, noise_power, beam)
+    white_point = chance.uniform(-2, 10)
+    # Black lies at the noise's mean or up to 16 dB below, so the darkest noise is cut off.
+    dynamic_range = white_point - 10 * np.log10(noise_power) + chance.uniform(0, 16)
+    pair = _log_compress(chance, echo, dynamic_range, white_point, curve_probability=0.25)
+    return _show_on_screen(chance, pair, importance, widest_grain / 2, probability_factor=0.3)
