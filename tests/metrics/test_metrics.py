@@ -1,4 +1,4 @@
-"""Cases small enough to work out on paper."""
+"""The metrics give the right values in cases that are small enough to work out on paper."""
 
 import numpy as np
 import pytest
@@ -7,11 +7,12 @@ from skimage.metrics import structural_similarity
 from napari_despeckle import metrics
 
 IMAGE = np.array([[1.0, 3, np.nan], [8, 12, np.inf]])
-TOP, BOTTOM = np.indices(IMAGE.shape)[0] == 0, np.indices(IMAGE.shape)[0] == 1
+TOP = np.indices(IMAGE.shape)[0] == 0
+BOTTOM = ~TOP
 STEP = np.repeat([[10.0] * 20 + [30.0] * 20], 30, axis=0)
 
 
-def test_figures_of_regions():
+def test_metrics_of_regions():
     assert metrics.mean(IMAGE) == 6
     assert metrics.enl(IMAGE, BOTTOM) == 100 / 4
     assert metrics.speckle_index(IMAGE, TOP) == 1 / 2
@@ -27,19 +28,21 @@ def test_gcnr_is_one_minus_the_overlap_under_any_grey_map(shift, expected, grey_
     assert metrics.gcnr(image, first, ~first) == pytest.approx(expected, abs=0.01)
 
 
-def test_figures_of_what_was_removed():
+def test_metrics_of_what_was_removed():
     assert metrics.ratio_statistics([2, 6, 5], [2, 2, 0]) == (2, 1)
     assert metrics.edge_preservation(STEP, STEP / 4 + 7) == pytest.approx(0.25)
     assert metrics.residual_structure(STEP, STEP / 4 + 7) == pytest.approx(0.75)
     assert metrics.residual_structure(STEP, STEP) == 0
 
 
-def test_figures_against_the_truth():
+def test_metrics_against_the_truth():
     assert metrics.psnr(STEP, STEP + 2) == pytest.approx(20)
     assert metrics.psnr(STEP.astype(np.uint8), STEP + 2.55) == pytest.approx(40)
     assert metrics.snr(STEP, STEP + 1) == pytest.approx(20)
     assert metrics.relative_error([3, 4], [3, 5]) == pytest.approx(0.2)
-    noisy, inner = STEP + np.random.default_rng(0).normal(size=STEP.shape), np.pad(np.ones((24, 34), bool), 3)
+    noisy = STEP + np.random.default_rng(0).normal(size=STEP.shape)
+    # scikit-image leaves a border of three pixels out of its mean.
+    inner = np.pad(np.ones((24, 34), bool), 3)
     assert metrics.ssim(STEP, noisy, inner) == pytest.approx(
         structural_similarity(STEP, noisy, data_range=20)
     )

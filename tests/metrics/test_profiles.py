@@ -1,3 +1,5 @@
+"""A profile measures the width of a wall and the rise of an edge."""
+
 import numpy as np
 import pytest
 from scipy.special import ndtr
@@ -5,24 +7,30 @@ from scipy.special import ndtr
 from napari_despeckle.metrics import profile
 
 Y, X = np.indices((80, 80)) - 40.0
+#: The signed distance from a slanted line through the middle of the picture.
 ACROSS = 0.6 * Y + 0.8 * X
+#: The ends of a line, 60 pixels long, that crosses the slanted line at a right angle.
 ENDS = (22, 16), (58, 64)
+#: The full width at half maximum of a Gaussian, in deviations.
+GAUSSIAN_FWHM = 2.355
+#: The distance from 10 % to 90 % of an edge that a Gaussian has blurred, in deviations.
+GAUSSIAN_RISE = 2.563
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_slanted_ridge_or_groove_has_its_width_and_no_rise(sign):
     line = profile(100 + sign * 90 * np.exp(-(ACROSS**2) / 18), *ENDS, width=5, spacing=(0.5, 0.5))
     assert line.length == pytest.approx(30)
-    assert line.fwhm == pytest.approx(0.5 * 3 * 2.355, rel=0.015)
+    assert line.fwhm == pytest.approx(0.5 * 3 * GAUSSIAN_FWHM, rel=0.015)
     assert np.isnan(line.rise)
 
 
 @pytest.mark.parametrize("ends", [ENDS, ENDS[::-1]])
 def test_an_edge_has_its_rise_and_no_width_also_in_noise(ends):
     edge = 20 + 80 * ndtr(ACROSS / 3)
-    assert profile(edge, *ends).rise == pytest.approx(3 * 2.563, rel=0.02)
+    assert profile(edge, *ends).rise == pytest.approx(3 * GAUSSIAN_RISE, rel=0.02)
     noisy = profile(edge + np.random.default_rng(0).normal(0, 8, edge.shape), *ends, width=15)
-    assert noisy.rise == pytest.approx(3 * 2.563, rel=0.2)
+    assert noisy.rise == pytest.approx(3 * GAUSSIAN_RISE, rel=0.2)
     assert np.isnan(noisy.fwhm)
 
 
@@ -33,9 +41,10 @@ def test_a_wall_between_unequal_tissues_is_halved_on_each_side():
 
 def test_the_width_lies_at_a_right_angle_in_the_specimen_when_pixels_are_not_square():
     ridge = np.exp(-((2 * Y + X) ** 2) / 2 / 72)
-    thin, wide = (profile(ridge, (25, 10), (55, 70), width, (2, 1)) for width in (1, 15))
+    thin = profile(ridge, (25, 10), (55, 70), width=1, spacing=(2, 1))
+    wide = profile(ridge, (25, 10), (55, 70), width=15, spacing=(2, 1))
     assert wide.length == pytest.approx(60 * 2**0.5)
-    assert wide.fwhm == pytest.approx(thin.fwhm, rel=0.005) == pytest.approx(6 * 2.355, rel=0.015)
+    assert wide.fwhm == pytest.approx(thin.fwhm, rel=0.005) == pytest.approx(6 * GAUSSIAN_FWHM, rel=0.015)
 
 
 def test_what_lies_outside_or_is_missing_is_left_out():

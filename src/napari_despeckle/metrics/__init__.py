@@ -1,7 +1,7 @@
-"""The figures by which despeckling is judged.
+"""These are the metrics by which despeckling is judged.
 
-Each takes grey pictures of one shape. A region is a boolean array of that shape, or None for everything.
-NaN and infinity are left out, and a region without a finite pixel is a ValueError.
+Each metric takes grey pictures of one shape. A region is a boolean array of that shape, or None for
+everything. NaN and infinity are left out, and a region without a finite pixel raises a ValueError.
 """
 
 from .blind import (

@@ -1,15 +1,24 @@
-"""Figures that need no clean picture."""
+"""These metrics need no clean picture, so they can be taken on real scans."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from .._arrays import Array, Mask
-from .samples import pictures, quotient, samples
+from .samples import finite_values, mask_and_pictures, paired_values, quotient
+
+#: The largest number of bins in the histograms of `gcnr`.
+_MOST_BINS = 256
+#: The deviation, in pixels, of the blur that keeps `edge_preservation` from taking speckle for edges.
+_EDGE_BLUR = 2
+#: For `edge_preservation`, the pixels whose steepness reaches this quantile are edges.
+_EDGE_QUANTILE = 0.9
+#: The deviation, in pixels, of the blur that leaves only the coarse structure for `residual_structure`.
+_STRUCTURE_BLUR = 5
 
 
 def mean(image: ArrayLike, region: ArrayLike | None = None) -> float:
-    """The mean brightness.
+    """Return the mean brightness.
 
     Parameters
     ----------
@@ -21,13 +30,13 @@ def mean(image: ArrayLike, region: ArrayLike | None = None) -> float:
     Returns
     -------
     float
-        In the picture's units.
+        The mean, in the picture's units.
     """
-    return float(samples(region, image)[0].mean())
+    return float(finite_values(region, image).mean())
 
 
 def enl(image: ArrayLike, region: ArrayLike | None = None) -> float:
-    """The equivalent number of looks, mean²/variance. In a uniform region, higher is smoother.
+    """Return the equivalent number of looks, mean²/variance. In a uniform region, higher is smoother.
 
     Parameters
     ----------
@@ -39,19 +48,19 @@ def enl(image: ArrayLike, region: ArrayLike | None = None) -> float:
     Returns
     -------
     float
-        Infinite for a flat region.
+        The number of looks, which is infinite for a flat region.
 
     Examples
     --------
     >>> nd.metrics.enl([[8, 12], [12, 8]])
     25.0
     """
-    (values,) = samples(region, image)
+    values = finite_values(region, image)
     return quotient(values.mean() ** 2, values.var())
 
 
 def speckle_index(image: ArrayLike, region: ArrayLike | None = None) -> float:
-    """The standard deviation over the size of the mean. In a uniform region, lower is smoother.
+    """Return the standard deviation over the absolute mean. In a uniform region, lower is smoother.
 
     Parameters
     ----------
@@ -63,14 +72,14 @@ def speckle_index(image: ArrayLike, region: ArrayLike | None = None) -> float:
     Returns
     -------
     float
-        Zero for a flat region.
+        The index, which is zero for a flat region.
     """
-    (values,) = samples(region, image)
+    values = finite_values(region, image)
     return quotient(values.std(), abs(values.mean()))
 
 
 def cnr(image: ArrayLike, target: ArrayLike, background: ArrayLike) -> float:
-    """The contrast-to-noise ratio, |mean₁ − mean₂|/√(variance₁ + variance₂).
+    """Return the contrast-to-noise ratio, |mean₁ − mean₂|/√(variance₁ + variance₂).
 
     Parameters
     ----------
@@ -82,17 +91,25 @@ def cnr(image: ArrayLike, target: ArrayLike, background: ArrayLike) -> float:
     Returns
     -------
     float
-        Higher means that the regions are easier to tell apart.
+        The ratio. Higher means that the regions are easier to tell apart.
     """
-    (a,), (b,) = samples(target, image), samples(background, image)
-    return quotient(abs(a.mean() - b.mean()), np.sqrt(a.var() + b.var()))
+    target_values = finite_values(target, image)
+    background_values = finite_values(background, image)
+    contrast = abs(target_values.mean() - background_values.mean())
+    return quotient(contrast, np.sqrt(target_values.var() + background_values.var()))
+
+
+def _histogram_shares(values: Array, edges: Array) -> Array:
+    """Return the share of the values in each bin: below the first edge, between edges, and from the last."""
+    bin_numbers = edges.searchsorted(values, side="right")
+    return np.bincount(bin_numbers, minlength=len(edges) + 1) / values.size
 
 
 def gcnr(image: ArrayLike, target: ArrayLike, background: ArrayLike) -> float:
-    """The generalised CNR: one minus the overlap of the two regions' histograms.
+    """Return the generalised CNR, which is one minus the overlap of the two regions' histograms.
 
-    The bins lie at quantiles of the values, so no change of the grey map alters the figure.
-    There are √n of them, at most 256, where the smaller region has n pixels.
+    The bins lie at quantiles of the values, so no change of the grey map alters the metric.
+    There are √n bins, at most 256, where the smaller region has n pixels.
 
     Parameters
     ----------
@@ -104,27 +121,43 @@ def gcnr(image: ArrayLike, target: ArrayLike, background: ArrayLike) -> float:
     Returns
     -------
     float
-        From 0 for regions with the same values to 1 for regions that share none.
+        A value from 0 for regions with the same values to 1 for regions that share none.
     """
-    (a,), (b,) = samples(target, image), samples(background, image)
-    bins = int(np.clip(np.sqrt(min(a.size, b.size)), 2, 256))
-    levels = np.linspace(0, 1, bins // 2 + 1)
-    edges = np.union1d(*(np.quantile(values, levels, method="nearest") for values in (a, b)))
-    shares = [np.bincount(edges.searchsorted(v, "right"), minlength=len(edges) + 1) / v.size for v in (a, b)]
-    return float(1 - np.minimum(*shares).sum())
+    target_values = finite_values(target, image)
+    background_values = finite_values(background, image)
+    smaller_size = min(target_values.size, background_values.size)
+    bin_count = int(np.clip(np.sqrt(smaller_size), 2, _MOST_BINS))
+    # Each region gives half of the edges, so both regions are resolved however unequal their spreads are.
+    quantiles = np.linspace(0, 1, bin_count // 2 + 1)
+    target_edges = np.quantile(target_values, quantiles, method="nearest")
+    background_edges = np.quantile(background_values, quantiles, method="nearest")
+    edges = np.union1d(target_edges, background_edges)
+    overlap = np.minimum(_histogram_shares(target_values, edges), _histogram_shares(background_values, edges))
+    return float(1 - overlap.sum())
 
 
-def _blurred(values: Array, where: Mask, sigma: float) -> Array:
-    weights = ndimage.gaussian_filter(where.astype(float), sigma)
-    return ndimage.gaussian_filter(np.where(where, values, 0), sigma) / np.maximum(weights, 1e-12)
+def _blur_inside(picture: Array, inside: Mask, sigma: float) -> Array:
+    """Blur a picture by a Gaussian of `sigma` pixels, using only the pixels of the mask `inside`."""
+    weights = ndimage.gaussian_filter(inside.astype(float), sigma)
+    return ndimage.gaussian_filter(np.where(inside, picture, 0), sigma) / np.maximum(weights, 1e-12)
+
+
+def _blurred_gradients(picture: Array, inside: Mask) -> Array:
+    """Return the blurred picture's gradient at each pixel of the mask, with the shape (axes, pixels).
+
+    An axis that is only one pixel long has no gradient, and is left out.
+    """
+    blurred = _blur_inside(picture, inside, _EDGE_BLUR)
+    axes = [axis for axis, length in enumerate(picture.shape) if length > 1]
+    return np.array([np.gradient(blurred, axis=axis)[inside] for axis in axes])
 
 
 def edge_preservation(source: ArrayLike, result: ArrayLike, region: ArrayLike | None = None) -> float:
-    """How much of their slope the source's edges keep: 1 for all, 0 for none.
+    """Return how much of their slope the source's edges keep: 1 for all, 0 for none.
 
     Both pictures are blurred by σ = 2 pixels, and the edges are the steepest tenth of the region.
-    It tells how much two equally smooth results blur edges. It cannot rank results on its own, since
-    doing nothing scores best.
+    The metric tells how much two equally smooth results blur edges. It cannot rank results on its own,
+    since doing nothing scores best.
 
     Parameters
     ----------
@@ -136,23 +169,23 @@ def edge_preservation(source: ArrayLike, result: ArrayLike, region: ArrayLike | 
     Returns
     -------
     float
-        NaN if the source has no edges.
+        The share of the slope, or NaN if the source has no edges.
     """
-    where, both = pictures(region, source, result)
-    axes = [axis for axis, size in enumerate(where.shape) if size > 1]
-    if not axes:
+    inside, (source_picture, result_picture) = mask_and_pictures(region, source, result)
+    if inside.size == 1:
         return np.nan
-    blurred = (_blurred(values, where, 2) for values in both)
-    before, after = (np.array([np.gradient(values, axis=axis)[where] for axis in axes]) for values in blurred)
-    steepness = np.square(before).sum(axis=0)
-    edges = steepness >= np.quantile(steepness, 0.9)
-    return quotient((before * after)[:, edges].sum(), steepness[edges].sum())
+    source_gradients = _blurred_gradients(source_picture, inside)
+    result_gradients = _blurred_gradients(result_picture, inside)
+    steepness = np.square(source_gradients).sum(axis=0)
+    is_edge = steepness >= np.quantile(steepness, _EDGE_QUANTILE)
+    # This is the factor by which the source's gradients best fit the result's, in the least-squares sense.
+    return quotient((source_gradients * result_gradients)[:, is_edge].sum(), steepness[is_edge].sum())
 
 
 def ratio_statistics(
     source: ArrayLike, result: ArrayLike, region: ArrayLike | None = None
 ) -> tuple[float, float]:
-    """The mean and the variance of source/result, where the result is not zero.
+    """Return the mean and the variance of source/result, where the result is not zero.
 
     For linear data they should be 1 and the speckle's own variance, 1/looks.
 
@@ -166,15 +199,18 @@ def ratio_statistics(
     Returns
     -------
     mean, variance : float
-        NaN if the result is zero everywhere.
+        Both are NaN if the result is zero everywhere.
     """
-    before, after = samples(region, source, result)
-    ratio = before[after != 0] / after[after != 0]
-    return (float(ratio.mean()), float(ratio.var())) if ratio.size else (np.nan, np.nan)
+    source_values, result_values = paired_values(region, source, result)
+    is_nonzero = result_values != 0
+    if not is_nonzero.any():
+        return np.nan, np.nan
+    ratios = source_values[is_nonzero] / result_values[is_nonzero]
+    return float(ratios.mean()), float(ratios.var())
 
 
 def residual_structure(source: ArrayLike, result: ArrayLike, region: ArrayLike | None = None) -> float:
-    """The share of the source's coarse structure that went into the residual: 0 for none, 1 for all.
+    """Return the share of the source's coarse structure that went into the residual, from 0 to 1.
 
     That is the standard deviation of source − result over the source's, both blurred by σ = 5 pixels.
     It shows a shift of large areas' brightness. It cannot rank results: doing nothing scores best, and
@@ -192,6 +228,8 @@ def residual_structure(source: ArrayLike, result: ArrayLike, region: ArrayLike |
     float
         The ratio of the two standard deviations.
     """
-    where, (before, after) = pictures(region, source, result)
-    residual = np.subtract(before, after, out=np.zeros_like(before), where=where)
-    return quotient(_blurred(residual, where, 5)[where].std(), _blurred(before, where, 5)[where].std())
+    inside, (source_picture, result_picture) = mask_and_pictures(region, source, result)
+    residual = np.subtract(source_picture, result_picture, out=np.zeros_like(source_picture), where=inside)
+    coarse_residual = _blur_inside(residual, inside, _STRUCTURE_BLUR)[inside]
+    coarse_source = _blur_inside(source_picture, inside, _STRUCTURE_BLUR)[inside]
+    return quotient(coarse_residual.std(), coarse_source.std())

@@ -1,4 +1,4 @@
-"""The brightness along a line, and how wide a wall or an edge is in it."""
+"""A profile is the brightness along a line. It tells how wide a wall or an edge is."""
 
 import math
 from collections.abc import Sequence
@@ -10,79 +10,108 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from .._arrays import Array, as_image
+from .samples import as_real
 
 #: A flank or a step that is lower than this share of the profile's range is taken for noise.
-_LEAST_STEP = 0.3
-#: The share of the line, at each end, that gives the level there.
-_END = 0.15
+_LEAST_STEP_SHARE = 0.3
+#: The share of the line, at each end, over which the brightness at that end is measured.
+_END_SHARE = 0.15
+#: A profile with fewer finite samples than this has no peak and no edge.
+_FEWEST_SAMPLES = 3
+#: A line is sampled at no more than this many points, however long it is.
 _MOST_SAMPLES = 10_000
+#: An edge's rise begins at this share of its step.
+_RISE_START = 0.1
+#: An edge's rise ends at this share of its step.
+_RISE_END = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
     """The brightness along a line. Distances are in the unit of the spacing, or else in pixels."""
 
-    #: Of each sample from the line's start.
+    #: The distance of each sample from the line's start.
     distances: Array
-    #: NaN where the line leaves the picture.
+    #: The brightness at each sample. It is NaN where the line leaves the picture.
     values: Array
 
     @property
     def length(self) -> float:
-        """Of the whole line."""
+        """Return the length of the whole line."""
         return float(self.distances[-1])
 
     @property
     def fwhm(self) -> float:
-        """The full width at half height of the highest peak, or of a dip that stands out more.
+        """Return the full width at half height of the highest peak, or of a dip that stands out more.
 
         Each flank is halved between the top and its own lowest value, so a wall may part unequal tissues.
-        NaN unless the profile is lower at both ends.
+        The width is NaN unless the profile is clearly lower than the peak at both ends.
         """
-        distances, values = self._finite()
-        if len(values) < 3:
+        distances, values = self._finite_samples()
+        if len(values) < _FEWEST_SAMPLES:
             return math.nan
-        if values.max() + values.min() < sum(_end_levels(values)):
+        dip_stands_out_more = values.max() + values.min() < sum(_end_values(values))
+        if dip_stands_out_more:
             values = -values
-        if values.max() - max(_end_levels(values)) <= _LEAST_STEP * np.ptp(values):
+        peak_height = values.max() - max(_end_values(values))
+        if peak_height <= _LEAST_STEP_SHARE * np.ptp(values):
             return math.nan
         top = int(values.argmax())
-        flanks = [(distances[top::way], values[top::way]) for way in (-1, 1)]
-        left, right = (_falls_to((flank[0] + flank.min()) / 2, at, flank) for at, flank in flanks)
+        left = _half_height_distance(distances[top::-1], values[top::-1])
+        right = _half_height_distance(distances[top:], values[top:])
         return right - left
 
     @property
     def rise(self) -> float:
-        """The distance over which an edge goes from 10 % to 90 % of its step, upwards or downwards.
+        """Return the distance over which an edge goes from 10 % to 90 % of its step, upwards or downwards.
 
-        The step is between the levels at the line's two ends. NaN if those hardly differ.
+        The step is between the brightnesses at the line's two ends. The rise is NaN if those hardly differ.
         """
-        distances, values = self._finite()
-        if len(values) < 3:
+        distances, values = self._finite_samples()
+        if len(values) < _FEWEST_SAMPLES:
             return math.nan
-        first, last = _end_levels(values)
-        if abs(last - first) <= _LEAST_STEP * np.ptp(values):
+        first, last = _end_values(values)
+        if abs(last - first) <= _LEAST_STEP_SHARE * np.ptp(values):
             return math.nan
-        share = (values - first) / (last - first)
-        # The last sample before the step that fits best. Noise crosses the middle in other places too.
-        edge = int(np.cumsum(share - 0.5)[:-1].argmin())
-        foot = _falls_to(0.1, distances[edge + 1 :: -1], share[edge + 1 :: -1])
-        return _falls_to(-0.9, distances[edge:], -share[edge:]) - foot
+        share_of_step = (values - first) / (last - first)
+        # Noise crosses the middle in other places too, so the edge is placed where a sharp step fits best.
+        # That is after the sample at which the running sum of the distances above the middle is lowest.
+        before_edge = int(np.cumsum(share_of_step - 0.5)[:-1].argmin())
+        backwards = slice(before_edge + 1, None, -1)
+        forwards = slice(before_edge, None)
+        foot = _distance_of_fall(_RISE_START, distances[backwards], share_of_step[backwards])
+        # With the signs turned, the climb to the shoulder is a fall too.
+        shoulder = _distance_of_fall(-_RISE_END, distances[forwards], -share_of_step[forwards])
+        return shoulder - foot
 
-    def _finite(self) -> tuple[Array, Array]:
-        known = np.isfinite(self.values)
-        return self.distances[known], self.values[known]
+    def _finite_samples(self) -> tuple[Array, Array]:
+        """Return the distances and the values of the samples whose value is finite."""
+        is_finite = np.isfinite(self.values)
+        return self.distances[is_finite], self.values[is_finite]
 
 
-def _end_levels(values: Array) -> tuple[float, float]:
-    count = math.ceil(_END * len(values))
+def _end_values(values: Array) -> tuple[float, float]:
+    """Return the median brightness near the start of a profile, and that near its end."""
+    count = math.ceil(_END_SHARE * len(values))
     return float(np.median(values[:count])), float(np.median(values[-count:]))
 
 
-def _falls_to(level: float, distances: Array, values: Array) -> float:
-    """Where the values first do, between two samples."""
-    at = int(np.argmax(values <= level))
-    return float(np.interp(level, values[[at, at - 1]], distances[[at, at - 1]])) if at else math.nan
+def _distance_of_fall(threshold: float, distances: Array, values: Array) -> float:
+    """Return the distance at which the values first fall to `threshold`, interpolated between two samples.
+
+    The distance is NaN if the values never fall that low, or if they start that low.
+    """
+    first_below = int(np.argmax(values <= threshold))
+    if first_below == 0:
+        return math.nan
+    neighbours = [first_below, first_below - 1]
+    return float(np.interp(threshold, values[neighbours], distances[neighbours]))
+
+
+def _half_height_distance(distances: Array, flank: Array) -> float:
+    """Return the distance at which a flank, given from the peak outwards, is halfway to its lowest value."""
+    half_height = (flank[0] + flank.min()) / 2
+    return _distance_of_fall(half_height, distances, flank)
 
 
 def profile(
@@ -92,7 +121,7 @@ def profile(
     width: int = 1,
     spacing: Sequence[float] | None = None,
 ) -> Profile:
-    """The brightness along a straight line, interpolated linearly about once in each pixel.
+    """Return the brightness along a straight line, interpolated linearly about once in each pixel.
 
     Parameters
     ----------
@@ -108,7 +137,7 @@ def profile(
     Returns
     -------
     Profile
-        With the line's `length`, a peak's `fwhm` and an edge's `rise`.
+        The samples, with the line's `length`, a peak's `fwhm` and an edge's `rise`.
 
     Examples
     --------
@@ -116,44 +145,84 @@ def profile(
     >>> line.length, line.fwhm
     (3.0, 1.5)
     """
-    if not (np.shape(start) == np.shape(end) == (2,) and np.isfinite([start, end]).all()):
+    are_points = np.shape(start) == np.shape(end) == (2,)
+    if not are_points or not np.isfinite([start, end]).all():
         raise ValueError(f"start and end must each be a row and a column, not {start!r} and {end!r}")
     return along(image, np.array([start, end], float), width, spacing)
 
 
 def along(image: ArrayLike, corners: Array, width: int, spacing: Sequence[float] | None) -> Profile:
-    """The same through any number of corners."""
-    picture, steps = as_image(image), np.array((1, 1) if spacing is None else spacing, float)
+    """Return the brightness along a line of straight segments, through `corners` of the shape (n, 2).
+
+    Each corner is a row and a column. The other arguments are those of `profile`.
+    """
+    picture = as_image(image)
+    pixel_size = np.array((1, 1) if spacing is None else spacing, float)
     if len(picture.shape) != 2:
         raise ValueError(f"image must be one grey picture, but its shape is {picture.shape}; choose a frame")
     if not isinstance(width, Integral) or width < 1:
         raise ValueError(f"width must be a whole number of pixels from 1 up, not {width!r}")
-    if steps.shape != (2,) or not (np.isfinite(steps) & (steps > 0)).all():
+    if pixel_size.shape != (2,) or not (np.isfinite(pixel_size) & (pixel_size > 0)).all():
         raise ValueError(f"spacing must be a pixel's height and width, both positive, not {spacing!r}")
-    corners = corners[np.r_[True, np.diff(corners, axis=0).any(axis=1)]]
-    if not len(legs := np.diff(corners, axis=0)):
+    corners = _drop_repeated_corners(corners)
+    if len(corners) < 2:
         raise ValueError("the line has no length; move one of its ends")
-    pixels, distances = (np.r_[0, np.hypot(*each.T).cumsum()] for each in (legs, legs * steps))
-    stops = np.linspace(0, pixels[-1], min(math.ceil(pixels[-1]) + 1, _MOST_SAMPLES))
-    middle = np.array([np.interp(stops, pixels, coordinate) for coordinate in corners.T])
-    # At a right angle in the specimen, which is another direction if the pixels are not square.
-    across = ((legs * steps)[:, ::-1] * (1, -1) / steps)[pixels[1:-1].searchsorted(stops)].T
+
+    # A position counts pixels along the line, and a distance counts the unit of the spacing.
+    segments = np.diff(corners, axis=0)
+    corner_positions = _lengths_up_to_corners(segments)
+    corner_distances = _lengths_up_to_corners(segments * pixel_size)
+    sample_count = min(math.ceil(corner_positions[-1]) + 1, _MOST_SAMPLES)
+    positions = np.linspace(0, corner_positions[-1], sample_count)
+    distances = np.interp(positions, corner_positions, corner_distances)
+
+    centres = np.array([np.interp(positions, corner_positions, coordinates) for coordinates in corners.T])
+    segment_numbers = corner_positions[1:-1].searchsorted(positions)
+    normals = _unit_normals(segments, pixel_size)[:, segment_numbers]
     offsets = np.arange(width) - (width - 1) / 2
-    values = _sampled(picture, middle[..., None] + (across / np.hypot(*across))[..., None] * offsets)
-    known = np.isfinite(values)
+    values = _interpolate(picture, centres[..., None] + normals[..., None] * offsets)
+    is_finite = np.isfinite(values)
     with np.errstate(invalid="ignore"):
-        return Profile(np.interp(stops, pixels, distances), values.sum(1, where=known) / known.sum(1))
+        means_across = values.sum(axis=1, where=is_finite) / is_finite.sum(axis=1)
+    return Profile(distances, means_across)
 
 
-def _sampled(picture: Array, points: Array) -> Array:
-    """NaN outside. Only the part around the points is read."""
+def _drop_repeated_corners(corners: Array) -> Array:
+    """Return a line's corners without any corner that equals the one before it."""
+    has_moved = np.diff(corners, axis=0).any(axis=1)
+    return corners[np.concatenate([[True], has_moved])]
+
+
+def _lengths_up_to_corners(segments: Array) -> Array:
+    """Return a line's length up to each corner, from zero on. Each segment is a step down and right."""
+    lengths = np.hypot(segments[:, 0], segments[:, 1])
+    return np.concatenate([[0], lengths.cumsum()])
+
+
+def _unit_normals(segments: Array, pixel_size: Array) -> Array:
+    """Return a step of one pixel's length across each segment, with the shape (2, segments).
+
+    The step is at a right angle in the specimen, which is another direction if the pixels are not square.
+    """
+    down, right = (segments * pixel_size).T
+    pixel_height, pixel_width = pixel_size
+    normals = np.array([right / pixel_height, -down / pixel_width])
+    return normals / np.hypot(normals[0], normals[1])
+
+
+def _interpolate(picture: Array, points: Array) -> Array:
+    """Interpolate a picture linearly at `points`, which are rows and columns of the shape (2, along, across).
+
+    Points outside the picture give NaN. Only the box around the points is read, since a picture may be huge.
+    """
     sizes = np.reshape(picture.shape, (2, 1, 1))
-    inside = ((points >= -0.5) & (points <= sizes - 0.5)).all(axis=0)
-    if not inside.any():
+    in_picture = ((points >= -0.5) & (points <= sizes - 0.5)).all(axis=0)
+    if not in_picture.any():
         raise ValueError(f"the line lies outside the {picture.shape[0]} × {picture.shape[1]} picture")
     points = points.clip(0, sizes - 1)
-    low, high = points.min(axis=(1, 2)).astype(int), points.max(axis=(1, 2)).astype(int) + 2
-    part = np.asarray(picture[tuple(map(slice, low, high))])
-    part = (np.abs(part) if np.iscomplexobj(part) else part).astype(float)
-    values = ndimage.map_coordinates(part, points - low[:, None, None], order=1, mode="nearest")
-    return np.where(inside, values, np.nan)
+    top, left = points.min(axis=(1, 2)).astype(int)
+    # The box must also hold the neighbours below and to the right of the last points.
+    bottom, right = points.max(axis=(1, 2)).astype(int) + 2
+    block = as_real(np.asarray(picture[top:bottom, left:right]))
+    values = ndimage.map_coordinates(block, [points[0] - top, points[1] - left], order=1, mode="nearest")
+    return np.where(in_picture, values, np.nan)

@@ -1,30 +1,35 @@
-"""Figures against a clean picture."""
+"""These metrics compare a picture with the truth, so they need a simulation or a clean reference."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .samples import pictures, quotient, samples
+from .samples import finite_values, mask_and_pictures, paired_values, quotient
 
+#: The height and width, in pixels, of the window that scikit-image's structural similarity uses.
 _SSIM_WINDOW = 7
 
 
-def _decibels(power: float, error: float) -> float:
+def _decibels(signal_power: float, error_power: float) -> float:
+    """Return the ratio of two powers in decibels. It is infinite if only one of the powers is zero."""
     with np.errstate(divide="ignore"):
-        return float(10 * np.log10(quotient(power, error)))
+        return float(10 * np.log10(quotient(signal_power, error_power)))
 
 
-def _range(clean: ArrayLike, data_range: float | None) -> float:
-    if data_range is None:
-        return 255.0 if np.asarray(clean).dtype == np.uint8 else float(np.ptp(samples(None, clean)[0]))
-    if not data_range > 0:
-        raise ValueError(f"data_range must be a positive number, not {data_range!r}")
-    return data_range
+def _resolve_data_range(clean: ArrayLike, data_range: float | None) -> float:
+    """Return `data_range` after checking it, or its default: 255 for an 8-bit truth, or the truth's span."""
+    if data_range is not None:
+        if not data_range > 0:
+            raise ValueError(f"data_range must be a positive number, not {data_range!r}")
+        return data_range
+    if np.asarray(clean).dtype == np.uint8:
+        return 255.0
+    return float(np.ptp(finite_values(None, clean)))
 
 
 def psnr(
     clean: ArrayLike, image: ArrayLike, region: ArrayLike | None = None, *, data_range: float | None = None
 ) -> float:
-    """10·log₁₀(data_range²/mean squared error), in decibels.
+    """Return the peak signal-to-noise ratio, 10·log₁₀(data_range²/mean squared error), in decibels.
 
     Parameters
     ----------
@@ -38,19 +43,20 @@ def psnr(
     Returns
     -------
     float
-        Higher is better.
+        The ratio in decibels. Higher is better.
 
     Examples
     --------
     >>> nd.metrics.psnr([0, 100], [1, 99])
     40.0
     """
-    truth, values = samples(region, clean, image)
-    return _decibels(_range(clean, data_range) ** 2, np.square(values - truth).mean())
+    truth, values = paired_values(region, clean, image)
+    peak = _resolve_data_range(clean, data_range)
+    return _decibels(peak**2, np.square(values - truth).mean())
 
 
 def snr(clean: ArrayLike, image: ArrayLike, region: ArrayLike | None = None) -> float:
-    """10·log₁₀(variance of the clean picture/mean squared error), in decibels.
+    """Return the signal-to-noise ratio, 10·log₁₀(variance of the truth/mean squared error), in decibels.
 
     Parameters
     ----------
@@ -62,14 +68,16 @@ def snr(clean: ArrayLike, image: ArrayLike, region: ArrayLike | None = None) -> 
     Returns
     -------
     float
-        Higher is better.
+        The ratio in decibels. Higher is better.
     """
-    truth, values = samples(region, clean, image)
+    truth, values = paired_values(region, clean, image)
     return _decibels(truth.var(), np.square(values - truth).mean())
 
 
 def relative_error(clean: ArrayLike, image: ArrayLike, region: ArrayLike | None = None) -> float:
-    """‖image − clean‖/‖clean‖.
+    """Return the relative error, ‖image − clean‖/‖clean‖.
+
+    The ratio is not squared. Prakit's thesis (2015), from which `weberized_tv` comes, reports its square.
 
     Parameters
     ----------
@@ -81,16 +89,16 @@ def relative_error(clean: ArrayLike, image: ArrayLike, region: ArrayLike | None 
     Returns
     -------
     float
-        Lower is better.
+        The ratio of the two Euclidean norms. Lower is better.
     """
-    truth, values = samples(region, clean, image)
+    truth, values = paired_values(region, clean, image)
     return quotient(float(np.linalg.norm(values - truth)), float(np.linalg.norm(truth)))
 
 
 def ssim(
     clean: ArrayLike, image: ArrayLike, region: ArrayLike | None = None, *, data_range: float | None = None
 ) -> float:
-    """The region's mean of scikit-image's structural similarity.
+    """Return the region's mean of scikit-image's structural similarity.
 
     Parameters
     ----------
@@ -104,14 +112,18 @@ def ssim(
     Returns
     -------
     float
-        At most 1. NaN if the picture is flat, or smaller than the window of 7 pixels.
+        The similarity, at most 1. It is NaN if the picture is flat, or smaller than the window of 7 pixels.
     """
     from skimage.metrics import structural_similarity
 
-    where, (truth, values) = pictures(region, clean, image)
-    span = _range(clean, data_range)
-    if not span or min(where.shape) < _SSIM_WINDOW:
+    inside, (truth, picture) = mask_and_pictures(region, clean, image)
+    span = _resolve_data_range(clean, data_range)
+    if span == 0 or min(inside.shape) < _SSIM_WINDOW:
         return np.nan
-    finite = np.isfinite(truth) & np.isfinite(values)
-    filled = (np.where(finite, picture, truth[where].mean()) for picture in (truth, values))
-    return float(structural_similarity(*filled, data_range=span, full=True)[1][where].mean())
+    # A NaN would spread through the windows, so both pictures get the same constant in every gap.
+    is_finite = np.isfinite(truth) & np.isfinite(picture)
+    filling = truth[inside].mean()
+    filled_truth = np.where(is_finite, truth, filling)
+    filled_picture = np.where(is_finite, picture, filling)
+    _, similarity_map = structural_similarity(filled_truth, filled_picture, data_range=span, full=True)
+    return float(similarity_map[inside].mean())
