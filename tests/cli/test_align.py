@@ -1,3 +1,5 @@
+"""The subcommand ``align`` steadies a recording."""
+
 import numpy as np
 from typer.testing import CliRunner
 
@@ -7,13 +9,14 @@ from napari_despeckle.cli import app
 
 def test_a_result_follows_its_sources_shifts_and_keeps_its_recipe(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    rng, steps = np.random.default_rng(0), (-2, -1, 0, 1, 2)
+    rng = np.random.default_rng(0)
+    steps = (-2, -1, 0, 1, 2)
     field = np.kron(rng.uniform(10, 90, (16, 16)), np.ones((4, 4)))
     clean = np.array([np.roll(field, step, axis=1) for step in steps])
     nd.write("movie.tif", nd.Scan(rng.poisson(clean), axes="TYX", frame_time=0.1))
     nd.write("result.npy", clean, recipe=nd.Recipe("lee"))
     line = "align result.npy --like movie.tif --csv shifts.csv -o"
-    assert not CliRunner().invoke(app, f"{line} steady.tif").exit_code
+    assert CliRunner().invoke(app, f"{line} steady.tif").exit_code == 0
     shifts = np.loadtxt("shifts.csv", delimiter=",", skiprows=1, encoding="utf-8-sig")
     assert np.allclose(shifts[:, 2:], [(0, step) for step in steps], atol=0.25)
     steady = nd.read("steady.tif")

@@ -1,3 +1,5 @@
+"""The command despeckles files and folders, and answers a mistake with a message."""
+
 import csv
 import errno
 import json
@@ -20,10 +22,12 @@ from napari_despeckle.workflows.batch import Batch
 
 from helpers import shapes, speckled
 
+#: A speckled 8-bit loop of four frames.
 LOOP = np.stack([speckled(seed=seed)[0] for seed in range(4)]).clip(0, 255).astype(np.uint8)
 
 
 def command(line, status=0):
+    """Run a command line, given as text or as a list, check its exit status, and return what it printed."""
     result = CliRunner().invoke(app, line.split() if isinstance(line, str) else line, catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result.output
@@ -31,6 +35,7 @@ def command(line, status=0):
 
 @pytest.fixture(autouse=True)
 def study(tmp_path, monkeypatch):
+    """Work in a new folder, in which "study" holds a loop and a subfolder with two stills."""
     monkeypatch.chdir(tmp_path)
     nd.write("study/loop.tif", nd.Scan(LOOP, axes="TYX", spacing=(0.2, 0.2), frame_time=0.1), dtype="u1")
     nd.write("study/[deep]/still.png", LOOP[0])
@@ -39,6 +44,7 @@ def study(tmp_path, monkeypatch):
 
 
 def results(study):
+    """Return the sorted relative paths of the results in the folder "out", without the review page."""
     return sorted(
         path.relative_to(study / "out").as_posix()
         for path in (study / "out").rglob("*")
@@ -87,13 +93,14 @@ def test_a_volumes_spacing_and_channels_come_from_its_file():
 def test_running_again_finishes_what_is_missing(fault, status, study, monkeypatch):
     write_raw = tiff.write_raw
 
-    def failing(file, offset, shape, parts):
+    def fail_on_stills(file, offset, shape, parts):
+        """Write a loop as usual, but raise the fault for a still."""
         if len(shape) == 2:
             raise fault
         write_raw(file, offset, shape, parts)
 
     with monkeypatch.context() as patch:
-        patch.setattr(tiff, "write_raw", failing)
+        patch.setattr(tiff, "write_raw", fail_on_stills)
         command("run study -o out", status)
     assert results(study) == ["loop_despeckled.tif"]
     (study / "out/[deep]/.partial-still_png_despeckled.tif").write_text("left by a kill")
@@ -146,8 +153,8 @@ def test_a_job_that_cannot_fit_is_refused_at_once(shape, message):
 def test_added_noise_is_estimated():
     nd.write("clean.npy", shapes(200))
     command("add-noise clean.npy -o noisy.tif --noise gamma,0.5 --seed 1")
-    found = json.loads(command("estimate noisy.tif --json"))
-    assert (found["model"], found["sigma"]) == ("gamma", pytest.approx(0.5, rel=0.1))
+    estimate = json.loads(command("estimate noisy.tif --json"))
+    assert (estimate["model"], estimate["sigma"]) == ("gamma", pytest.approx(0.5, rel=0.1))
 
 
 def test_no_noise_is_added_to_no_data():
@@ -158,7 +165,7 @@ def test_no_noise_is_added_to_no_data():
     assert noisy[noisy > 0].std() == pytest.approx(50, rel=0.15)
 
 
-def test_compare_exports_figures_and_keeps_names_as_text(study):
+def test_compare_exports_metrics_and_keeps_names_as_text(study):
     nd.write("=1+1 & b.npy", LOOP / 2)
     line = "compare study/loop.tif -m lee --frame 2 --target 20:40,30:45 --csv t.csv --html r.html"
     command([*line.split(), "--result", "=1+1 & b.npy"])
@@ -199,6 +206,7 @@ def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(study):
         victims = [next(iter(cluster.workers.values())).pid]
 
         def kill_one(job, share):
+            """Kill one of the workers, once, when about a third of the job is done."""
             if share > 0.3 and victims:
                 psutil.Process(victims.pop()).kill()
 

@@ -1,4 +1,4 @@
-"""Regions from Fiji's files, and a pixel size that the user states."""
+"""The command takes regions from Fiji's files, and a pixel size that the user states."""
 
 import csv
 from pathlib import Path
@@ -24,17 +24,20 @@ ROIS = [
 
 
 def command(line, status=0):
+    """Run a command line, check its exit status, and return what it printed."""
     result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result.output
 
 
-def sheet(name):
+def read_csv(name):
+    """Return the rows of a CSV file, as dictionaries."""
     return list(csv.DictReader(Path(name).read_text("utf-8-sig").splitlines()))
 
 
 @pytest.fixture(autouse=True)
 def study(tmp_path, monkeypatch):
+    """Work in a new folder that holds a scan, its calibrated truth and a set of regions."""
     monkeypatch.chdir(tmp_path)
     np.save("scan.npy", NOISY)
     nd.write("clean.tif", nd.Scan(CLEAN, spacing=(0.5, 0.25)))
@@ -42,23 +45,23 @@ def study(tmp_path, monkeypatch):
 
 
 def test_measure_takes_the_areas_by_name_and_the_calibration_from_the_result():
-    said = command("measure scan.npy --regions set.zip --result clean.tif --background ramp --csv m.csv")
-    assert "passed over: bar" in said
-    disc = sheet("m.csv")[0]
+    output = command("measure scan.npy --regions set.zip --result clean.tif --background ramp --csv m.csv")
+    assert "passed over: bar" in output
+    disc = read_csv("m.csv")[0]
     assert (disc["region"], float(disc["area_mm2"])) == ("'=disc", 225 * 0.125)
     assert float(disc["contrast"]) == pytest.approx(NOISY[25:40, 30:45].mean() - NOISY[5:60, 70:80].mean())
 
 
 def test_compare_takes_a_target_by_name_and_measures_the_line():
-    said = command(
+    output = command(
         "compare scan.npy --result clean.tif --regions set.zip --target ramp --pixel-size 4x2um "
         "--csv t.csv --profiles p.csv"
     )
-    assert "Lengths are in µm" in said
-    clean = sheet("t.csv")[1]
+    assert "Lengths are in µm" in output
+    clean = read_csv("t.csv")[1]
     assert float(clean["Contrast"]) == pytest.approx(CLEAN[5:60, 70:80].mean() - 190)
     assert float(clean["Width at half height"]) == pytest.approx(4 * (CLEAN[:, 48] == 35).sum())
-    samples = [row for row in sheet("p.csv") if row["picture"] == "clean.tif"]
+    samples = [row for row in read_csv("p.csv") if row["picture"] == "clean.tif"]
     assert [float(row["distance"]) for row in samples] == pytest.approx(4 * np.arange(35))
     assert [float(row["value"]) for row in samples] == pytest.approx(CLEAN[58:93, 44:53].mean(axis=1))
 

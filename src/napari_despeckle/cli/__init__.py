@@ -1,4 +1,8 @@
-"""The command ``napari-despeckle``. Only ``view`` starts napari, and in another process."""
+"""This is the command ``napari-despeckle``. Only ``view`` starts napari, and in another process.
+
+Each subcommand is a function. Typer makes its flags from the function's parameters, and prints its docstring
+as the help.
+"""
 
 from typing import Annotated
 
@@ -8,10 +12,12 @@ from ..pipeline.recipes.recipe import VERSION
 from . import align, compare, measure, publish, run, tools
 from .console import plain_errors
 
+#: The Typer application that holds all the subcommands.
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
-for _command in (
+#: The subcommands, in the order in which the help lists them.
+_COMMANDS = (
     run.run,
     tools.estimate,
     tools.add_noise,
@@ -22,11 +28,13 @@ for _command in (
     publish.describe,
     tools.methods,
     tools.view,
-):
+)
+for _command in _COMMANDS:
     app.command()(plain_errors(_command))
 
 
 def _show_version(asked: bool) -> None:
+    """Print the version and end the command, if ``--version`` was given."""
     if asked:
         print(VERSION)
         raise typer.Exit
@@ -45,5 +53,6 @@ def _options(
 
 
 def main() -> None:
+    """Run the command with the arguments of this process."""
     # On Windows, Typer would take the name scan[1].tif for a pattern, even though that file exists.
     app(windows_expand_args=False)

@@ -1,4 +1,4 @@
-"""``napari-despeckle align``"""
+"""The subcommand ``napari-despeckle align`` steadies a recording or a volume."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 import typer
 
+from .._arrays import Array
 from .._files import Protected, refuse_existing
 from ..io import read
 from ..io.access import paths_of, pixels_of, revised
@@ -14,7 +15,7 @@ from ..pipeline import api
 from ..workflows.frames import scan_like
 from ..workflows.results import recipe_in, write
 from ..workflows.sheets import write_sheet
-from .console import out, printable
+from .console import print_line
 from .flags import Axes, Overwrite, Series
 
 
@@ -37,22 +38,38 @@ def align(
 
     `napari-despeckle align result.tif -o steady.tif --like movie.tif --csv shifts.csv`
     """
+    # The shifts are found in the source, and applied to the moving scan. Without --like, both are the same.
     source = read(like or scan, series=series, axes=axes)
     moving = scan_like(source, scan) if like else source
+    _check_outputs(output, csv, Protected((*paths_of(source), *paths_of(moving))), overwrite)
+    # A format that cannot hold the scan is refused here, before the work is done.
+    type_to_write(output, source, None)
+    aligned, shifts = api.align(source, stack=stack)
+    if like:
+        aligned = api.align(revised(source, pixels=pixels_of(moving)), shifts, stack=stack).data
+    write(output, aligned, like=source, recipe=recipe_in(moving), overwrite=overwrite)
+    if csv:
+        _write_shifts(csv, shifts, overwrite)
+    largest_shift = np.linalg.norm(shifts, axis=-1).max()
+    print_line(f"The largest shift is {largest_shift:.1f} pixels. Output: {output}")
+
+
+def _check_outputs(output: Path, csv: Path | None, inputs: Protected, overwrite: bool) -> None:
+    """Raise an error if an output would replace the other output, an input, or any file unasked."""
     if output == csv:
         raise ValueError(f"{output} cannot be both the output and the --csv; choose two names")
-    for path in filter(None, (output, csv)):
-        Protected((*paths_of(source), *paths_of(moving))).refuse(path)
+    paths = [output, csv] if csv else [output]
+    for path in paths:
+        inputs.refuse(path)
         if not overwrite:
             refuse_existing(path)
-    type_to_write(output, source, None)  # to fail before the work
-    data, shifts = api.align(source, stack=stack)
-    if like:
-        data = api.align(revised(source, pixels=pixels_of(moving)), shifts, stack=stack).data
-    write(output, data, like=source, recipe=recipe_in(moving), overwrite=overwrite)
-    if csv:
-        stacks = enumerate(shifts.reshape(-1, *shifts.shape[-2:]).tolist())
-        rows = ([number, frame, *shift] for number, own in stacks for frame, shift in enumerate(own))
-        write_sheet(csv, [["stack", "frame", "down", "right"], *rows], overwrite)
-    largest = np.linalg.norm(shifts, axis=-1).max()
-    out.print(printable(f"The largest shift is {largest:.1f} pixels. Output: {output}"), soft_wrap=True)
+
+
+def _write_shifts(path: Path, shifts: Array, overwrite: bool) -> None:
+    """Write shifts of the shape (..., frames, 2) as CSV. The leading axes are numbered as stacks."""
+    rows: list[list[str | float]] = [["stack", "frame", "down", "right"]]
+    stacks = shifts.reshape(-1, *shifts.shape[-2:]).tolist()
+    for stack_number, stack_shifts in enumerate(stacks):
+        for frame_number, shift in enumerate(stack_shifts):
+            rows.append([stack_number, frame_number, *shift])
+    write_sheet(path, rows, overwrite)

@@ -1,5 +1,6 @@
-"""``napari-despeckle compare``"""
+"""The subcommand ``napari-despeckle compare`` judges several methods or results on one frame of a scan."""
 
+import math
 import re
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +8,8 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from .._arrays import Mask
+from .._arrays import Box, Mask
+from ..analysis.layout import Layout
 from ..io import Scan
 from ..io.access import declared_by, paths_of, pixels_of
 from ..io.fiji import load_regions
@@ -21,14 +23,21 @@ from ..workflows.figures import Regions, as_text
 from ..workflows.frames import Frame, layout_of, picture_in, read_with_results, scan_like
 from ..workflows.profiles import Line
 from ..workflows.report import write_csv, write_html, write_profile_csv
-from .console import caution, out, printable, show_table
+from .console import caution, print_line, show_table
 from .flags import Axes, FrameNumber, Overwrite, PixelSize, Series
 
-_BOX = "ROWS,COLUMNS"
+#: How the help shows the value of a flag that takes a rectangle.
+_RECTANGLE_METAVAR = "ROWS,COLUMNS"
+#: The methods that are compared if the user names neither a method nor a result.
+_DEFAULT_METHODS = ("auto", "lee", "rof")
 
 
-def _rectangle(flag: str, text: str, shape: tuple[int, ...]) -> Mask:
-    if not (match := re.fullmatch(r"(\d+):(\d+),(\d+):(\d+)", text.replace(" ", ""))):
+def _parse_area(flag: str, text: str, areas: dict[str, Roi], shape: tuple[int, ...]) -> Mask:
+    """Return the mask for a flag's value, which names one of the `areas` or is TOP:BOTTOM,LEFT:RIGHT."""
+    if text in areas:
+        return areas[text].mask(shape)
+    match = re.fullmatch(r"(\d+):(\d+),(\d+):(\d+)", text.replace(" ", ""))
+    if not match:
         raise ValueError(
             f"{flag} must be rows and columns, such as 100:140,200:260, "
             f"or a name from --regions, not {text!r}"
@@ -41,28 +50,39 @@ def _rectangle(flag: str, text: str, shape: tuple[int, ...]) -> Mask:
     return region
 
 
-def _regions(target: str | None, background: str | None, rois: list[Roi], shape: tuple[int, ...]) -> Regions:
-    """Unless they are given, the first area is the target and the others are the background."""
+def _choose_regions(
+    target: str | None, background: str | None, rois: list[Roi], shape: tuple[int, ...]
+) -> Regions:
+    """Return the regions that the values of ``--target`` and ``--background`` choose.
+
+    Where a flag is not given, the first area in `rois` is the target and the other areas are the background.
+    """
     areas = {roi.name: roi for roi in rois if not roi.is_line}
-
-    def mask(flag: str, text: str) -> Mask:
-        return areas[text].mask(shape) if text in areas else _rectangle(flag, text, shape)
-
-    if not (target := target or next((name for name in areas if name != background), None)):
+    if not target:
+        possible_targets = [name for name in areas if name != background]
+        target = possible_targets[0] if possible_targets else None
+    if not target:
         if background:
             raise ValueError("--background needs a --target")
         return Regions()
-    others = [background] if background else [name for name in areas if name != target]
-    return Regions.of([mask("--target", target), *(mask("--background", each) for each in others)])
+    backgrounds = [background] if background else [name for name in areas if name != target]
+    target_mask = _parse_area("--target", target, areas, shape)
+    background_masks = [_parse_area("--background", text, areas, shape) for text in backgrounds]
+    return Regions.of([target_mask, *background_masks])
 
 
-def _line(text: str | None, rois: list[Roi], scan: Scan, shape: tuple[int, ...]) -> Line | None:
+def _choose_line(text: str | None, rois: list[Roi], scan: Scan, shape: tuple[int, ...]) -> Line | None:
+    """Return the line that the value of ``--line`` names in `rois`, or gives as ROW,COLUMN:ROW,COLUMN.
+
+    Without that flag, return the first line in `rois`, or None if there is no line.
+    """
     for roi in rois:
-        if roi.is_line and text in (None, roi.name):
+        if roi.is_line and (text is None or text == roi.name):
             return Line.on(scan, roi)
     if text is None:
         return None
-    if not (match := re.fullmatch(r"(\d+),(\d+):(\d+),(\d+)", text.replace(" ", ""))):
+    match = re.fullmatch(r"(\d+),(\d+):(\d+),(\d+)", text.replace(" ", ""))
+    if not match:
         raise ValueError(
             "--line must be the row and column of each end, such as 120,80:120,260, "
             f"or a name from --regions, not {text!r}"
@@ -71,6 +91,37 @@ def _line(text: str | None, rois: list[Roi], scan: Scan, shape: tuple[int, ...])
     if (ends >= shape).any():
         raise ValueError(f"--line {text} leaves the {shape[0]} × {shape[1]} picture")
     return Line.on(scan, Roi("line", "line", ends))
+
+
+def _choose_frame(path: Path, layout: Layout, frame: int) -> tuple[Box, str]:
+    """Return the box of the frame that ``--frame`` chooses, and a title that names the file and the frame.
+
+    In a scan with several axes of frames, the frames are numbered with the last of those axes fastest.
+    """
+    frame_count = math.prod(layout.counts)
+    if frame >= frame_count:
+        raise ValueError(f"--frame must be below {frame_count} for {path}")
+    indices = np.unravel_index(frame, layout.counts) if layout.counts else ()
+    box = layout.box([int(index) for index in indices])
+    title = f"{path.name}, frame {frame}" if frame_count > 1 else path.name
+    return box, title
+
+
+def _print_comparison(comparison: Comparison, line: Line | None) -> None:
+    """Print a table with a row for each metric and a column for each picture, the verdict and any warning."""
+    metrics, values_by_candidate = comparison.shown()
+    rows = []
+    for metric, values in zip(metrics, np.transpose(values_by_candidate), strict=True):
+        cells = [as_text(value) for value in values]
+        rows.append([metric.title, *cells])
+    candidate_names = [candidate.name for candidate in comparison.candidates]
+    show_table(["", *candidate_names], rows)
+    verdict = comparison.verdict
+    if line:
+        verdict += f" Lengths are in {line.unit}."
+    print_line(verdict)
+    if comparison.warning:
+        caution(comparison.warning)
 
 
 def compare(
@@ -98,10 +149,12 @@ def compare(
         ),
     ] = None,
     target: Annotated[
-        str | None, typer.Option(metavar=_BOX, help="Such as 100:140,200:260.", show_default="all")
+        str | None,
+        typer.Option(metavar=_RECTANGLE_METAVAR, help="Such as 100:140,200:260.", show_default="all"),
     ] = None,
     background: Annotated[
-        str | None, typer.Option(metavar=_BOX, help="Uniform tissue, for contrast, CNR and ENL.")
+        str | None,
+        typer.Option(metavar=_RECTANGLE_METAVAR, help="Uniform tissue, for contrast, CNR and ENL."),
     ] = None,
     line: Annotated[
         str | None, typer.Option(metavar="FROM:TO", help="For a profile, such as 120,80:120,260.")
@@ -119,46 +172,41 @@ def compare(
 
     `napari-despeckle compare scan.dcm -m auto -m srad --target 100:140,200:260 --html report.html`
     """
-    source, results = read_with_results(scan, result or (), series, axes, pixel_size)
-    names = method or ([] if result else ["auto", "lee", "rof"])
-    recipes = [fitted(each, source) for each in combinations(names, strength or [1.0], stack or ["frames"])]
+    result_paths = result or []
+    source, results = read_with_results(scan, result_paths, series, axes, pixel_size)
+    methods = method or []
+    if not methods and not result_paths:
+        methods = list(_DEFAULT_METHODS)
+    plain_recipes = combinations(methods, strength or [1.0], stack or ["frames"])
+    recipes = [fitted(recipe, source) for recipe in plain_recipes]
+
     layout = layout_of(source)
-    if frame >= (count := int(np.prod(layout.counts))):
-        raise ValueError(f"--frame must be below {count} for {scan}")
-    box = layout.box([int(at) for at in np.unravel_index(frame, layout.counts)] if layout.counts else [])
+    box, title = _choose_frame(scan, layout, frame)
     rois = load_regions(regions, layout.frame) if regions else []
-    across = _line(line, rois, source, layout.frame)
-    if profiles and not across:
+    profile_line = _choose_line(line, rois, source, layout.frame)
+    if profiles and not profile_line:
         raise ValueError("--profiles needs a --line, or --regions with one")
-    writers = (csv, write_csv), (profiles, write_profile_csv), (html, write_html)
-    exports = [(path, writer) for path, writer in writers if path]
-    for path, _ in exports:
-        refuse_to_replace(path, filter(None, (scan, *paths_of(source), *(result or ()), clean, regions)))
-    given = [
-        Candidate(path.name, picture_in(pixels_of(each), layout, box))
-        for path, each in zip(result or (), results, strict=True)
+
+    possible_outputs = [(csv, write_csv), (profiles, write_profile_csv), (html, write_html)]
+    outputs = [(path, writer) for path, writer in possible_outputs if path]
+    inputs = [path for path in (scan, *paths_of(source), *result_paths, clean, regions) if path]
+    for path, _ in outputs:
+        refuse_to_replace(path, inputs)
+
+    given_results = [
+        Candidate(path.name, picture_in(pixels_of(result_scan), layout, box))
+        for path, result_scan in zip(result_paths, results, strict=True)
     ]
+    source_frame = Frame(pixels_of(source), layout, box, declared_by(source))
+    default_recipe = fitted(Recipe(), source)
+    chosen_regions = _choose_regions(target, background, rois, layout.frame)
+    truth = picture_in(pixels_of(scan_like(source, clean)), layout, box) if clean else None
     trial = Trial(
-        scan.name + f", frame {frame}" * (count > 1),
-        Frame(pixels_of(source), layout, box, declared_by(source)),
-        fitted(Recipe(), source),
-        recipes,
-        given,
-        _regions(target, background, rois, layout.frame),
-        picture_in(pixels_of(scan_like(source, clean)), layout, box) if clean else None,
-        across,
+        title, source_frame, default_recipe, recipes, given_results, chosen_regions, truth, profile_line
     )
     with running() as runner:
         comparison = Comparison.of(trial, runner)
-    columns, rows = comparison.shown()
-    figures = zip(columns, np.transpose(rows), strict=True)
-    show_table(
-        ["", *(c.name for c in comparison.candidates)], [(c.title, *map(as_text, row)) for c, row in figures]
-    )
-    out.print(
-        printable(comparison.verdict + (f" Lengths are in {across.unit}." if across else "")), soft_wrap=True
-    )
-    if comparison.warning:
-        caution(comparison.warning)
-    for path, writer in exports:
+
+    _print_comparison(comparison, profile_line)
+    for path, writer in outputs:
         writer(comparison, path, overwrite)

@@ -1,4 +1,7 @@
-"""What the commands print. File names are never read as markup."""
+"""The subcommands print their results, warnings and errors through this module.
+
+File names are never read as markup.
+"""
 
 import functools
 import logging
@@ -13,51 +16,76 @@ from rich.table import Column, Table
 
 from .._files import as_text
 
+#: The standard output, which takes results.
 out = Console(markup=False, emoji=False, highlight=False)
+#: The standard error, which takes errors, warnings and progress bars.
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+#: A table in a log or a pipe may be this many characters wide, so that each row stays on one line.
+_PIPE_WIDTH = 1000
+#: A log handler that drops every message. There is only one, so a logger never gets it twice.
 _SILENCE = logging.NullHandler()
 
 
 def printable(text: object) -> str:
-    """Without what the terminal cannot encode, as an old Windows console cannot σ, or would obey."""
+    """Return text that is safe to print, without characters that the terminal would obey or cannot encode.
+
+    An old Windows console cannot encode σ, for example.
+    """
     return as_text(text).encode(out.encoding, "replace").decode(out.encoding)
 
 
+def print_line(text: object) -> None:
+    """Print one line to the standard output, without breaking it at the terminal's width."""
+    out.print(printable(text), soft_wrap=True)
+
+
 def complain(message: object) -> None:
+    """Print an error, in red, to the standard error."""
     err.print(printable(f"Error: {message}"), style="red", soft_wrap=True)
 
 
 def caution(message: object) -> None:
+    """Print a warning, in yellow, to the standard error."""
     err.print(printable(f"Warning: {message}"), style="yellow", soft_wrap=True)
 
 
 def show_table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-    table = Table(
-        *(Column(printable(heading), overflow="fold") for heading in headings),
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-    )
+    """Print a table to the standard output, or nothing if the table has no rows."""
+    columns = [Column(printable(heading), overflow="fold") for heading in headings]
+    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
     for row in rows:
-        table.add_row(*map(printable, row))
+        cells = [printable(cell) for cell in row]
+        table.add_row(*cells)
     if not table.row_count:
         return
-    # In a log or a pipe, a row stays on one line.
-    (out if out.is_terminal else Console(markup=False, emoji=False, highlight=False, width=1000)).print(table)
+    if out.is_terminal:
+        out.print(table)
+    else:
+        Console(markup=False, emoji=False, highlight=False, width=_PIPE_WIDTH).print(table)
+
+
+def _show_python_warning(message: Warning | str, *_origin: object, **_named_origin: object) -> None:
+    """Print a warning of Python's `warnings` module without the file and the line that it came from."""
+    caution(message)
 
 
 def plain_errors(command: Callable[..., None]) -> Callable[..., None]:
-    """Faults of the input end the command with their message, and no traceback. Warnings show no code."""
+    """Wrap a subcommand so that its errors and warnings are printed as plain messages, without any code.
+
+    A fault of the input ends the command with its message and the exit status 1, not with a traceback.
+    """
 
     @functools.wraps(command)
-    def guarded(**arguments: Any) -> None:
-        # It logs every flaw of a file. Those that matter end in a refusal.
+    def run_command(**arguments: Any) -> None:
+        """Run the subcommand, and turn a fault of the input into a message."""
+        # tifffile logs every flaw of a file. The flaws that matter end in an error of our own.
         logging.getLogger("tifffile").addHandler(_SILENCE)
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_, **__: caution(message)
+                warnings.showwarning = _show_python_warning
                 command(**arguments)
         except (ValueError, OSError, MemoryError) as error:
             complain(error)
             raise typer.Exit(1) from None
 
-    return guarded
+    return run_command

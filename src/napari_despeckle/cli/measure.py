@@ -1,4 +1,4 @@
-"""``napari-despeckle measure``"""
+"""The subcommand ``napari-despeckle measure`` measures regions in every frame of a scan and its results."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from .._arrays import Box
+from .._arrays import Array, Box
 from ..analysis.layout import Layout
 from ..io import Scan, fiji, read
 from ..io.access import declared_by, paths_of, pixels_of
@@ -18,8 +18,13 @@ from ..workflows import measuring
 from ..workflows.figures import as_text
 from ..workflows.frames import layout_of, picture_in, read_with_results
 from ..workflows.measuring import Frames, Pixels, Row, labelled, write_measurements
-from .console import caution, out, printable, show_table
+from .console import caution, print_line, show_table
 from .flags import Axes, Overwrite, PixelSize, Series
+
+#: A function that takes the box of a frame, and returns the pixels of each region there, by its name.
+_RegionsInFrame = Callable[[Box], Pixels]
+#: The factors that pack 8-bit red, green and blue into one number, as in the notation #rrggbb.
+_COLOUR_PLACE_VALUES = (0x10000, 0x100, 1)
 
 
 def measure(
@@ -49,77 +54,115 @@ def measure(
 
     `napari-despeckle measure loop.dcm --regions labels.tif --background 2 --csv out.csv`
     """
-    source, results = read_with_results(scan, result or (), series, axes, pixel_size)
-    names = dict(map(_named, name or ()))
+    result_paths = result or []
+    source, results = read_with_results(scan, result_paths, series, axes, pixel_size)
+    label_names = dict(_parse_label_name(text) for text in name or ())
     if csv:
-        refuse_to_replace(csv, (scan, *paths_of(source), regions, *(result or ())))
+        refuse_to_replace(csv, (scan, *paths_of(source), regions, *result_paths))
     frames = Frames.of(source)
-    images = {"source": pixels_of(source)} | {
-        str(path): pixels_of(each) for path, each in zip(result or (), results, strict=True)
-    }
-    pictures = {title: partial(picture_in, image, frames.layout) for title, image in images.items()}
+    pictures = {"source": partial(picture_in, pixels_of(source), frames.layout)}
+    for path, result_scan in zip(result_paths, results, strict=True):
+        pictures[str(path)] = partial(picture_in, pixels_of(result_scan), frames.layout)
     if background and background.isdecimal():
-        background = names.get(int(background), background)
-    if regions.suffix.lower() not in fiji.SUFFIXES:
-        regions_in = _painted(regions, source, names)
-    elif names:
-        raise ValueError(f"--name is for a label picture; the regions in {regions} have their own names")
+        # A label that has been given a name is known only by that name from here on.
+        background = label_names.get(int(background), background)
+    if regions.suffix.lower() in fiji.SUFFIXES:
+        if label_names:
+            raise ValueError(f"--name is for a label picture; the regions in {regions} have their own names")
+        regions_in_frame = _load_fiji_regions(regions, frames.layout.frame)
     else:
-        regions_in = _drawn(regions, frames.layout.frame)
-    rows = measuring.measure(frames, pictures, regions_in, background, ALONE)
+        regions_in_frame = _load_label_picture(regions, source, label_names)
+    rows = measuring.measure(frames, pictures, regions_in_frame, background, ALONE)
     if csv:
         write_measurements(rows, csv, overwrite)
-        out.print(printable(f"{len(rows)} rows. Output: {csv}"), soft_wrap=True)
+        print_line(f"{len(rows)} rows. Output: {csv}")
     else:
-        show_table(Row._fields, ([as_text(c) if isinstance(c, float) else c for c in row] for row in rows))
+        show_table(Row._fields, [_format_row(row) for row in rows])
 
 
-def _named(text: str) -> tuple[int, str]:
-    label, _, name = map(str.strip, text.partition("="))
-    if not (label.isdecimal() and name):
+def _format_row(row: Row) -> list[object]:
+    """Return the cells of a row of measurements, with each fractional number as short text."""
+    return [as_text(cell) if isinstance(cell, float) else cell for cell in row]
+
+
+def _parse_label_name(text: str) -> tuple[int, str]:
+    """Return the label and the name in a value of ``--name``, such as "1=liver"."""
+    label, _, name = text.partition("=")
+    label = label.strip()
+    name = name.strip()
+    if not label.isdecimal() or not name:
         raise ValueError(f"--name must be a label and its name, such as 1=liver, not {text!r}")
     return int(label), name
 
 
-def _drawn(path: Path, shape: tuple[int, ...]) -> Callable[[Box], Pixels]:
-    rois = fiji.load_regions(path, shape)
-    areas = {roi.name: roi.pixels(shape) for roi in rois if not roi.is_line}
+def _load_fiji_regions(path: Path, frame_shape: tuple[int, ...]) -> _RegionsInFrame:
+    """Load the areas in a file of Fiji's regions, which serve for every frame, and warn of any lines."""
+    rois = fiji.load_regions(path, frame_shape)
+    areas = {roi.name: roi.pixels(frame_shape) for roi in rois if not roi.is_line}
     if not areas:
         raise ValueError(f"{path} holds only lines; `compare` and `figure` take their profiles")
-    if lines := ", ".join(roi.name for roi in rois if roi.is_line):
+    line_names = ", ".join(roi.name for roi in rois if roi.is_line)
+    if line_names:
         caution(
-            f"Lines have no area, and are passed over: {lines}. `compare` and `figure` take their profiles."
+            f"Lines have no area, and are passed over: {line_names}. "
+            "`compare` and `figure` take their profiles."
         )
-    return lambda _: areas
+    return lambda _box: areas
 
 
-def _painted(path: Path, scan: Scan, names: dict[int, str]) -> Callable[[Box], Pixels]:
-    painted, layout = read(path), layout_of(scan)
-    labels = np.asarray(pixels_of(painted))
-    if painted.axes.endswith("S") and labels.dtype == np.uint8 and not declared_by(painted).bands:
-        colours = labels[..., :3].astype(np.int64)
-        if (colours == colours[..., :1]).all():
-            labels = colours[..., 0]
-        else:
-            labels = colours @ [0x10000, 0x100, 1]
-            names = {int(colour): f"#{colour:06x}" for colour in np.unique(labels)} | names
-    if labels.dtype.kind not in "biu" and not (
-        np.isfinite(labels).all() and (labels == labels.real.round()).all()
-    ):
+def _labels_from_colours(colours: Array) -> tuple[Array, dict[int, str]]:
+    """Return one label for each colour of an 8-bit RGB or RGBA painting, and the names of those labels.
+
+    A colour is named as #rrggbb. In a painting that is all grey, the labels are the unnamed grey values.
+    """
+    rgb = colours[..., :3].astype(np.int64)
+    is_grey = (rgb == rgb[..., :1]).all()
+    if is_grey:
+        return rgb[..., 0], {}
+    labels = rgb @ _COLOUR_PLACE_VALUES
+    return labels, {int(label): f"#{label:06x}" for label in np.unique(labels)}
+
+
+def _holds_whole_numbers(values: Array) -> bool:
+    """Say whether all the values are whole numbers, whatever their type is."""
+    if values.dtype.kind in "biu":
+        return True
+    return bool(np.isfinite(values).all() and (values == values.real.round()).all())
+
+
+def _read_labels(path: Path) -> tuple[Array, dict[int, str]]:
+    """Read a label picture, and return its labels and the names that their colours give them, if any."""
+    painting = read(path)
+    labels = np.asarray(pixels_of(painting))
+    is_colour = painting.axes.endswith("S") and labels.dtype == np.uint8 and not declared_by(painting).bands
+    if is_colour:
+        return _labels_from_colours(labels)
+    if not _holds_whole_numbers(labels):
         raise ValueError(
             f"{path} holds fractions or gaps, but labels are whole numbers; give a label picture"
         )
+    return labels, {}
+
+
+def _load_label_picture(path: Path, scan: Scan, label_names: dict[int, str]) -> _RegionsInFrame:
+    """Load the regions of a label picture, which has the shape of a frame, of a volume or of the scan."""
+    labels, colour_names = _read_labels(path)
+    names = colour_names | label_names
+    layout = layout_of(scan)
     if labels.ndim == 3 and "Z" in scan.axes and "T" in scan.axes:
+        # In a recording of volumes, labels with three axes are one volume that serves for every time point.
         layout = Layout.of(layout.shape, layout.channel, "volume", (*layout.leading, *layout.spatial))
     labels = layout.aligned(labels, str(path))
-    if (frame := labels.squeeze()).shape == layout.frame[-2:]:
-        same = labelled(frame, names)
-        return lambda _: same
+    frame_shape = layout.frame[-2:]
+    if labels.squeeze().shape == frame_shape:
+        regions_of_every_frame = labelled(labels.squeeze(), names)
+        return lambda _box: regions_of_every_frame
 
-    def in_frame(box: Box) -> Pixels:
-        spans = tuple(
-            slice(None) if size == 1 else span for size, span in zip(labels.shape, box, strict=True)
+    def regions_in_frame(box: Box) -> Pixels:
+        """Return the regions in the frame at `box`. An axis that the labels lack is not indexed."""
+        label_box = tuple(
+            slice(None) if length == 1 else span for length, span in zip(labels.shape, box, strict=True)
         )
-        return labelled(labels[spans].reshape(layout.frame[-2:]), names)
+        return labelled(labels[label_box].reshape(frame_shape), names)
 
-    return in_frame
+    return regions_in_frame

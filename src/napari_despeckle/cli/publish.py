@@ -1,4 +1,4 @@
-"""``napari-despeckle figure`` and ``describe``"""
+"""The subcommands ``napari-despeckle figure`` and ``describe`` make a figure and the text for a paper."""
 
 from pathlib import Path
 from typing import Annotated
@@ -15,7 +15,7 @@ from ..workflows.comparison import title_of
 from ..workflows.frames import layout_of, read_with_results
 from ..workflows.publishing import NOT_ANONYMOUS, save_figure
 from ..workflows.results import load_recipe, recipe_in
-from .console import out, printable
+from .console import print_line
 from .flags import Axes, FrameNumber, Overwrite, PixelSize, Series
 
 
@@ -51,12 +51,19 @@ def figure(
     """
     if title and len(title) != len(results):
         raise ValueError(f"give --title once for each result, so {len(results)} times and not {len(title)}")
-    refuse_to_replace(output, filter(None, (source, *results, regions)))
-    scan, others = read_with_results(source, results, series, axes, pixel_size)
+    inputs = [source, *results]
+    if regions:
+        inputs.append(regions)
+    refuse_to_replace(output, inputs)
+    scan, result_scans = read_with_results(source, results, series, axes, pixel_size)
+    titles = title or [
+        _default_title(result, path) for result, path in zip(result_scans, results, strict=True)
+    ]
+    results_by_title = dict(zip(distinct(titles), result_scans, strict=True))
     save_figure(
         output,
         scan,
-        dict(zip(distinct(title or map(_title_of, others, results)), others, strict=True)),
+        results_by_title,
         regions=load_regions(regions, layout_of(scan).frame) if regions else (),
         frame=frame,
         channel=channel,
@@ -67,13 +74,17 @@ def figure(
         limits=limits,
         overwrite=overwrite,
     )
-    caveat = NOT_ANONYMOUS if crop else "It shows any name that is burned into the scan."
-    out.print(printable(f"Output: {output}. {caveat}"), soft_wrap=True)
+    note = NOT_ANONYMOUS if crop else "It shows any name that is burned into the scan."
+    print_line(f"Output: {output}. {note}")
 
 
-def _title_of(result: Scan, path: Path) -> str:
-    """A file's name is the last resort, since it is often a patient's."""
-    return title_of(recipe) if (recipe := recipe_in(result)) else stem_of(path)
+def _default_title(result: Scan, path: Path) -> str:
+    """Return a title for a result from its recipe, or from its file's name if it has no recipe.
+
+    The file's name is the last resort, since it is often a patient's name.
+    """
+    recipe = recipe_in(result)
+    return title_of(recipe) if recipe else stem_of(path)
 
 
 def describe(
@@ -84,4 +95,4 @@ def describe(
     `napari-despeckle describe result.tif`
     """
     for line in describing.describe(load_recipe(result)).splitlines():
-        out.print(printable(line), soft_wrap=True)
+        print_line(line)

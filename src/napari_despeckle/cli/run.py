@@ -1,6 +1,6 @@
-"""``napari-despeckle run``"""
+"""The subcommand ``napari-despeckle run`` despeckles one scan or many, and writes the results."""
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -8,16 +8,18 @@ from typing import Annotated, Any, Literal
 import typer
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from .._arrays import Mask
 from .._files import as_text
 from ..instruments import INSTRUMENTS
 from ..io import Scan, read
 from ..io.access import paths_of
 from ..io.table import EXTENSIONS
+from ..noise import Noise
 from ..pipeline.recipes.recipe import Recipe
 from ..workflows.batch import Batch, Entry, Jobs
 from ..workflows.cluster import connect
 from ..workflows.results import load_recipe
-from .console import caution, complain, err, out, printable, show_table
+from .console import caution, complain, err, print_line, printable, show_table
 from .flags import (
     NOISE_HELP,
     Axes,
@@ -29,7 +31,10 @@ from .flags import (
     with_method_flags,
 )
 
-_INTERRUPTED = 130
+#: The exit status that shells use for a command that was ended by Ctrl-C.
+_INTERRUPTED_STATUS = 130
+#: The values of ``--mask`` that are not the name of a file.
+_MASK_KEYWORDS = ("auto", "none")
 
 
 @with_method_flags
@@ -91,49 +96,76 @@ def run(
 
     `napari-despeckle run "study/**/*.tif" -o results --recipe liver.json`
     """
-    settings = load_recipe(recipe) if recipe else Recipe()
-    if same_noise and not (settings.noise or settings.measured_noise):
+    saved_recipe = load_recipe(recipe) if recipe else Recipe()
+    if same_noise and not (saved_recipe.noise or saved_recipe.measured_noise):
         raise ValueError("--same-noise needs a --recipe that holds a measured noise")
-    mask_scan = None if mask in (None, "auto", "none") else read(str(mask))
-    method = method or settings.method
-    kept = dict(settings.options) if method == settings.method else {}
-    settings = replace(
-        settings,
+    mask_scan = None if mask is None or mask in _MASK_KEYWORDS else read(mask)
+    method = method or saved_recipe.method
+    chosen_recipe = replace(
+        saved_recipe,
         method=method,
-        options=kept | parse_options(method, options),
-        strength=settings.strength if strength is None else strength,
-        instrument=instrument.lower() if instrument else settings.instrument,
-        stack=stack or settings.stack,
-        noise=parse_noise(noise)
-        if noise
-        else settings.noise or (settings.measured_noise if same_noise else None),
-        mask=_marked(mask_scan) if mask_scan else {None: settings.mask, "none": None}.get(mask, mask),
+        options=_choose_options(saved_recipe, method, options),
+        strength=saved_recipe.strength if strength is None else strength,
+        instrument=instrument.lower() if instrument else saved_recipe.instrument,
+        stack=stack or saved_recipe.stack,
+        noise=_choose_noise(saved_recipe, noise, same_noise),
+        mask=_choose_mask(saved_recipe, mask, mask_scan),
     )
-    files = (*([recipe.expanduser()] if recipe else ()), *(paths_of(mask_scan) if mask_scan else ()))
-    batch = Batch(settings, dtype == "source", overwrite, workers, settings_files=files)
+
+    # These files are inputs too, so no result may replace them.
+    settings_files: list[Path] = []
+    if recipe:
+        settings_files.append(recipe.expanduser())
+    if mask_scan:
+        settings_files.extend(paths_of(mask_scan))
+
+    keep_source_dtype = dtype == "source"
+    batch = Batch(chosen_recipe, keep_source_dtype, overwrite, workers, settings_files=tuple(settings_files))
     jobs = batch.jobs(inputs, output.expanduser(), extension, series, axes, pixel_size)
     with connect(scheduler) if scheduler else nullcontext() as client:
-        entries = _with_progress(replace(batch, client=client), jobs)
-    rows = [(e.source, e.status, f"{e.seconds:.1f}", e.message) for e in entries]
-    others = [(path, "passed over", "", reason) for path, reason in jobs.passed_over.items()]
-    show_table(("Scan", "Status", "Seconds", "Notes"), [*rows, *others])
-    if len(entries) < len(jobs):
-        complain(
-            f"interrupted after {len(entries)} of {len(jobs)} scans; run the same command again to finish"
-        )
-        raise typer.Exit(_INTERRUPTED)
-    failed, (counts, *advice) = sum(entry.status == "failed" for entry in entries), jobs.summary(entries)
-    for line in (counts + f" Output: {output}" * (failed < len(jobs)), *advice):
-        out.print(printable(line), soft_wrap=True)
-    raise typer.Exit(1 if failed else 0)
+        entries = _run_with_progress(replace(batch, client=client), jobs)
+    _print_status_table(entries, jobs)
+    exit_status = _print_summary(entries, jobs, output)
+    raise typer.Exit(exit_status)
 
 
-def _marked(scan: Scan) -> Any:
-    return (scan.data != 0) if "S" not in scan.axes else (scan.data[..., :3] != 0).any(axis=-1)
+def _choose_options(saved_recipe: Recipe, method: str, texts: dict[str, str | None]) -> dict[str, Any]:
+    """Return the options that the flags give, on top of the recipe's options if its method is the same."""
+    saved_options = dict(saved_recipe.options) if method == saved_recipe.method else {}
+    return saved_options | parse_options(method, texts)
 
 
-def _with_progress(batch: Batch, jobs: Jobs) -> list[Entry]:
-    """The entries, up to any Ctrl-C."""
+def _choose_noise(saved_recipe: Recipe, text: str | None, same_noise: bool) -> Noise | None:
+    """Return the noise that ``--noise`` or the recipe fixes, or None if each scan's noise is to be measured.
+
+    With `same_noise`, the noise that was measured when the recipe was saved counts as fixed.
+    """
+    if text:
+        return parse_noise(text)
+    if saved_recipe.noise:
+        return saved_recipe.noise
+    return saved_recipe.measured_noise if same_noise else None
+
+
+def _choose_mask(saved_recipe: Recipe, text: str | None, mask_scan: Scan | None) -> Any:
+    """Return the value for `Recipe.mask` that ``--mask`` asks for. `mask_scan` is the file that it names."""
+    if mask_scan:
+        return _nonzero_pixels(mask_scan)
+    if text is None:
+        return saved_recipe.mask
+    return None if text == "none" else text
+
+
+def _nonzero_pixels(scan: Scan) -> Mask:
+    """Return the mask of a picture's pixels that are not black. An alpha channel is ignored."""
+    has_colours = "S" in scan.axes
+    if has_colours:
+        return (scan.data[..., :3] != 0).any(axis=-1)
+    return scan.data != 0
+
+
+def _run_with_progress(batch: Batch, jobs: Jobs) -> list[Entry]:
+    """Run the jobs under progress bars, and return an entry for each job that ended before any Ctrl-C."""
     entries = []
     columns = (
         TextColumn("{task.description}", markup=False),
@@ -142,23 +174,50 @@ def _with_progress(batch: Batch, jobs: Jobs) -> list[Entry]:
         TimeRemainingColumn(),
     )
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bars:
-        whole, current = (
-            bars.add_task(f"{len(jobs)} scans", total=len(jobs), visible=len(jobs) > 1),
-            bars.add_task("", total=1),
-        )
+        batch_bar = bars.add_task(f"{len(jobs)} scans", total=len(jobs), visible=len(jobs) > 1)
+        scan_bar = bars.add_task("", total=1)
 
-        def listener(number: int, share: float) -> None:
-            bars.update(whole, completed=number + share)
-            bars.update(current, completed=share, description=printable(jobs.pairs[number][0]))
+        def show_progress(job_number: int, share_done: float) -> None:
+            """Move both bars to show that this share of the job with this number is done."""
+            source = jobs.pairs[job_number][0]
+            bars.update(batch_bar, completed=job_number + share_done)
+            bars.update(scan_bar, completed=share_done, description=printable(source))
 
-        try:
-            for entry in batch.run(jobs, listener):
+        # After Ctrl-C, the caller still reports the jobs that have ended.
+        with suppress(KeyboardInterrupt):
+            for entry in batch.run(jobs, show_progress):
                 entries.append(entry)
-                for warning in entry.warnings:
-                    caution(f"{entry.source}: {warning}")
-                if entry.status == "failed":
-                    named = as_text(entry.source.name.name) in entry.message
-                    complain(entry.message if named else f"{entry.source}: {entry.message}")
-        except KeyboardInterrupt:
-            pass
+                _print_warnings_and_error(entry)
     return entries
+
+
+def _print_warnings_and_error(entry: Entry) -> None:
+    """Print a finished job's warnings, and its error if it failed, each with the name of its scan."""
+    for warning in entry.warnings:
+        caution(f"{entry.source}: {warning}")
+    if entry.status == "failed":
+        file_name = as_text(entry.source.name.name)
+        complain(entry.message if file_name in entry.message else f"{entry.source}: {entry.message}")
+
+
+def _print_status_table(entries: list[Entry], jobs: Jobs) -> None:
+    """Print a table with a row for each finished job, and for each file that was passed over."""
+    job_rows = [(entry.source, entry.status, f"{entry.seconds:.1f}", entry.message) for entry in entries]
+    passed_over_rows = [(path, "passed over", "", reason) for path, reason in jobs.passed_over.items()]
+    show_table(("Scan", "Status", "Seconds", "Notes"), [*job_rows, *passed_over_rows])
+
+
+def _print_summary(entries: list[Entry], jobs: Jobs, output: Path) -> int:
+    """Print how the batch ended and what needs a look, and return the command's exit status."""
+    if len(entries) < len(jobs):
+        complain(
+            f"interrupted after {len(entries)} of {len(jobs)} scans; run the same command again to finish"
+        )
+        return _INTERRUPTED_STATUS
+    failures = [entry for entry in entries if entry.status == "failed"]
+    counts, *advice = jobs.summary(entries)
+    if len(failures) < len(jobs):
+        counts += f" Output: {output}"
+    for line in (counts, *advice):
+        print_line(line)
+    return 1 if failures else 0
