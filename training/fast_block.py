@@ -203,13 +203,18 @@ def _move_channels_first(features: Tensor) -> Tensor:
     return features.permute(0, 3, 1, 2)
 
 
+def fits_whole_tiles(features: Tensor) -> bool:
+    """Say whether the height and width of the features are multiples of four, as `FastBlock` needs."""
+    return all(side % _TILE_SIDE == 0 for side in features.shape[2:])
+
+
 class FastBlock(torch.autograd.Function):
     """The function of `unet.ResidualBlock`, for features whose height and width are multiples of four."""
 
     @staticmethod
     def forward(context: Any, features: Tensor, first_weights: Tensor, second_weights: Tensor) -> Tensor:
         """Return the features plus the second convolution of the ReLU of their first convolution."""
-        assert all(side % _TILE_SIDE == 0 for side in features.shape[2:])
+        assert fits_whole_tiles(features)
         features = _move_channels_last(features)
         hidden = _convolve(features, _forward_filters(first_weights), rectify=True)
         context.save_for_backward(features, hidden, first_weights, second_weights)

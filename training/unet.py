@@ -9,7 +9,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from .fast_block import FastBlock
+from .fast_block import FastBlock, fits_whole_tiles
 
 #: The usual number of channels at each of the U-Net's resolutions, from the finest to the coarsest.
 WIDTHS = (32, 48, 64, 96)
@@ -31,8 +31,8 @@ class ResidualBlock(nn.Module):
         nn.init.kaiming_normal_(self.first.weight)
 
     def forward(self, features: Tensor) -> Tensor:
-        """Apply the block. Training in single precision uses the package's own, faster kernels."""
-        if self.training and not torch.is_autocast_enabled("cpu"):
+        """Apply the block. Training in single precision uses the package's faster kernels where they fit."""
+        if self.training and not torch.is_autocast_enabled("cpu") and fits_whole_tiles(features):
             return FastBlock.apply(features, self.first.weight, self.second.weight)
         return features + self.second(torch.relu(self.first(features)))
 

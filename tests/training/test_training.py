@@ -29,9 +29,11 @@ def network(checkpoint):
     return denoiser.train_denoiser("ultrasound", 20, 0, checkpoint).eval()
 
 
-def test_a_few_steps_beat_doing_nothing(network):
+def test_a_few_steps_lower_the_loss_on_other_pictures(network):
+    batch = batches.draw_batch("ultrasound", seed=1, step=0)
+    untrained = denoiser._starting_network("ultrasound").eval()
     with torch.no_grad():
-        assert denoiser.loss(network, batches.draw_batch("ultrasound", seed=1, step=0)) < -0.3
+        assert denoiser.loss(network, batch) < denoiser.loss(untrained, batch) - 0.005
 
 
 def test_the_package_computes_what_torch_does(network):
@@ -69,6 +71,14 @@ def test_the_fast_blocks_gradients_are_torchs():
     torch_gradients = torch.autograd.grad(block.eval()(inputs), variables, output_gradient)
     for gradient, expected in zip(fast_gradients, torch_gradients, strict=True):
         assert (gradient - expected).norm() < 1e-3 * expected.norm()
+
+
+def test_a_block_trains_on_features_that_the_fast_kernels_cannot_tile():
+    """Use the 6 × 6 features that a volume's slices have at the coarsest resolution."""
+    torch.manual_seed(0)
+    block = ResidualBlock(96)
+    inputs = torch.randn(1, 96, 6, 6)
+    torch.testing.assert_close(block.train()(inputs), block.eval()(inputs))
 
 
 def test_the_package_sees_a_slice_between_its_neighbours_as_torch_does(tmp_path, monkeypatch):
