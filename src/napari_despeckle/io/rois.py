@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -46,6 +46,10 @@ class Roi:
         As ``"#rrggbb"``, or empty.
     width
         For a line: over how many pixels its profile is averaged.
+    position
+        Where in a stack the region belongs, counted from 0: an index for any of ``"T"``, ``"Z"`` and ``"C"``,
+        as in ``{"T": 3}``. Along the other axes it belongs everywhere. ``{"Q": 3}`` counts through all
+        the planes of a stack as Fiji does, with channels fastest and time slowest.
     """
 
     name: str
@@ -53,6 +57,7 @@ class Roi:
     points: Any
     colour: str = ""
     width: int = 1
+    position: Mapping[str, int] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         """Check the fields, and turn the points into an array with a row for each corner."""
@@ -63,6 +68,18 @@ class Roi:
             raise ValueError(f'colour must be such as "#e69f00", or empty, not {self.colour!r}')
         if not isinstance(self.width, Integral) or self.width < 1:
             raise ValueError(f"width must be a whole number of pixels from 1 up, not {self.width!r}")
+        object.__setattr__(self, "position", self._checked_position())
+
+    def _checked_position(self) -> dict[str, int]:
+        """Return a copy of the given position, or raise a ValueError."""
+        if isinstance(self.position, Mapping):
+            has_valid_axes = set(self.position) <= {"T", "Z", "C"} or set(self.position) == {"Q"}
+            if has_valid_axes and all(_is_index(index) for index in self.position.values()):
+                return {axis: int(index) for axis, index in self.position.items()}
+        raise ValueError(
+            'position must give an index from 0 up for any of "T", "Z" and "C", or for "Q" alone, '
+            f'such as {{"T": 3}}, not {self.position!r}'
+        )
 
     def _checked_points(self) -> Array:
         """Return the given points as floats, with all four corners of a box, or raise a ValueError."""
@@ -114,6 +131,11 @@ class Roi:
         mask = np.zeros(tuple(shape), bool)
         mask[self.pixels(shape)] = True
         return mask
+
+
+def _is_index(value: Any) -> bool:
+    """Say whether a value is a whole number from 0 up that fits into Fiji's files, which count from 1."""
+    return isinstance(value, Integral) and 0 <= int(value) < 2**31 - 1
 
 
 def _row_crossings(outline: Array, row_count: int) -> tuple[Array, Array]:

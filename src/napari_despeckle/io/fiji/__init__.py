@@ -5,5 +5,6 @@ corner of the first pixel. It counts a line's points from that pixel's centre, a
 """
 
 from .files import SUFFIXES, load_regions, save_regions
+from .positions import RegionsByPlane
 
-__all__ = ["SUFFIXES", "load_regions", "save_regions"]
+__all__ = ["SUFFIXES", "RegionsByPlane", "load_regions", "save_regions"]

@@ -1,5 +1,6 @@
 """One region is converted between ImageJ's ROI record and our `Roi`."""
 
+import re
 import struct
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
 from ..._arrays import Array
 from ..rois import DECIMALS, Roi
+from .curves import composite_outlines, rounded_rectangle, spline_through
 
 #: ImageJ's types that enclose an area.
 _AREA_TYPES = (ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED)
@@ -15,6 +17,8 @@ _AREA_TYPES = (ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND
 _LINE_TYPES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE, ROI_TYPE.ANGLE)
 #: The distance in pixels up to which two coordinates count as equal. ImageJ stores them as float32.
 _SAME_COORDINATE = 1e-3
+#: This matches the name that the ROI Manager gives a region in a stack: its plane, its row and its column.
+_AUTOMATIC_NAME = re.compile(r"(?P<plane>\d{4,6})-\d{4,6}-\d{4,6}")
 
 
 def is_region(record: ImagejRoi) -> bool:
@@ -23,33 +27,71 @@ def is_region(record: ImagejRoi) -> bool:
     return record.roitype in _AREA_TYPES + _LINE_TYPES and not is_annotation
 
 
-def is_rounded(record: ImagejRoi) -> bool:
-    """Say whether a record is a spline, or a rectangle with round corners."""
-    has_round_corners = record.roitype == ROI_TYPE.RECT and record.rounded_rect_arc_size > 0
-    return has_round_corners or ROI_OPTIONS.SPLINE_FIT in record.options
-
-
 def from_fiji(record: ImagejRoi) -> Roi:
-    """Return the region that a record of an area or a line describes."""
+    """Return the region that a record of an area or a line describes, or raise a ValueError."""
     colour = record.hexcolor(record.stroke_color) or ""
+    position = _read_position(record)
     if record.roitype in _LINE_TYPES:
         kind = "line" if record.roitype == ROI_TYPE.LINE else "path"
-        return Roi(record.name, kind, np.fliplr(record.coordinates()), colour, max(record.stroke_width, 1))
+        points = _read_points(record, closed=False)
+        width = max(record.stroke_width, 1)
+        return Roi(record.name, kind, np.fliplr(points), colour, width, position=position)
     kind, points = _read_area(record)
-    return Roi(record.name, kind, np.fliplr(points) - 0.5, colour)
+    return Roi(record.name, kind, np.fliplr(points) - 0.5, colour, position=position)
+
+
+def _read_position(record: ImagejRoi) -> dict[str, int]:
+    """Return where in a stack a record belongs, as `Roi.position`. ImageJ counts from 1, and 0 is everywhere.
+
+    As in ImageJ, a place in a hyperstack wins over a plane's number, and that over the number in the name.
+    """
+    numbers = {"T": record.t_position, "Z": record.z_position, "C": record.c_position}
+    position = {axis: number - 1 for axis, number in numbers.items() if number > 0}
+    if position:
+        return position
+    plane = record.position
+    automatic_name = _AUTOMATIC_NAME.match(record.name)
+    if plane <= 0 and automatic_name:
+        plane = int(automatic_name["plane"])
+    return {"Q": plane - 1} if plane > 0 else {}
+
+
+def _read_points(record: ImagejRoi, *, closed: bool) -> Array:
+    """Return the corners of a polygon or a line, or points along the spline that was fitted to them."""
+    points = np.asarray(record.coordinates(), float)
+    if ROI_OPTIONS.SPLINE_FIT in record.options and len(points) > 2:
+        return spline_through(points, closed=closed)
+    return points
 
 
 def _read_area(record: ImagejRoi) -> tuple[str, Array]:
     """Return the kind of `Roi` for the record of an area, and its points in ImageJ's x and y."""
-    if record.composite:
-        return "polygon", _join_rings(list(record.coordinates(multi=True)))
+    if record.multi_coordinates is not None:
+        return "polygon", _join_rings(composite_outlines(record.multi_coordinates))
     if record.roitype in (ROI_TYPE.RECT, ROI_TYPE.OVAL):
         # Fiji measures in these whole pixels, even if it draws the box between them.
         corners = np.array([(record.left, record.top), (record.right, record.bottom)])
-        return "rectangle" if record.roitype == ROI_TYPE.RECT else "ellipse", corners
-    if record.subtype in (ROI_SUBTYPE.ELLIPSE, ROI_SUBTYPE.ROTATED_RECT):
-        return "ellipse" if record.subtype == ROI_SUBTYPE.ELLIPSE else "rectangle", _turned_corners(record)
-    return "polygon", np.asarray(record.coordinates(), float)
+        if record.roitype == ROI_TYPE.OVAL:
+            return "ellipse", corners
+        if record.rounded_rect_arc_size > 0:
+            return "polygon", rounded_rectangle(corners[0], corners[1], record.rounded_rect_arc_size)
+        return "rectangle", corners
+    # Only the freehand type stores the axis of a rotated shape. ImageJ 1.54 saves a rotated rectangle as a
+    # polygon, which has its corners and no axis.
+    if record.roitype == ROI_TYPE.FREEHAND and record.subtype == ROI_SUBTYPE.ELLIPSE:
+        return "ellipse", _turned_corners(record)
+    if record.roitype == ROI_TYPE.FREEHAND and record.subtype == ROI_SUBTYPE.ROTATED_RECT:
+        return "rectangle", _turned_corners(record)
+    points = _read_points(record, closed=True)
+    is_rectangle = record.subtype == ROI_SUBTYPE.ROTATED_RECT and _is_parallelogram(points)
+    return "rectangle" if is_rectangle else "polygon", points
+
+
+def _is_parallelogram(corners: Array) -> bool:
+    """Say whether a polygon has four corners, and diagonals that halve each other."""
+    if len(corners) != 4:
+        return False
+    return np.allclose(corners[0] + corners[2], corners[1] + corners[3], rtol=0, atol=_SAME_COORDINATE)
 
 
 def _join_rings(rings: list[Array]) -> Array:
@@ -106,6 +148,12 @@ def to_fiji(roi: Roi) -> ImagejRoi:
         # The first byte makes the colour opaque.
         record.stroke_color = bytes.fromhex(f"ff{roi.colour[1:]}")
     record.stroke_width = roi.width if roi.is_line and roi.width > 1 else 0
+    # ImageJ counts from 1, and 0 is everywhere.
+    numbers = {axis: index + 1 for axis, index in roi.position.items()}
+    record.position = numbers.get("Q", 0)
+    record.t_position = numbers.get("T", 0)
+    record.z_position = numbers.get("Z", 0)
+    record.c_position = numbers.get("C", 0)
     return record
 
 

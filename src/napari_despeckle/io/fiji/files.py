@@ -9,12 +9,13 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from roifile import ImagejRoi
 
 from ..._files import as_text, whole_file
 from ..rois import Roi, distinct, require_fit
-from .conversion import from_fiji, is_region, is_rounded, to_fiji
+from .conversion import from_fiji, is_region, to_fiji
 
 #: The endings of a file with any number of regions, and of a file with one.
 SUFFIXES = (".zip", ".roi")
@@ -34,6 +35,18 @@ _DAMAGE_ERRORS = (
 )
 
 
+class _Contents(NamedTuple):
+    """This is everything that a file of regions holds, sorted by whether it can be used."""
+
+    rois: list[Roi]
+    #: The text of the properties of each entry that could be decoded.
+    properties: list[str]
+    #: The names of the entries that are neither areas nor lines.
+    other_kinds: list[str]
+    #: What is wrong with each entry that cannot be read, by the entry's name.
+    damaged: dict[str, str]
+
+
 def load_regions(path: str | os.PathLike[str], shape: Sequence[int] | None = None) -> list[Roi]:
     """Read named regions that Fiji or `save_regions` has written.
 
@@ -47,38 +60,43 @@ def load_regions(path: str | os.PathLike[str], shape: Sequence[int] | None = Non
     Returns
     -------
     list of Roi
-        In the file's order, each with a name of its own. They belong to every frame.
+        In the file's order, each with a name of its own. A region that Fiji has tied to a frame, a
+        slice or a channel has that as its `position`.
 
     Warns
     -----
     UserWarning
-        If points or text are passed over, or a region reaches beyond the picture.
+        If points, text or damaged regions are passed over, or a region reaches beyond the picture.
     """
     path = Path(path).expanduser()
     try:
-        records = _read_records(path)
-        rois = [from_fiji(record) for record in records if is_region(record)]
+        contents = _decode_entries(_read_entries(path))
     except _DAMAGE_ERRORS as error:
-        raise ValueError(
-            f"{path} cannot be read as Fiji's regions ({error}); save them again from the ROI Manager"
-        ) from None
+        raise _unreadable(path, str(error)) from None
+    rois = contents.rois
+    if not rois and contents.damaged:
+        raise _unreadable(path, next(iter(contents.damaged.values())))
     if not rois:
         raise ValueError(f"{path} holds no areas and no lines; draw some, and save them again")
     if shape is not None:
-        _require_same_picture(path, records, shape)
+        _require_same_picture(path, contents.properties, shape)
         try:
             require_fit(rois, shape)
         except ValueError as error:
             raise ValueError(as_text(f"{path}: {error}")) from None
 
-    other_kinds = [record.name for record in records if not is_region(record)]
-    _warn_of(path, other_kinds, "are neither areas nor lines, and are passed over")
-    rounded = [record.name for record in records if is_rounded(record)]
-    _warn_of(path, rounded, "are taken without their spline or their round corners")
+    _warn_of(path, contents.other_kinds, "are neither areas nor lines, and are passed over")
+    _warn_of(path, list(contents.damaged), "are damaged or have too few points, and are passed over")
     if shape is not None:
         overhanging = [roi.name for roi in rois if _reaches_beyond(roi, shape)]
         _warn_of(path, overhanging, "reach beyond the picture, and only the part on it counts")
     return rois
+
+
+def _unreadable(path: Path, cause: str) -> ValueError:
+    """Return the error for a file of which no region can be read."""
+    advice = "save them again from the ROI Manager"
+    return ValueError(as_text(f"{path} cannot be read as Fiji's regions ({cause}); {advice}"))
 
 
 def _warn_of(path: Path, names: list[str], problem: str) -> None:
@@ -92,25 +110,46 @@ def _reaches_beyond(roi: Roi, shape: Sequence[int]) -> bool:
     return bool(((roi.outline < -1) | (roi.outline > shape)).any())
 
 
-def _read_records(path: Path) -> list[ImagejRoi]:
-    """Return everything that a file holds as ImageJ's ROI records, each with a name that no other has."""
+def _read_entries(path: Path) -> list[tuple[str, bytes]]:
+    """Return a file name, which may be blank, and the bytes for each region that a file holds."""
     suffix = path.suffix.lower()
     if suffix in (".tif", ".tiff"):
-        entries = _read_overlay(path)
-    elif suffix == ".zip":
-        entries = _read_archive(path)
-    else:
-        with path.open("rb") as file:
-            entries = [(path.stem, file.read(_LARGEST_ROI))]
+        return _read_overlay(path)
+    if suffix == ".zip":
+        return _read_archive(path)
+    with path.open("rb") as file:
+        return [(path.stem, file.read(_LARGEST_ROI))]
 
-    records = []
+
+def _decode_entries(entries: list[tuple[str, bytes]]) -> _Contents:
+    """Decode each entry by itself, so that a damaged one does not cost the others. All get distinct names."""
+    records: list[ImagejRoi | Exception] = []
     names = []
     for file_name, content in entries:
-        record = ImagejRoi.frombytes(content)
-        records.append(record)
-        # As in Fiji, a region without a name takes that of its file.
-        names.append(record.name or file_name)
-    return [replace(record, name=name) for record, name in zip(records, distinct(names), strict=True)]
+        try:
+            decoded = ImagejRoi.frombytes(content)
+        except _DAMAGE_ERRORS as error:
+            records.append(error)
+            names.append(file_name)
+        else:
+            records.append(decoded)
+            # As in Fiji, a region without a name takes that of its file.
+            names.append(decoded.name or file_name)
+
+    contents = _Contents(rois=[], properties=[], other_kinds=[], damaged={})
+    for name, record in zip(distinct(names), records, strict=True):
+        if isinstance(record, Exception):
+            contents.damaged[name] = str(record)
+            continue
+        contents.properties.append(record.props)
+        if not is_region(record):
+            contents.other_kinds.append(name)
+            continue
+        try:
+            contents.rois.append(from_fiji(replace(record, name=name)))
+        except _DAMAGE_ERRORS as error:
+            contents.damaged[name] = str(error)
+    return contents
 
 
 def _read_overlay(path: Path) -> list[tuple[str, bytes]]:
@@ -139,11 +178,11 @@ def _read_archive(path: Path) -> list[tuple[str, bytes]]:
     return entries
 
 
-def _require_same_picture(path: Path, records: list[ImagejRoi], shape: Sequence[int]) -> None:
-    """Raise a ValueError if any region says that it was drawn on a picture of another shape."""
+def _require_same_picture(path: Path, properties: list[str], shape: Sequence[int]) -> None:
+    """Raise a ValueError if any region's properties say that it was drawn on a picture of another shape."""
     pattern = _PICTURE_PROPERTY.format(r"(\d+)", r"(\d+)")
-    for record in records:
-        match = re.search(pattern, record.props)
+    for text in properties:
+        match = re.search(pattern, text)
         if match and (int(match[1]), int(match[2])) != tuple(shape):
             raise ValueError(
                 f"{path} was drawn on a picture of {match[1]} × {match[2]} pixels, but this one has "
@@ -165,7 +204,7 @@ def save_regions(
     Parameters
     ----------
     regions
-        With their names, colours and widths.
+        With their names, colours, widths and positions.
     path
         A .zip, or for one region a .roi. It appears whole or not at all.
     shape
