@@ -77,11 +77,17 @@ def _read_rescales(header: Dataset) -> list[Rescale]:
 class PixelConverter:
     """This turns the stored numbers of a file's or a series' frames into the values that they stand for."""
 
-    def __init__(self, *headers: Dataset) -> None:
-        """Collect the rescales from the header of one file, or from the headers of a series' slices."""
+    def __init__(self, *headers: Dataset, frames: list[int] | None = None) -> None:
+        """Collect the rescales from the header of one file, or from the headers of a series' slices.
+
+        `frames` are the numbers of a file's frames that are wanted, if not all are. The values of its other
+        frames may come out wrong.
+        """
         self._header = headers[0]
         self._rescales = [rescale for header in headers for rescale in _read_rescales(header)]
         self._distinct_rescales = set(self._rescales)
+        if frames is not None and len(self._distinct_rescales) > 1:
+            self._distinct_rescales = {self._rescales[frame] for frame in frames}
 
     @property
     def common_rescale(self) -> Rescale | None:
@@ -91,8 +97,9 @@ class PixelConverter:
         level_count = 2 ** int(self._header.BitsStored)
         lowest = -(level_count // 2) if self._header.PixelRepresentation else 0
         stored_range = np.array([lowest, lowest + level_count - 1])
-        value_ranges = np.array([stored_range * slope + intercept for slope, intercept in self._rescales])
-        finest_slope = min(abs(rescale.slope) for rescale in self._rescales)
+        rescales = self._distinct_rescales
+        value_ranges = np.array([stored_range * slope + intercept for slope, intercept in rescales])
+        finest_slope = min(abs(rescale.slope) for rescale in rescales)
         return Rescale(max(finest_slope, np.ptp(value_ranges) / 65535), value_ranges.min())
 
     @property
@@ -145,7 +152,7 @@ class PixelConverter:
         if self._distinct_rescales == {SIGNED_AS_UNSIGNED} and stored.dtype.str[1:] == "u2":
             return (stored.astype(np.int32) - 32768).astype(np.int16)
         if len(self._distinct_rescales) == 1:
-            slope, intercept = self._rescales[0]
+            slope, intercept = next(iter(self._distinct_rescales))
         elif frame is None:
             return np.stack([self.convert(values, number) for number, values in enumerate(stored)])
         else:
@@ -158,12 +165,15 @@ class DicomFrames(Frames):
 
     kind = "DICOM"
 
-    def __init__(self, path: Path, header: Dataset, converter: PixelConverter, order: Array) -> None:
-        """Arrange a file's frames as in `order`, which holds the number of a stored frame at each place."""
+    def __init__(
+        self, path: Path, header: Dataset, converter: PixelConverter, order: Array, stored_count: int
+    ) -> None:
+        """Arrange some or all of a file's `stored_count` frames as in `order`, which holds their numbers."""
         self.path = path
         self._header = header
         self._converter = converter
         self._order = order.ravel()
+        self._stored_count = stored_count
         # Decoding the frame that is stored last shows at once whether the file is cut short.
         last_frame = self._frame(int(self._order.argmax()))
         super().__init__(path, (*order.shape, *last_frame.shape), last_frame.dtype, order.ndim)
@@ -171,7 +181,7 @@ class DicomFrames(Frames):
     def _frame(self, index: int) -> Array:
         """Decode and convert the frame at a flat index of the arrangement."""
         frame = int(self._order[index])
-        options = _decoding_options(self._header, len(self._order))
+        options = _decoding_options(self._header, self._stored_count)
         as_rgb = options.pop("as_rgb", True)
         stored = pixel_array(self.path, index=frame, raw=not as_rgb, **options)
         return self._converter.convert(stored, frame)

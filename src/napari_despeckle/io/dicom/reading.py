@@ -11,17 +11,19 @@ from pydicom import Dataset, uid
 from pydicom.encaps import generate_frames
 
 from ..._arrays import Array
-from ...screen.declared import Declared
+from ...screen.declared import Declared, Region
 from ..calibration import Steps, calibration, positive
 from ..details import Details
 from ..guards import CUT_SHORT, EAGER_BYTES, check_memory, check_size
 from ..label import KEY, labelled
 from ..scan import Scan
 from .attributes import LABEL_ELEMENT, LABEL_GROUP, count_frames, read_header
+from .data_types import choose_frames
 from .frames import FrameGrid, arrange_frames, read_place
+from .patterns import without_false_depth
 from .pixels import DicomFrames, PixelConverter, decode_all_frames, read_with_pixels
 from .regions import read_regions
-from .steps import read_aspect, read_steps, read_uneven_times
+from .steps import differ_in_pixel_size, read_aspect, read_steps, read_uneven_times
 
 #: The private tag in which Philips' QLAB counts the slices of each volume of a Cartesian export.
 PHILIPS_SLICE_COUNT = 0x30011001
@@ -101,18 +103,29 @@ def _read_frames(path: Path, header: Dataset) -> Scan:
     byte_count = check_size(shape, np.dtype(f"u{bytes_per_value}"), path)
     check_memory(byte_count // frame_count)
 
-    converter = PixelConverter(header)
-    grid = _philips_grid(header, frame_count) if philips_slices else _standard_grid(header)
+    choice = choose_frames(header)
+    converter = PixelConverter(header, frames=choice.frames)
+    grid = _philips_grid(header, frame_count) if philips_slices else _standard_grid(header, choice.frames)
+    pixels: Any
     if byte_count > EAGER_BYTES and frame_count > 1:
-        return _make_scan(DicomFrames(path, header, converter, grid.order), header, grid, converter)
+        pixels = DicomFrames(path, header, converter, grid.order, frame_count)
+    else:
+        stored = decode_all_frames(path, header, frame_count)
+        if len(stored) < frame_count:
+            raise ValueError(CUT_SHORT)
+        # Frames that the header does not count have no data type, so they are left out where types differ.
+        if len(stored) > frame_count and grid.order.size == frame_count:
+            warning = f"It holds {len(stored)} frames, though its header counts {frame_count}. All were read."
+            grid = FrameGrid(np.arange(len(stored)), "Q", {}, warnings=(warning,))
+        pixels = _put_in_order(converter.convert(stored), grid.order)
 
-    stored = decode_all_frames(path, header, frame_count)
-    if len(stored) < frame_count:
-        raise ValueError(CUT_SHORT)
-    if len(stored) > frame_count:
-        warning = f"It holds {len(stored)} frames, though its header counts {frame_count}. All were read."
-        grid = FrameGrid(np.arange(len(stored)), "Q", {}, warnings=(warning,))
-    return _make_scan(_put_in_order(converter.convert(stored), grid.order), header, grid, converter)
+    grid = grid._replace(warnings=choice.warnings + grid.warnings)
+    scan = _make_scan(pixels, header, grid, converter)
+    if choice.is_brightness:
+        return scan
+    # A region that shows no tissue is never despeckled.
+    whole_frame = Region(0, 0, header.Rows, header.Columns, False)
+    return replace(scan, _declared=replace(scan._declared, regions=(whole_frame,)))
 
 
 def _put_in_order(frames: Array, order: Array) -> Array:
@@ -150,18 +163,18 @@ def _philips_grid(header: Dataset, frame_count: int) -> FrameGrid:
     return FrameGrid(np.arange(frame_count).reshape(volume_count, -1), "TZ", steps)
 
 
-def _standard_grid(header: Dataset) -> FrameGrid:
-    """Arrange a file's frames by their own places and times, or else as one row of slices or time points."""
-    frame_count = count_frames(header)
-    if frame_count == 1 or "PerFrameFunctionalGroupsSequence" in header:
-        grid = arrange_frames([read_place(header, frame) for frame in range(frame_count)])
-        if grid.axes != "Q" or grid.warnings:
-            return grid
-    else:
-        grid = FrameGrid(np.arange(frame_count), "Q", {})
-    steps = read_steps(header, frame_count)
-    is_volume = "T" not in steps and ("Z" in steps or header.get("Modality") == "OPT")
-    return grid._replace(axes="Z" if is_volume else "T", steps={})
+def _standard_grid(header: Dataset, frames: list[int]) -> FrameGrid:
+    """Arrange the frames with the numbers `frames` by their own places and times, or else as one row."""
+    grid = FrameGrid(np.array(frames), "Q", {})
+    if len(frames) == 1 or "PerFrameFunctionalGroupsSequence" in header:
+        grid = arrange_frames([read_place(header, frame) for frame in frames])
+        grid = grid._replace(order=np.array(frames)[grid.order])
+    if grid.axes == "Q" and not grid.warnings:
+        # The frames do not say whether they are slices or time points, so the file as a whole decides.
+        steps = read_steps(header, len(frames))
+        is_volume = "T" not in steps and ("Z" in steps or header.get("Modality") == "OPT")
+        grid = grid._replace(axes="Z" if is_volume else "T", steps={})
+    return without_false_depth(grid, {frame: (header, frame) for frame in frames})
 
 
 def _make_scan(pixels: Any, header: Dataset, grid: FrameGrid, converter: PixelConverter | None) -> Scan:
@@ -171,11 +184,16 @@ def _make_scan(pixels: Any, header: Dataset, grid: FrameGrid, converter: PixelCo
     """
     axes = (grid.axes + "YXS")[: pixels.ndim]
     first_axis_length = grid.order.shape[0] if grid.axes else 1
-    steps = read_steps(header, first_axis_length) | grid.steps
+    frames = np.ravel(grid.order).tolist()
+    steps = read_steps(header, first_axis_length, min(frames)) | grid.steps
+    reader_warnings = grid.warnings
+    if differ_in_pixel_size(header, frames):
+        steps = {axis: step for axis, step in steps.items() if axis not in "YX"}
+        reader_warnings += ("Its frames differ in their pixel size, so the size is left unknown.",)
     times = grid.times or read_uneven_times(header, first_axis_length)
     rescale = converter.common_rescale if converter else None
     details = Details(
-        notes=grid.warnings,
+        notes=reader_warnings,
         aspect=read_aspect(header),
         times=times if "T" in axes else (),
         placement=grid.placement,

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from pydicom import Dataset
 
+from ..._arrays import Array
 from ...screen.declared import Region
+from ..calibration import positive
 
 #: The spatial format of a region that shows a section through the body.
 _TWO_DIMENSIONAL = 1
@@ -80,19 +82,27 @@ def read_regions(header: Dataset) -> tuple[Region, ...]:
     return tuple(regions)
 
 
-def regions_pixel_size(header: Dataset) -> list[float] | None:
-    """Return the pixel's height and width in millimetres that all 2-D regions agree on, or None."""
-    sizes: list[list[float]] = []
-    for region in header.SequenceOfUltrasoundRegions:
-        units = region.get("PhysicalUnitsXDirection"), region.get("PhysicalUnitsYDirection")
-        if not _is_two_dimensional(region) or units != (_CENTIMETRES, _CENTIMETRES):
-            continue
-        if not _fits_the_frame(region, header):
-            return None
-        sizes.append([10 * abs(region.get(f"PhysicalDelta{axis}") or 0) for axis in "YX"])
-    if sizes and np.allclose(sizes, sizes[0], rtol=_SAME_SIZE):
-        return sizes[0]
-    return None
+def _pixel_size_of(region: Dataset) -> list[float] | None:
+    """Return a pixel's height and width in millimetres, or None unless the region is 2-D and states both."""
+    units = region.get("PhysicalUnitsXDirection"), region.get("PhysicalUnitsYDirection")
+    if not _is_two_dimensional(region) or units != (_CENTIMETRES, _CENTIMETRES):
+        return None
+    size = [10.0 * abs(region.get(f"PhysicalDelta{axis}") or 0) for axis in "YX"]
+    return size if all(positive(length) for length in size) else None
+
+
+def calibrated_regions(header: Dataset) -> list[Dataset]:
+    """Return the regions that state a pixel's height and width."""
+    return [region for region in header.get("SequenceOfUltrasoundRegions") or () if _pixel_size_of(region)]
+
+
+def regions_pixel_size(header: Dataset) -> Array | None:
+    """Return the pixel's height and width in millimetres that all calibrated regions agree on, or None."""
+    regions = calibrated_regions(header)
+    if not regions or not all(_fits_the_frame(region, header) for region in regions):
+        return None
+    sizes = np.array([_pixel_size_of(region) for region in regions])
+    return sizes[0] if np.allclose(sizes, sizes[0], rtol=_SAME_SIZE) else None
 
 
 def set_regions_pixel_size(header: Dataset, height: float, width: float) -> None:

@@ -17,7 +17,9 @@ from ..guards import naming
 from ..scan import Scan
 from ..slices import Slices
 from .attributes import count_frames, parse_numbers, read_header
+from .data_types import choose_frames, read_data_type
 from .frames import SAME_DIRECTION, arrange_frames, read_place
+from .patterns import without_false_depth
 from .pixels import PixelConverter
 from .reading import PHILIPS_SLICE_COUNT
 from .steps import read_pixel_size
@@ -54,9 +56,9 @@ class _Stack(NamedTuple):
 def grouped(files: list[Path], *, slices_only: bool = False) -> list[tuple[Path, ...]]:
     """Sort DICOM files into groups that make one scan each, in the order of their series and instances.
 
-    Files of one frame make a group if they agree in series, size and calibration. A file of several frames
-    is a group by itself. With `slices_only`, so is every file without a position. So too is a file that
-    cannot be read, because reading it will say why. Files that are not pictures are left out.
+    Files of one frame make a group if they agree in series, data type, size and calibration. A file of
+    several frames is a group by itself. With `slices_only`, so is every file without a position. So too is a
+    file that cannot be read, because reading it will say why. Files that are not pictures are left out.
     """
     groups: list[list[_NumberedFile]] = []
     stacks_by_attributes: dict[str, list[_Stack]] = defaultdict(list)
@@ -72,8 +74,7 @@ def grouped(files: list[Path], *, slices_only: bool = False) -> list[tuple[Path,
                 if _stands_alone(header, slices_only):
                     groups.append([file])
                 else:
-                    attributes = repr([header.get(name) for name in _EQUAL_IN_A_STACK])
-                    _add_to_stack(stacks_by_attributes[attributes], file, _geometry_of(header))
+                    _add_to_stack(stacks_by_attributes[_stack_key(header)], file, _geometry_of(header))
         except (ValueError, OSError):
             groups.append([_NumberedFile(0, 0, path)])
     for stacks in stacks_by_attributes.values():
@@ -97,6 +98,12 @@ def _stands_alone(header: Dataset, slices_only: bool) -> bool:
     if has_several_frames or not header.get("SeriesInstanceUID"):
         return True
     return slices_only and read_place(header).position is None
+
+
+def _stack_key(header: Dataset) -> str:
+    """Return text that is equal for all the slices of one stack."""
+    attributes = [header.get(name) for name in _EQUAL_IN_A_STACK]
+    return repr([*attributes, read_data_type(header)])
 
 
 def _geometry_of(header: Dataset) -> Array:
@@ -159,14 +166,16 @@ def stacked(paths: tuple[Path, ...], first: Scan) -> Scan:
     with warnings.catch_warnings(action="ignore"):
         headers = [read_header(path) for path in paths]
         grid = arrange_frames([read_place(header) for header in headers])
+        grid = without_false_depth(grid, {number: (header, 0) for number, header in enumerate(headers)})
         converter = PixelConverter(*headers)
+        data_type_warnings = choose_frames(headers[0]).warnings
     rescale = converter.common_rescale
     # The first slice may hold integers although others are rescaled.
     first_frame = first._pixels if rescale is None else first._pixels.astype(np.float32)
     ordered_paths = [paths[number] for number in grid.order.ravel()]
     details = replace(
         first._details,
-        notes=grid.warnings,
+        notes=data_type_warnings + grid.warnings,
         times=grid.times,
         placement=grid.placement,
         kept={"levels": rescale} if rescale else {},

@@ -6,19 +6,33 @@ from pydicom import Dataset
 from ..._arrays import Array
 from ..calibration import Steps, positive, timing
 from .attributes import frame_attribute, parse_numbers
-from .regions import regions_pixel_size
+from .regions import calibrated_regions, regions_pixel_size
 
 #: The number of millimetres by which slices may stray from even steps in depth.
 _EVEN_DEPTHS = 1e-2
 #: The number of seconds by which frames may stray from even steps in time.
 _EVEN_TIMES = 1e-3
+#: The share by which two frames' pixel sizes may differ and still count as equal.
+_SAME_SIZE = 1e-2
 
 
-def read_pixel_size(header: Dataset) -> Array | None:
-    """Return a pixel's height and width in millimetres, or None if the header has none to be trusted."""
-    if header.get("SequenceOfUltrasoundRegions"):
-        return parse_numbers(regions_pixel_size(header), 2)
-    return parse_numbers(frame_attribute(header, 0, "PixelMeasures", "PixelSpacing"), 2)
+def read_pixel_size(header: Dataset, frame: int = 0) -> Array | None:
+    """Return a pixel's height and width in millimetres, or None if the header has none to be trusted.
+
+    Ultrasound regions decide, if any of them is calibrated. Otherwise `PixelSpacing` does.
+    """
+    if calibrated_regions(header):
+        return regions_pixel_size(header)
+    return parse_numbers(frame_attribute(header, frame, "PixelMeasures", "PixelSpacing"), 2)
+
+
+def differ_in_pixel_size(header: Dataset, frames: list[int]) -> bool:
+    """Say whether some frames of an enhanced image state another pixel size than others."""
+    if "PerFrameFunctionalGroupsSequence" not in header:
+        return False
+    sizes = [read_pixel_size(header, frame) for frame in frames]
+    stated_sizes = [size for size in sizes if size is not None]
+    return bool(stated_sizes) and not np.allclose(stated_sizes, stated_sizes[0], rtol=_SAME_SIZE, atol=0)
 
 
 def read_aspect(header: Dataset) -> float:
@@ -29,13 +43,13 @@ def read_aspect(header: Dataset) -> float:
     return positive(ratio[0] / ratio[1]) or 1.0
 
 
-def read_steps(header: Dataset, frame_count: int) -> Steps:
+def read_steps(header: Dataset, frame_count: int, first_frame: int = 0) -> Steps:
     """Return the step and its unit for each of X, Y, Z and T that the header calibrates.
 
-    The step of Z is None if the slices are known to be uneven.
+    The step of Z is None if the slices are known to be uneven. The pixel size is that of `first_frame`.
     """
     steps: Steps = {}
-    pixel_size = read_pixel_size(header)
+    pixel_size = read_pixel_size(header, first_frame)
     if pixel_size is not None:
         steps["Y"] = pixel_size[0], "mm"
         steps["X"] = pixel_size[1], "mm"

@@ -23,7 +23,7 @@ from .attributes import LABEL_ELEMENT, LABEL_GROUP, count_frames, decimal_string
 from .capture import make_secondary_capture
 from .pixels import NO_RESCALE, SIGNED_AS_UNSIGNED, Rescale
 from .regions import set_regions_pixel_size
-from .steps import read_pixel_size
+from .steps import read_aspect, read_pixel_size
 
 #: This matches the names of the attributes that describe the source's pixels, and not the result's.
 _STALE_ATTRIBUTES = re.compile(
@@ -52,6 +52,8 @@ _REQUIRED_ATTRIBUTES = (
     "SeriesNumber",
     "InstanceNumber",
 )
+#: The attributes that state the distance between pixels.
+_SPACING_ATTRIBUTES = ("PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing")
 #: The groups of tags that describe a network command or the file itself, and not the image.
 _TRANSPORT_GROUPS = (0x0000, 0x0002)
 #: The value representations that are raw words of several bytes, which pydicom does not reorder.
@@ -140,6 +142,7 @@ def _make_header(scan: Scan, dtype: Any) -> tuple[Dataset, _Encoding]:
             encoding = _Encoding(np.dtype("u2"), SIGNED_AS_UNSIGNED)
 
     _set_pixel_size(header, scan)
+    _drop_forbidden_aspect(header)
     _mark_as_derived(header, scan)
     _set_pixel_layout(header, scan, encoding.dtype)
     if not is_colour:
@@ -226,6 +229,18 @@ def _set_pixel_size(header: Dataset, scan: Scan) -> None:
     if size_in_header is None or not np.allclose(size_in_header, (height, width), rtol=1e-4, atol=0):
         header.PixelSpacing = decimal_strings((height, width))
         set_regions_pixel_size(header, height, width)
+        # These say how the source's pixel size was found.
+        header.pop("PixelSpacingCalibrationType", None)
+        header.pop("PixelSpacingCalibrationDescription", None)
+
+
+def _drop_forbidden_aspect(header: Dataset) -> None:
+    """Remove `PixelAspectRatio` from `header`, unless pixels are not square and have no stated spacing.
+
+    The standard allows the attribute in no other case (PS3.3, C.7.6.3).
+    """
+    if read_aspect(header) == 1 or any(name in header for name in _SPACING_ATTRIBUTES):
+        header.pop("PixelAspectRatio", None)
 
 
 def _mark_as_derived(header: Dataset, scan: Scan) -> None:
