@@ -52,7 +52,7 @@ class _Ridges(NamedTuple):
 
     #: The ridges that are high enough to be strokes.
     high: Mask
-    #: The ridges that have at least half of that height.
+    #: The ridges that are at least half as high as a stroke must be.
     half_high: Mask
     #: The ridges that are straight and of one value, by which a stroke stands out even in rough speckle.
     straight: Mask
@@ -73,7 +73,7 @@ def find_graphics(plane: Array, runner: Runner, *, cautious: bool = False) -> Ma
         strokes = straight
     else:
         strokes = high | straight
-    ruled = whole_runs(straight, _RULED_LENGTH, 0) | whole_runs(straight, _RULED_LENGTH, 1)
+    ruled = whole_runs(straight, _RULED_LENGTH, axis=0) | whole_runs(straight, _RULED_LENGTH, axis=1)
     strokes = _drop_echoes(strokes, down, across, ruled)
     if not strokes.any():
         return strokes
@@ -142,8 +142,8 @@ def _look_drawn(high: Mask, half_high: Mask) -> bool:
 
 def _keep_crosses(straight: Mask) -> Mask:
     """Return the straight strokes that form crosses, or none if the crosses are few among those strokes."""
-    near_upright_line = dilate(whole_runs(straight, _CROSS_LENGTH, 0), _CROSS_LENGTH // 2)
-    near_level_line = dilate(whole_runs(straight, _CROSS_LENGTH, 1), _CROSS_LENGTH // 2)
+    near_upright_line = dilate(whole_runs(straight, _CROSS_LENGTH, axis=0), _CROSS_LENGTH // 2)
+    near_level_line = dilate(whole_runs(straight, _CROSS_LENGTH, axis=1), _CROSS_LENGTH // 2)
     crosses = straight & near_upright_line & near_level_line
     if np.count_nonzero(crosses) > TUNING.least_stroke_share / 2 * np.count_nonzero(straight):
         return crosses

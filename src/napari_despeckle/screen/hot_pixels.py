@@ -1,7 +1,8 @@
 """The search for a camera's hot and stuck pixels, which lie alone and far above their neighbours.
 
 Whatever has passed through optics lights its neighbours too. Speckle's tail and photons in the dark come in
-all heights, and the lower ones more often. Hot pixels stand apart from all the other values.
+all heights, and the lower ones more often. Hot pixels stand apart from all the other values, above a
+*gap* in the histogram. A *spike* is a bright pixel that does not brighten its neighbours.
 
 Throughout, `low` and `top` are the lowest and the highest value of the planes, and a pixel's height is its
 value above `low`. Pixels are addressed by their indices in the flattened plane.
@@ -35,7 +36,7 @@ _MOST_STUCK = 0.05
 #: Pixels are stuck only if at least one in this many of the pixels with the top value lies alone.
 _SATURATED_PER_STUCK = 20
 
-#: The heights at which a gap in the values is sought, as shares of the range. Each is √2 below the last.
+#: The heights at which a gap in the values is sought, as shares of the range. They fall by factors of √2.
 _GAP_HEIGHTS = 0.5 ** np.arange(1, 24, 0.5)
 #: A gap is sought only above this many of the smallest steps, since every small count has a gap under it.
 _FEWEST_COUNTS = 8
@@ -43,8 +44,8 @@ _FEWEST_COUNTS = 8
 _SPIKE_SAMPLE_SIZE = 500
 #: Bright pixels are spikes only if at least this share of them have at most one bright neighbour.
 _LEAST_LONE_SHARE = 0.9
-#: The values are counts if more than this share of a pixel's neighbours, in order of value, equal the next.
-_COUNT_TIES = 0.25
+#: The values are small counts if more than this share of the steps between sorted neighbours are zero.
+_LEAST_TIED_SHARE = 0.25
 
 
 def find_hot_threshold(planes: Sequence[Array]) -> float | None:
@@ -144,7 +145,7 @@ def _are_spikes(planes: Sequence[Array], bright_indices: list[Array], low: float
         return False
     # A bright point in rough speckle is a target. But a few photons, or noise about zero, look rough too.
     is_rough = np.mean(neighbours.std(axis=0) > TUNING.rough_speckle * neighbours.mean(axis=0)) > 0.5
-    is_from_camera = low < 0 or np.mean(np.diff(neighbours, axis=0) == 0) > _COUNT_TIES
+    is_from_camera = low < 0 or np.mean(np.diff(neighbours, axis=0) == 0) > _LEAST_TIED_SHARE
     return bool(is_from_camera or not is_rough)
 
 

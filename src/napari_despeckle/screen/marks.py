@@ -150,7 +150,7 @@ def find_marks(plane: Array, contrast: Array, graphics: Mask, coloured: Mask, sc
 def _find_boxes_and_bars(contrast: Array) -> Mask:
     """Return the pixels of drawn boxes and grey bars, which are flat, or of one value along their rows."""
     boxes = dilate(is_flat(contrast, _BOX_RADIUS), _BOX_RADIUS)
-    bars = runs(contrast, _BAR_RUN, 1) & (contrast > TUNING.least_banner_contrast)
+    bars = runs(contrast, _BAR_RUN, axis=1) & (contrast > TUNING.least_banner_contrast)
     # Tissue is of one value too where it saturates.
     return (boxes | bars) & (contrast < contrast.max())
 

@@ -17,7 +17,7 @@ from .tuning import TUNING
 CLEARLY_OUTSIDE = 3 * TUNING.side_within
 #: A side must be seen along at least this many rows, however small the pane is.
 _FEWEST_SIDE_ROWS = 14
-#: Two sides are a pair if the sizes of their slopes differ by less than this, plus the share below.
+#: Two sides are a pair if the sizes of their slopes differ by less than this, plus a relative tolerance.
 _SLOPE_TOLERANCE = 0.05
 #: The further difference that is allowed between the slopes of a pair, as a share of the left slope.
 _RELATIVE_SLOPE_TOLERANCE = 0.15
@@ -51,9 +51,13 @@ class Side(NamedTuple):
 class Evidence(IntEnum):
     """How much of a pane's outline its tissue shows. A higher value is stronger evidence."""
 
+    #: No edge of the tissue is straight.
     NOTHING = 0
+    #: At least one side runs straight down the screen, as a rectangle's does.
     UPRIGHT_SIDE = 1
+    #: One slanted side was seen, and the other is taken to be its mirror image.
     SLANTED_SIDE = 2
+    #: Both slanted sides were seen.
     BOTH_SLANTED = 3
 
 
@@ -61,7 +65,9 @@ class Evidence(IntEnum):
 class Outline:
     """The two straight sides of a pane. The near and the far end follow from the echoes between them."""
 
+    #: The line that bounds the pane on the left.
     left: Side
+    #: The line that bounds the pane on the right.
     right: Side
     #: How much of the outline was seen. A side that was not seen is a guess.
     evidence: Evidence
@@ -126,9 +132,9 @@ class _Edges(NamedTuple):
 
     #: The rows that hold any tissue.
     rows: Array
-    #: The first column of tissue in each of those rows.
+    #: The first column of tissue in each row that holds any.
     left: Array
-    #: The last column of tissue in each of those rows.
+    #: The last column of tissue in each row that holds any.
     right: Array
 
 
@@ -138,6 +144,7 @@ def fit_outline(tissue: Mask) -> Outline:
     needed_rows = max(TUNING.side_share * len(edges.rows), _FEWEST_SIDE_ROWS)
     leftmost = int(edges.left.min())
     rightmost = int(edges.right.max())
+    # An upright edge keeps within one column of the outermost, in many rows.
     upright_left_rows = np.count_nonzero(abs(edges.left - leftmost) <= 1)
     upright_right_rows = np.count_nonzero(abs(edges.right - rightmost) <= 1)
     first_column = leftmost if upright_left_rows > needed_rows else -np.inf
@@ -154,7 +161,7 @@ def fit_outline(tissue: Mask) -> Outline:
         sides = _complete_by_symmetry(edges, side, is_left, needed_rows)
         if sides is not None:
             return Outline(*sides, Evidence.SLANTED_SIDE, crop)
-    # An upright edge is commoner by chance than a slanted one, so it must be twice as long.
+    # To count as a side by itself, an upright edge must be twice as long as a slanted one.
     has_upright_side = max(upright_left_rows, upright_right_rows) > 2 * needed_rows
     evidence = Evidence.UPRIGHT_SIDE if has_upright_side else Evidence.NOTHING
     return Outline(Side(leftmost, 0), Side(rightmost, 0), evidence)
@@ -183,8 +190,8 @@ def _complete_by_symmetry(
     """
     widens_downwards = side.slope < 0 if is_left else side.slope >= 0
     tip = slice(0, _TIP_ROWS) if widens_downwards else slice(-_TIP_ROWS, None)
-    twice_middle = float(edges.left[tip].min() + edges.right[tip].max())
-    mirrored = Side(twice_middle - side.offset, -side.slope)
+    middle = float(edges.left[tip].min() + edges.right[tip].max()) / 2
+    mirrored = Side(2 * middle - side.offset, -side.slope)
     left, right = (side, mirrored) if is_left else (mirrored, side)
     overhang = np.maximum(
         left.columns_at(edges.rows) - edges.left, edges.right - right.columns_at(edges.rows)

@@ -1,7 +1,8 @@
 """The search for padding: the pixels that registration, stitching or scan conversion has set to one value.
 
 That value is the *fill*. A pixel that has it is *blank*, and any other pixel is *lit*. Black that is data
-differs from padding at its edge: clipped tissue fades into the black, and photons thin out.
+differs from padding at its edge: clipped tissue fades into the black, and photons thin out. So
+padding has a *hard* edge, beyond which the data begin at once with their full contrast to the fill.
 """
 
 import math
@@ -24,11 +25,11 @@ _DENSITY_LINES = 8
 _BEYOND_CHANCE = 16
 #: Abrupt data reach half of their usual density within this many lines.
 _ONSET_LINES = 2
-#: The spread of the data along a border is judged in this many of their first lines.
+#: How far the data spread along a border is judged in this many of their first lines.
 _SPREAD_LINES = 3
-#: For that judgement, the border is cut into this many sections.
+#: A border is cut into this many sections, to see how far the data spread along it.
 _BORDER_SECTIONS = 8
-#: Abrupt data light more than this share of those sections.
+#: Abrupt data light more than this share of a border's sections.
 _LEAST_SPREAD = 0.6
 #: To save time, the fill is looked for in one row and one column in this many.
 _FILL_STRIDE = 4
@@ -49,9 +50,9 @@ _TIP_REACH = 3
 _TIP_RUN = 3
 #: An edge is judged only where the ring at five pixels from the patch has at least this many pixels.
 _FEWEST_RING_PIXELS = 8
-#: Contrasts are capped at a multiple of this quantile, so that a few extreme pixels cannot decide.
+#: The quantile of the contrasts beside the patches from which a cap on the contrasts is taken.
 _CAP_QUANTILE = 0.9
-#: The multiple of that quantile at which contrasts are capped.
+#: Contrasts are capped at this many times `_CAP_QUANTILE`'s contrast, so that extreme pixels cannot decide.
 _CAP_FACTOR = 4
 #: Whether an edge is hard is decided by a majority of the cells in a square of this many cells a side.
 _VOTING_SIDE = 9
@@ -167,7 +168,7 @@ def find_hard_patches(
 
 def _in_straight_runs(mask: Mask, length: int) -> Mask:
     """Return the pixels of a mask that lie in a run of at least `length`, along a row or a column."""
-    return whole_runs(mask, length, 0) | whole_runs(mask, length, 1)
+    return whole_runs(mask, length, axis=0) | whole_runs(mask, length, axis=1)
 
 
 def _flood_from_hard_edges(edge_cells: Mask, hard_cells: Mask, shape: tuple[int, ...]) -> Mask:
@@ -175,7 +176,7 @@ def _flood_from_hard_edges(edge_cells: Mask, hard_cells: Mask, shape: tuple[int,
     hard_cells = dilate(hard_cells, 1)
     labels, count = ndimage.label(hard_cells | ~edge_cells)
     has_hard_edge = np.bincount(labels[hard_cells], minlength=count + 1) > 0
-    pixels = has_hard_edge[labels].repeat(_CELL, 0).repeat(_CELL, 1)
+    pixels = has_hard_edge[labels].repeat(_CELL, axis=0).repeat(_CELL, axis=1)
     return pixels[: shape[0], : shape[1]]
 
 

@@ -1,8 +1,8 @@
 """The palette: the grey or tinted colour map through which a scanner shows tissue.
 
 Colours that lie off the palette are Doppler or graphics. A pixel's *grey value* is the mean of its red, green
-and blue, and its *tint* is what each of the three has above that mean. The constants that are shares refer
-to the *peak*, which is the picture's brightest ordinary value, unless they say otherwise.
+and blue, and its *tint* is what each of the three has above that mean. The *peak* is the picture's
+brightest value, apart from a few extreme pixels.
 """
 
 from collections.abc import Sequence
@@ -14,67 +14,73 @@ import numpy as np
 from .._arrays import Array, Box, Mask
 from ..solvers.local.colours import ColourMap, greys_and_strays, move_along
 from ..solvers.local.morphology import dilate
-from .levels import fill_gaps, is_measured
+from .display_range import fill_missing, is_measured
 
-#: The number of grey values at which a palette's tint is stored.
+#: The number of evenly spaced grey values, called knots, at which a palette's tint is stored.
 _KNOT_COUNT = 12
 #: A knot's tint is measured if this many pixels lie near the knot, and is otherwise interpolated.
 _FEWEST_KNOT_PIXELS = 20
-#: A pixel is off the palette if any of its colours is further from the palette than this share.
+#: A pixel is off the palette if one of its colours is further from the palette than this share of the peak.
 _PALETTE_TOLERANCE = 0.07
 #: A palette is fitted to about this many pixels of each frame.
 _SAMPLE_SIZE = 20_000
-#: Pixels that are brighter than a multiple of this quantile are extreme, and do not set the peak.
+#: The quantile of the brightness against which a pixel is judged to be extreme.
 _BRIGHT_QUANTILE = 0.99
-#: The multiple of that quantile above which a pixel is extreme.
+#: A pixel above this many times `_BRIGHT_QUANTILE`'s brightness is extreme, and does not set the peak.
 _EXTREME_FACTOR = 16
 
-#: A pixel that is brighter than this share is lit well enough to show its tint.
-_LIT = 0.1
-#: A pixel whose tint is at most this share is grey.
+#: A pixel that is brighter than this share of the peak is lit well enough to show its tint.
+_LIT_BRIGHTNESS = 0.1
+#: A pixel is grey if its tint is at most this share of the peak.
 _GREY_TOLERANCE = 0.012
-#: The palette is plain grey if more than this part of the lit pixels are grey.
+#: The palette is plain grey if more than this share of the lit pixels are grey.
 _MOSTLY_GREY = 0.45
-#: A pixel fits a tinted palette if it lies within this share of the palette.
+#: A pixel fits a tinted palette if its distance from the palette is at most this share of the peak.
 _FIT_TOLERANCE = 0.025
-#: A tinted palette is accepted if less than this part of the lit pixels do not fit.
+#: A tinted palette is accepted if less than this share of the lit pixels do not fit.
 _MOST_MISFITS = 0.3
 
-#: Beside bright colour Doppler, grey tissue is looked for among all pixels that are brighter than this share.
-_DIM = 0.03
-#: A pixel that is no brighter than this share is black.
-_BLACK = 0.004
-#: On a screen that is full of colour Doppler, more than this part of the dim pixels are still grey.
+# These constants recognise a screen on which colour Doppler outshines the grey tissue.
+
+#: A pixel that is brighter than this share of the peak is visible, and may be dim tissue.
+_VISIBLE_BRIGHTNESS = 0.03
+#: A pixel that is no brighter than this share of the peak is black.
+_BLACK_BRIGHTNESS = 0.004
+#: On a screen that is full of colour Doppler, more than this share of the visible pixels are still grey.
 _LEAST_GREY_ON_SCREEN = 0.15
-#: More than this part of such a screen is black.
+#: More than this share of a screen that is full of colour Doppler is black.
 _LEAST_BLACK_ON_SCREEN = 0.25
 #: To save time, black pixels are counted in one row and one column in this many.
 _BLACK_STRIDE = 4
 
-#: In the upper pane, tissue steps from one pixel to the next by more than this share, unlike a flat colour.
+# These constants recognise a grey pane above a tinted spectrum.
+
+#: Tissue steps from one pixel to the next by more than this share of the peak, unlike a flat colour.
 _UPPER_LEAST_STEP = 0.006
-#: In the upper pane, tissue steps by less than this share, unlike text.
+#: Tissue steps from one pixel to the next by less than this share of the peak, unlike text.
 _UPPER_MOST_STEP = 0.15
-#: In the upper pane, tissue is brighter than this share.
+#: Tissue is brighter than this share of the peak.
 _UPPER_LEAST_BRIGHTNESS = 0.04
-#: The upper pane is judged by the first of this many equal parts of the tissue, in reading order.
-_UPPER_PARTS = 5
-#: The upper pane is judged only if that part has more pixels than this.
+#: The screen's tissue is cut into this many equal bands from top to bottom. The first stands for the pane.
+_UPPER_BANDS = 5
+#: The upper pane is judged only if the first band of tissue has more pixels than this.
 _UPPER_FEWEST_PIXELS = 100
-#: A pixel of the upper pane is grey if its three colours span at most this share.
+#: A pixel of the upper pane is grey if its three colours span at most this share of the peak.
 _UPPER_GREY_SPAN = 0.016
-#: The upper pane is grey if more than this part of its pixels are.
+#: The upper pane is grey if more than this share of its pixels are grey.
 _UPPER_MOSTLY_GREY = 0.7
 
-#: In twin panes, tissue steps from one pixel to the next by less than this share, unlike text.
+# These constants recognise twin panes: a tinted pane, such as a contrast agent's, beside a grey one.
+
+#: In twin panes, tissue steps from one pixel to the next by less than this share of the peak, unlike text.
 _TWIN_MOST_STEP = 0.25
-#: In twin panes, a pixel is tinted if its three colours span more than this share.
+#: In twin panes, a pixel is tinted if its three colours span more than this share of the peak.
 _TWIN_TINT_SPAN = 0.04
-#: A screen may have twin panes if tinted and grey tissue each make up more than this part of all tissue.
-_TWIN_LEAST_PART = 0.1
+#: A screen may have twin panes if tinted and grey tissue each make up more than this share of all tissue.
+_TWIN_LEAST_SHARE = 0.1
 #: A tinted pane has more than this many tinted pixels for each grey one. The grey ones are its writing.
 _TINTED_PER_GREY = 6
-#: The middles of twin panes lie at most this part of the screen's height apart.
+#: The middle rows of twin panes lie at most this share of the screen's height apart.
 _TWIN_MOST_OFFSET = 0.2
 #: One twin pane has at most this many times the tissue of the other.
 _TWIN_SIZE_RATIO = 4
@@ -147,8 +153,8 @@ def find_palette(frames: Sequence[Array], from_scanner: bool = False) -> Palette
     pixels, peak = _sample_colours(frames)
     greys = grey_of(pixels)
     tints = pixels - greys[:, None]
-    is_lit = greys > _LIT * peak
-    if not is_lit.any() or _grey_part(tints[is_lit], peak) > _MOSTLY_GREY:
+    is_lit = greys > _LIT_BRIGHTNESS * peak
+    if not is_lit.any() or _grey_share(tints[is_lit], peak) > _MOSTLY_GREY:
         return Palette(peak, tints=None)
 
     knot_tints = _fit_tints(greys, tints, peak)
@@ -159,9 +165,9 @@ def find_palette(frames: Sequence[Array], from_scanner: bool = False) -> Palette
         return Palette(peak, knot_tints)
 
     # Colour Doppler can outshine the grey tissue on a screen.
-    has_grey_tissue = _grey_part(tints[greys > _DIM * peak], peak) > _LEAST_GREY_ON_SCREEN
+    has_grey_tissue = _grey_share(tints[greys > _VISIBLE_BRIGHTNESS * peak], peak) > _LEAST_GREY_ON_SCREEN
     brightest_colour = frames[0][..., ::_BLACK_STRIDE, ::_BLACK_STRIDE, :3].max(axis=-1)
-    has_black_background = np.mean(brightest_colour <= _BLACK * peak) > _LEAST_BLACK_ON_SCREEN
+    has_black_background = np.mean(brightest_colour <= _BLACK_BRIGHTNESS * peak) > _LEAST_BLACK_ON_SCREEN
     if from_scanner or (has_grey_tissue and has_black_background):
         return Palette(peak, tints=None)
     return None
@@ -190,8 +196,8 @@ def _sample_colours(frames: Sequence[Array]) -> tuple[Array, float]:
     return pixels[is_ordinary], float(brightness[is_ordinary].max(initial=0))
 
 
-def _grey_part(tints: Array, peak: float) -> float:
-    """Return the part of some pixels that are grey, given their tints in the shape (n, 3)."""
+def _grey_share(tints: Array, peak: float) -> float:
+    """Return the share of some pixels that are grey, given their tints in the shape (n, 3)."""
     return float(np.mean(np.abs(tints).max(axis=1) <= _GREY_TOLERANCE * peak))
 
 
@@ -216,7 +222,7 @@ def _is_grey_at_the_top(frame: Array, peak: float) -> bool:
     steps = np.abs(pixels - next_pixels).max(axis=1)
     is_textured = (steps > _UPPER_LEAST_STEP * peak) & (steps < _UPPER_MOST_STEP * peak)
     tissue = pixels[is_textured & (pixels.max(axis=1) > _UPPER_LEAST_BRIGHTNESS * peak)]
-    upper_tissue = tissue[: len(tissue) // _UPPER_PARTS]
+    upper_tissue = tissue[: len(tissue) // _UPPER_BANDS]
     if len(upper_tissue) <= _UPPER_FEWEST_PIXELS:
         return False
     return bool(np.mean(np.ptp(upper_tissue, axis=1) <= _UPPER_GREY_SPAN * peak) > _UPPER_MOSTLY_GREY)
@@ -241,7 +247,7 @@ def find_twin_palettes(frames: Sequence[Array], declared_panes: Sequence[Box]) -
     tinted, grey, peak = _sort_tissue_by_colour(frames[len(frames) // 2])
     tinted_count = np.count_nonzero(tinted)
     grey_count = np.count_nonzero(grey)
-    if min(tinted_count, grey_count) <= _TWIN_LEAST_PART * (tinted_count + grey_count):
+    if min(tinted_count, grey_count) <= _TWIN_LEAST_SHARE * (tinted_count + grey_count):
         return None
     boxes = declared_panes if len(declared_panes) > 1 else _split_side_by_side(tinted, grey)
     tinted_panes = []
@@ -263,12 +269,12 @@ def find_twin_palettes(frames: Sequence[Array], declared_panes: Sequence[Box]) -
 def _sort_tissue_by_colour(frame: Array) -> _TissueColours:
     """Find the pixels that are lit and textured as tissue is, and sort them into tinted and grey."""
     # To save time, every second row stands for the next one too.
-    red, green, blue = np.moveaxis(fill_gaps(frame[::2, :, :3]), -1, 0)
+    red, green, blue = np.moveaxis(fill_missing(frame[::2, :, :3]), -1, 0)
     brightest = np.maximum(np.maximum(red, green), blue)
     darkest = np.minimum(np.minimum(red, green), blue)
     peak = float(brightest.max())
     steps = np.abs(np.diff(brightest, axis=1, append=brightest[:, -1:]))
-    is_tissue = (steps > 0) & (steps < _TWIN_MOST_STEP * peak) & (brightest > _LIT * peak)
+    is_tissue = (steps > 0) & (steps < _TWIN_MOST_STEP * peak) & (brightest > _LIT_BRIGHTNESS * peak)
     is_tinted = brightest - darkest > _TWIN_TINT_SPAN * peak
     tinted = (is_tissue & is_tinted).repeat(2, axis=0)[: len(frame)]
     grey = (is_tissue & ~is_tinted).repeat(2, axis=0)[: len(frame)]

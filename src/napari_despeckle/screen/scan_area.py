@@ -17,8 +17,8 @@ from .._arrays import Array, Box, Mask
 from ..solvers.engine.runner import Runner
 from ..solvers.local.morphology import bounds, dilate, erode, opened, runs
 from .declared import Region
+from .display_range import DisplayRange
 from .graphics import find_graphics, find_page_margins
-from .levels import DisplayRange
 from .marks import Marks, find_marks, is_flat, shows_lone_photons, stands_out
 from .padding import find_hard_patches
 from .panes import Pane, find_panes
@@ -57,7 +57,7 @@ class ScanArea:
     panes: tuple[Box, ...] = ()
 
 
-class _Loop(NamedTuple):
+class _LoopSummary(NamedTuple):
     """A summary of the frames of a loop, as three 8-bit planes."""
 
     #: The middle frame.
@@ -78,10 +78,11 @@ def find_scan_area(
     """Find the scan area and the panes, from the finite grey planes of some frames of one loop.
 
     `coloured` holds the pixels that lie off the palette, if any do, and `regions` are those of the file.
+    A picture that turns out to be no screen is all scan, except for any calipers.
     """
     middle_plane = planes[len(planes) // 2]
     shape = middle_plane.shape
-    if min(shape) < _NARROWEST_SCREEN or not runs(middle_plane[::2], _DRAWN_RUN, 1).any():
+    if not _may_have_drawing(middle_plane):
         return ScanArea()
     loop = _summarise_loop(planes, display)
     background = _find_background(loop, middle_plane, display)
@@ -111,19 +112,26 @@ def find_scan_area(
     return ScanArea(area, is_screen=True, panes=make_disjoint(boxes) if len(boxes) > 1 else ())
 
 
-def _summarise_loop(planes: Sequence[Array], display: DisplayRange) -> _Loop:
+def _may_have_drawing(plane: Array) -> bool:
+    """Say whether a scanner can have drawn on a plane. This quick test spares most pictures a search."""
+    if min(plane.shape) < _NARROWEST_SCREEN:
+        return False
+    return bool(runs(plane[::2], _DRAWN_RUN, axis=1).any())
+
+
+def _summarise_loop(planes: Sequence[Array], display: DisplayRange) -> _LoopSummary:
     """Convert the planes of a loop to 8 bits, and take the middle one and each pixel's extremes."""
     frames = [display.to_8_bit(plane) for plane in planes]
-    return _Loop(frames[len(frames) // 2], np.max(frames, axis=0), np.min(frames, axis=0))
+    return _LoopSummary(frames[len(frames) // 2], np.max(frames, axis=0), np.min(frames, axis=0))
 
 
-def _find_background(loop: _Loop, middle_plane: Array, display: DisplayRange) -> Mask:
+def _find_background(loop: _LoopSummary, middle_plane: Array, display: DisplayRange) -> Mask:
     """Return the pixels that lie in flat surroundings and do not change from frame to frame."""
     is_steady = loop.brightest - loop.darkest <= int(TUNING.flat_within)
     background = is_flat(loop.brightest, _BACKGROUND_RADIUS) & is_steady
     if not display.is_8_bit:
         # Dark data can look flat at 8 bits, so the original values must be equal too.
-        background &= runs(middle_plane, _DRAWN_RUN, 1)
+        background &= runs(middle_plane, _DRAWN_RUN, axis=1)
     return background
 
 
@@ -140,7 +148,7 @@ def _contrast(brightest: Array, darkest: Array, background_grey: np.uint8) -> Ar
     return np.maximum(above, below)
 
 
-def _leave_out_calipers(loop: _Loop, display: DisplayRange, runner: Runner) -> ScanArea:
+def _leave_out_calipers(loop: _LoopSummary, display: DisplayRange, runner: Runner) -> ScanArea:
     """Return the scan area of a picture that is no screen, but may be cropped from one and have calipers."""
     if not display.is_8_bit:
         return ScanArea()
@@ -203,7 +211,8 @@ def _is_screen(marks: Marks, panes: list[Pane], has_strips: bool) -> bool:
     outline = panes[0].outline
     echoes = panes[0].echoes
     area = outline.enclose(echoes)
-    is_solid = echoes.mean() > TUNING.least_pane and echoes[area].mean() > _SOLID_SHARE
+    is_large = echoes.mean() > TUNING.least_pane
+    is_solid = is_large and echoes[area].mean() > _SOLID_SHARE
     if (has_strips and outline.is_seen) or (outline.is_fan and is_solid):
         return True
     may_be_screen = is_solid or has_strips or outline.is_seen
@@ -249,4 +258,4 @@ def _enlarge(mask: Mask, scale: int, shape: tuple[int, ...]) -> Mask:
     """Enlarge a mask from the reduced size to the screen's full `shape`."""
     if scale == 1:
         return mask
-    return mask.repeat(scale, 1).repeat(scale, 0)[: shape[0], : shape[1]]
+    return mask.repeat(scale, axis=1).repeat(scale, axis=0)[: shape[0], : shape[1]]

@@ -10,8 +10,8 @@ from .._arrays import Array, Box, Mask
 from ..solvers.engine.runner import Runner
 from ..solvers.local.morphology import dilate
 from .declared import Declared
+from .display_range import LARGEST_MEASUREMENT, DisplayRange, fill_missing, is_measured
 from .hot_pixels import find_hot_pixels, find_hot_threshold
-from .levels import LARGEST_MEASUREMENT, DisplayRange, fill_gaps, is_measured
 from .padding import find_common_fill, find_data_box, find_padding
 from .palette import Palette, find_palette, find_twin_palettes
 from .regions import mask_from_regions, panes_from_regions
@@ -60,7 +60,7 @@ class FrameSplitter:
 
     #: The colour map of a scan whose three channels show one grey picture, or None if they are separate.
     palette: Palette | None
-    #: Whether the scan area is found automatically. Gaps and hot pixels are left out in either case.
+    #: Whether the scan area is found automatically. Missing and hot pixels are left out either way.
     automatic: bool
     #: What the scan's file declares.
     declared: Declared
@@ -95,7 +95,7 @@ class FrameSplitter:
         samples = [_split_colours(frame, palette, has_transparency) for frame in frames]
         channels = []
         for channel in range(len(samples[0].planes)):
-            channels.append([fill_gaps(sample.planes[channel]) for sample in samples])
+            channels.append([fill_missing(sample.planes[channel]) for sample in samples])
         # A microscope's noise about zero is only that of a dark detector, and never a wave.
         may_be_wave = declared.instrument != "fluorescence"
         splitter = cls(
@@ -183,17 +183,17 @@ class FrameSplitter:
     ) -> tuple[Mask, int]:
         """Return a plane's mask, and the number of hot pixels that were taken out of the mask.
 
-        The mask lies within all the `shared_masks`, and leaves out the plane's gaps and padding too.
+        The mask lies within all the `shared_masks`, and leaves out missing pixels and padding too.
         """
         low = float(plane.min())
         top = float(plane.max())
-        # This test fails for NaN as well, and spares most planes a search for gaps.
+        # This test fails for NaN as well, and spares most planes a search for missing pixels.
         if -LARGEST_MEASUREMENT < low <= top < LARGEST_MEASUREMENT:
             inside = np.ones(plane.shape, bool)
             finite = plane
         else:
             inside = is_measured(plane)
-            finite = fill_gaps(plane)
+            finite = fill_missing(plane)
             low = float(finite.min())
             top = float(finite.max())
         if self.declared.no_data is not None:

@@ -1,6 +1,7 @@
 """The recognition, by their look, of the *strips* on a screen: spectral Doppler and M-mode.
 
-A strip shows curves over time, which people measure, so it must not be smoothed.
+A strip shows curves over time, which people measure, so it must not be smoothed. A *body* is a connected
+patch of tissue that is large enough to be a strip, but may turn out to be a pane.
 """
 
 import numpy as np
@@ -53,7 +54,7 @@ _SIDE_SHARE = 0.5
 _BESIDE_SHARE = 0.7
 #: Tissue is the far end of a pane above if more than this share of it lies between that pane's sides.
 _FAR_END_SHARE = 0.97
-#: For that test, the pane's sides are moved outwards by this many pixels.
+#: The far end of a pane may reach this many pixels beyond the sides of the pane's near end.
 _FAR_END_MARGIN = 8
 
 #: The steadiness of a row is averaged over this many rows.
@@ -82,7 +83,7 @@ def find_strips(marks: Marks) -> list[Box]:
 def _find_wide_bodies(marks: Marks) -> list[tuple[Mask, Box]]:
     """Return the tissue and the box of each connected body that is wide and tall enough to be a strip."""
     screen_height, screen_width = marks.lit.shape
-    long_lines = whole_runs(marks.lit, int(TUNING.least_strip * screen_width), 1)
+    long_lines = whole_runs(marks.lit, int(TUNING.least_strip * screen_width), axis=1)
     labels, _ = ndimage.label(marks.tissue | dilate(long_lines, _BASELINE_REACH))
     bodies = []
     for label, box in enumerate(ndimage.find_objects(labels), start=1):
@@ -141,7 +142,7 @@ def _find_top_of_noise(marks: Marks, strip: Box, panes: list[Box]) -> int:
     lit_above = dilate(marks.lit[: rows.start, columns], 1)
     sections = np.array_split(lit_above, _NOISE_SECTIONS, axis=1)
     lit_widths = np.mean([section.any(axis=1) for section in sections], axis=0)
-    clear_rows = np.flatnonzero(whole_runs(lit_widths < TUNING.narrower_pane, _CLEAR_ROWS, 0))
+    clear_rows = np.flatnonzero(whole_runs(lit_widths < TUNING.narrower_pane, _CLEAR_ROWS, axis=0))
     top = int(clear_rows[-1]) + 1 if len(clear_rows) else 0
     for pane in panes:
         pane_bottom = pane[0].stop

@@ -105,6 +105,7 @@ def _fit_parameters(spectrum: Array) -> _Parameters:
         return (stepped[:-1] - stepped[-1]).T / _DERIVATIVE_STEP
 
     log_widest = np.log(size / _FEWEST_GRAINS_ACROSS)
+    # The bounds allow a variance within 20 times the mean power, and a grain from half a pixel up.
     lowest = _Parameters(log_variance=-3, log_height=-0.7, log_width=-0.7, harmonics=0, white=0)
     highest = _Parameters(
         log_variance=3, log_height=log_widest, log_width=log_widest, harmonics=0.85, white=0.5

@@ -1,6 +1,6 @@
 """The choice and the fit of a noise's *law*: the model and the level that give its variance at a brightness.
 
-A law is a `Noise` that has no grain yet.
+A law is a `Noise` that has no grain yet. The module `residual` explains the words pilot, power and trust.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from ..model import MODELS, Noise, deviation_at, with_texture
 _BIN_QUANTILES = (0.04, 0.12, 0.25, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94, 0.97, 0.99)
 #: A bin with fewer pixels than this is merged with its neighbour.
 _FEWEST_PIXELS_IN_BIN = 100
-#: This share of the mean variance is added to every variance, since rounding and clipping outweigh less.
+#: A variance below this share of the mean variance is negligible, because rounding and clipping outweigh it.
 NEGLIGIBLE_VARIANCE = 0.01
 #: A model beats the likeliest one if its misfit, in logarithms of the deviation, is smaller by this much.
 _CLEARLY_BETTER = 0.02
@@ -31,6 +31,8 @@ _LARGEST_SKEW = 1.5
 #: Where a detector's gain must be guessed, the mean brightness counts as at least this share of the noise's
 #: deviation, so that a picture with a mean near zero gets a finite gain.
 _LEAST_BRIGHTNESS_PER_DEVIATION = 1 / 8
+#: Divisors and the arguments of logarithms are kept above this value, so that none is zero.
+_TINY = 1e-20
 
 
 @dataclass(frozen=True)
@@ -67,8 +69,8 @@ class Bins:
         return cls(
             # The pilot's own mean would be biased, since sorting by it gathers lone photons in some bins.
             brightness=bin_means(pilot + residual),
-            variance=np.maximum(bin_means(power), 1e-20),
-            skew=bin_means(squares * residual) / np.maximum(bin_means(squares), 1e-20) ** 1.5,
+            variance=np.maximum(bin_means(power), _TINY),
+            skew=bin_means(squares * residual) / np.maximum(bin_means(squares), _TINY) ** 1.5,
             weight=total_trust**0.5,
         )
 
@@ -101,7 +103,9 @@ def fit_law(bins: Bins, models: str | Sequence[str]) -> Noise:
     `models` is the name of the model to fit, or several names to choose from, with the likeliest first.
     """
     law = _fit_model(bins, models) if isinstance(models, str) else _choose_model(bins, models)
-    if law.model == "poisson" or np.any(np.diff(bins.brightness) <= 0) or len(bins.weight) < 2:
+    # The factors are interpolated, so they need two or more rising brightnesses. A detector has no factors.
+    can_interpolate = len(bins.brightness) >= 2 and not np.any(np.diff(bins.brightness) <= 0)
+    if law.model == "poisson" or not can_interpolate:
         return law
     misfits = bins.misfits(law)
     real_misfits = np.sign(misfits) * np.maximum(np.abs(misfits) - _DEAD_BAND, 0)
@@ -145,7 +149,7 @@ def _fit_model(bins: Bins, model: str) -> Noise:
     """Fit the level of one model to the bins."""
     if model == "poisson":
         return _fit_detector(bins)
-    growth = np.maximum(np.abs(bins.brightness), 1e-20) ** MODELS[model]
+    growth = np.maximum(np.abs(bins.brightness), _TINY) ** MODELS[model]
     log_sigmas = np.log(bins.variance**0.5 / growth)
     # The bins with the most noise weigh most, so that the size of a dark background matters little.
     weights = bins.weight * np.minimum(bins.variance, bins.mean(bins.variance))
@@ -162,7 +166,8 @@ def _fit_detector(bins: Bins) -> Noise:
     design = np.column_stack([above_darkest, np.ones_like(above_darkest)]) * weights[:, None]
     gain, dark_variance = np.linalg.lstsq(design, bins.variance * weights)[0]
     # A variance changes by twice the share by which its deviation changes.
-    if gain * above_darkest[-1] <= _DEAD_BAND * 2 * dark_variance:
+    chance_rise = _DEAD_BAND * 2 * dark_variance
+    if gain * above_darkest[-1] <= chance_rise:
         return _guess_detector(bins)
     if dark_variance <= 0:
         dark_variance = bins.variance[0]

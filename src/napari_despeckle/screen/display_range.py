@@ -1,4 +1,4 @@
-"""The range of a picture's values and the step between them, unaffected by gaps and a few extreme pixels."""
+"""The range of a picture's values and the step between them, whatever missing or extreme pixels hold."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array, Mask
 
-#: A value of this size or more, such as the largest float, marks a gap and is no measurement.
+#: A value of this size or more, such as the largest float, marks a missing pixel and is no measurement.
 LARGEST_MEASUREMENT = 1e37
 #: A picture with no more distinct values than this is a display: 8 bits, or the mean of three such channels.
 _MOST_DISPLAY_VALUES = 800
@@ -20,12 +20,12 @@ _VALUES_PER_OUTLIER = 200
 
 
 def is_measured(values: Array) -> Mask:
-    """Return the pixels that hold a measurement, and not NaN, infinity or a huge marker of a gap."""
+    """Return the pixels that hold a measurement, and not NaN, infinity or a huge marker of missing data."""
     return (values > -LARGEST_MEASUREMENT) & (values < LARGEST_MEASUREMENT)
 
 
-def fill_gaps(values: Array) -> Array:
-    """Put the lowest measured value in each pixel without one. An array without gaps is not copied."""
+def fill_missing(values: Array) -> Array:
+    """Put the lowest measured value in each missing pixel. An array that has none is not copied."""
     measured = is_measured(values)
     if measured.all():
         return values
@@ -71,8 +71,11 @@ class DisplayRange(NamedTuple):
 
     def to_8_bit(self, values: Array) -> Array:
         """Convert finite float32 values to the display's grey levels, from 0 to 255."""
-        step = self.grey_step or (self.high - self.low) / 255
-        if not step:
+        if self.is_8_bit:
+            step = self.grey_step
+        elif self.high > self.low:
+            step = (self.high - self.low) / 255
+        else:
             step = 1.0
         white = min(self.low + 255 * step, LARGEST_MEASUREMENT)
         greys = np.clip(values, np.float32(self.low), np.float32(white))
