@@ -1,4 +1,4 @@
-"""One frame of a scan, as rows, columns and channels."""
+"""These helpers read a scan with its results, and give one frame of it as (rows, columns, channels)."""
 
 import warnings
 from collections.abc import Sequence
@@ -19,69 +19,97 @@ from ..pipeline.recipes.recipe import Recipe
 from ..screen.declared import Declared
 from ..solvers.engine.runner import Runner
 
+#: Two pixel sizes count as the same if they differ by no more than this share.
+_SAME_PIXEL_SIZE = 1e-3
+
 
 def grey(picture: Array) -> Array:
-    """The mean of the colours, without transparency."""
-    return picture[..., 0] if picture.shape[-1] == 1 else picture[..., :3].mean(axis=-1)
+    """Return the mean of a picture's colours, which lie along its last axis. Transparency is left out."""
+    if picture.shape[-1] == 1:
+        return picture[..., 0]
+    return picture[..., :3].mean(axis=-1)
 
 
 def picture_in(image: Sliceable, layout: Layout, box: Box) -> Array:
-    """One frame or a part of it."""
+    """Read a box within one frame of an image, and return it in the shape (rows, columns, channels).
+
+    Values of eight bits keep their type, and all others become float32.
+    """
     frame = layout.frames_of(np.asarray(image[box]))[0]
     return frame if frame.dtype == np.uint8 else as_float32(frame)
 
 
 def layout_of(scan: Scan) -> Layout:
-    axes = fitted(Recipe(), scan)
-    return Layout.of(pixels_of(scan).shape, axes.channel_axis, "frames", axes.axis_order)
+    """Sort a scan's axes so that every time point and every slice is a frame of its own."""
+    recipe = fitted(Recipe(), scan)
+    return Layout.of(pixels_of(scan).shape, recipe.channel_axis, "frames", recipe.axis_order)
 
 
 def scan_like(scan: Scan, path: Path) -> Scan:
-    """That of another file, which must have the scan's shape."""
-    other, shape = read(path), tuple(pixels_of(scan).shape)
-    if (its := tuple(pixels_of(other).shape)) != shape:
-        raise ValueError(f"{path} has the shape {its}, but {paths_of(scan)[0]} has {shape}")
-    return other
+    """Read the scan in the file at `path`, and raise a ValueError unless it has the shape of `scan`."""
+    other_scan = read(path)
+    shape = tuple(pixels_of(scan).shape)
+    other_shape = tuple(pixels_of(other_scan).shape)
+    if other_shape != shape:
+        raise ValueError(f"{path} has the shape {other_shape}, but {paths_of(scan)[0]} has {shape}")
+    return other_scan
 
 
 def read_with_results(
     path: Path, results: Sequence[Path], series: int | None, axes: str | None, pixel_size: str | None
 ) -> tuple[Scan, list[Scan]]:
-    """A source without a calibration takes the one that a user has saved with a result."""
+    """Read a source and its results, which must all have one shape.
+
+    `pixel_size` is as the user typed it. Without that, a source that is not calibrated takes the pixel size
+    that was saved with a result.
+    """
     source = with_typed_size(read(path, series=series, axes=axes), pixel_size)
-    others = [scan_like(source, result) for result in results]
-    for other in others:
-        if pixel_size or not {"Y", "X"} <= steps_of(other).keys():
-            continue
-        size = [steps_of(other)[axis] for axis in "YX"]
-        if not source.spacing:
-            source = revised(
-                with_pixel_size(source, size),
-                details=replace(details_of(source), unit=details_of(other).unit),
-            )
-        elif not np.allclose([steps_of(source).get(axis, 0) for axis in "YX"], size, rtol=1e-3, atol=0):
-            warnings.warn(
-                f"{paths_of(other)[0]} has another pixel size than {path}, and it is not used; "
-                "state the right one with --pixel-size",
-                UserWarning,
-                stacklevel=2,
-            )
-    return source, others
+    result_scans = [scan_like(source, result) for result in results]
+    if not pixel_size:
+        for result in result_scans:
+            source = _adopt_pixel_size(source, path, result)
+    return source, result_scans
+
+
+def _adopt_pixel_size(source: Scan, source_path: Path, result: Scan) -> Scan:
+    """Return the source with a result's pixel size if it has none. Warn if the two sizes differ."""
+    result_steps = steps_of(result)
+    if "Y" not in result_steps or "X" not in result_steps:
+        return source
+    result_size = [result_steps["Y"], result_steps["X"]]
+    if not source.spacing:
+        details = replace(details_of(source), unit=details_of(result).unit)
+        return revised(with_pixel_size(source, result_size), details=details)
+    source_size = [steps_of(source).get(axis, 0) for axis in "YX"]
+    if not np.allclose(source_size, result_size, rtol=_SAME_PIXEL_SIZE, atol=0):
+        warnings.warn(
+            f"{paths_of(result)[0]} has another pixel size than {source_path}, and it is not used; "
+            "state the right one with --pixel-size",
+            UserWarning,
+            stacklevel=3,
+        )
+    return source
 
 
 def with_all_channels(box: Box, layout: Layout) -> Box:
-    return tuple(
-        slice(0, layout.channels) if axis == layout.channel else span for axis, span in enumerate(box)
-    )
+    """Widen a box so that it covers all the channels of the layout."""
+    spans = list(box)
+    if layout.channel is not None:
+        spans[layout.channel] = slice(0, layout.channels)
+    return tuple(spans)
 
 
 @dataclass(frozen=True)
 class Frame:
-    """A frame or a part of it, within its scan. Its layout may count the channels as frames."""
+    """One frame of a scan, or a rectangle of that frame, together with the whole scan that it lies in."""
 
+    #: The pixels of the whole scan.
     image: Sliceable
+    #: The scan's axes. Channels may lead here, so that each channel counts as a frame.
     layout: Layout
+    #: The place of the frame or the rectangle in the image.
     box: Box
+    #: What the scan's file says about its pixels.
     declared: Declared
 
     @property
@@ -91,10 +119,11 @@ class Frame:
 
     @property
     def picture(self) -> Array:
+        """Read the frame's box of the source, in the shape (rows, columns, channels)."""
         return picture_in(self.image, self.layout, self.box)
 
     def despeckled(self, plan: Plan, runner: Runner, cache: ExecutionCache | None = None) -> Array:
-        """What the whole run gives here."""
-        whole = with_all_channels(self.box, plan.layout)
-        result = result_in(plan, self.scan, whole, runner, cache)
-        return picture_in(result, self.layout, relative_box(self.box, whole))
+        """Despeckle the frame's box, and return the values that a run on the whole scan would give there."""
+        box_of_all_channels = with_all_channels(self.box, plan.layout)
+        result = result_in(plan, self.scan, box_of_all_channels, runner, cache)
+        return picture_in(result, self.layout, relative_box(self.box, box_of_all_channels))

@@ -1,4 +1,4 @@
-"""Named regions, measured through every frame of a scan and of its results."""
+"""Named regions are measured in every frame of a scan and of its results, which gives the rows of a table."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -18,89 +18,132 @@ from ..solvers.engine.runner import Runner
 from .frames import grey, layout_of
 from .sheets import write_sheet
 
-#: The rows and the columns of each region's pixels in a frame, by name.
+#: The rows and the columns of each region's pixels in a frame, by the region's name.
 Pixels = Mapping[str, tuple[Array, ...]]
-#: Gives rows, columns and colours in a box, or None if it has no such frame.
+#: A function that reads a box of a scan or a result as (rows, columns, colours), or returns None if the
+#: picture has no such frame.
 Picture = Callable[[Box], Array | None]
+
+#: An error message lists at most this many names of regions.
+_MOST_LISTED_NAMES = 12
 
 
 class Row(NamedTuple):
-    """One region in one picture of one frame. NaN is unknown."""
+    """The measurements of one region, in one plane of the source or of a result. NaN stands for unknown."""
 
+    #: The frame's number, counted from 0. Without a time axis, the slices are the frames.
     frame: int
+    #: The seconds since the first frame.
     time_s: float
-    #: Counts along the axes that are neither time nor channels.
+    #: The slice's number, counted through all the axes that are neither time nor channels.
     slice: int
+    #: The channel's number. Red, green and blue count as one channel.
     channel: int
+    #: The title of the picture that was measured: "source", or the name of a result.
     picture: str
+    #: The region's name.
     region: str
-    #: Those with a value.
+    #: The number of the region's pixels that have a value.
     pixels: int
+    #: The area of the pixels that have a value, in square millimetres.
     area_mm2: float
+    #: The mean of the region's values.
     mean: float
+    #: The standard deviation of the region's values.
     sd: float
-    #: Against the background.
+    #: The region's mean minus the background's mean.
     contrast: float
+    #: The contrast-to-noise ratio between the region and the background.
     cnr: float
+    #: The generalised contrast-to-noise ratio between the region and the background.
     gcnr: float
 
 
 @dataclass(frozen=True)
 class Frames:
-    """The frames of a scan, and what their pixels measure."""
+    """The planes of a scan that are measured one by one, with their times and the size of their pixels."""
 
-    #: Only colour is its channel. Other channels are frames here, and are measured apart.
+    #: The scan's axes. Only colour counts as a channel here. Other channels lead, and are measured apart.
     layout: Layout
+    #: The axis of time, or None if the scan has none.
     time_axis: int | None
+    #: The axis of the channels that are measured apart, or None if the scan has none.
     channel_axis: int | None
-    #: The seconds at each step along the time axis, if they are known.
+    #: The seconds at each step along the time axis, or None if they are unknown.
     times: Sequence[float] | None
+    #: The area of one pixel in square millimetres, or NaN if the scan is not calibrated.
     pixel_mm2: float
+    #: The value that marks a pixel without data, or None if the scan declares none.
     no_data: float | None
 
     @classmethod
     def of(cls, scan: Scan) -> "Frames":
-        layout, steps = layout_of(scan), steps_of(scan)
+        """Find the planes of a scan. Raises a ValueError if the scan is a signal of one dimension."""
+        layout = layout_of(scan)
         if len(layout.spatial) < 2:
-            raise ValueError(
-                f"{paths_of(scan)[0] if paths_of(scan) else 'the source'} holds a signal, and no picture"
-            )
-        channel = layout.channel
-        if channel is not None and scan.axes[channel] == "S" and not declared_by(scan).bands:
-            channel = scan.axes.index("C") if "C" in scan.axes else None
-        elif channel is not None:
-            layout = replace(layout, leading=(*layout.leading, channel), channel=None)
-        time = scan.axes.index("T") if "T" in scan.axes else None
-        pixel_mm2 = steps.get("Y", math.nan) * steps.get("X", math.nan)
-        return cls(layout, time, channel, frame_times(scan), pixel_mm2, declared_by(scan).no_data)
+            name = paths_of(scan)[0] if paths_of(scan) else "the source"
+            raise ValueError(f"{name} holds a signal, and no picture")
+        channel_axis = layout.channel
+        if channel_axis is not None:
+            is_colour = scan.axes[channel_axis] == "S" and not declared_by(scan).bands
+            if is_colour:
+                channel_axis = _find_axis(scan, "C")
+            else:
+                layout = replace(layout, leading=(*layout.leading, channel_axis), channel=None)
+        steps = steps_of(scan)
+        return cls(
+            layout=layout,
+            time_axis=_find_axis(scan, "T"),
+            channel_axis=channel_axis,
+            times=frame_times(scan),
+            pixel_mm2=steps.get("Y", math.nan) * steps.get("X", math.nan),
+            no_data=declared_by(scan).no_data,
+        )
 
     def place_of(self, box: Box) -> tuple[int, int, int]:
-        """A frame's number, slice and channel. Without a time axis, the slices are the frames."""
+        """Return the frame, the slice and the channel of a plane's box, each counted from 0.
+
+        Without a time axis, the slices are the frames.
+        """
         depth = 0
         for axis in self.layout.leading:
             if axis not in (self.time_axis, self.channel_axis):
                 depth = depth * self.layout.shape[axis] + box[axis].start
         channel = 0 if self.channel_axis is None else box[self.channel_axis].start
-        return (depth, 0, channel) if self.time_axis is None else (box[self.time_axis].start, depth, channel)
+        if self.time_axis is None:
+            return depth, 0, channel
+        return box[self.time_axis].start, depth, channel
 
     def boxes(self) -> list[Box]:
-        return sorted(map(self.layout.box, np.ndindex(self.layout.counts)), key=self.place_of)
+        """List the box of every plane, sorted by frame, then by slice, and then by channel."""
+        boxes = [self.layout.box(index) for index in np.ndindex(self.layout.counts)]
+        return sorted(boxes, key=self.place_of)
+
+
+def _find_axis(scan: Scan, letter: str) -> int | None:
+    """Return the number of the scan's axis that has this letter, or None if there is no such axis."""
+    return scan.axes.index(letter) if letter in scan.axes else None
 
 
 def frame_times(scan: Scan) -> list[float] | None:
-    """The seconds since the first frame, if they are known."""
-    if "T" not in steps_of(scan):
+    """Return the seconds from a scan's first frame to each of its frames, or None if they are unknown."""
+    frame_time = steps_of(scan).get("T")
+    if frame_time is None:
         return None
-    times = details_of(scan).times or [frame * steps_of(scan)["T"] for frame in range(sizes_of(scan)["T"])]
+    times = details_of(scan).times or [frame * frame_time for frame in range(sizes_of(scan)["T"])]
     return [time - times[0] for time in times]
 
 
 def labelled(labels: Array, names: Mapping[int, str], corner: Sequence[int] = (0, 0)) -> Pixels:
-    """The regions of a label picture whose first pixel lies at `corner`. One name may have several labels."""
-    found: dict[str, list[Array]] = {}
-    for value, where in ndimage.value_indices(labels.astype(np.int64), ignore_value=0).items():
-        found.setdefault(names.get(int(value), str(value)), []).append(np.transpose(where) + corner)
-    return {name: tuple(np.concatenate(parts).T) for name, parts in found.items()}
+    """Return the pixels of each region in a label picture, whose first pixel lies at `corner` of the frame.
+
+    A label that is not in `names` is named by its number. Labels that share a name form one region.
+    """
+    points_by_name: dict[str, list[Array]] = {}
+    for label, indices in ndimage.value_indices(labels.astype(np.int64), ignore_value=0).items():
+        name = names.get(int(label), str(label))
+        points_by_name.setdefault(name, []).append(np.transpose(indices) + corner)
+    return {name: tuple(np.concatenate(points).T) for name, points in points_by_name.items()}
 
 
 def measure(
@@ -110,61 +153,108 @@ def measure(
     background: str | None,
     runner: Runner,
 ) -> list[Row]:
+    """Measure every region in every plane of every picture, and return a row for each of these.
+
+    `pictures` holds the source and its results by their titles. `regions_in` takes the box of a plane and
+    returns the regions there. Contrasts are taken against the region that is named `background`.
+    """
     rows: list[Row] = []
-    names: dict[str, None] = {}
-    for number, box in enumerate(boxes := frames.boxes()):
+    # The keys of a dictionary keep the names in order, and each of them once.
+    region_names: dict[str, None] = {}
+    boxes = frames.boxes()
+    for number, box in enumerate(boxes):
         runner.report(number / len(boxes))
-        if regions := regions_in(box):
-            names |= dict.fromkeys(regions)
-            rows += _in_frame(frames, box, pictures, regions, background)
-    if not names:
+        regions = regions_in(box)
+        if regions:
+            region_names |= dict.fromkeys(regions)
+            rows += _measure_plane(frames, box, pictures, regions, background)
+    if not region_names:
         raise ValueError("no region lies on the scan; mark one with a label other than zero")
-    if background is not None and background not in names:
-        some = ", ".join(list(names)[:12])
-        raise ValueError(f"there is no region {background} to be the background; choose from {some}")
+    if background is not None and background not in region_names:
+        choices = ", ".join(list(region_names)[:_MOST_LISTED_NAMES])
+        raise ValueError(f"there is no region {background} to be the background; choose from {choices}")
     return rows
 
 
-def _in_frame(
+def _measure_plane(
     frames: Frames, box: Box, pictures: Mapping[str, Picture], regions: Pixels, background: str | None
 ) -> Iterator[Row]:
-    # Only the part with regions is read, since a frame may be larger than memory.
-    part = tuple(
-        slice(min(int(at.min()) for at in along), max(int(at.max()) for at in along) + 1)
-        for along in zip(*regions.values(), strict=True)
-    )
-    around = frames.layout.box([box[axis].start for axis in frames.layout.leading], part)
+    """Yield a row for each region in each picture, in the plane that has this box."""
     frame, depth, channel = frames.place_of(box)
-    place = frame, math.nan if frames.times is None else float(frames.times[frame]), depth, channel
-    sampled: dict[str, dict[str, Array]] = {}
-    for title, picture_in in pictures.items():
-        if (picture := picture_in(around)) is None:
+    time = math.nan if frames.times is None else float(frames.times[frame])
+    values_by_picture = _read_region_values(frames, box, pictures, regions)
+    for name in regions:
+        for title, values_by_region in values_by_picture.items():
+            values = values_by_region[name]
+            background_values = None
+            if background is not None and background != name:
+                background_values = values_by_region.get(background)
+            contrast, cnr, gcnr = _compare_with_background(values, background_values)
+            yield Row(
+                frame=frame,
+                time_s=time,
+                slice=depth,
+                channel=channel,
+                picture=title,
+                region=name,
+                pixels=values.size,
+                area_mm2=values.size * frames.pixel_mm2,
+                mean=float(values.mean()) if values.size else math.nan,
+                sd=float(values.std()) if values.size else math.nan,
+                contrast=contrast,
+                cnr=cnr,
+                gcnr=gcnr,
+            )
+
+
+def _read_region_values(
+    frames: Frames, box: Box, pictures: Mapping[str, Picture], regions: Pixels
+) -> dict[str, dict[str, Array]]:
+    """Return the finite grey values in one plane, by the title of the picture and the name of the region.
+
+    A picture that lacks the plane is left out.
+    """
+    # Only the rectangle around the regions is read, since a frame may be larger than memory.
+    row_span = _span_of([rows for rows, _ in regions.values()])
+    column_span = _span_of([columns for _, columns in regions.values()])
+    index = [box[axis].start for axis in frames.layout.leading]
+    box_around_regions = frames.layout.box(index, (row_span, column_span))
+
+    values_by_picture: dict[str, dict[str, Array]] = {}
+    for title, read_picture in pictures.items():
+        picture = read_picture(box_around_regions)
+        if picture is None:
             continue
         if frames.no_data is not None:
             picture = np.where(picture == np.float32(frames.no_data), np.nan, picture)
-        plane, values = grey(picture), sampled.setdefault(title, {})
+        plane = grey(picture)
+        values_by_picture[title] = {}
         for name, (rows, columns) in regions.items():
-            found = plane[rows - part[0].start, columns - part[1].start].astype(float)
-            values[name] = found[np.isfinite(found)]
-    for name in regions:
-        for title, values in sampled.items():
-            own = values[name]
-            mean, sd = (float(own.mean()), float(own.std())) if own.size else (math.nan, math.nan)
-            contrasts = _against(own, None if background in (name, None) else values.get(background or ""))
-            yield Row(*place, title, name, own.size, own.size * frames.pixel_mm2, mean, sd, *contrasts)
+            values = plane[rows - row_span.start, columns - column_span.start].astype(float)
+            values_by_picture[title][name] = values[np.isfinite(values)]
+    return values_by_picture
 
 
-def _against(own: Array, background: Array | None) -> tuple[float, float, float]:
-    if background is None or not (own.size and background.size):
+def _span_of(index_arrays: Sequence[Array]) -> slice:
+    """Return the shortest slice that covers all the indices in several arrays."""
+    first = min(int(indices.min()) for indices in index_arrays)
+    last = max(int(indices.max()) for indices in index_arrays)
+    return slice(first, last + 1)
+
+
+def _compare_with_background(values: Array, background: Array | None) -> tuple[float, float, float]:
+    """Return the contrast, CNR and gCNR between a region's values and a background's. Without one, NaN."""
+    if background is None or not values.size or not background.size:
         return math.nan, math.nan, math.nan
-    both = np.concatenate([own, background])
-    first = np.arange(both.size) < own.size
+    all_values = np.concatenate([values, background])
+    in_region = np.arange(all_values.size) < values.size
     return (
-        float(own.mean() - background.mean()),
-        metrics.cnr(both, first, ~first),
-        metrics.gcnr(both, first, ~first),
+        float(values.mean() - background.mean()),
+        metrics.cnr(all_values, in_region, ~in_region),
+        metrics.gcnr(all_values, in_region, ~in_region),
     )
 
 
 def write_measurements(rows: Sequence[Row], path: Path, overwrite: bool) -> None:
+    """Write rows of measurements as CSV, under a heading that names the columns."""
     write_sheet(path, [Row._fields, *rows], overwrite)
