@@ -237,3 +237,184 @@ def test_a_renamed_copy_of_a_lone_ome_tiff_gives_its_own_pixels(tmp_path):
         original.read_bytes().replace(PLANES[0].tobytes(), PLANES[1].tobytes())
     )
     assert np.array_equal(nd.read(copy).data, PLANES[1])
+
+
+def bruker_without_master(folder, description):
+    """Write the second to the fourth plane of a run, and return the name that the first would have."""
+    master = "run-001_Cycle00001_Ch2_000001.ome.tif"
+    for number in (2, 3, 4):
+        path = folder / f"run-001_Cycle00001_Ch2_{number:06}.ome.tif"
+        tifffile.imwrite(
+            path, PLANES[number], description=description.format(master), ome=False, metadata=None
+        )
+    return master
+
+
+def test_a_bruker_folder_names_the_missing_master_that_its_files_point_to(tmp_path):
+    master = bruker_without_master(tmp_path, '<OME><BinaryOnly MetadataFile="{}"/></OME>')
+    with pytest.raises(ValueError, match=f"{master}, which is missing"):
+        nd.read(tmp_path)
+
+
+def test_a_bruker_folder_of_bare_files_names_its_missing_first_file(tmp_path):
+    master = bruker_without_master(tmp_path, "")
+    with pytest.warns(UserWarning, match=f"{master}, is missing"):
+        assert np.array_equal(nd.read(tmp_path).data, PLANES[2:5])
+    tifffile.imwrite(tmp_path / master, PLANES[1], ome=False, metadata=None)
+    assert np.array_equal(nd.read(tmp_path).data, PLANES[1:5])
+
+
+def fast_stack(path, slices, per_slice, flyback, averaged, volumes=4):
+    """Scan frames whose value tells their slice, or is zero in the flyback, and store their averages."""
+    volume = [*np.repeat(100 * np.arange(1, slices + 1), per_slice), *[0] * flyback]
+    stored = np.reshape(volume * volumes, (-1, averaged)).mean(axis=1)
+    settings = FAST | {
+        "hChannels.channelSave": 1,
+        "hScan2D.logAverageFactor": averaged,
+        "hStackManager.numSlices": slices,
+        "hStackManager.numVolumes": volumes,
+        "hStackManager.framesPerSlice": per_slice,
+        "hStackManager.numFramesPerVolume": slices * per_slice,
+        "hStackManager.numFramesPerVolumeWithFlyback": len(volume),
+    }
+    return scanimage(path, settings, [np.full((10, 12), value, "i2") for value in stored], first=averaged)
+
+
+@pytest.mark.parametrize(
+    ("slices", "per_slice", "flyback", "averaged", "axes"),
+    [
+        (3, 2, 2, 2, "TZYX"),
+        (2, 6, 3, 3, "TZQYX"),
+        (3, 4, 8, 4, "TZYX"),
+        (1, 1, 2, 1, "TYX"),
+        (1, 2, 2, 2, "TYX"),
+    ],
+)
+def test_the_flyback_is_counted_before_the_averaging(slices, per_slice, flyback, averaged, axes, tmp_path):
+    scan = nd.read(fast_stack(tmp_path / "a.tif", slices, per_slice, flyback, averaged))
+    assert (scan.axes, scan.frame_time) == (axes, pytest.approx(0.05 * (slices * per_slice + flyback)))
+    by_slice = scan.data.reshape(4, slices, -1)
+    assert (by_slice == 100 * np.arange(1, slices + 1)[:, None]).all()
+
+
+@pytest.mark.parametrize(("slices", "per_slice", "flyback"), [(3, 2, 1), (2, 3, 2), (4, 1, 0), (1, 1, 1)])
+def test_averages_that_mix_depths_are_refused(slices, per_slice, flyback, tmp_path):
+    with pytest.raises(ValueError, match="mix different depths"):
+        nd.read(fast_stack(tmp_path / "a.tif", slices, per_slice, flyback, averaged=2))
+
+
+def old_scanimage(path, prefix, settings):
+    """Write a classic TIFF with the settings in each page's description, as before 2016."""
+    line_end = "\r" if prefix == "state.acq." else "\n"
+    text = line_end.join(f"{prefix}{name}={value}" for name, value in settings.items())
+    with tifffile.TiffWriter(path) as file:
+        for plane in PLANES:
+            file.write(plane, description=text, metadata=None)
+    return path
+
+
+VERSION_3 = {
+    "frameRate": 4,
+    "numberOfChannelsSave": 2,
+    "savingChannel1": 1,
+    "savingChannel3": 1,
+    "zStepSize": 2,
+}
+VERSION_4 = {"scanFramePeriod": 0.25, "channelsSave": "[1;3]", "stackZStepSize": 2}
+FAST_4 = {"fastZEnable": 1, "stackNumSlices": 3, "fastZNumDiscardFrames": 1, "acqNumFrames": 50}
+BY_CHANNEL = PLANES.reshape(24, 2, 10, 12)
+
+
+@pytest.mark.parametrize(
+    ("prefix", "settings", "axes", "frames", "frame_time"),
+    [
+        ("state.acq.", {"numberOfFrames": 24}, "TCYX", np.arange(24), 0.25),
+        ("state.acq.", {"numberOfFrames": 48, "numAvgFramesSave": 2}, "TCYX", np.arange(24), 0.5),
+        (
+            "state.acq.",
+            {"numberOfFrames": 4, "numberOfZSlices": 6},
+            "ZTCYX",
+            np.arange(24).reshape(6, 4),
+            0.25,
+        ),
+        (
+            "state.acq.",
+            {"numberOfFrames": 4, "numberOfZSlices": 24, "averaging": 1},
+            "ZCYX",
+            np.arange(24),
+            None,
+        ),
+        ("scanimage.SI4.", {"acqNumFrames": 24}, "TCYX", np.arange(24), 0.25),
+        ("scanimage.SI4.", FAST_4, "TZCYX", np.arange(24).reshape(6, 4)[:, :3], 1),
+        (
+            "scanimage.SI5.",
+            FAST_4 | {"fastZDiscardFlybackFrames": "false"},
+            "TZCYX",
+            np.arange(24).reshape(8, 3),
+            0.75,
+        ),
+    ],
+)
+def test_early_versions_of_scanimage_are_sorted_too(prefix, settings, axes, frames, frame_time, tmp_path):
+    common = VERSION_3 if prefix == "state.acq." else VERSION_4
+    scan = nd.read(old_scanimage(tmp_path / "a.tif", prefix, common | settings))
+    assert (scan.axes, scan.frame_time, scan._declared.instrument) == (axes, frame_time, "fluorescence")
+    assert [channel.name for channel in scan._details.channels] == ["Channel 1", "Channel 3"]
+    assert np.array_equal(scan.data, BY_CHANNEL[frames])
+
+
+def test_scanimage_with_unknown_settings_gives_every_page_and_a_warning(tmp_path):
+    path = old_scanimage(tmp_path / "a.tif", "scanimage.SI9.", {"saved": 2})
+    with pytest.warns(UserWarning, match="not sorted by channel"):
+        assert np.array_equal(nd.read(path).data, PLANES)
+
+
+def ndtiff(folder, depths=(5.0, 3.5, 2.0)):
+    """Write an NDTiff run of four time points and two channels, with two time points in each file."""
+    summary = json.dumps({"PixelSize_um": 0.5}).encode().ljust(40)
+    index = b""
+    for part, name in enumerate(["run_NDTiffStack.tif", "run_NDTiffStack_1.tif"]):
+        content = struct.pack("<2sH6I", b"II", 42, 68, 483729, 3, 0, 2355492, len(summary)) + summary
+        for number, (t, z, c) in enumerate(np.ndindex(2, 3, 2)):
+            time = 2 * part + t
+            notes = {"ZPosition_um_Intended": depths[z], "ElapsedTime-ms": 40 + 700 * time + 9 * z}
+            start = len(content)
+            tags = [(256, 4, 1, 12), (257, 4, 1, 10), (258, 3, 1, 16), (259, 3, 1, 1), (262, 3, 1, 1)]
+            tags += [(273, 4, 1, start + 114), (278, 4, 1, 10), (279, 4, 1, 240), (51123, 2, 64, start + 354)]
+            content += struct.pack("<H", 9) + b"".join(struct.pack("<HHII", *tag) for tag in tags)
+            content += struct.pack("<I", start + 418 if number < 11 else 0)
+            content += POSITIONS[0, time, z, c].tobytes() + json.dumps(notes).encode().ljust(64)
+            for text in (json.dumps({"time": time, "z": z - 1, "channel": ["GFP", "DAPI"][c]}), name):
+                index += struct.pack("<I", len(text)) + text.encode()
+            index += struct.pack("<8I", start + 114, 12, 10, 1, 0, start + 354, 64, 0)
+        (folder / name).write_bytes(content)
+    (folder / "NDTiff.index").write_bytes(index)
+    return sorted(folder.glob("*.tif"))
+
+
+def test_an_ndtiff_run_is_one_calibrated_scan(tmp_path):
+    for path in (*ndtiff(tmp_path), tmp_path):
+        scan = nd.read(path)
+        assert (scan.axes, scan.spacing) == ("TZCYX", (0.0015, 0.0005, 0.0005))
+        assert scan.frame_time == pytest.approx(0.7)
+        assert [channel.name for channel in scan._details.channels] == ["GFP", "DAPI"]
+        assert np.array_equal(scan.data, POSITIONS[0])
+    sources, passed_over = find_sources([tmp_path])
+    assert (len(sources), passed_over) == (1, {})
+
+
+def test_uneven_slices_of_an_ndtiff_have_no_distance(tmp_path):
+    assert nd.read(ndtiff(tmp_path, depths=(0, 1, 5))[0]).spacing == (0.0005, 0.0005)
+
+
+def test_an_ndtiff_names_the_file_that_it_lacks(tmp_path):
+    first, second = ndtiff(tmp_path)
+    with pytest.raises(ValueError, match="does not list its planes"):
+        nd.read(shutil.copy(first, tmp_path / "other.tif"))
+    second.unlink()
+    with pytest.raises(ValueError, match=f"{second.name} is missing"):
+        nd.read(first)
+    (tmp_path / "NDTiff.index").unlink()
+    with pytest.warns(UserWarning, match="NDTiff.index is missing"):
+        scan = nd.read(first)
+    assert (scan.data.shape, scan.spacing) == ((12, 10, 12), (0.0005, 0.0005))

@@ -77,3 +77,5 @@ class Contents(NamedTuple):
     companions: tuple[Path, ...] = ()
     #: For a file with a single picture, a key that is equal for pictures which can be stacked, or else None.
     picture: object = None
+    #: Other files that the file draws on, but that may hold more, and so remain scans of their own.
+    linked_files: tuple[Path, ...] = ()

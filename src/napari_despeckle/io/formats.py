@@ -7,20 +7,31 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._files import Protected, as_text, whole_file
 from .axes import NAME_THEM, checked_axes, renamed
+from .calibration import named_axes
 from .casting import Rounding, no_data_as
+from .frames_last import check_frames_last
 from .grouping import Group, groups_in, groups_in_file
 from .guards import Unreadable, naming
 from .parts import Parts, Stored, close_handles_of
 from .pixel_size import with_pixel_size
 from .scan import Scan
 from .slices import stack_pictures
-from .table import FORMATS, READ_SUFFIXES, WRITTEN_SUFFIXES, Format, format_of, format_to_write, is_dicomdir
+from .table import (
+    FORMATS,
+    READ_SUFFIXES,
+    WRITTEN_SUFFIXES,
+    Format,
+    format_of,
+    format_to_write,
+    is_dicomdir,
+    suffix_of,
+)
 
 __all__ = ["FORMATS", "READ_SUFFIXES", "WRITTEN_SUFFIXES", "format_of", "format_to_write"]
 
@@ -139,8 +150,14 @@ def _series_in_folder(folder: Path) -> list[Group]:
     dicom_groups = groups_in(dicom_files, stacks=True)
     if dicom_groups:
         return dicom_groups
-    groups = groups_in(folder.glob("[!.]*"), stacks=True)
-    return [group for group in groups if _is_stack_or_tiff_set(group)]
+    all_groups = groups_in(folder.glob("[!.]*"), stacks=True)
+    groups = [group for group in all_groups if _is_stack_or_tiff_set(group)]
+    if not groups:
+        # TIFFs that fail to make a set can say why, as when the file that describes the set is missing.
+        for group in all_groups:
+            if format_of(group.paths[0]) is FORMATS["tif"]:
+                groups_in_file(group.paths[0])
+    return groups
 
 
 def _is_stack_or_tiff_set(group: Group) -> bool:
@@ -206,7 +223,8 @@ def read_group(
     )
     scan = replace(scan, _pixels=pixels, _paths=paths + companions, _declared=declared)
     if not axes:
-        return scan
+        may_be_any_array = file_format.holds_plain_arrays and len(paths) == 1
+        return check_frames_last(scan) if may_be_any_array else scan
     try:
         return renamed(scan, axes)
     except ValueError as error:
@@ -258,6 +276,49 @@ def type_to_write(path: Path, scan: Scan, dtype: Any) -> Any:
             f"{path} can hold {' or '.join(file_format.dtypes)}, but not {dtype}; write .tif, .npy or .zarr"
         )
     return dtype
+
+
+class SourceFormat(NamedTuple):
+    """The format and the type in which a result resembles its source."""
+
+    #: The ending of the result's name, with its dot.
+    suffix: str
+    #: The type of the result's values.
+    dtype: np.dtype[Any]
+
+
+def source_format(scan: Scan) -> SourceFormat:
+    """Return the ending and the type that keep a scan's own format and type, where that loses nothing.
+
+    JPEG and BMP become PNG, and a header with a separate data file becomes a single file. TIFF takes
+    video, the formats that are only read, and any scan that its own format cannot hold. Truth values
+    become bytes, and the modulus of complex numbers becomes float32.
+    """
+    dtype = np.dtype(scan._pixels.dtype).newbyteorder("=")
+    if dtype.kind == "b":
+        dtype = np.dtype(np.uint8)
+    elif dtype.kind == "c":
+        dtype = np.dtype(np.float32)
+    file_format = format_of(scan._paths[0]) if scan._paths else None
+    if not file_format or not _holds_without_loss(file_format, scan, dtype):
+        return SourceFormat(".tif", dtype)
+    suffix = suffix_of(scan._paths[0])
+    if suffix not in file_format.suffixes:
+        suffix = file_format.suffixes[0]
+    return SourceFormat(suffix, dtype)
+
+
+def _holds_without_loss(file_format: Format, scan: Scan, dtype: Any) -> bool:
+    """Say whether we can write a format, and it keeps a scan's axes and its values of type `dtype`."""
+    if not file_format.suffixes or file_format.lossy:
+        return False
+    if math.prod(scan._pixels.shape) * dtype.itemsize > file_format.most_bytes:
+        return False
+    if file_format.needs_named_axes:
+        letters = named_axes(scan.axes).replace("S", "C")
+        if "Q" in letters or letters.count("C") > 1 or "Y" not in letters:
+            return False
+    return _holds_axes(file_format, scan) and file_format.holds_type(dtype, scan)
 
 
 def refuse_to_replace(path: Path, inputs: Iterable[Path]) -> None:

@@ -34,9 +34,10 @@ def _contents_of(path: Path) -> Contents:
 
 def _group_for_each_series(path: Path, contents: Contents) -> list[Group]:
     """Return a group for each series of one file, and at least one."""
+    companions = contents.companions + contents.linked_files
     if contents.series <= 1:
-        return [Group((path,), None, contents.companions)]
-    return [Group((path,), series, contents.companions) for series in range(contents.series)]
+        return [Group((path,), None, companions)]
+    return [Group((path,), series, companions) for series in range(contents.series)]
 
 
 def groups_in_file(path: Path) -> list[Group]:

@@ -12,7 +12,8 @@ from scipy.io import loadmat, matlab, whosmat
 from .._arrays import Array, Sliceable
 from .details import Contents, Details
 from .guards import check_memory, check_size
-from .hdf5 import Dataset, Shapes, attribute_text, pictures_among
+from .hdf5.datasets import Dataset, Shapes, attribute_text, pictures_among
+from .listings import Listings
 from .scan import Scan
 
 #: MATLAB's classes of arrays that hold numbers.
@@ -21,6 +22,8 @@ _NUMERIC_CLASSES = (
     *("int8", "int16", "int32", "int64"),
     *("uint8", "uint16", "uint32", "uint64"),
 )
+#: The most bytes of a structure or a cell array that stay in memory, for the sake of its other series.
+_LARGEST_KEPT_VARIABLE = 128 * 2**20
 
 
 def _is_hdf5(path: Path) -> bool:
@@ -54,19 +57,22 @@ def _load_variable(path: Path, variable: str, restore_class: bool = False) -> di
     return dict(_nested_arrays(variable, loaded[variable]))
 
 
-def _load_array(path: Path, name: str) -> Array:
-    """Load one array from a file before version 7.3, in the type that it had in MATLAB.
+def _load_in_class(path: Path, variable: str) -> dict[str, Array]:
+    """Load the arrays in one variable of a file before version 7.3, in the types that they had in MATLAB.
 
     MATLAB stores whole numbers in the smallest type that holds them. scipy can restore their class, but
     it then drops imaginary parts, so that complex arrays and doubles are taken as they are stored.
     """
-    variable = name.partition(".")[0].partition("(")[0]
-    stored = _load_variable(path, variable)[name]
-    if stored.dtype.kind in "fc" and stored.dtype != np.float32:
-        return stored
-    # Other arrays in the same variable may be complex.
-    with warnings.catch_warnings(action="ignore", category=np.exceptions.ComplexWarning):
-        return _load_variable(path, variable, restore_class=True)[name]
+    arrays = _load_variable(path, variable)
+    to_restore = [
+        name for name, array in arrays.items() if array.dtype.kind not in "fc" or array.dtype == np.float32
+    ]
+    if to_restore:
+        # Other arrays in the same variable may be complex.
+        with warnings.catch_warnings(action="ignore", category=np.exceptions.ComplexWarning):
+            restored = _load_variable(path, variable, restore_class=True)
+        arrays.update({name: restored[name] for name in to_restore})
+    return arrays
 
 
 def _class_of(node: Any) -> str:
@@ -102,15 +108,41 @@ def _shapes_in_older_file(path: Path) -> Shapes:
     return shapes
 
 
-def _find_pictures(path: Path) -> Shapes:
-    """Return the shapes of the arrays that are a file's series, the largest first."""
-    shapes = _shapes_in_hdf5(path) if _is_hdf5(path) else _shapes_in_older_file(path)
-    return pictures_among(shapes)
+class _Listing:
+    """The arrays that are the series of a MATLAB file."""
+
+    def __init__(self, path: Path) -> None:
+        """Find the arrays that can be pictures."""
+        self._path = path.absolute()
+        shapes = _shapes_in_hdf5(path) if _is_hdf5(path) else _shapes_in_older_file(path)
+        #: The name and the shape of each series, the largest first.
+        self.series = list(pictures_among(shapes).items())
+        self._last_variable: dict[str, Array] = {}
+
+    def __len__(self) -> int:
+        """Return the number of series."""
+        return len(self.series)
+
+    def load_array(self, name: str) -> Array:
+        """Load one array of a file before version 7.3, which can only be done with its whole variable."""
+        arrays = self._last_variable
+        if name not in arrays:
+            arrays = _load_in_class(self._path, name.partition(".")[0].partition("(")[0])
+            size = sum(array.nbytes for array in arrays.values())
+            if len(arrays) == 1 or size > _LARGEST_KEPT_VARIABLE:
+                return arrays[name]
+            self._last_variable = arrays
+        # The caller may change the array that it gets.
+        return arrays[name].copy(order="K")
+
+
+#: The series of the MATLAB files that were opened last.
+_LISTINGS = Listings(_Listing)
 
 
 def contents(path: Path) -> Contents:
     """Count the series in a MATLAB file."""
-    return Contents(len(_find_pictures(path)))
+    return Contents(len(_LISTINGS.renew(path)))
 
 
 def _open_hdf5_array(path: Path, name: str) -> Sliceable:
@@ -118,7 +150,7 @@ def _open_hdf5_array(path: Path, name: str) -> Sliceable:
     with h5py.File(path, "r") as file:
         dataset = file[name]
         # HDF5 sees MATLAB's axes in reverse.
-        pixels = Scan(Dataset(path, dataset, "a MATLAB file"))._workable.T
+        pixels = Scan(Dataset(path, name, dataset, "a MATLAB file"))._workable.T
         return pixels.astype(bool) if _class_of(dataset) == "logical" else pixels
 
 
@@ -147,12 +179,13 @@ def _arrange_axes(shape: tuple[int, ...], is_complex: bool) -> tuple[list[int], 
 
 def read(path: Path, series: int) -> Scan:
     """Read one array of a MATLAB file, with its frames along the first axes."""
-    name, shape = list(_find_pictures(path).items())[series]
+    listing = _LISTINGS.recall(path)
+    name, shape = listing.series[series]
     value_count = check_size(shape, np.dtype("u1"), path)
     if _is_hdf5(path):
         pixels = _open_hdf5_array(path, name)
     else:
         check_memory(value_count * np.dtype(float).itemsize)
-        pixels = _load_array(path, name)
+        pixels = listing.load_array(name)
     order, axes = _arrange_axes(shape, is_complex=pixels.dtype.kind == "c")
     return Scan(pixels.transpose(order), axes=axes, _details=Details(title=name))

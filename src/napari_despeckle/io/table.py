@@ -3,6 +3,7 @@
 A new format needs a module and a row in `FORMATS`.
 """
 
+import math
 import re
 from dataclasses import dataclass
 from importlib import import_module
@@ -37,6 +38,14 @@ class Format:
     layouts: tuple[str, ...] = ()
     #: Whether the files that we write are compressed.
     compressed: bool = False
+    #: Whether the files that we write lose some of the values' precision to their compression.
+    lossy: bool = False
+    #: The most bytes of pixels that one file can hold.
+    most_bytes: float = math.inf
+    #: Whether every axis of a written file must be one of time, depth, channels, rows and columns.
+    needs_named_axes: bool = False
+    #: Whether a file may hold any array, with nothing to say which of its axes are rows and columns.
+    holds_plain_arrays: bool = False
     #: The kind of instrument that writes the format, if only one kind does.
     instrument: str | None = None
 
@@ -79,9 +88,17 @@ _STILL_LAYOUTS = ("YX", "YXS")
 _LOOP_LAYOUTS = (*_STILL_LAYOUTS, "QYX", "QYXS")
 #: Every format, by the extension that a batch gives its results.
 FORMATS = {
-    "tif": Format("TIFF", "tiff", (".tif", ".tiff"), also_read=(".btf", ".tf8", ".lsm", ".companion.ome")),
-    "zarr": Format("Zarr", "ome_zarr", (".zarr",), compressed=True),
-    "npy": Format("a numpy file", "npy", (".npy",)),
+    "tif": Format(
+        "TIFF",
+        "tiff",
+        (".tif", ".tiff"),
+        also_read=(".btf", ".tf8", ".lsm", ".companion.ome"),
+        holds_plain_arrays=True,
+    ),
+    "zarr": Format(
+        "Zarr", "ome_zarr", (".zarr",), compressed=True, needs_named_axes=True, holds_plain_arrays=True
+    ),
+    "npy": Format("a numpy file", "npy", (".npy",), holds_plain_arrays=True),
     "png": Format(
         "a picture",
         "pictures",
@@ -102,6 +119,7 @@ FORMATS = {
         dtypes=("uint8",),
         layouts=_LOOP_LAYOUTS,
         compressed=True,
+        lossy=True,
     ),
     "dcm": Format(
         "DICOM",
@@ -109,11 +127,12 @@ FORMATS = {
         (".dcm", ".dicom"),
         dtypes=("uint8", "uint16", "int16"),
         layouts=(*_LOOP_LAYOUTS, "QQYX", "QQYXS", "QQQYX"),
+        most_bytes=2**32 - 2,
     ),
-    "nii": Format("NIfTI", "volumes.nifti", (".nii", ".nii.gz")),
-    "nrrd": Format("NRRD", "volumes.nrrd", (".nrrd",), also_read=(".nhdr",)),
-    "mha": Format("MetaImage", "volumes.metaimage", (".mha",), also_read=(".mhd",)),
-    "h5": Format("HDF5", "hdf5", (".h5", ".hdf5")),
+    "nii": Format("NIfTI", "volumes.nifti", (".nii", ".nii.gz"), needs_named_axes=True),
+    "nrrd": Format("NRRD", "volumes.nrrd", (".nrrd",), also_read=(".nhdr",), needs_named_axes=True),
+    "mha": Format("MetaImage", "volumes.metaimage", (".mha",), also_read=(".mhd",), needs_named_axes=True),
+    "h5": Format("HDF5", "hdf5", (".h5", ".hdf5"), holds_plain_arrays=True),
     "nd2": Format("Nikon ND2", "vendors.nikon", (), also_read=(".nd2",), instrument="fluorescence"),
     "czi": Format("Zeiss CZI", "vendors.zeiss", (), also_read=(".czi",), instrument="fluorescence"),
     "lif": Format("Leica LIF", "vendors.leica", (), also_read=(".lif",), instrument="fluorescence"),

@@ -15,9 +15,13 @@ from ..calibration import Steps, calibration, length_unit_of, positive
 from ..details import Channel, Contents, Details
 from ..guards import check_memory, check_size
 from ..label import KEY, labelled
+from ..listings import Listings
 from ..parts import Stored
 from ..scan import Scan
 from .writing import AXIS_TYPES, stored_order
+
+#: The files that describe an array, in versions 3 and 2 of Zarr.
+_ARRAY_DESCRIPTIONS = ("zarr.json", ".zarray")
 
 
 class _ZarrArray(Stored):
@@ -32,11 +36,17 @@ class _ZarrArray(Stored):
         check_size(self.shape, self.dtype)
         check_memory(int(np.prod(array.chunks, dtype=float)) * self.dtype.itemsize)
         self._array = array
+        self._folder = self.path / array.path
         self.chunks = tuple(array.chunks)
 
     def _read(self, key: tuple[Any, ...]) -> Array:
-        """Decode the selected values."""
-        return np.asarray(self._array[key])
+        """Decode the selected values, or raise a ValueError if the store is no longer there."""
+        values = np.asarray(self._array[key])
+        # Zarr takes every chunk that it cannot find for an empty one. The check comes after the read, so
+        # that it also notices a store which went away in the meantime.
+        if not any((self._folder / name).is_file() for name in _ARRAY_DESCRIPTIONS):
+            raise ValueError("it was moved or deleted after it was opened; put it back, or open it again")
+        return values
 
 
 def _open_store(path: Path) -> Any:
@@ -76,9 +86,18 @@ def _find_images(node: Any) -> list[Any]:
     return pictures or images
 
 
+def _list_series(path: Path) -> list[str]:
+    """Return the path within a store of each of its series. The root's own path is empty."""
+    return [image.path for image in _find_images(_open_store(path))]
+
+
+#: The series of the Zarr stores that were opened last.
+_LISTINGS = Listings(_list_series)
+
+
 def contents(path: Path) -> Contents:
     """Count the series in a Zarr store."""
-    return Contents(len(_find_images(_open_store(path))))
+    return Contents(len(_LISTINGS.renew(path)))
 
 
 def series_names(path: Path) -> list[str]:
@@ -87,18 +106,20 @@ def series_names(path: Path) -> list[str]:
     if "plate" not in _ome_metadata(root):
         return []
     names = []
-    for image in _find_images(root):
-        *row_and_column, field = image.path.split("/")
+    for image_path in _LISTINGS.recall(path):
+        *row_and_column, field = image_path.split("/")
         names.append(f"{''.join(row_and_column)}_field{field}")
     return names
 
 
 def read(path: Path, series: int) -> Scan:
     """Open one array or OME image of a Zarr store, and leave its values on disk."""
-    images = _find_images(_open_store(path))
-    if not images:
+    image_paths = _LISTINGS.recall(path)
+    if not image_paths:
         raise ValueError("it holds no array")
-    node = images[series]
+    node = _open_store(path)
+    if image_paths[series]:
+        node = node[image_paths[series]]
     if isinstance(node, zarr.Group):
         return _read_ome_image(path, node)
     return Scan(_ZarrArray(path, node))

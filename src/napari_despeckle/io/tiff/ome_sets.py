@@ -4,6 +4,7 @@ Each file either has the whole OME-XML, or names a master file or a companion fi
 """
 
 import copy
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -19,6 +20,8 @@ COMPANION_SUFFIX = ".companion.ome"
 KEEP_TOGETHER = "keep all files of an OME-TIFF together"
 #: The search path for the elements that say which file holds a plane.
 _FILE_REFERENCES = ".//{*}TiffData/{*}UUID"
+#: The name that Bruker's Prairie View gives a plane's file, with its run, its cycle and its channel.
+_BRUKER_NAME = re.compile(r"(?P<run>.+)_Cycle\d{5}_Ch(?P<channel>\d)_\d{6}\.ome\.tif")
 
 
 def _read_xml(path: Path) -> Element | None:
@@ -73,6 +76,28 @@ def find_set(path: Path, file: tifffile.TiffFile | None) -> "OmeSet | None":
     if not ome_set.images or path not in (master, *plane_files):
         raise ValueError(f"{master.name} does not list its planes; was a file renamed?")
     return ome_set
+
+
+def find_missing_bruker_master(path: Path) -> str | None:
+    """Return the name of the first file of a Bruker run, if `path` is named as a later one and that is gone.
+
+    This is for files without any OME-XML, which cannot name their master themselves.
+    """
+    match = _BRUKER_NAME.fullmatch(path.name)
+    if not match:
+        return None
+    # The master is the first plane of the lowest channel that was recorded.
+    before_channel = path.name[: match.start("channel")]
+    after_channel = path.name[match.end("channel") :]
+    for channel in range(int(match["channel"]) + 1):
+        master = path.with_name(f"{match['run']}_Cycle00001_Ch{channel}_000001.ome.tif")
+        if master.is_file():
+            return None
+        second_plane = path.with_name(f"{match['run']}_Cycle00001_Ch{channel}_000002.ome.tif")
+        same_plane = path.with_name(f"{before_channel}{channel}{after_channel}")
+        if second_plane.is_file() or same_plane.is_file():
+            return master.name
+    return None
 
 
 def _refer_to_files_by_name(root: Element, master_name: str) -> None:

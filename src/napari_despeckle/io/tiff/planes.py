@@ -15,6 +15,8 @@ from ..parts import Frames
 
 #: The entry in a grid of page numbers for a plane that no file holds.
 MISSING = -1
+#: The share by which the distances between slices may differ, for the slices to count as evenly spaced.
+_SLICE_TOLERANCE = 0.02
 
 
 class Address(NamedTuple):
@@ -118,3 +120,11 @@ def drop_unfinished_steps(grid: Array) -> Array:
         if has_no_gap and only_ends_are_unfinished:
             return grid[finished]
     return grid[begun[0] : begun[-1] + 1]
+
+
+def even_distance(depths: Sequence[Any]) -> float | None:
+    """Return the distance between slices at two or more depths, or None if they are unevenly spaced."""
+    distances = np.diff(np.array(depths, float))
+    if not np.allclose(distances, distances.mean(), rtol=_SLICE_TOLERANCE):
+        return None
+    return float(abs(distances.mean()))

@@ -1,5 +1,8 @@
 """Reading of any picture in a TIFF, upright and with the meaning that its tags give it."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,13 +15,14 @@ from ...screen.declared import Declared
 from ..axes import SPARE_STEPS
 from ..calibration import calibrated, calibration, length_unit_of, positive
 from ..details import LOSSY_JPEG, Contents, Details
-from ..guards import CUT_SHORT
 from ..label import KEY, labelled
+from ..listings import Listings
 from ..parts import upright
 from ..scan import Scan
-from . import micromanager, ome_sets, scanimage, tags
+from . import micromanager, ndtiff, ome_sets, scanimage, tags
 from .planes import Acquisition
-from .series import Series, check_whole, find_series, open_pixels, stack_pages
+from .scanimage_settings import Settings, read_settings
+from .series import Series, check_whole, find_series, open_pixels, open_tiff, stack_pages
 from .values import JPEG_COMPRESSIONS, is_colour, rescale_bands, to_grey_or_rgb
 
 
@@ -48,61 +52,93 @@ _MASK_IS_LOST = (
     "Its transparency mask is neither applied nor kept. Mark what it hides with a no-data value, "
     "or give a mask."
 )
+#: The warning for a file of ScanImage whose settings we cannot use.
+_UNSORTED_SCANIMAGE = (
+    "ScanImage wrote it in a layout that is not read, so its pages are not sorted by channel, depth and "
+    "time, and any flyback frames are still among them. Sort them before you despeckle along the stack."
+)
 
 
-def _find_companion_set(path: Path) -> ome_sets.OmeSet | None:
-    """Return the OME-TIFF set that a companion file describes, or None if `path` is not such a file."""
-    if path.name.lower().endswith(ome_sets.COMPANION_SUFFIX):
-        return ome_sets.find_set(path, None)
-    return None
+class _Listing:
+    """The series of a TIFF file, or of the run or the set that the file belongs to.
+
+    It keeps tifffile's view of the file, which takes long to build where there are many series. The file
+    itself is open only while a series is being opened.
+    """
+
+    def __init__(self, path: Path) -> None:
+        """Find out what kind of TIFF a file is, and which series it has."""
+        self._path = path.absolute()
+        self._lock = threading.Lock()
+        self._run: micromanager.Run | None = None
+        self._ome_set: ome_sets.OmeSet | None = None
+        self._scanimage_settings: Settings | None = None
+        self._ordinary_series: list[Series] = []
+        if path.name.lower().endswith(ome_sets.COMPANION_SUFFIX):
+            self._ome_set = ome_sets.find_set(path, None)
+        if self._ome_set:
+            self.contents = self._ome_set.contents
+        else:
+            with open_tiff(path) as self._file:
+                self.contents = self._survey(path, self._file)
+
+    def __len__(self) -> int:
+        """Return the number of series."""
+        return self.contents.series
+
+    def _survey(self, path: Path, file: tifffile.TiffFile) -> Contents:
+        """Note how an open file is to be read, and return the summary of what it holds."""
+        self._run = micromanager.find_run(path, file)
+        if self._run:
+            return self._run.contents
+        self._ome_set = ome_sets.find_set(path, file)
+        if self._ome_set:
+            return self._ome_set.contents
+        self._scanimage_settings = read_settings(file)
+        if self._scanimage_settings:
+            return Contents()
+        companions: tuple[Path, ...] = ()
+        if ndtiff.is_ndtiff(file) and ndtiff.has_index(file):
+            companions = ndtiff.find_companions(path)
+        check_whole(file)
+        self._ordinary_series = find_series(file)
+        first = self._ordinary_series[0]
+        if len(self._ordinary_series) == 1 and first.is_single_picture and not companions:
+            return Contents(picture=(first.layout.shape, first.layout.dtype))
+        return Contents(len(self._ordinary_series), companions)
+
+    @contextmanager
+    def _reopen(self) -> Iterator[tifffile.TiffFile]:
+        """Yield the file, open again for one thread at a time."""
+        with self._lock, self._file as file:
+            file.filehandle.open()
+            yield file
+
+    def read(self, series: int) -> Scan:
+        """Open one of the series."""
+        if self._ome_set:
+            return _read_from_set(self._ome_set, series)
+        with self._reopen() as file:
+            if self._run:
+                return _make_scan(file, file.pages.first, self._run.acquisition(file, series))
+            if self._scanimage_settings:
+                acquisition = scanimage.acquisition(self._path, file, self._scanimage_settings)
+                return _make_scan(file, file.pages.first, acquisition)
+            return _read_ordinary(self._path, file, self._ordinary_series[series])
 
 
-def _open(path: Path) -> tifffile.TiffFile:
-    """Open a TIFF file, which must have at least one page."""
-    file = tifffile.TiffFile(path)
-    if not file.pages:
-        file.close()
-        raise ValueError(CUT_SHORT)
-    return file
+#: The series of the TIFF files that were opened last.
+_LISTINGS = Listings(_Listing)
 
 
 def contents(path: Path) -> Contents:
     """Count the series in a TIFF, and list the other files of the run or the set that it belongs to."""
-    companion_set = _find_companion_set(path)
-    if companion_set:
-        return companion_set.contents
-    with _open(path) as file:
-        run_or_set = micromanager.find_run(path, file) or ome_sets.find_set(path, file)
-        if run_or_set:
-            return run_or_set.contents
-        if scanimage.read_settings(file):
-            return Contents()
-        check_whole(file)
-        all_series = find_series(file)
-        first = all_series[0]
-        if len(all_series) == 1 and first.is_single_picture:
-            return Contents(picture=(first.layout.shape, first.layout.dtype))
-        return Contents(len(all_series))
+    return _LISTINGS.renew(path).contents
 
 
 def read(path: Path, series: int) -> Scan:
     """Open one series of a TIFF, or of the run or the set that the file belongs to."""
-    companion_set = _find_companion_set(path)
-    if companion_set:
-        return _read_from_set(companion_set, series)
-    with _open(path) as file:
-        run = micromanager.find_run(path, file)
-        if run:
-            return _make_scan(file, file.pages.first, run.acquisition(file, series))
-        ome_set = ome_sets.find_set(path, file)
-        if ome_set:
-            return _read_from_set(ome_set, series)
-        settings = scanimage.read_settings(file)
-        if settings:
-            # tifffile would guess the places of an old file's pages, and lose the last.
-            with tifffile.TiffFile(path, is_scanimage=False) as plain:
-                return _make_scan(file, plain.pages.first, scanimage.acquisition(path, plain, settings))
-        return _read_ordinary(path, file, series)
+    return _LISTINGS.recall(path).read(series)
 
 
 def _read_from_set(ome_set: ome_sets.OmeSet, series: int) -> Scan:
@@ -116,15 +152,30 @@ def _read_from_set(ome_set: ome_sets.OmeSet, series: int) -> Scan:
         return _make_scan(file, page, _describe(file, Series(layout), pixels))
 
 
-def _read_ordinary(path: Path, file: tifffile.TiffFile, number: int) -> Scan:
-    """Open one series of a file that stands alone, and that no program's own index describes."""
-    check_whole(file)
-    series = find_series(file)[number]
+def _read_ordinary(path: Path, file: tifffile.TiffFile, series: Series) -> Scan:
+    """Open one series of a file whose pages tifffile arranges."""
     page = series.layout.keyframe
     acquisition = _describe(file, series, open_pixels(path, file, series))
+    return _make_scan(file, page, acquisition._replace(warnings=_describe_losses(path, file, series)))
+
+
+def _describe_losses(path: Path, file: tifffile.TiffFile, series: Series) -> tuple[str, ...]:
+    """Return warnings about what belongs to a series of an ordinary file, and is not read with it."""
+    page = series.layout.keyframe
+    warnings = []
     if _has_mask_page(file, page):
-        acquisition = acquisition._replace(warnings=(*acquisition.warnings, _MASK_IS_LOST))
-    return _make_scan(file, page, acquisition)
+        warnings.append(_MASK_IS_LOST)
+    if page.is_scanimage and not series.is_single_picture:
+        warnings.append(_UNSORTED_SCANIMAGE)
+    if ndtiff.is_ndtiff(file) and not ndtiff.has_index(file):
+        warnings.append(ndtiff.INDEX_IS_MISSING)
+    master = None if file.is_ome else ome_sets.find_missing_bruker_master(path)
+    if master:
+        warnings.append(
+            f"It is named as a part of a Bruker run whose first file, {master}, is missing. "
+            "That file holds the run's axes and calibration."
+        )
+    return tuple(warnings)
 
 
 def _has_mask_page(file: tifffile.TiffFile, page: Any) -> bool:
@@ -142,7 +193,10 @@ def _describe(file: tifffile.TiffFile, series: Series, pixels: Sliceable) -> Acq
     is_our_result = tags.LABEL in layout.keyframe.tags
     if layout.kind == "imagej" and tags.is_imagej_loop(file.imagej_metadata) and not is_our_result:
         axes = axes.replace("Z" if "Z" in axes else "Q", "T", 1)
-    steps, channels, times = tags.describe_series(file, layout)
+    if ndtiff.is_ndtiff(file):
+        steps, channels, times = ndtiff.describe(file)
+    else:
+        steps, channels, times = tags.describe_series(file, layout)
     title = layout.name if file.is_ome else ""
     return Acquisition(pixels, axes, steps, channels, title=title, times=times)
 

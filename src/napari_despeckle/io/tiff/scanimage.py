@@ -1,11 +1,11 @@
-"""ScanImage's files, from 2015 on.
+"""ScanImage's files, from version 3 on.
 
 Among the pages, the channels run fastest, then a slice's frames, then the slices, and then the volumes.
 """
 
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import tifffile
@@ -21,54 +21,17 @@ from .planes import (
     Planes,
     count_present,
     drop_unfinished_steps,
+    even_distance,
     is_whole,
     page_at,
     squeeze_grid,
 )
+from .scanimage_settings import SAVED_CHANNELS, Settings
 
 #: The warning for a recording of several fields of view (mROI).
 _SEVERAL_FIELDS = (
     "Its several fields lie one under another, as ScanImage stores them, and their pixel size is not read."
 )
-#: The share by which the distances between slices may differ, for the slices to count as evenly spaced.
-_SLICE_TOLERANCE = 0.02
-
-
-class Settings:
-    """ScanImage's settings, which it stores as lines of ``name = value`` in MATLAB's notation."""
-
-    def __init__(self, text: str) -> None:
-        """Split the text into its entries. A value is parsed only when it is asked for."""
-        self._entries = {}
-        for line in text.splitlines():
-            name, _, value = line.partition("=")
-            name = name.strip().removeprefix("scanimage.").removeprefix("SI.")
-            self._entries[name] = value.strip()
-
-    def __contains__(self, name: str) -> bool:
-        """Say whether a setting is stated."""
-        return name in self._entries
-
-    def value(self, *names: str, default: Any = None) -> Any:
-        """Return the value of the first of these settings that is stated, or else `default`."""
-        for name in names:
-            if name in self._entries:
-                return tifffile.matlabstr2py(self._entries[name])
-        return default
-
-    def count(self, *names: str, default: int = 1) -> int:
-        """Return a setting as a whole number. Zero and the infinity of an endless run give `default`."""
-        return int(positive(self.value(*names)) or default)
-
-
-def read_settings(file: tifffile.TiffFile) -> Settings | None:
-    """Return ScanImage's settings from a file's first page, or None if it is not a file that we sort."""
-    page = file.pages.first
-    # Beyond 2 GB, the pages of a classic TIFF cannot be addressed.
-    if not page.is_scanimage or (not file.is_bigtiff and file.filehandle.size >= 2**31):
-        return None
-    settings = Settings(f"{page.description}\n{page.software}")
-    return settings if "hChannels.channelSave" in settings else None
 
 
 class _Cycle(NamedTuple):
@@ -96,33 +59,58 @@ class _Cycle(NamedTuple):
 def _read_cycle(settings: Settings) -> _Cycle:
     """Work out from the settings how the stored frames repeat."""
     averaged = settings.count("hScan2D.logAverageFactor")
-    slices = settings.count("hStackManager.actualNumSlices", "hStackManager.numSlices")
     frames_per_slice = settings.count("hStackManager.framesPerSlice")
+    movie = _Cycle(averaged, volumes=frames_per_slice // averaged)
     # The settings of a stack stay in the header when the stack is switched off.
-    if not settings.value("hStackManager.enable", default=True) or slices == 1:
-        return _Cycle(averaged, volumes=frames_per_slice // averaged)
-
+    if not settings.value("hStackManager.enable", default=True):
+        return movie
+    slices = settings.count(
+        "hStackManager.actualNumSlices", "hStackManager.slicesPerAcq", "hStackManager.numSlices"
+    )
     mode = settings.value("hStackManager.stackMode")
     is_fast = mode == "fast" if mode else bool(settings.value("hFastZ.enable"))
-    volume_settings = ("hStackManager.actualNumVolumes", "hStackManager.numVolumes")
-    if not is_fast:
-        repeats = max(frames_per_slice // averaged, 1)
-        return _Cycle(averaged, settings.count(*volume_settings), slices, repeats)
+    if is_fast:
+        frames, flyback = _count_scanned_frames(settings, default=slices * frames_per_slice)
+        # Even a single plane has flyback frames, if the fast focus is running.
+        if slices > 1 or flyback:
+            return _fast_cycle(settings, slices, max(frames // slices, 1), flyback)
+    if slices == 1:
+        return movie
+    volumes = settings.count("hStackManager.actualNumVolumes", "hStackManager.numVolumes")
+    return _Cycle(averaged, volumes, slices, repeats=max(frames_per_slice // averaged, 1))
 
-    frames = settings.count("hStackManager.numFramesPerVolume", default=slices * frames_per_slice)
-    repeats = max(frames // slices // averaged, 1)
-    volumes = settings.count(*volume_settings, "hFastZ.numVolumes")
-    return _Cycle(averaged, volumes, slices, repeats, _count_flyback(settings, frames), is_fast=True)
+
+def _count_scanned_frames(settings: Settings, default: int) -> tuple[int, int]:
+    """Return how many frames a fast stack scans in each volume, and how many more during the flyback.
+
+    Both are counted before the averaging. `default` is the first number if the settings do not state it.
+    """
+    discarded = settings.count_discarded()
+    # Before the stack manager counted a volume's frames, the fast focus did, and included the flyback.
+    early_count = settings.count("hFastZ.numFramesPerVolume", default=0)
+    if early_count > discarded:
+        default = early_count - discarded
+    frames = settings.count("hStackManager.numFramesPerVolume", default=default)
+    with_flyback = settings.count("hStackManager.numFramesPerVolumeWithFlyback", default=frames + discarded)
+    return frames, max(with_flyback - frames, 0)
 
 
-def _count_flyback(settings: Settings, frames_per_volume: int) -> int:
-    """Return how many frames a fast stack scans after each volume, while the focus flies back."""
-    with_flyback = settings.count("hStackManager.numFramesPerVolumeWithFlyback", default=0)
-    if with_flyback:
-        return max(with_flyback - frames_per_volume, 0)
-    if settings.value("hFastZ.discardFlybackFrames", default=True):
-        return settings.count("hFastZ.numDiscardFlybackFrames", default=0)
-    return 0
+def _fast_cycle(settings: Settings, slices: int, frames_per_slice: int, flyback: int) -> _Cycle:
+    """Return the cycle of a fast stack from its counts of scanned frames, unless the averaging mixed them.
+
+    ScanImage averages successive frames without regard to their depth, and the flyback frames too.
+    """
+    averaged = settings.count("hScan2D.logAverageFactor")
+    if frames_per_slice % averaged or flyback % averaged:
+        raise ValueError(
+            f"ScanImage averaged every {averaged} frames of a fast stack that has {frames_per_slice} for "
+            f"each slice and {flyback} for the flyback, so its stored frames mix different depths; "
+            "record it with an averaging that divides both numbers"
+        )
+    volumes = settings.count(
+        "hStackManager.actualNumVolumes", "hStackManager.numVolumes", "hFastZ.numVolumes"
+    )
+    return _Cycle(averaged, volumes, slices, frames_per_slice // averaged, flyback // averaged, is_fast=True)
 
 
 def _find_pages(file: tifffile.TiffFile) -> tuple[list[int], bool]:
@@ -157,7 +145,9 @@ def _arrange_pages(cycle: _Cycle, frames_before: int, frame_count: int, channel_
 def acquisition(path: Path, file: tifffile.TiffFile, settings: Settings) -> Acquisition:
     """Sort the pages of a ScanImage file by time, depth and channel, and read their steps."""
     cycle = _read_cycle(settings)
-    channel_numbers = np.ravel(settings.value("hChannels.channelSave")).tolist()
+    channel_numbers = np.ravel(settings.value(SAVED_CHANNELS)).tolist()
+    if not channel_numbers:
+        raise ValueError("its settings name no saved channel; export it again")
     offsets, is_cut_short = _find_pages(file)
     frame_count, spare_pages = divmod(len(offsets), len(channel_numbers))
     if not frame_count:
@@ -217,10 +207,7 @@ def _slice_distance(settings: Settings) -> float | None:
     depths = list(dict.fromkeys(depth_of_each_frame))
     if len(depths) < 2:
         return abs(settings.value("hStackManager.actualStackZStepSize", "hStackManager.stackZStepSize") or 0)
-    distances = np.diff(depths)
-    if not np.allclose(distances, distances.mean(), rtol=_SLICE_TOLERANCE):
-        return None
-    return abs(distances.mean())
+    return even_distance(depths)
 
 
 def _period(settings: Settings, rate_name: str) -> float:
@@ -239,10 +226,13 @@ def _time_step(
     scanned_frame_time = positive(settings.value("hRoiManager.scanFramePeriod"))
     scanned_frame_time = scanned_frame_time or _period(settings, "hRoiManager.scanFrameRate")
     frame_time = scanned_frame_time * cycle.averaged
-    if len(page_of_each_volume) == 1 or cycle.slices == 1:
+    if len(page_of_each_volume) == 1 or cycle.length == 1:
         return frame_time
     if cycle.is_fast:
-        return _period(settings, "hRoiManager.scanVolumeRate") or frame_time * cycle.length
+        volume_time = _period(settings, "hRoiManager.scanVolumeRate") or positive(
+            settings.value("fastZPeriod")
+        )
+        return volume_time or frame_time * cycle.length
     # A slow stack waits for its motor, so that only the timestamps tell how long a volume took.
     moments = []
     for offset in (page_of_each_volume[0], page_of_each_volume[-1]):

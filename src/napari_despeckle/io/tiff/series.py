@@ -16,6 +16,7 @@ from ..parts import Raw, Stored
 from . import tags
 from .ome_sets import KEEP_TOGETHER
 from .planes import Address, Planes, is_whole
+from .scanimage_settings import has_unreliable_offsets
 
 
 class Series(NamedTuple):
@@ -48,9 +49,22 @@ class _LargeCompressed(Stored):
         if self._handle is None:
             import zarr
 
-            file = self._kept_open(tifffile.TiffFile(self.path))
+            file = self._kept_open(open_tiff(self.path))
             self._handle = zarr.open(file.aszarr(series=self._series_number, level=0), mode="r")
         return np.asarray(self._handle[key])
+
+
+def open_tiff(path: Path) -> tifffile.TiffFile:
+    """Open a TIFF file, which must have at least one page."""
+    # Left to itself, tifffile guesses the places of the pages in an old ScanImage file, and loses the last.
+    file = tifffile.TiffFile(path, is_scanimage=False)
+    if not file.pages:
+        file.close()
+        raise ValueError(CUT_SHORT)
+    if has_unreliable_offsets(file):
+        file.close()
+        return tifffile.TiffFile(path)
+    return file
 
 
 def _has_one_page(layout: Any) -> bool:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Container
+from functools import lru_cache
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
@@ -156,7 +157,7 @@ def is_georeferenced(codes: Container[int]) -> bool:
 def instrument_of(file: tifffile.TiffFile, page: Any) -> str | None:
     """Return the kind of instrument that a file's writer or its georeference points to, or None."""
     is_from_bruker = "prairie" in page.software.lower()
-    if file.is_lsm or file.is_scanimage or file.is_micromanager or file.is_fluoview or is_from_bruker:
+    if file.is_lsm or page.is_scanimage or file.is_micromanager or file.is_fluoview or is_from_bruker:
         return "fluorescence"
     return "radar" if is_georeferenced(page.tags) else None
 
@@ -195,9 +196,13 @@ def _as_list(elements: Any) -> list[Any]:
 
 def _ome_images(file: tifffile.TiffFile) -> list[Any]:
     """Return a dictionary for each image in a file's OME-XML, if it has any."""
-    if not file.is_ome:
-        return []
-    return _as_list(tifffile.xml2dict(file.ome_metadata)["OME"].get("Image"))
+    return _parse_ome_images(file.ome_metadata) if file.is_ome else []
+
+
+@lru_cache(maxsize=1)
+def _parse_ome_images(xml: str) -> list[Any]:
+    """Return a dictionary for each image in OME-XML. The last result is kept for the file's next series."""
+    return _as_list(tifffile.xml2dict(xml)["OME"].get("Image"))
 
 
 def ome_steps(file: tifffile.TiffFile) -> Steps:
