@@ -1,3 +1,5 @@
+"""BLAS runs on one thread while our own threads share out the work."""
+
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -6,24 +8,34 @@ from napari_despeckle.solvers.engine.blas import serial_blas
 
 
 def blas_threads():
+    """Return the set of the thread counts of numpy's BLAS, which is empty if it cannot be controlled."""
     return {library["num_threads"] for library in threadpool_info() if "numpy" in library["filepath"]}
 
 
 def test_the_limit_lasts_until_the_last_of_overlapping_callers_leaves():
     with threadpool_limits(2):
-        before, (one, other) = blas_threads(), (serial_blas(), serial_blas())
-        one.__enter__()
-        other.__enter__()
-        one.__exit__(None, None, None)
+        threads_before = blas_threads()
+        first_caller = serial_blas()
+        second_caller = serial_blas()
+        first_caller.__enter__()
+        second_caller.__enter__()
+        first_caller.__exit__(None, None, None)
         assert blas_threads() <= {1}
-        other.__exit__(None, None, None)
-        assert blas_threads() == before
+        second_caller.__exit__(None, None, None)
+        assert blas_threads() == threads_before
 
 
 def test_a_recording_never_meets_a_threaded_blas(monkeypatch):
-    eigh, seen = np.linalg.eigh, []
-    monkeypatch.setattr(np.linalg, "eigh", lambda a: seen.append(blas_threads()) or eigh(a))
+    real_eigh = np.linalg.eigh
+    threads_at_each_call = []
+
+    def watched_eigh(matrix):
+        """Note the threads of BLAS, and find the eigenvectors."""
+        threads_at_each_call.append(blas_threads())
+        return real_eigh(matrix)
+
+    monkeypatch.setattr(np.linalg, "eigh", watched_eigh)
     with threadpool_limits(2):
         nd.restore(np.random.default_rng(0).poisson(20, (12, 32, 32)), stack="time")
-    assert seen
-    assert all(threads <= {1} for threads in seen)
+    assert threads_at_each_call
+    assert all(threads <= {1} for threads in threads_at_each_call)

@@ -1,3 +1,5 @@
+"""The engine refuses a numba with which it cannot work, and says what to do."""
+
 import runpy
 import tomllib
 from pathlib import Path

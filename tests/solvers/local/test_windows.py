@@ -1,3 +1,5 @@
+"""Dilation and the lookup of a curve agree with plain references."""
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st

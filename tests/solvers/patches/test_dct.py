@@ -1,18 +1,21 @@
+"""The cosine transform on lanes agrees with scipy's."""
+
 import numba
 import numpy as np
 import pytest
 from scipy import fft
 
 from napari_despeckle.solvers.engine.lanes import LANES
-from napari_despeckle.solvers.patches.dct import dct, idct, put, take
+from napari_despeckle.solvers.patches.dct import dct, inverse_dct, load_signal, store_signal
 
 
 @pytest.mark.parametrize("size", [8, 16])
 def test_dct_is_scipys(size):
     @numba.njit
     def there_and_back(signals, offsets, forward, back):
-        put(forward, 0, offsets, dct(take(signals, 0, offsets)))
-        put(back, 0, offsets, idct(take(forward, 0, offsets)))
+        """Fill `forward` with the transform of sixteen signals, and `back` with the inverse of that."""
+        store_signal(forward, 0, offsets, dct(load_signal(signals, 0, offsets)))
+        store_signal(back, 0, offsets, inverse_dct(load_signal(forward, 0, offsets)))
 
     signals = np.random.default_rng(0).normal(size=(size, LANES)).astype(np.float32)
     forward, back = np.empty_like(signals), np.empty_like(signals)

@@ -1,3 +1,5 @@
+"""The patch filters agree with plain loops over their patches."""
+
 import numpy as np
 import pytest
 from scipy import fft
@@ -16,14 +18,15 @@ def test_the_sliding_wiener_filter_is_the_plain_loop_over_blocks(strides):
     result = wiener_filter(noisy, pilot, np.ones_like(noisy), spectra, strides, Runner())
     padded = np.pad([noisy, pilot], ((0, 0), (12, 16), (12, 16)), "symmetric")
     sums, weights = np.zeros_like(padded)
+    window = blending_window(16)
     for y in range(0, 42, strides[0]):
         for x in range(0, 57, strides[1]):
-            seen, guess = fft.dctn(padded[:, y : y + 16, x : x + 16], axes=(1, 2), norm="ortho")
-            ratio = guess**2 / table * (0.8 + 0.08 * seen**2 / table)
+            data, pilot_coefficients = fft.dctn(padded[:, y : y + 16, x : x + 16], axes=(1, 2), norm="ortho")
+            ratio = pilot_coefficients**2 / table * (0.8 + 0.08 * data**2 / table)
             gain = ratio / (1 + ratio)
             gain[0, 0] = 1
-            weight = np.outer(*[blending_window(16)] * 2) / (np.sum(gain**2 * table) + 1e-3)
-            sums[y : y + 16, x : x + 16] += weight * fft.idctn(seen * gain, norm="ortho")
+            weight = np.outer(window, window) / (np.sum(gain**2 * table) + 1e-3)
+            sums[y : y + 16, x : x + 16] += weight * fft.idctn(data * gain, norm="ortho")
             weights[y : y + 16, x : x + 16] += weight
     np.testing.assert_allclose(result, sums[12:42, 12:57] / weights[12:42, 12:57], atol=1e-4)
 
@@ -35,6 +38,7 @@ def test_block_means_are_coupes_with_pearsons_distance():
     result = block_means(f, ones, ones > 0, 0.3 * ones, square * 2, square, 0, Runner())
 
     def block(centre):
+        """Return the 3 × 3 pixels around a centre."""
         return f[centre[0] - 1 : centre[0] + 2, centre[1] - 1 : centre[1] + 2]
 
     estimates = []

@@ -1,3 +1,5 @@
+"""The slope that each fidelity gives is the derivative of its energy."""
+
 import numba
 import numpy as np
 import pytest
@@ -7,9 +9,10 @@ from napari_despeckle.solvers.variational import fidelities
 
 
 @numba.njit
-def _pull(fidelity, u, slope, curvature):
-    at = lanes_at(0)
-    slope[at], curvature[at] = fidelity.pull(u[at], at)
+def _find_derivatives(fidelity, u, slope, curvature):
+    """Fill `slope` and `curvature` with a fidelity's derivatives pixel sixteen values of u."""
+    pixel = lanes_at(0)
+    slope[pixel], curvature[pixel] = fidelity.derivatives(u[pixel], pixel)
 
 
 @pytest.mark.parametrize(
@@ -28,10 +31,10 @@ def _pull(fidelity, u, slope, curvature):
         (fidelities.HuangYang, (), lambda w, g: (np.exp(g) * (g - w - 1) + np.exp(w)) / np.exp(w / 2)),
     ],
 )
-def test_a_fidelitys_pull_is_the_slope_of_its_energy(fidelity, settings, energy):
+def test_a_fidelitys_slope_is_the_derivative_of_its_energy(fidelity, settings, energy):
     u, f = np.random.default_rng(0).uniform(0.4, 2, (2, LANES)).astype(np.float32)
     slope, curvature = np.empty_like(u), np.empty_like(u)
-    _pull(fidelity(f, *map(np.float32, settings)), u, slope, curvature)
+    _find_derivatives(fidelity(f, *map(np.float32, settings)), u, slope, curvature)
     u, f = u.astype(float), f.astype(float)
     np.testing.assert_allclose(
         slope, (energy(u + 1e-6, f) - energy(u - 1e-6, f)) / 2e-6, rtol=1e-3, atol=1e-4

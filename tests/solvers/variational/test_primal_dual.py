@@ -1,3 +1,5 @@
+"""The primal–dual solver takes the textbook's steps, and finds the minimum."""
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,7 @@ from helpers import divergence, gradient, rms, speckled, total_variation
 
 
 def rof(grid, f, weight, **settings):
+    """Return the solver for the model of Rudin, Osher and Fatemi: a quadratic plus total variation."""
     return PrimalDual(
         grid, fidelities.Quadratic(grid.field(f)), regularisers.total_variation(grid, weight), f, **settings
     )
@@ -21,16 +24,20 @@ def rof(grid, f, weight, **settings):
 )
 def test_the_kernel_takes_the_steps_of_a_plain_chambolle_pock(shape, spacing):
     rng = np.random.default_rng(0)
-    f, inside = rng.normal(size=shape), rng.random(shape) < 0.85
-    grid, tau = Grid(inside, spacing), 0.3
+    f = rng.normal(size=shape)
+    inside = rng.random(shape) < 0.85
+    grid = Grid(inside, spacing)
+    tau = 0.3
     engine = rof(grid, f, 0.6, step=tau, convexity=0)
     engine.advance(12, Runner())
-    u, ahead, p = f, f, np.zeros((f.ndim, *shape))
+    u = extrapolated = f
+    p = np.zeros((f.ndim, *shape))
     for _ in range(12):
-        p = p + gradient(ahead, inside, spacing) / (tau * grid.norm)
+        p = p + gradient(extrapolated, inside, spacing) / (tau * grid.norm)
         p /= np.maximum(np.linalg.norm(p, axis=0) / 0.6, 1)
-        before, u = u, (u + tau * (divergence(p, spacing) + f)) / (1 + tau)
-        ahead = 2 * u - before
+        before = u
+        u = (u + tau * (divergence(p, spacing) + f)) / (1 + tau)
+        extrapolated = 2 * u - before
     np.testing.assert_allclose(engine.result, u, atol=1e-4)
 
 
@@ -52,17 +59,18 @@ def test_the_energy_falls_to_a_minimum(fidelity, energy, positive):
         grid, fidelity(grid.field(f)), regularisers.total_variation(grid, 0.2), f, space=space, convexity=0.2
     )
 
-    def whole(u):
+    def total_energy(u):
+        """Return the fidelity plus the regulariser, summed over the picture."""
         return energy(u, f).sum() + 0.2 * total_variation(u)
 
-    energies = [whole(f)]
+    energies = [total_energy(f)]
     for steps in (8, 32, 600):
         engine.advance(steps, Runner())
-        energies.append(whole(engine.result.astype(float)))
+        energies.append(total_energy(engine.result.astype(float)))
     assert (np.diff(energies) < 0).all()
     u = engine.result.astype(float)
     for nearby in (u + 0.01, u - 0.01, u + 0.02 * (f - u), u + 0.02 * (u.mean() - u)):
-        assert whole(nearby) > energies[-1]
+        assert total_energy(nearby) > energies[-1]
 
 
 def test_the_stop_estimates_the_distance_to_the_minimiser():
@@ -76,7 +84,8 @@ def test_the_stop_estimates_the_distance_to_the_minimiser():
 
 def test_bands_on_many_workers_give_the_same_bits():
     f = np.random.default_rng(0).normal(size=(400, 500))
-    grid, results = Grid(np.ones(f.shape, bool)), []
+    grid = Grid(np.ones(f.shape, bool))
+    results = []
     for workers in (1, 3):
         with running(workers) as runner:
             engine = rof(grid, f, 1.0)

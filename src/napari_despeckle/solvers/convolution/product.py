@@ -1,4 +1,13 @@
-"""The matrix product that every layer spends its time in."""
+"""The matrix product in which every layer spends its time.
+
+The left matrix has a row for each pixel, and the right matrix has a column for each output channel. The
+product is built up in patches of six rows by sixteen or 32 columns, whose sums stay in the processor's
+registers. For each term of the sums, sixteen values of the right matrix are loaded once, and are multiplied
+by one number from each of the six rows.
+
+Kernels keep variables and tuples in registers, but not arrays. That is why the six rows are spelled out.
+Both matrices are addressed by flat indices, whatever the shapes of the arrays that hold them.
+"""
 
 from typing import Any, TypeAlias
 
@@ -9,16 +18,22 @@ from ..._arrays import Array
 from ..engine.compiler import inline
 from ..engine.lanes import LANES, Lanes, aligned, lanes_at, maximum, spread
 
-#: Six rows of sixteen sums take twelve of AVX2's sixteen registers, and 24 of NEON's 32.
+#: The number of rows that are summed together. Six rows of sixteen sums take twelve of AVX2's sixteen
+#: registers, and 24 of NEON's 32.
 ROWS = 6
-#: Under AVX-512 they take only six, too few to keep its units busy, so there a block is twice as wide.
+#: The number of columns that are summed together. Under AVX-512, sixteen columns would take only six
+#: registers, which is too few to keep its units busy.
 COLUMNS = 2 * LANES if get_host_cpu_features().get("avx512f") else LANES
+#: The running sums of six rows by sixteen columns.
 Sums: TypeAlias = tuple[Lanes, ...]
-#: The floors of a rectified layer and of any other.
-RECTIFIED, LINEAR = np.float32(0), np.float32(-3e38)
+#: The floor of the output of a rectified layer (ReLU).
+RECTIFIED = np.float32(0)
+#: The floor of the output of a linear layer, which is so low that it never acts.
+LINEAR = np.float32(-3e38)
 
 
 def aligned_copy(values: Array) -> Array:
+    """Return a float32 copy of an array that starts a cache line."""
     copy = aligned(*values.shape)
     copy[...] = values
     return copy
@@ -26,12 +41,14 @@ def aligned_copy(values: Array) -> Array:
 
 @inline
 def no_sums() -> Sums:
+    """Return six rows of sums that are all zero."""
     zero = spread(0.0)
     return zero, zero, zero, zero, zero, zero
 
 
 @inline
 def spaced(first: int, step: int) -> tuple[int, ...]:
+    """Return six indices that begin at `first` and lie `step` apart."""
     return first, first + step, first + 2 * step, first + 3 * step, first + 4 * step, first + 5 * step
 
 
@@ -39,61 +56,84 @@ def spaced(first: int, step: int) -> tuple[int, ...]:
 def added_products(
     sums: Sums, left: Array, rows: Any, step: int, right: Array, start: int, pitch: int, length: int
 ) -> Sums:
-    """Six `rows` of `left`, with terms `step` apart, times sixteen columns of `right`. Both are flat."""
-    a, b, c, d, e, f = sums
+    """Return `sums` plus the product of six rows of `left` with sixteen columns of `right`.
+
+    Each sum has `length` terms. In the flat array `left`, the six rows begin at the indices `rows`, and
+    their terms lie `step` apart. In `right`, the columns begin at `start`, and their terms lie `pitch` apart.
+    """
+    sum0, sum1, sum2, sum3, sum4, sum5 = sums
     for term in range(length):
-        # Unsigned, or numba would test each index for counting from the end.
-        factors, at = right[lanes_at(start + term * pitch)], term * step
-        a += left[np.uint64(rows[0] + at)] * factors
-        b += left[np.uint64(rows[1] + at)] * factors
-        c += left[np.uint64(rows[2] + at)] * factors
-        d += left[np.uint64(rows[3] + at)] * factors
-        e += left[np.uint64(rows[4] + at)] * factors
-        f += left[np.uint64(rows[5] + at)] * factors
-    return a, b, c, d, e, f
+        factors = right[lanes_at(start + term * pitch)]
+        offset = term * step
+        # The indices are unsigned, or numba would test each one for counting from the end.
+        sum0 += left[np.uint64(rows[0] + offset)] * factors
+        sum1 += left[np.uint64(rows[1] + offset)] * factors
+        sum2 += left[np.uint64(rows[2] + offset)] * factors
+        sum3 += left[np.uint64(rows[3] + offset)] * factors
+        sum4 += left[np.uint64(rows[4] + offset)] * factors
+        sum5 += left[np.uint64(rows[5] + offset)] * factors
+    return sum0, sum1, sum2, sum3, sum4, sum5
 
 
 @inline
-def added_block(
-    block: tuple[Sums, Sums],
+def add_wide_products(
+    sums: tuple[Sums, Sums],
     left: Array,
     rows: Any,
     right: Array,
     start: int,
     pitch: int,
     length: int,
-    room: int,
+    columns_left: int,
 ) -> tuple[Sums, Sums]:
-    """The same for `COLUMNS` columns, if there is `room` for them. Else the second sums stay as they are."""
-    if min(COLUMNS, room) <= LANES:
-        return added_products(block[0], left, rows, 1, right, start, pitch, length), block[1]
-    (a, b, c, d, e, f), (g, h, i, j, k, m) = block
+    """Return `sums` plus the product of six rows of `left` with up to `COLUMNS` columns of `right`.
+
+    `sums` has a low and a high half, of sixteen columns each. The high half stays as it is if `COLUMNS` or
+    `columns_left` is only sixteen. The terms of a row of `left` are adjacent, and the other arguments are
+    those of `added_products`.
+    """
+    if min(COLUMNS, columns_left) <= LANES:
+        return added_products(sums[0], left, rows, 1, right, start, pitch, length), sums[1]
+    low0, low1, low2, low3, low4, low5 = sums[0]
+    high0, high1, high2, high3, high4, high5 = sums[1]
     for term in range(length):
-        at = lanes_at(start + term * pitch)
-        first, second = right[at], right[at + LANES]
-        a, g = _added_twice(a, g, left[np.uint64(rows[0] + term)], first, second)
-        b, h = _added_twice(b, h, left[np.uint64(rows[1] + term)], first, second)
-        c, i = _added_twice(c, i, left[np.uint64(rows[2] + term)], first, second)
-        d, j = _added_twice(d, j, left[np.uint64(rows[3] + term)], first, second)
-        e, k = _added_twice(e, k, left[np.uint64(rows[4] + term)], first, second)
-        f, m = _added_twice(f, m, left[np.uint64(rows[5] + term)], first, second)
-    return (a, b, c, d, e, f), (g, h, i, j, k, m)
+        position = lanes_at(start + term * pitch)
+        low_factors = right[position]
+        high_factors = right[position + LANES]
+        low0, high0 = _add_to_both(low0, high0, left[np.uint64(rows[0] + term)], low_factors, high_factors)
+        low1, high1 = _add_to_both(low1, high1, left[np.uint64(rows[1] + term)], low_factors, high_factors)
+        low2, high2 = _add_to_both(low2, high2, left[np.uint64(rows[2] + term)], low_factors, high_factors)
+        low3, high3 = _add_to_both(low3, high3, left[np.uint64(rows[3] + term)], low_factors, high_factors)
+        low4, high4 = _add_to_both(low4, high4, left[np.uint64(rows[4] + term)], low_factors, high_factors)
+        low5, high5 = _add_to_both(low5, high5, left[np.uint64(rows[5] + term)], low_factors, high_factors)
+    return (low0, low1, low2, low3, low4, low5), (high0, high1, high2, high3, high4, high5)
 
 
 @inline
-def _added_twice(one: Lanes, other: Lanes, factor: float, first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
-    return one + factor * first, other + factor * second
+def _add_to_both(
+    low: Lanes, high: Lanes, value: float, low_factors: Lanes, high_factors: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Return both halves of one row's sums, after adding the products of one value with their factors."""
+    return low + value * low_factors, high + value * high_factors
 
 
 @inline
-def finish(value: Lanes, target: Array, index: int, adding: bool, floor: np.float32) -> None:
-    """A layer's output is added to what is there, or replaces it."""
-    at = lanes_at(index)
-    target[at] = target[at] + value if adding else maximum(value, floor)
+def write_output(value: Lanes, target: Array, index: int, adding: bool, floor: np.float32) -> None:
+    """Write sixteen outputs of a layer at a flat index of `target`.
+
+    If `adding`, they are added to what is there. Otherwise they are raised to `floor`, and replace it.
+    """
+    position = lanes_at(index)
+    target[position] = target[position] + value if adding else maximum(value, floor)
 
 
 @inline
 def store(sums: Sums, target: Array, first: int, step: int) -> None:
-    at = lanes_at(first)
-    target[at], target[at + step], target[at + 2 * step] = sums[0], sums[1], sums[2]
-    target[at + 3 * step], target[at + 4 * step], target[at + 5 * step] = sums[3], sums[4], sums[5]
+    """Write six rows of sixteen values into `target`, `step` apart from the flat index `first`."""
+    position = lanes_at(first)
+    target[position] = sums[0]
+    target[position + step] = sums[1]
+    target[position + 2 * step] = sums[2]
+    target[position + 3 * step] = sums[3]
+    target[position + 4 * step] = sums[4]
+    target[position + 5 * step] = sums[5]

@@ -1,4 +1,9 @@
-"""A network's layers as a table, so that a small picture goes through all of them in one call."""
+"""A network's layers as a table, so that a small picture goes through all of them in one call of a kernel.
+
+All weights lie in one flat array, and all features in another. A layer is then only a row of integers.
+The row says where the layer's source, weights and target lie, each as a start and four sizes, and it ends
+with the layer's stride and its ending.
+"""
 
 import math
 from collections.abc import Mapping
@@ -9,128 +14,211 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES, aligned
+from ..engine.lanes import LANES, aligned, round_up
 from ..engine.runner import Runner
 from .product import LINEAR, RECTIFIED
 from .scaling import project
 from .winograd import convolve_tiles, tiles_in, workspace
 
-#: What becomes of a layer's output.
-PLAIN, RECTIFY, ADD = range(3)
-#: A picture with more pixels goes layer by layer, so that it can be shared out and cancelled.
-_AT_ONCE = 256 * 256
+#: The ending of a layer whose output replaces its target.
+PLAIN = 0
+#: The ending of a layer whose output replaces its target, with negative values set to zero (ReLU).
+RECTIFY = 1
+#: The ending of a layer whose output is added to its target.
+ADD = 2
+
+#: The first of the five columns of the table that describe a layer's source.
+_SOURCE_COLUMN = 0
+#: The first of the five columns that describe a layer's weights.
+_WEIGHTS_COLUMN = 5
+#: The first of the five columns that describe a layer's target.
+_TARGET_COLUMN = 10
+#: The column of a layer's stride.
+_STRIDE_COLUMN = 15
+#: The column of a layer's ending, which is the last column.
+_ENDING_COLUMN = 16
+#: The stride that marks a 3 × 3 convolution in Winograd's form.
+_WINOGRAD = 0
+#: A picture with more pixels than this goes layer by layer, so that it can be shared out and cancelled.
+_MOST_PIXELS_IN_ONE_CALL = 256 * 256
 
 
 class Block(NamedTuple):
-    """An array of four axes that lies in a flat one."""
+    """The place of an array within a flat array."""
 
+    #: The flat index of the first value.
     start: int
     shape: tuple[int, ...]
 
     def within(self, flat: Array) -> Array:
+        """Return the view of a flat array that has this start and this shape."""
         return flat[self.start : self.start + math.prod(self.shape)].reshape(self.shape)
 
 
-def _room(shape: tuple[int, ...]) -> int:
-    return -(-math.prod(shape) // LANES) * LANES
+def _padded_size(shape: tuple[int, ...]) -> int:
+    """Return the number of values to set aside for an array, so that the next array starts a cache line."""
+    return round_up(math.prod(shape), LANES)
 
 
 class Weights:
-    """Those of all layers, in one flat array."""
+    """The weights of all layers of a network, in one flat array."""
 
     def __init__(self, layers: Mapping[str, Array]) -> None:
-        starts = np.cumsum([0, *(_room(values.shape) for values in layers.values())]).tolist()
-        self.flat = aligned(starts[-1])
-        self.blocks = {
-            name: Block(start, layers[name].shape) for name, start in zip(layers, starts, strict=False)
-        }
-        for name, block in self.blocks.items():
-            block.within(self.flat)[...] = layers[name]
+        """Copy the weights of each named layer into the flat array."""
+        #: The place of each layer's weights in the flat array, by the layer's name.
+        self.blocks: dict[str, Block] = {}
+        size = 0
+        for name, values in layers.items():
+            self.blocks[name] = Block(size, values.shape)
+            size += _padded_size(values.shape)
+        self.flat = aligned(size)
+        for name, values in layers.items():
+            self.blocks[name].within(self.flat)[...] = values
 
 
 class Program:
-    """Layers are added in the order in which they run. Features are (rows, columns, channels)."""
+    """The layers of a network for one shape of input.
+
+    Layers are added in the order in which they run. Each takes the `Block` of its source and the name of
+    its weights, and returns the `Block` of its target. Features have the axes (rows, columns, channels).
+    """
 
     def __init__(self, weights: Weights, *shape: int) -> None:
-        self._weights, self._size, self._widest = weights, 0, 0
-        self._table = np.empty((0, 17), np.int64)
-        self.input = self.output = self.features(*shape)
+        """Start a program without layers, whose input has the given rows, columns and channels."""
+        self._weights = weights
+        #: The number of values in the flat array of all features.
+        self._feature_count = 0
+        #: The largest number of inputs or outputs of any 3 × 3 layer.
+        self._most_channels = 0
+        self._table = np.empty((0, _ENDING_COLUMN + 1), np.int64)
+        self.input = self.features(*shape)
+        #: The target of the last layer.
+        self.output = self.input
 
     def features(self, *shape: int) -> Block:
-        """New room for some."""
-        block = Block(self._size, shape)
-        self._size += _room(shape)
+        """Set aside room for new features of the given rows, columns and channels."""
+        block = Block(self._feature_count, shape)
+        self._feature_count += _padded_size(shape)
         return block
 
     def down(self, source: Block, name: str, ending: int = PLAIN, stride: int = 2) -> Block:
-        """Correlate without padding. The weights are (side, side, inputs, outputs)."""
-        start, (side, _, inputs, outputs) = self._weights.blocks[name]
-        height, width = ((size - side) // stride + 1 for size in source.shape[:2])
+        """Add a layer that correlates at every `stride`-th pixel, without padding, into new features.
+
+        The named weights have the axes (side, side, inputs, outputs).
+        """
+        stored = self._weights.blocks[name]
+        side, _, inputs, outputs = stored.shape
+        height = (source.shape[0] - side) // stride + 1
+        width = (source.shape[1] - side) // stride + 1
         target = self.features(height, width, outputs)
-        weights = Block(start, (1, side, side * inputs, outputs))
-        return self._add(stride, source, weights, target, (height, 1, width, outputs), ending)
+        weights = Block(stored.start, (1, side, side * inputs, outputs))
+        return self._add_layer(source, weights, target, (height, 1, width, outputs), stride, ending)
 
     def add_up(self, source: Block, name: str, target: Block) -> Block:
-        """Add to each 2 × 2 square what one pixel gives. The weights are (2, inputs, 2, outputs)."""
-        start, (_, inputs, _, outputs) = self._weights.blocks[name]
+        """Add a layer that doubles the resolution: each source pixel adds to a 2 × 2 square of `target`.
+
+        The named weights have the axes (2 rows, inputs, 2 columns, outputs).
+        """
+        stored = self._weights.blocks[name]
+        _, inputs, _, outputs = stored.shape
         height, width, _ = source.shape
-        weights = Block(start, (2, 1, inputs, 2 * outputs))
-        return self._add(1, source, weights, target, (height, 2, width, 2 * outputs), ADD)
+        weights = Block(stored.start, (2, 1, inputs, 2 * outputs))
+        return self._add_layer(source, weights, target, (height, 2, width, 2 * outputs), stride=1, ending=ADD)
 
     def convolve(self, source: Block, name: str, target: Block, ending: int) -> Block:
-        """Correlate over 3 × 3 pixels, with zeros beyond the edges. The weights are `transformed`."""
-        start, shape = self._weights.blocks[name]
-        self._widest = max(self._widest, *shape[1:])
-        return self._add(0, source, Block(start, (1, *shape)), target, (1, *target.shape), ending)
+        """Add a layer that correlates over 3 × 3 pixels, with zeros beyond the edges, into `target`.
 
-    def _add(
-        self, stride: int, source: Block, weights: Block, target: Block, seen_as: tuple[int, ...], ending: int
+        The named weights must be `transformed` already.
+        """
+        stored = self._weights.blocks[name]
+        _, inputs, outputs = stored.shape
+        self._most_channels = max(self._most_channels, inputs, outputs)
+        weights = Block(stored.start, (1, *stored.shape))
+        return self._add_layer(source, weights, target, (1, *target.shape), _WINOGRAD, ending)
+
+    def _add_layer(
+        self,
+        source: Block,
+        weights: Block,
+        target: Block,
+        target_shape: tuple[int, ...],
+        stride: int,
+        ending: int,
     ) -> Block:
-        row = (source.start, 1, *source.shape, weights.start, *weights.shape, target.start, *seen_as)
-        self._table, self.output = np.vstack([self._table, (*row, stride, ending)]), target
+        """Append a row to the table, and return `target`. The layer sees that target as `target_shape`."""
+        source_columns = [source.start, 1, *source.shape]
+        weights_columns = [weights.start, *weights.shape]
+        target_columns = [target.start, *target_shape]
+        row = [*source_columns, *weights_columns, *target_columns, stride, ending]
+        self._table = np.vstack([self._table, row])
+        self.output = target
         return target
 
     def run(self, picture: Array, runner: Runner, margin: int = 0) -> Array:
-        """The last layer's output. `picture` lies `margin` pixels from the input's corner, among zeros."""
-        features = aligned(self._size)
-        given = self.input.within(features)
-        given[...] = 0
-        given[margin : margin + picture.shape[0], margin : margin + picture.shape[1]] = picture
-        at_once = math.prod(picture.shape[:2]) <= _AT_ONCE
-        spaces = [workspace(self._widest) for _ in range(1 if at_once else runner.workers)]
+        """Run all layers on a picture of (rows, columns, channels), and return the last layer's output.
 
-        def band(layers: Array, number: int) -> None:
-            _run(layers, self._weights.flat, features, spaces[number], number, len(spaces))
+        The picture is placed `margin` pixels from the top left corner of the input, among zeros.
+        """
+        height, width = picture.shape[:2]
+        features = aligned(self._feature_count)
+        padded = self.input.within(features)
+        padded[...] = 0
+        padded[margin : margin + height, margin : margin + width] = picture
 
-        for done, layers in enumerate(self._table[None] if at_once else self._table[:, None]):
+        if height * width <= _MOST_PIXELS_IN_ONE_CALL:
+            band_count = 1
+            calls = [self._table]
+        else:
+            band_count = runner.workers
+            calls = np.split(self._table, len(self._table))
+        workspaces = [workspace(self._most_channels) for _ in range(band_count)]
+
+        def run_band(layers: Array, band: int) -> None:
+            """Run some rows of the table on one band of the picture."""
+            _run_layers(layers, self._weights.flat, features, workspaces[band], band, band_count)
+
+        for done, layers in enumerate(calls):
             runner.report(done / len(self._table))
-            runner.each(partial(band, layers), range(len(spaces)))
+            runner.each(partial(run_band, layers), range(band_count))
         return self.output.within(features)
 
 
 @inline
-def _shape(row: Array) -> tuple[int, ...]:
-    return row[1], row[2], row[3], row[4]
+def _array_shape(columns: Array) -> tuple[int, ...]:
+    """Return the shape of an array, given the columns of the table that begin with its start."""
+    return columns[1], columns[2], columns[3], columns[4]
 
 
 @inline
-def _span(row: Array) -> slice:
-    return slice(row[0], row[0] + row[1] * row[2] * row[3] * row[4])
+def _array_slice(columns: Array) -> slice:
+    """Return the slice of a flat array that holds an array, given the same columns as `_array_shape`."""
+    start = columns[0]
+    return slice(start, start + columns[1] * columns[2] * columns[3] * columns[4])
 
 
 @kernel
-def _run(layers: Array, all_weights: Array, features: Array, space: Array, band: int, bands: int) -> None:
-    """A layer's row holds the `Block` of its source, weights and target, its stride or 0, and its ending."""
+def _run_layers(
+    layers: Array, all_weights: Array, features: Array, space: Array, band: int, band_count: int
+) -> None:
+    """Run some rows of the table, each on the band number `band` out of `band_count` equal bands.
+
+    The layers' targets in `features` are overwritten, and so is the `workspace` that is given as `space`.
+    """
     for number in range(len(layers)):
         layer = layers[number]
-        source = features[_span(layer)].reshape(_shape(layer))
-        weights = all_weights[_span(layer[5:])].reshape(_shape(layer[5:]))
-        target = features[_span(layer[10:])].reshape(_shape(layer[10:]))
-        stride, ending = layer[15], layer[16]
-        count = len(target) if stride else tiles_in(source)
-        share = count * band // bands, count * (band + 1) // bands
+        source_columns = layer[_SOURCE_COLUMN:]
+        source = features[_array_slice(source_columns)].reshape(_array_shape(source_columns))
+        weights_columns = layer[_WEIGHTS_COLUMN:]
+        weights = all_weights[_array_slice(weights_columns)].reshape(_array_shape(weights_columns))
+        target_columns = layer[_TARGET_COLUMN:]
+        target = features[_array_slice(target_columns)].reshape(_array_shape(target_columns))
+        stride = layer[_STRIDE_COLUMN]
+        ending = layer[_ENDING_COLUMN]
+        # A band is a range of tiles in Winograd's form, and a range of rows otherwise.
+        count = len(target) if stride != _WINOGRAD else tiles_in(source)
+        span = (count * band // band_count, count * (band + 1) // band_count)
         floor = RECTIFIED if ending == RECTIFY else LINEAR
-        if stride:
-            project(source[0], stride, weights, target, ending == ADD, floor, share)
+        if stride != _WINOGRAD:
+            project(source[0], stride, weights, target, ending == ADD, floor, span)
         else:
-            convolve_tiles(source, weights[0], target, share, ending == ADD, floor, space)
+            convolve_tiles(source, weights[0], target, span, ending == ADD, floor, space)

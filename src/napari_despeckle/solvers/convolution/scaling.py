@@ -1,4 +1,12 @@
-"""The layers that halve and double the resolution."""
+"""The layers that halve and double the resolution.
+
+Halving and doubling are both one plain matrix product, `project`, with the arrays seen in different shapes.
+
+- To halve, each output pixel takes in a square window. Every row of that window is one run of adjacent
+  values in the features, since the channels come last. So the product sums over several runs.
+- To double, each input pixel gives a 2 × 2 square, so a row of inputs gives two subrows of outputs.
+  In each subrow, the two output pixels count as one pixel with twice the channels.
+"""
 
 from functools import partial
 
@@ -8,9 +16,10 @@ from ..._arrays import Array
 from ..engine.compiler import inline, kernel
 from ..engine.lanes import LANES, prefetch
 from ..engine.runner import Runner
-from .product import COLUMNS, ROWS, added_block, finish, no_sums, spaced
+from .product import COLUMNS, ROWS, add_wide_products, no_sums, spaced, write_output
 
-_LEAST_ROWS = 256
+#: Overlapping the patches of fewer rows than this is not worth a thread.
+_ROWS_WORTH_A_THREAD = 256
 
 
 @inline
@@ -23,66 +32,85 @@ def project(
     floor: np.float32,
     band: tuple[int, int],
 ) -> None:
-    """Each pixel of each part of a row of `target` from some rows of `features`, a run of values in each.
+    """Compute the range `band` of the rows of `target`, from windows of `features` that lie `stride` apart.
 
-    `weights` are (parts, runs, values in a run, outputs), and `target` (rows, parts, columns, outputs).
+    `weights` has the axes (subrows, runs, values in a run, outputs), and `target` has the axes (rows,
+    subrows, columns, outputs). `adding` and `floor` are those of `write_output`.
     """
-    (parts, runs, length, outputs), width = weights.shape, target.shape[2]
-    source, pitch, step = (
-        features.reshape(-1),
-        features.shape[1] * features.shape[2],
-        stride * features.shape[2],
-    )
-    for line in range(band[0] * parts, band[1] * parts):
-        row, part = divmod(line, parts)
+    subrows, runs, run_length, outputs = weights.shape
+    width = target.shape[2]
+    source = features.reshape(-1)
+    source_pitch = features.shape[1] * features.shape[2]
+    window_step = stride * features.shape[2]
+    for line in range(band[0] * subrows, band[1] * subrows):
+        row, subrow = divmod(line, subrows)
+        # Neighbouring pixels are the rows of the matrix product.
         for column in range(0, width, ROWS):
-            count = min(ROWS, width - column)
+            pixel_count = min(ROWS, width - column)
             for run in range(runs):
-                ahead = (row * stride + run) * pitch + (column + ROWS) * step
-                for index in range(ahead, ahead + ROWS * step, LANES):
+                next_windows = (row * stride + run) * source_pitch + (column + ROWS) * window_step
+                for index in range(next_windows, next_windows + ROWS * window_step, LANES):
                     prefetch(source, index)
             for output in range(0, outputs, COLUMNS):
-                block, room = (no_sums(), no_sums()), outputs - output
+                sums = (no_sums(), no_sums())
+                outputs_left = outputs - output
                 for run in range(runs):
-                    rows = _repeating_the_last((row * stride + run) * pitch + column * step, step, count)
-                    start = (part * runs + run) * length * outputs + output
-                    block = added_block(block, source, rows, weights, start, outputs, length, room)
-                first = (line * width + column) * outputs + output
+                    first_run = (row * stride + run) * source_pitch + column * window_step
+                    run_starts = _spaced_up_to(first_run, window_step, pixel_count)
+                    first_weight = (subrow * runs + run) * run_length * outputs + output
+                    sums = add_wide_products(
+                        sums, source, run_starts, weights, first_weight, outputs, run_length, outputs_left
+                    )
+                first_output = (line * width + column) * outputs + output
                 for pixel in range(ROWS):
-                    prefetch(target, first + (ROWS + pixel) * outputs)
-                    if pixel < count:
-                        finish(block[0][pixel], target, first + pixel * outputs, adding, floor)
-                        if min(COLUMNS, room) > LANES:
-                            finish(block[1][pixel], target, first + pixel * outputs + LANES, adding, floor)
+                    prefetch(target, first_output + (ROWS + pixel) * outputs)
+                    if pixel < pixel_count:
+                        output_index = first_output + pixel * outputs
+                        write_output(sums[0][pixel], target, output_index, adding, floor)
+                        if min(COLUMNS, outputs_left) > LANES:
+                            write_output(sums[1][pixel], target, output_index + LANES, adding, floor)
 
 
 @inline
-def _repeating_the_last(first: int, step: int, count: int) -> tuple[int, ...]:
-    a, b, c, d, e, _ = spaced(first, step)
+def _spaced_up_to(first: int, step: int, count: int) -> tuple[int, ...]:
+    """Return six indices as `spaced` does, but repeat the last of the first `count`, to stay in the array."""
+    _, second, third, fourth, fifth, _ = spaced(first, step)
     last = first + (count - 1) * step
-    return a, min(b, last), min(c, last), min(d, last), min(e, last), last
+    return first, min(second, last), min(third, last), min(fourth, last), min(fifth, last), last
 
 
 @kernel
 def _overlap(patches: Array, picture: Array, band: tuple[int, int]) -> None:
+    """Overwrite the range `band` of the rows of `picture` with the sum of the 4 × 4 patches that cover them.
+
+    The patch of the pixel (row, column) has its corner at (2·row − 1, 2·column) in `picture`.
+    """
     rows, columns, _ = patches.shape
     for y in range(*band):
         line = picture[y]
         line[:] = 0
         for row in range(max((y - 1) // 2, 0), min((y + 3) // 2, rows)):
-            first, some = np.uint32(4 * (y + 1 - 2 * row)), patches[row]
+            # Among the sixteen values of each patch in this row, the four from `first` fall on this line.
+            first = np.uint32(4 * (y + 1 - 2 * row))
+            row_of_patches = patches[row]
+            # A patch's third and fourth value are carried over, since they overlap the next patch.
             third = fourth = np.float32(0)
             for column in range(columns):
-                at = np.uint32(2 * column)
-                line[at] += some[column, first] + third
-                line[at + 1] += some[column, first + 1] + fourth
-                third, fourth = some[column, first + 2], some[column, first + 3]
+                x = np.uint32(2 * column)
+                line[x] += row_of_patches[column, first] + third
+                line[x + 1] += row_of_patches[column, first + 1] + fourth
+                third = row_of_patches[column, first + 2]
+                fourth = row_of_patches[column, first + 3]
             line[2 * columns] += third
 
 
 def overlapped(patches: Array, runner: Runner) -> Array:
-    """The picture of twice the size in which each pixel's patch lies around its own 2 × 2 square."""
+    """Sum overlapping patches of 4 × 4 pixels into a picture of twice the height and width.
+
+    `patches` has the axes (rows, columns, 16). Each pixel's patch is centred on its own 2 × 2 square.
+    """
     height, width, _ = patches.shape
+    # The extra column on the left takes what the first patches spill over the edge.
     picture = np.empty((2 * height, 2 * width + 1), np.float32)
-    runner.each(partial(_overlap, patches, picture), runner.bands(len(picture), _LEAST_ROWS))
+    runner.each(partial(_overlap, patches, picture), runner.bands(len(picture), _ROWS_WORTH_A_THREAD))
     return picture[:, 1:]

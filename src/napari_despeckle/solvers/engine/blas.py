@@ -1,6 +1,7 @@
-"""Keeps the threads of BLAS out of work that our own threads share out.
+"""Keeps the threads of BLAS, numpy's linear algebra library, out of work that our own threads share out.
 
-They would only spin beside ours, and on Windows two callers of a threaded OpenBLAS can hang for ever.
+BLAS's threads would only spin beside ours, and on Windows two callers of a threaded OpenBLAS can hang for
+ever.
 """
 
 import threading
@@ -10,21 +11,48 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
-_libraries = cache(ThreadpoolController)
-#: The limit is the whole process's, so the first caller sets it and the last one lifts it.
-_lock, _limit, _callers = threading.Lock(), ExitStack(), list[None]()
+
+@cache
+def _thread_controller() -> ThreadpoolController:
+    """Return the controller of the loaded libraries' threads, which is slow to create."""
+    return ThreadpoolController()
+
+
+class _SharedLimit:
+    """A limit of one BLAS thread, which lasts as long as any caller holds it.
+
+    The limit applies to the whole process, so the first caller sets it and the last one lifts it.
+    """
+
+    def __init__(self) -> None:
+        """Start with no holders and no limit."""
+        self._lock = threading.Lock()
+        self._limit = ExitStack()
+        self._holders = 0
+
+    def acquire(self) -> None:
+        """Count one more holder, and set the limit for the first."""
+        with self._lock:
+            if self._holders == 0:
+                self._limit.enter_context(_thread_controller().limit(limits=1, user_api="blas"))
+            self._holders += 1
+
+    def release(self) -> None:
+        """Count one holder less, and lift the limit after the last."""
+        with self._lock:
+            self._holders -= 1
+            if self._holders == 0:
+                self._limit.close()
+
+
+_shared_limit = _SharedLimit()
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    with _lock:
-        if not _callers:
-            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
-        _callers.append(None)
+    """Limit BLAS to one thread during a ``with`` statement. Several threads may do so at once."""
+    _shared_limit.acquire()
     try:
         yield
     finally:
-        with _lock:
-            _callers.pop()
-            if not _callers:
-                _limit.close()
+        _shared_limit.release()

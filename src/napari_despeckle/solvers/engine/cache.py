@@ -1,4 +1,7 @@
-"""numba's cache, with a checksum. numba runs whatever machine code it finds, and damaged code crashes."""
+"""Adds a checksum to numba's cache of machine code.
+
+numba runs whatever machine code it finds in its cache, and damaged code crashes the process.
+"""
 
 import hashlib
 import pickle
@@ -7,27 +10,36 @@ from typing import Any
 
 from numba.core.caching import IndexDataCacheFile
 
-_DIGEST_BYTES = hashlib.sha256().digest_size
+#: The length of the checksum at the end of a cache file.
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class _CheckedFile(IndexDataCacheFile):
-    """What is damaged counts as missing, and so is compiled and saved again."""
+    """A cache file that counts as missing when it is damaged, so that numba compiles and saves it again."""
 
     def _dump(self, value: Any) -> bytes:
+        """Pickle a value, and append the checksum of the pickle."""
         content = super()._dump(value)
-        return content + hashlib.sha256(content).digest()  # pickle does not look beyond its end
+        # The checksum does no harm there, because pickle does not read beyond the end of its own data.
+        return content + hashlib.sha256(content).digest()
 
     def _load_index(self) -> dict[Any, str]:
+        """Return the name of the data file for each signature, or no names if the index is damaged."""
         try:
             return super()._load_index()
-        except Exception:  # a damaged pickle raises anything at all
+        except Exception:  # A damaged pickle can raise any exception at all.
             return {}
 
     def _load_data(self, name: str) -> Any:
+        """Return the compiled function in the named data file, or None if its checksum is wrong."""
         content = Path(self._data_path(name)).read_bytes()
-        intact = hashlib.sha256(content[:-_DIGEST_BYTES]).digest() == content[-_DIGEST_BYTES:]
-        return pickle.loads(content) if intact else None
+        pickled = content[:-_CHECKSUM_BYTES]
+        checksum = content[-_CHECKSUM_BYTES:]
+        if hashlib.sha256(pickled).digest() != checksum:
+            return None
+        return pickle.loads(pickled)
 
 
-def check_cache_of(dispatcher: Any) -> None:
+def use_checked_cache(dispatcher: Any) -> None:
+    """Make a function that numba compiles write and verify checksums in its cache files."""
     dispatcher._cache._cache_file.__class__ = _CheckedFile

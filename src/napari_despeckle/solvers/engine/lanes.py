@@ -1,9 +1,24 @@
-"""Sixteen float32 values that kernels treat as one number.
+"""Lanes: sixteen float32 values that kernels treat as one number.
 
-``u[at]`` loads sixteen neighbouring pixels, arithmetic acts on all of them, and ``u[at] = value``
-stores them. So a kernel reads like its formula and is vectorised by construction, ``exp`` and
-``log`` included. LLVM maps the lanes to whatever registers the processor has.
-Nothing is bounds-checked, and NaN must be dealt with beforehand.
+This loop scales a flat float32 array, and clips it at zero, sixteen pixels at a time::
+
+    for index in range(0, len(u), LANES):
+        pixel = lanes_at(index)
+        u[pixel] = maximum(2 * u[pixel], 0.0)
+
+``u[pixel]`` loads sixteen neighbouring pixels, arithmetic acts on all of them, and ``u[pixel] = value``
+stores them. So a kernel reads like the formula for one pixel, and is vectorised by construction. LLVM maps
+the lanes to whatever registers the processor has. A position is a flat index, which counts values from the
+start of an array whatever its shape. Nothing is bounds-checked, and NaN must be dealt with beforehand.
+
+Lanes support ``+ - * / < >``, `abs`, `math.floor`, `maximum`, `minimum` and `sqrt`, in any mix with plain
+numbers. `where` takes the place of ``if``, `spread` makes lanes from a number, and `total` sums them.
+
+That is all that the author of a kernel needs to know. The rest of this module teaches it to numba, in two
+halves for each operation. A typing function says which type the operation returns. An emitting function
+writes its LLVM instructions with a `builder`, and may ask numba's `context` to convert between types.
+A function that is marked ``@intrinsic`` does both: it receives the types of the arguments, and returns a
+signature and an emitting function. Kernels call it without its first parameter.
 """
 
 import math
@@ -19,237 +34,304 @@ from numba.extending import intrinsic, lower_builtin, lower_cast, models, regist
 from ..._arrays import Array
 from .compiler import inline
 
+#: The number of values that are treated as one. They fill one cache line of 64 bytes.
 LANES = 16
+#: Sixteen float32 values. They exist only inside kernels, so Python has no class for them.
 Lanes: TypeAlias = Any
-#: The flat index of the first of sixteen pixels. Adding an integer moves it.
-At: TypeAlias = Any
+#: The flat index of the first of sixteen values, as `lanes_at` makes it. Adding an integer moves it.
+Position: TypeAlias = Any
 
-VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
-FLAGS = ("nnan", "ninf", "nsz", "arcp", "contract")
+#: LLVM's type for lanes.
+FLOAT_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+#: LLVM's type for sixteen 32-bit integers.
+INTEGER_VECTOR = ir.VectorType(ir.IntType(32), LANES)
+#: What LLVM may assume and do: there is no NaN, no infinity and no signed zero, a division may become a
+#: product with the reciprocal, and a product may be fused with a sum. It may not reorder sums.
+FAST_MATH = ("nnan", "ninf", "nsz", "arcp", "contract")
+#: The size of one value. Loads and stores rely on no stricter alignment than this.
+FLOAT_BYTES = 4
+
+
+@inline
+def divide_up(count: int, divisor: int) -> int:
+    """Divide whole numbers, and round the quotient up."""
+    return -(-count // divisor)
+
+
+@inline
+def round_up(count: int, multiple: int) -> int:
+    """Round a whole number up to a multiple of another."""
+    return divide_up(count, multiple) * multiple
 
 
 def aligned(*shape: int, allocate: Callable[..., Array] = np.empty) -> Array:
-    """A float32 array that starts a cache line, so that no sixteen values straddle two."""
+    """Return a new float32 array that starts a cache line, so that no sixteen values straddle two lines."""
     size = math.prod(shape)
-    store = allocate(size + LANES, np.float32)
-    skip = -store.ctypes.data // 4 % LANES
-    return store[skip : skip + size].reshape(shape)
+    memory = allocate(size + LANES, np.float32)
+    values_to_skip = (-memory.ctypes.data // FLOAT_BYTES) % LANES
+    return memory[values_to_skip : values_to_skip + size].reshape(shape)
 
 
-class _Type(types.Type):
+class _PrimitiveType(types.Type):
     """A numba type that is stored as one LLVM value."""
 
     def unify(self, context: Any, other: Any) -> Any:
-        return self if self == lanes_type and isinstance(other, types.Number) else None
+        """Return the type of a variable that holds this type or `other`: lanes absorb plain numbers."""
+        if self == lanes_type and isinstance(other, types.Number):
+            return self
+        return None
 
 
-lanes_type, _choice_type, _at_type = _Type("Lanes"), _Type("LaneChoice"), _Type("At")
-_STORAGE = {lanes_type: VECTOR, _choice_type: ir.VectorType(ir.IntType(1), LANES), _at_type: ir.IntType(64)}
+#: numba's type for `Lanes`.
+lanes_type = _PrimitiveType("Lanes")
+#: numba's type for the result of comparing lanes: sixteen truth values.
+_condition_type = _PrimitiveType("LaneCondition")
+#: numba's type for a `Position`.
+_position_type = _PrimitiveType("Position")
+#: The LLVM type in which each of these numba types is stored.
+_LLVM_TYPES = {
+    lanes_type: FLOAT_VECTOR,
+    _condition_type: ir.VectorType(ir.IntType(1), LANES),
+    _position_type: ir.IntType(64),
+}
 
 
-@register_model(_Type)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _STORAGE[kind])
+@register_model(_PrimitiveType)
+class _StorageModel(models.PrimitiveModel):
+    """Tells numba how the three types above are stored."""
+
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        """Look up the LLVM type of a numba type."""
+        super().__init__(manager, numba_type, _LLVM_TYPES[numba_type])
 
 
 def constant(value: float) -> Any:
-    """LLVM code for one number in every lane."""
-    return ir.Constant(VECTOR, [ir.Constant(ir.FloatType(), value)] * LANES)
+    """Return the LLVM constant that has one number in every lane."""
+    return ir.Constant(FLOAT_VECTOR, [ir.Constant(ir.FloatType(), value)] * LANES)
 
 
 @lower_cast(types.Number, lanes_type)
-def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    scalar = context.cast(builder, value, source, types.float32)
-    first = builder.insert_element(constant(0), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.Constant(_INTEGERS, None))
+def _emit_broadcast(context: Any, builder: Any, from_type: Any, to_type: Any, value: Any) -> Any:
+    """Emit the conversion of a plain number to lanes, which copies the number into every lane."""
+    scalar = context.cast(builder, value, from_type, types.float32)
+    in_first_lane = builder.insert_element(constant(0), scalar, ir.IntType(32)(0))
+    all_zeros = ir.Constant(INTEGER_VECTOR, None)
+    return builder.shuffle_vector(in_first_lane, in_first_lane, all_zeros)
 
 
-def _operation(function: Any, arity: int, emit: Callable[..., Any], result: Any = lanes_type) -> None:
-    """Define `function` for any mix of lanes and numbers."""
+def define_operation(
+    function: Any, operand_count: int, emit: Callable[..., Any], result_type: Any = lanes_type
+) -> None:
+    """Define a function or an operator of one or two operands for any mix of lanes and plain numbers.
 
-    def typer(*kinds: Any) -> Any:
-        fits = all(kind == lanes_type or isinstance(kind, types.Number) for kind in kinds)
-        return result if fits and lanes_type in kinds else None
+    ``emit(builder, *operands)`` writes the instructions. It receives every operand as lanes.
+    """
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(context.cast(builder, value, kind, lanes_type) for value, kind in pairs))
+    def find_result_type(*operand_types: Any) -> Any:
+        """Return the type of the result, or None for operands that this definition does not cover."""
+        all_fit = all(kind == lanes_type or isinstance(kind, types.Number) for kind in operand_types)
+        return result_type if all_fit and lanes_type in operand_types else None
 
-    type_callable(function)(lambda _: (lambda a: typer(a)) if arity == 1 else (lambda a, b: typer(a, b)))
-    mixes = [(_Type,)] if arity == 1 else [(_Type, _Type), (_Type, types.Number), (types.Number, _Type)]
-    for mix in mixes:
-        lower_builtin(function, *(lanes_type if kind is _Type else kind for kind in mix))(lower)
+    def convert_and_emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        """Convert the operands to lanes, and emit the operation."""
+        operands = [
+            context.cast(builder, value, numba_type, lanes_type)
+            for value, numba_type in zip(values, signature.args, strict=True)
+        ]
+        return emit(builder, *operands)
+
+    # numba reads the number of operands from the signature of the typing function.
+    if operand_count == 1:
+        type_callable(function)(lambda _: lambda a: find_result_type(a))
+        lower_builtin(function, lanes_type)(convert_and_emit)
+    else:
+        type_callable(function)(lambda _: lambda a, b: find_result_type(a, b))
+        lower_builtin(function, lanes_type, lanes_type)(convert_and_emit)
+        lower_builtin(function, lanes_type, types.Number)(convert_and_emit)
+        lower_builtin(function, types.Number, lanes_type)(convert_and_emit)
 
 
-def _llvm(name: str) -> Callable[..., Any]:
+def _function_emitter(name: str) -> Callable[..., Any]:
+    """Return an emitting function that calls one of LLVM's built-in functions, such as "sqrt"."""
+
     def emit(builder: Any, value: Any) -> Any:
-        kind = ir.FunctionType(VECTOR, [VECTOR])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
-        return builder.call(function, [value], fastmath=FLAGS)
+        """Emit the call of the built-in function on all lanes."""
+        function_type = ir.FunctionType(FLOAT_VECTOR, [FLOAT_VECTOR])
+        function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.v{LANES}f32")
+        return builder.call(function, [value], fastmath=FAST_MATH)
 
     return emit
 
 
-def _arithmetic(name: str) -> Callable[..., Any]:
-    return lambda builder, a, b: getattr(builder, name)(a, b, flags=FLAGS)
+def _arithmetic_emitter(instruction: str) -> Callable[..., Any]:
+    """Return an emitting function for an arithmetic instruction of LLVM, such as "fadd"."""
+    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=FAST_MATH)
 
 
-def _comparison(symbol: str) -> Callable[..., Any]:
+def _comparison_emitter(symbol: str) -> Callable[..., Any]:
+    """Return an emitting function for the comparison "<" or ">"."""
     return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
 
 
-def _extreme(symbol: str) -> Callable[..., Any]:
+def _extreme_emitter(symbol: str) -> Callable[..., Any]:
+    """Return an emitting function that picks the smaller ("<") or the larger (">") of two operands."""
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
 
 
 def maximum(a: Lanes, b: Lanes) -> Lanes:
+    """Return the larger of two values in each lane."""
     return max(a, b)
 
 
 def minimum(a: Lanes, b: Lanes) -> Lanes:
+    """Return the smaller of two values in each lane."""
     return min(a, b)
 
 
 def sqrt(a: Lanes) -> Lanes:
+    """Return the square root of each lane."""
     return math.sqrt(a)
 
 
-def _from_bits(a: Lanes) -> Lanes:
-    """The float32 whose bit pattern is the whole number `a`."""
-
-
-def _exponent(a: Lanes) -> Lanes:
-    """log₂ of `a`, rounded to a nearby whole number."""
-
-
-def _emit_exponent(builder: Any, value: Any) -> Any:
-    bits = builder.bitcast(builder.fmul(value, constant(math.sqrt(2))), _INTEGERS)
-    biased = builder.lshr(bits, ir.Constant(_INTEGERS, [23] * LANES))
-    return builder.fsub(builder.sitofp(biased, VECTOR), constant(127))
-
-
-for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _operation(getattr(operator, _name), 2, _arithmetic(_code))
-    _operation(getattr(operator, f"i{_name}"), 2, _arithmetic(_code))
-_operation(operator.gt, 2, _comparison(">"), _choice_type)
-_operation(operator.lt, 2, _comparison("<"), _choice_type)
-_operation(operator.neg, 1, lambda builder, a: builder.fneg(a))
-_operation(maximum, 2, _extreme(">"))
-_operation(minimum, 2, _extreme("<"))
-_operation(abs, 1, _llvm("fabs"))
-_operation(sqrt, 1, _llvm("sqrt"))
-_operation(math.floor, 1, _llvm("floor"))
-_operation(_from_bits, 1, lambda builder, a: builder.bitcast(builder.fptosi(a, _INTEGERS), VECTOR))
-_operation(_exponent, 1, _emit_exponent)
+define_operation(operator.add, 2, _arithmetic_emitter("fadd"))
+define_operation(operator.iadd, 2, _arithmetic_emitter("fadd"))
+define_operation(operator.sub, 2, _arithmetic_emitter("fsub"))
+define_operation(operator.isub, 2, _arithmetic_emitter("fsub"))
+define_operation(operator.mul, 2, _arithmetic_emitter("fmul"))
+define_operation(operator.imul, 2, _arithmetic_emitter("fmul"))
+define_operation(operator.truediv, 2, _arithmetic_emitter("fdiv"))
+define_operation(operator.itruediv, 2, _arithmetic_emitter("fdiv"))
+define_operation(operator.gt, 2, _comparison_emitter(">"), _condition_type)
+define_operation(operator.lt, 2, _comparison_emitter("<"), _condition_type)
+define_operation(operator.neg, 1, lambda builder, a: builder.fneg(a))
+define_operation(maximum, 2, _extreme_emitter(">"))
+define_operation(minimum, 2, _extreme_emitter("<"))
+define_operation(abs, 1, _function_emitter("fabs"))
+define_operation(sqrt, 1, _function_emitter("sqrt"))
+define_operation(math.floor, 1, _function_emitter("floor"))
 
 
 @intrinsic
-def lanes_at(typing: Any, index: Any) -> Any:
-    """The sixteen pixels that start at a flat index."""
-    return _at_type(types.int64), lambda context, builder, signature, values: values[0]
-
-
-@intrinsic
-def where(typing: Any, choice: Any, a: Any, b: Any) -> Any:
-    """`a` in the lanes where a comparison holds, `b` in the others."""
+def lanes_at(typing_context: Any, index: Any) -> Any:
+    """Return the `Position` of the sixteen values that start at a flat index, in an array of any shape."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        options = [context.cast(builder, values[i], signature.args[i], lanes_type) for i in (1, 2)]
-        return builder.select(values[0], *options)
+        """Pass the index through, since only its type changes."""
+        return values[0]
 
-    return lanes_type(choice, a, b), emit
-
-
-@intrinsic
-def spread(typing: Any, value: Any) -> Any:
-    """One number in every lane."""
-    return lanes_type(value), lambda context, builder, _, v: context.cast(builder, v[0], value, lanes_type)
+    return _position_type(types.int64), emit
 
 
 @intrinsic
-def total(typing: Any, value: Any) -> Any:
-    """The sum of the lanes."""
+def where(typing_context: Any, condition: Any, a: Any, b: Any) -> Any:
+    """Return `a` in the lanes where a comparison holds, and `b` in the other lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = [builder.extract_element(values[0], ir.IntType(32)(lane)) for lane in range(LANES)]
-        while len(parts) > 1:
-            half = len(parts) // 2
-            parts = [builder.fadd(a, b) for a, b in zip(parts[:half], parts[half:], strict=True)]
-        return parts[0]
+        """Convert both alternatives to lanes, and select between them."""
+        if_true = context.cast(builder, values[1], a, lanes_type)
+        if_false = context.cast(builder, values[2], b, lanes_type)
+        return builder.select(values[0], if_true, if_false)
+
+    return lanes_type(condition, a, b), emit
+
+
+@intrinsic
+def spread(typing_context: Any, number: Any) -> Any:
+    """Return lanes that all hold one number."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        """Convert the number to lanes."""
+        return context.cast(builder, values[0], number, lanes_type)
+
+    return lanes_type(number), emit
+
+
+@intrinsic
+def total(typing_context: Any, lanes: Any) -> Any:
+    """Return the sum of the sixteen lanes as one float32."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        """Add the second half of the terms to the first half, until one term is left."""
+        terms = [builder.extract_element(values[0], ir.IntType(32)(lane)) for lane in range(LANES)]
+        while len(terms) > 1:
+            half = len(terms) // 2
+            terms = [builder.fadd(terms[index], terms[half + index]) for index in range(half)]
+        return terms[0]
 
     return types.float32(lanes_type), emit
 
 
-def pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    """LLVM code for the address of sixteen values in a contiguous float32 array."""
-    if kind.dtype != types.float32 or kind.layout != "C":
-        raise TypeError(f"lanes need a contiguous float32 array, not {kind}")
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), VECTOR.as_pointer())
+def emit_address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    """Emit the address of the sixteen values at a flat index of a contiguous float32 array."""
+    if array_type.dtype != types.float32 or array_type.layout != "C":
+        raise TypeError(f"lanes need a contiguous float32 array, not {array_type}")
+    first_value = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(first_value, [index]), FLOAT_VECTOR.as_pointer())
 
 
 @intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     """Start to bring the sixteen values at a flat index into the cache. They may lie beyond the array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.bitcast(pointer(context, builder, array, *values), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        reading, nearest_cache, data = map(cgutils.int32_t, (0, 3, 1))
-        builder.call(function, [address, reading, nearest_cache, data])
+        """Emit a call of LLVM's built-in prefetch."""
+        address = builder.bitcast(emit_address(context, builder, array, *values), cgutils.voidptr_t)
+        integer = cgutils.int32_t
+        function_type = ir.FunctionType(ir.VoidType(), [address.type, integer, integer, integer])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        for_reading = integer(0)
+        into_nearest_cache = integer(3)
+        as_data = integer(1)
+        builder.call(function, [address, for_reading, into_nearest_cache, as_data])
         return context.get_dummy_value()
 
     return types.none(array, types.int64), emit
 
 
-type_callable(operator.getitem)(lambda _: lambda array, at: lanes_type if at == _at_type else None)
-type_callable(operator.setitem)(lambda _: lambda array, at, value: types.none if at == _at_type else None)
+@type_callable(operator.getitem)
+def _type_load(typing_context: Any) -> Any:
+    """Declare that ``array[position]`` gives lanes."""
+    return lambda array, index: lanes_type if index == _position_type else None
 
 
-@lower_builtin(operator.getitem, types.Array, _at_type)
-def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(pointer(context, builder, signature.args[0], *values), align=4)
+@lower_builtin(operator.getitem, types.Array, _position_type)
+def _emit_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Emit ``array[position]``."""
+    array, position = values
+    return builder.load(emit_address(context, builder, signature.args[0], array, position), align=FLOAT_BYTES)
 
 
-@lower_builtin(operator.setitem, types.Array, _at_type, types.Any)
-def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    value = context.cast(builder, values[2], signature.args[2], lanes_type)
-    builder.store(value, pointer(context, builder, signature.args[0], *values[:2]), align=4)
+@type_callable(operator.setitem)
+def _type_store(typing_context: Any) -> Any:
+    """Declare that ``array[position] = value`` is allowed."""
+    return lambda array, index, value: types.none if index == _position_type else None
+
+
+@lower_builtin(operator.setitem, types.Array, _position_type, types.Any)
+def _emit_store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Emit ``array[position] = value``, for lanes or a plain number."""
+    array, position, value = values
+    array_type, _, value_type = signature.args
+    lanes = context.cast(builder, value, value_type, lanes_type)
+    builder.store(lanes, emit_address(context, builder, array_type, array, position), align=FLOAT_BYTES)
     return context.get_dummy_value()
 
 
-def _movement(function: Any) -> None:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _define_movement(function: Any, instruction: str) -> None:
+    """Define the sum or the difference of a position and an integer, by the LLVM instruction of that name."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        """Move the position by the integer."""
         distance = context.cast(builder, values[1], signature.args[1], types.int64)
-        return getattr(builder, function.__name__)(values[0], distance)
+        return getattr(builder, instruction)(values[0], distance)
 
-    type_callable(function)(lambda _: lambda at, distance: _at_type if at == _at_type else None)
-    lower_builtin(function, _at_type, types.Integer)(lower)
+    def find_result_type(position: Any, distance: Any) -> Any:
+        """Return the type of the moved position, or None if the first operand is no position."""
+        return _position_type if position == _position_type else None
 
-
-_movement(operator.add)
-_movement(operator.sub)
-
-
-@inline
-def exp(x: Lanes) -> Lanes:
-    """eˣ to five digits, and exactly one at zero. It saturates at e^±80."""
-    twos = minimum(maximum(x, -80.0), 80.0) * 1.442695041
-    power = math.floor(twos + 0.5)
-    r = twos - power
-    squared = r * r
-    series = (1 + r * 0.69312419) + squared * ((0.24024099 + r * 0.05590643) + squared * 0.00958285)
-    return series * _from_bits(power * 8388608 + 127 * 8388608)
+    type_callable(function)(lambda _: find_result_type)
+    lower_builtin(function, _position_type, types.Integer)(emit)
 
 
-@inline
-def log(x: Lanes) -> Lanes:
-    """The natural logarithm of a positive number, to float32 accuracy."""
-    power = _exponent(x)
-    mantissa = x * _from_bits((127 - power) * 8388608)
-    t = (mantissa - 1) / (mantissa + 1)
-    s = t * t
-    return power * 0.6931471806 + t * (2 + s * (2 / 3 + s * (2 / 5 + s * (2 / 7))))
+_define_movement(operator.add, "add")
+_define_movement(operator.sub, "sub")

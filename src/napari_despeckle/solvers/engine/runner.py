@@ -1,4 +1,9 @@
-"""Threads, progress and cancellation for one call."""
+"""Threads, progress and cancellation for one call of the library.
+
+Every slow function takes a `Runner`. It hands jobs to the runner's threads, and tells the runner what
+fraction of its work is done. The runner passes that fraction on to a listener, such as a progress bar.
+The listener cancels the work by raising an exception, so each report is also a chance to stop.
+"""
 
 import os
 import threading
@@ -15,90 +20,124 @@ import numpy as np
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+#: While a runner waits for a long job, it gives the listener a chance to cancel this often.
 _POLL_SECONDS = 0.05
+#: A stream keeps this many jobs for each worker under way or queued, so that no worker runs idle.
+_JOBS_PER_WORKER = 2
+#: Once an array of this many bytes has been freed, glibc keeps smaller freed arrays for reuse.
+_LARGE_ALLOCATION_BYTES = 30_000_000
 
 
 def available_cores() -> int:
+    """Return the number of processor cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
-def _ignore(fraction: float) -> None:
-    """Nobody is listening."""
+def _ignore_progress(fraction: float) -> None:
+    """Do nothing, as the listener of a runner to which nobody listens."""
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Spreads work over threads and reports on it. The listener cancels by raising."""
+    """Spreads work over threads, and reports its progress to a listener, which cancels by raising."""
 
+    #: The number of threads that work at once.
     workers: int = 1
-    listener: Callable[[float], object] = _ignore
+    #: The function that is called with the fraction of the work that is done.
+    listener: Callable[[float], object] = _ignore_progress
+    #: The threads, or None to do all work on the calling thread.
     pool: ThreadPoolExecutor | None = field(default=None, repr=False)
 
     def report(self, fraction: float) -> None:
+        """Tell the listener what fraction of the work is done. Raises if the listener cancels."""
         self.listener(min(fraction, 1.0))
 
     def during(self, start: float, stop: float) -> "Runner":
-        """The runner for a part of the work that spans this share of the progress."""
-        return Runner(
-            self.workers, lambda fraction: self.report(start + fraction * (stop - start)), self.pool
-        )
+        """Return the runner for a stage of the work that takes the progress from `start` to `stop`."""
+
+        def report_stage(fraction: float) -> None:
+            """Report a fraction of the stage as a fraction of the whole work."""
+            self.report(start + fraction * (stop - start))
+
+        return Runner(self.workers, report_stage, self.pool)
 
     def shares(self, count: int) -> list["Runner"]:
-        """The runners for so many equal parts of the work, which follow one another."""
-        return [self] if count == 1 else [self.during(at / count, (at + 1) / count) for at in range(count)]
+        """Return the runners for `count` equal stages of the work, which follow one another."""
+        if count == 1:
+            return [self]
+        return [self.during(stage / count, (stage + 1) / count) for stage in range(count)]
 
     def quiet(self, fraction: float) -> "Runner":
-        """The runner for inner work, which can be cancelled but does not move the progress."""
+        """Return the runner for inner work, which can be cancelled but holds the progress at `fraction`."""
         return self.during(fraction, fraction)
 
     def each(self, job: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
-        """Run a few short jobs at once, the first on this thread."""
+        """Run a short job on each of a few items at once, and return the outcomes in order.
+
+        The first item is done on the calling thread.
+        """
         items = list(items)
         if self.pool is None or len(items) < 2:
             return [job(item) for item in items]
-        others = [self.pool.submit(job, item) for item in items[1:]]
-        return [job(items[0]), *(other.result() for other in others)]
+        futures = [self.pool.submit(job, item) for item in items[1:]]
+        first_outcome = job(items[0])
+        return [first_outcome] + [future.result() for future in futures]
 
     def both(self, one: Callable[[], Item], other: Callable[[], Outcome]) -> tuple[Item, Outcome]:
-        """Run two short jobs at once. Only the first, which is on this thread, may use the runner."""
+        """Run two short jobs at once, and return both outcomes.
+
+        Only the first job, which runs on the calling thread, may use this runner.
+        """
         if self.pool is None:
             return one(), other()
-        beside = self.pool.submit(other)
-        return one(), beside.result()
+        future = self.pool.submit(other)
+        return one(), future.result()
 
     def bands(self, rows: int, least: int) -> list[tuple[int, int]]:
-        """One range of at least `least` rows for each worker that can be kept busy."""
-        count = max(1, min(self.workers, rows // max(least, 1)))
-        return list(pairwise(rows * band // count for band in range(count + 1)))
+        """Split `rows` rows into at most one band for each worker, and return the bands' starts and stops.
+
+        Each band has at least `least` rows, unless there is only one.
+        """
+        possible_bands = rows // max(least, 1)
+        count = max(1, min(self.workers, possible_bands))
+        edges = [rows * band // count for band in range(count + 1)]
+        return list(pairwise(edges))
 
     def stream(self, job: Callable[[Item, "Runner"], Outcome], items: list[Item]) -> Generator[Outcome]:
-        """Yield the outcomes of many long jobs in order, with only a few under way at a time."""
+        """Run a long ``job(item, runner)`` on each of many items, and yield the outcomes in order.
+
+        Only a few jobs are under way at a time, which bounds the memory. With fewer items than workers,
+        the jobs run one after another, and each job gets all the workers.
+        """
         if self.pool is None or len(items) < self.workers:
-            yield from map(job, items, self.shares(len(items)))
+            for item, share in zip(items, self.shares(len(items)), strict=True):
+                yield job(item, share)
             return
         stopped = threading.Event()
 
-        def obey(fraction: float) -> None:
+        def cancel_if_stopped(fraction: float) -> None:
+            """Cancel a job at its next report, once nobody waits for its outcome."""
             if stopped.is_set():
                 raise CancelledError
 
         waiting = iter(items)
-        running: deque[Future[Outcome]] = deque()
+        under_way: deque[Future[Outcome]] = deque()
         try:
             for done in range(len(items)):
-                for item in islice(waiting, 2 * self.workers - len(running)):
-                    running.append(self.pool.submit(job, item, Runner(listener=obey)))
+                free_places = _JOBS_PER_WORKER * self.workers - len(under_way)
+                for item in islice(waiting, free_places):
+                    under_way.append(self.pool.submit(job, item, Runner(listener=cancel_if_stopped)))
                 self.report(done / len(items))
-                while not wait([running[0]], _POLL_SECONDS).done:
+                while not wait([under_way[0]], _POLL_SECONDS).done:
                     self.report(done / len(items))
-                yield running.popleft().result()
+                yield under_way.popleft().result()
         finally:
             stopped.set()
 
 
-#: This thread, and no listener.
+#: The runner that does all work on the calling thread, and has no listener.
 ALONE = Runner()
 
 
@@ -106,13 +145,13 @@ ALONE = Runner()
 def running(
     workers: int | None = None, listener: Callable[[float], object] | None = None
 ) -> Iterator[Runner]:
-    """A runner whose threads end with the block."""
+    """Provide a runner whose threads end with the ``with`` statement. By default it uses every core."""
     workers = workers or available_cores()
-    # Freeing one large block makes glibc keep freed memory, instead of faulting it in again for every frame.
-    np.empty(30_000_000, np.uint8)
+    # Freeing one large array makes glibc keep freed memory, instead of faulting it in again for every frame.
+    np.empty(_LARGE_ALLOCATION_BYTES, np.uint8)
     pool = ThreadPoolExecutor(workers, "despeckle") if workers > 1 else None
     try:
-        yield Runner(workers, listener or _ignore, pool)
+        yield Runner(workers, listener or _ignore_progress, pool)
     finally:
         if pool:
             pool.shutdown(cancel_futures=True)

@@ -1,98 +1,143 @@
-"""Filters that act along the rows and then along the columns."""
+"""Filters that act along the rows and then along the columns.
+
+The filter along one axis is given as `Taps`. They say which pixels make up a padded line, and so settle
+what lies beyond the edges: a mirror image, repeated pixels or zeros. The kernels need no special cases.
+"""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES, lanes_at, spread
+from ..engine.lanes import LANES, lanes_at, round_up, spread
 
-#: The pixel that stands at each place of a padded line, or −1 for a zero; and the weights that slide over it.
-Taps = tuple[Array, Array]
-
-
-@inline
-def mix(source: Array, rows: Array, weights: Array, target: Array, start: int, width: int) -> None:
-    """A weighted sum of rows, which may spill up to 15 values beyond `width`."""
-    for x in range(0, width, LANES):
-        total = spread(0.0)
-        for tap in range(len(weights)):
-            total += weights[tap] * source[lanes_at((rows[tap] + 1) * source.shape[1] + x)]
-        target[lanes_at(start + x)] = total
+#: The pixel index that stands for a zero beyond the edge.
+_ZERO_PIXEL = -1
+#: A Gaussian is at least this wide, so that a deviation of zero can be divided by, and blurs nothing.
+_LEAST_DEVIATION = 1e-9
 
 
-@inline
-def correlate(planes: Array, down: Taps, across: Taps, line: Array, half: Array, result: Array) -> None:
-    (count, height, width), (columns, weights) = planes.shape, across
-    for plane in range(count):
-        for y in range(height):
-            row = planes[plane, y]
-            for x in range(len(columns)):
-                line[x] = row[np.uint32(columns[x])] if columns[x] >= 0 else 0
-            for x in range(0, width, LANES):
-                total = spread(0.0)
-                for tap in range(len(weights)):
-                    total += weights[tap] * line[lanes_at(x + tap)]
-                half[lanes_at((y + 1) * half.shape[1] + x)] = total
-        for y in range(height):
-            mix(half, down[0][y:], down[1], result, (plane * height + y) * width, width)
+class Taps(NamedTuple):
+    """A filter along one axis, whose output i is the sum over k of ``weights[k] * line[pixels[i + k]]``."""
 
-
-@kernel
-def _correlate(planes: Array, down: Taps, across: Taps, line: Array, half: Array, result: Array) -> None:
-    correlate(planes, down, across, line, half, result)
+    #: The index of the pixel that stands at each place of the padded line, or −1 for a zero, as int32.
+    pixels: Array
+    #: The weights that slide over the padded line, as float32.
+    weights: Array
 
 
 def padded_rows(height: int, width: int) -> Array:
-    """Of whole lanes, under a row of zeros."""
-    return np.zeros((height + 1, -(-width // LANES) * LANES), np.float32)
+    """Return zeros in the layout from which `sum_rows_into` reads a picture of this height and width.
+
+    Each row is padded to whole lanes. The picture starts in row 1, so that the row index −1 finds zeros.
+    """
+    return np.zeros((height + 1, round_up(width, LANES)), np.float32)
 
 
-def room_to_correlate(planes: Array, across: Taps) -> tuple[Array, Array, Array]:
-    """For a line, for a plane that is half done, and for the flat result."""
-    line, result = np.zeros(len(across[0]) + LANES, np.float32), np.empty(planes.size + LANES, np.float32)
-    return line, padded_rows(*planes.shape[1:]), result
+@inline
+def sum_rows_into(source: Array, rows: Array, weights: Array, target: Array, start: int, width: int) -> None:
+    """Write a weighted sum of some `rows` of a picture into `target`, from the flat index `start` on.
+
+    `source` is laid out as `padded_rows`. Up to 15 values beyond the `width` of the sum are overwritten too.
+    """
+    for x in range(0, width, LANES):
+        weighted_sum = spread(0.0)
+        for tap in range(len(weights)):
+            weighted_sum += weights[tap] * source[lanes_at((rows[tap] + 1) * source.shape[1] + x)]
+        target[lanes_at(start + x)] = weighted_sum
 
 
-def correlated(values: Array, down: Taps, across: Taps) -> Array:
-    """Along the last two axes."""
+def allocate_for_correlation(planes: Array, across: Taps) -> tuple[Array, Array, Array]:
+    """Return the arrays `padded_line`, `filtered_rows` and `result` that `correlate_into` needs."""
+    _, height, width = planes.shape
+    padded_line = np.zeros(len(across.pixels) + LANES, np.float32)
+    result = np.empty(planes.size + LANES, np.float32)
+    return padded_line, padded_rows(height, width), result
+
+
+@inline
+def correlate_into(
+    planes: Array, down: Taps, across: Taps, padded_line: Array, filtered_rows: Array, result: Array
+) -> None:
+    """Filter each of a stack of planes along both axes, and write the planes into the flat array `result`.
+
+    `padded_line` and `filtered_rows` are scratch space.
+    """
+    plane_count, height, width = planes.shape
+    columns, weights = across
+    for plane in range(plane_count):
+        for y in range(height):
+            row = planes[plane, y]
+            for x in range(len(columns)):
+                padded_line[x] = row[np.uint32(columns[x])] if columns[x] >= 0 else 0
+            for x in range(0, width, LANES):
+                weighted_sum = spread(0.0)
+                for tap in range(len(weights)):
+                    weighted_sum += weights[tap] * padded_line[lanes_at(x + tap)]
+                filtered_rows[lanes_at((y + 1) * filtered_rows.shape[1] + x)] = weighted_sum
+        for y in range(height):
+            row_start = (plane * height + y) * width
+            sum_rows_into(filtered_rows, down.pixels[y:], down.weights, result, row_start, width)
+
+
+@kernel
+def _correlate_kernel(
+    planes: Array, down: Taps, across: Taps, padded_line: Array, filtered_rows: Array, result: Array
+) -> None:
+    """Run `correlate_into` for a caller in Python."""
+    correlate_into(planes, down, across, padded_line, filtered_rows, result)
+
+
+def correlate(values: Array, down: Taps, across: Taps) -> Array:
+    """Filter the last two axes of an array, with one filter `down` the columns and one `across` the rows."""
     planes = np.ascontiguousarray(values, np.float32).reshape(-1, *values.shape[-2:])
-    line, half, result = room_to_correlate(planes, across)
-    _correlate(planes, down, across, line, half, result)
+    padded_line, filtered_rows, result = allocate_for_correlation(planes, across)
+    _correlate_kernel(planes, down, across, padded_line, filtered_rows, result)
     return result[: values.size].reshape(values.shape)
 
 
 @kernel
-def _mix_rows(source: Array, rows: Array, weights: Array, result: Array, width: int) -> None:
+def _resample_rows_kernel(source: Array, rows: Array, weights: Array, result: Array, width: int) -> None:
+    """Fill the flat array `result` as `resample_rows` describes. `source` is laid out as `padded_rows`."""
     for y in range(len(rows)):
-        mix(source, rows[y], weights[y], result, y * width, width)
+        sum_rows_into(source, rows[y], weights[y], result, y * width, width)
 
 
-def mixed_rows(values: Array, rows: Array, weights: Array) -> Array:
-    """Each row of the result is a sum of some `rows`, with their `weights`."""
+def resample_rows(values: Array, rows: Array, weights: Array) -> Array:
+    """Return the picture whose row y is the sum over k of ``weights[y, k] * values[rows[y, k]]``."""
     height, width = values.shape
-    source, result = padded_rows(height, width), np.empty(len(rows) * width + LANES, np.float32)
+    source = padded_rows(height, width)
     source[1:, :width] = values
-    _mix_rows(source, rows, weights, result, width)
+    result = np.empty(len(rows) * width + LANES, np.float32)
+    _resample_rows_kernel(source, rows, weights, result, width)
     return result[:-LANES].reshape(-1, width)
 
 
 @lru_cache(maxsize=128)
-def gaussian(size: int, width: float, truncate: float, mirrored: bool) -> Taps:
-    reach = int(truncate * width + 0.5)
-    weights = np.exp(-0.5 * np.square(np.arange(-reach, reach + 1) / max(width, 1e-9)))
-    pixels = (
-        np.pad(np.arange(size), reach, "symmetric") if mirrored else np.pad(np.arange(size) + 1, reach) - 1
-    )
-    return pixels.astype(np.int32), (weights / weights.sum()).astype(np.float32)
+def gaussian_taps(size: int, deviation: float, truncate: float, mirrored: bool) -> Taps:
+    """Return a Gaussian filter for an axis of `size` pixels, cut off at `truncate` deviations.
+
+    Beyond the edges lies the line's mirror image if `mirrored`, and zeros otherwise.
+    """
+    reach = int(truncate * deviation + 0.5)
+    offsets = np.arange(-reach, reach + 1)
+    weights = np.exp(-0.5 * np.square(offsets / max(deviation, _LEAST_DEVIATION)))
+    if mirrored:
+        pixels = np.pad(np.arange(size), reach, "symmetric")
+    else:
+        pixels = np.pad(np.arange(size), reach, constant_values=_ZERO_PIXEL)
+    return Taps(pixels.astype(np.int32), (weights / weights.sum()).astype(np.float32))
 
 
 def blurred(values: Array, width: float | Array, truncate: float = 4, mirrored: bool = True) -> Array:
-    """As scipy's ``gaussian_filter`` of the last two axes. Beyond the edges lie their mirror or zeros."""
-    widths = width if isinstance(width, np.ndarray) else (width, width)
-    down, across = (
-        gaussian(size, float(w), truncate, mirrored)
-        for size, w in zip(values.shape[-2:], widths, strict=True)
-    )
-    return correlated(values, down, across)
+    """Blur the last two axes with a Gaussian, as scipy's ``gaussian_filter`` does.
+
+    `width` is the deviation in pixels, or an array of the deviations down and across. The Gaussian is cut
+    off at `truncate` deviations. Beyond the edges lies the mirror image if `mirrored`, and zeros otherwise.
+    """
+    deviation_down, deviation_across = width if isinstance(width, np.ndarray) else (width, width)
+    down = gaussian_taps(values.shape[-2], float(deviation_down), truncate, mirrored)
+    across = gaussian_taps(values.shape[-1], float(deviation_across), truncate, mirrored)
+    return correlate(values, down, across)

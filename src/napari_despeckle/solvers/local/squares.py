@@ -1,15 +1,35 @@
-"""Sums over the squares of a coarser grid, each in one pass. Squares at the far edges may be smaller."""
+"""Sums over the squares of a coarser grid, each in one pass through the picture.
+
+The rows that belong to one row of squares are first added up into a line of column sums. That line is then
+summed in runs of a square's side, which must be a power of two. Squares at the far edges may be smaller.
+"""
 
 import numpy as np
 
 from ..._arrays import Array, Mask
 from ..engine.compiler import inline, kernel
+from ..engine.lanes import divide_up
+
+#: The number of sums in a structure tensor: yy, xx, xy, yt and xt.
+_TENSOR_ENTRIES = 5
+
+
+def allocate_for_squares(count: int, shape: tuple[int, ...], side: int) -> tuple[Array, Array]:
+    """Return the arrays in which `count` quantities are summed over the squares of a picture of `shape`.
+
+    The first holds a line of column sums for each quantity, and is zero. The second has the axes
+    (quantities, rows of squares, columns of squares), and is not initialised.
+    """
+    rows = divide_up(shape[0], side)
+    columns = divide_up(shape[1], side)
+    return np.zeros((count, side * columns), np.float32), np.empty((count, rows, columns), np.float32)
 
 
 @inline
-def _gather(line: Array, side: int, sums: Array) -> None:
-    """It uses up the line, and leaves it at zero. `side` is a power of two."""
+def _sum_runs(line: Array, side: int, sums: Array) -> None:
+    """Fill `sums` with the sums of runs of `side` values of a line, and set the line to zero."""
     length = len(sums) * side
+    # Each pass sums neighbouring pairs, and so halves the line.
     while length > len(sums):
         length //= 2
         for x in range(length):
@@ -20,53 +40,61 @@ def _gather(line: Array, side: int, sums: Array) -> None:
 
 
 @inline
-def sum_squares(values: Array, inside: Mask, side: int, lines: Array, sums: Array) -> None:
-    for top in range(sums.shape[1]):
-        for y in range(side * top, min(side * top + side, len(values))):
+def sum_squares_into(values: Array, inside: Mask, side: int, column_sums: Array, sums: Array) -> None:
+    """Fill `sums` as `square_sums` describes. The last two arguments come from `allocate_for_squares`."""
+    for square_row in range(sums.shape[1]):
+        top = side * square_row
+        for y in range(top, min(top + side, len(values))):
             for x in range(values.shape[1]):
-                value, counted = values[y, x], inside[y, x]
-                lines[0, x] += value if counted else np.float32(0)
-                lines[1, x] += np.float32(counted)
-        for plane in range(2):
-            _gather(lines[plane], side, sums[plane, top])
+                value = values[y, x]
+                is_inside = inside[y, x]
+                column_sums[0, x] += value if is_inside else np.float32(0)
+                column_sums[1, x] += np.float32(is_inside)
+        for quantity in range(2):
+            _sum_runs(column_sums[quantity], side, sums[quantity, square_row])
 
 
 @kernel
-def _sum_squares(values: Array, inside: Mask, side: int, lines: Array, sums: Array) -> None:
-    sum_squares(values, inside, side, lines, sums)
-
-
-def room_for_squares(planes: int, shape: tuple[int, ...], side: int) -> tuple[Array, Array]:
-    """For each plane, a line of pixels and the sums."""
-    rows, columns = -(-shape[0] // side), -(-shape[1] // side)
-    return np.zeros((planes, side * columns), np.float32), np.empty((planes, rows, columns), np.float32)
+def _sum_squares_kernel(values: Array, inside: Mask, side: int, column_sums: Array, sums: Array) -> None:
+    """Run `sum_squares_into` for a caller in Python."""
+    sum_squares_into(values, inside, side, column_sums, sums)
 
 
 def square_sums(values: Array, inside: Mask, side: int) -> Array:
-    """Two planes: the sum of the inside pixels of each square, and their number."""
-    lines, sums = room_for_squares(2, values.shape, side)
-    _sum_squares(np.ascontiguousarray(values, np.float32), np.ascontiguousarray(inside), side, lines, sums)
+    """Return the sum of the inside pixels of each square, and their number, as a stack of two arrays."""
+    column_sums, sums = allocate_for_squares(2, values.shape, side)
+    values = np.ascontiguousarray(values, np.float32)
+    _sum_squares_kernel(values, np.ascontiguousarray(inside), side, column_sums, sums)
     return sums
 
 
 @kernel
-def _sum_slopes(doubled: Array, gap: Array, side: int, lines: Array, sums: Array) -> None:
-    for top in range(sums.shape[1]):
-        for y in range(side * top, min(side * top + side, len(gap))):
-            for x in range(gap.shape[1]):
-                down = (doubled[y + 2, x + 1] - doubled[y, x + 1]) * np.float32(0.25)
-                across = (doubled[y + 1, x + 2] - doubled[y + 1, x]) * np.float32(0.25)
-                lines[0, x] += down * down
-                lines[1, x] += across * across
-                lines[2, x] += down * across
-                lines[3, x] += down * gap[y, x]
-                lines[4, x] += across * gap[y, x]
-        for plane in range(5):
-            _gather(lines[plane], side, sums[plane, top])
+def _sum_slope_products(
+    padded_sum: Array, difference: Array, side: int, column_sums: Array, sums: Array
+) -> None:
+    """Fill `sums` with the structure tensor of two pictures, from their difference and padded sum."""
+    for square_row in range(sums.shape[1]):
+        top = side * square_row
+        for y in range(top, min(top + side, len(difference))):
+            for x in range(difference.shape[1]):
+                # One half turns the sum into the mean, and another half belongs to the central difference.
+                down = (padded_sum[y + 2, x + 1] - padded_sum[y, x + 1]) * np.float32(0.25)
+                across = (padded_sum[y + 1, x + 2] - padded_sum[y + 1, x]) * np.float32(0.25)
+                column_sums[0, x] += down * down
+                column_sums[1, x] += across * across
+                column_sums[2, x] += down * across
+                column_sums[3, x] += down * difference[y, x]
+                column_sums[4, x] += across * difference[y, x]
+        for quantity in range(_TENSOR_ENTRIES):
+            _sum_runs(column_sums[quantity], side, sums[quantity, square_row])
 
 
 def structure_tensor(one: Array, other: Array, side: int) -> Array:
-    """Each square's sums of yy, xx, xy, yt and xt: y and x are the mean's slopes, and t is the difference."""
-    lines, sums = room_for_squares(5, one.shape, side)
-    _sum_slopes(np.pad(one + other, 1, "edge"), one - other, side, lines, sums)
+    """Return each square's sums of the products yy, xx, xy, yt and xt, as a stack of five arrays.
+
+    y and x are the slopes of the two pictures' mean, down and across, and t is `one` minus `other`.
+    The motion between the pictures can be solved from these sums, as in Lucas and Kanade's method.
+    """
+    column_sums, sums = allocate_for_squares(_TENSOR_ENTRIES, one.shape, side)
+    _sum_slope_products(np.pad(one + other, 1, "edge"), one - other, side, column_sums, sums)
     return sums

@@ -1,4 +1,12 @@
-"""The weighted mean of a few pictures whose noises may be alike."""
+"""The weighted mean of a few pictures of one scene, whose noises may be correlated.
+
+Each picture has a trust at each pixel. Pictures that repeat one another's noise should share one vote, so
+with the matrix C of the noises' correlations, the weights at a pixel are::
+
+    weight[i] = trust[i] / max(Σⱼ C[i, j]·trust[j], 1)
+
+The noise of the weighted mean, over that of one picture, is then √(weightᵀ·C·weight) / Σ weight.
+"""
 
 from collections.abc import Sequence
 
@@ -7,54 +15,76 @@ import numpy as np
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
 
-#: Fewer pictures are padded to this number, so that one kernel serves.
+#: The largest number of pictures. Fewer are padded to this number, so that one compiled kernel serves all.
 MOST_PICTURES = 5
 
 
 @inline
-def _add(target: Array, factor: np.float32, values: Array) -> None:
+def _add_multiple(target: Array, factor: np.float32, values: Array) -> None:
+    """Add `factor` times a line of values to the line `target`, in place."""
     for x in range(len(target)):
         target[x] += factor * values[x]
 
 
 @kernel
 def _vote(
-    pictures: tuple[Array, ...], trusts: tuple[Array, ...], alike: Array, lines: Array, results: Array
+    pictures: tuple[Array, ...], trusts: tuple[Array, ...], correlations: Array, lines: Array, results: Array
 ) -> None:
-    count, width = len(alike), lines.shape[1]
-    total, shared = lines[count], lines[count + 1]
+    """Fill `results`, which must be zero, with the mean and with its relative noise, row by row.
+
+    `lines` is scratch space: a line for the weights of each picture, and two more lines.
+    """
+    count = len(correlations)
+    width = lines.shape[1]
+    total_weight = lines[count]
+    correlated_weight = lines[count + 1]
     for y in range(results.shape[1]):
         lines[:] = 0
-        for one in range(count):
-            weight, trust = lines[one], trusts[one][y]
+        for picture in range(count):
+            # This line holds Σ C·trust at first, and then the weight.
+            weight = lines[picture]
+            trust = trusts[picture][y]
             for other in range(count):
-                _add(weight, alike[one, other], trusts[other][y])
+                _add_multiple(weight, correlations[picture, other], trusts[other][y])
             for x in range(width):
                 weight[x] = trust[x] / max(weight[x], np.float32(1))
-                total[x] += weight[x]
-        own, mean, deviation = pictures[0][y], results[0, y], results[1, y]
-        for one in range(count):
-            weight, values = lines[one], pictures[one][y]
-            shared[:] = 0
+                total_weight[x] += weight[x]
+
+        # Differences from the first picture are summed, so that equal pictures give exactly that picture.
+        reference = pictures[0][y]
+        mean = results[0, y]
+        noise = results[1, y]
+        for picture in range(count):
+            weight = lines[picture]
+            values = pictures[picture][y]
+            correlated_weight[:] = 0
             for other in range(count):
-                _add(shared, alike[one, other], lines[other])
+                _add_multiple(correlated_weight, correlations[picture, other], lines[other])
             for x in range(width):
-                mean[x] += weight[x] * (values[x] - own[x])
-                deviation[x] += weight[x] * shared[x]
+                mean[x] += weight[x] * (values[x] - reference[x])
+                noise[x] += weight[x] * correlated_weight[x]
         for x in range(width):
-            mean[x], deviation[x] = own[x] + mean[x] / total[x], np.sqrt(deviation[x]) / total[x]
+            pixel_mean = reference[x] + mean[x] / total_weight[x]
+            pixel_noise = np.sqrt(noise[x]) / total_weight[x]
+            mean[x] = pixel_mean
+            noise[x] = pixel_noise
+
+
+def _pad_to_most_pictures(pictures: Sequence[Array]) -> tuple[Array, ...]:
+    """Return `MOST_PICTURES` arrays of one numba type, by repeating the pictures. Repeats are never read."""
+    return tuple(
+        np.require(pictures[index % len(pictures)], np.float32, ["C_CONTIGUOUS", "WRITEABLE"])
+        for index in range(MOST_PICTURES)
+    )
 
 
 def voted(pictures: Sequence[Array], trusts: Sequence[Array], alike: Array) -> Array:
-    """Two planes: the mean, and its noise over that of one picture.
+    """Return the weighted mean of some pictures, and its noise over that of one picture, as a stack of two.
 
-    `alike` holds the correlations of the noises. Pictures that repeat one another share one vote.
+    `trusts` holds each picture's trust at each pixel, and `alike` is the matrix of the noises' correlations.
     """
-    (height, width), count = pictures[0].shape, len(pictures)
-    padded = (
-        tuple(np.require(planes[at % count], np.float32, ["C", "W"]) for at in range(MOST_PICTURES))
-        for planes in (pictures, trusts)
-    )
+    height, width = pictures[0].shape
+    lines = np.empty((len(pictures) + 2, width), np.float32)
     results = np.zeros((2, height, width), np.float32)
-    _vote(next(padded), next(padded), alike, np.empty((count + 2, width), np.float32), results)
+    _vote(_pad_to_most_pictures(pictures), _pad_to_most_pictures(trusts), alike, lines, results)
     return results

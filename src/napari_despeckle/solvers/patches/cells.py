@@ -1,116 +1,162 @@
-"""Between a field and its 4 × 4 squares, as `coarse` does for arrays, but in one pass and on all workers."""
+"""Goes between a field and its squares of 4 × 4 pixels, in one pass and on all workers.
+
+`coarse` does much the same for plain arrays. In a volume, each plane has its own squares.
+"""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import kernel
 from ..engine.grid import Field, Grid
+from ..engine.lanes import divide_up
 from ..engine.runner import Runner
 
+#: The side of a square, in pixels. Squares at the far edges may be smaller.
 SIDE = 4
-#: Bands of about so many pixels stay in the cache, and are still worth a call from Python.
-_BAND = 80_000
+#: Bands of about this many pixels stay in the cache, and are still worth a call from Python.
+_PIXELS_IN_BAND = 80_000
+#: Fewer rows of squares than this are not worth a thread.
+_SQUARE_ROWS_WORTH_A_THREAD = 64
 
 
 def lattice(size: int) -> Array:
-    """The first index of each square along an axis, and the last index."""
+    """Return the indices at which a smooth picture is sampled along an axis: every fourth, and the last."""
     return np.minimum(np.arange(0, size + SIDE - 1, SIDE), size - 1)
 
 
 def on_lattice(values: Array, rows: Array, columns: Array) -> Array:
-    """From values on the `lattice`, those at or next after some rows and columns."""
-    return values[-(-rows // SIDE)][:, -(-columns // SIDE)]
+    """Read a picture that is sampled on the `lattice` at all crossings of some rows and columns of pixels.
+
+    Each pixel gets the sample at the pixel itself, or else the next sample after it.
+    """
+    sample_rows = (rows + SIDE - 1) // SIDE
+    sample_columns = (columns + SIDE - 1) // SIDE
+    return values[sample_rows][:, sample_columns]
 
 
 def in_bands(job: Callable[[slice], object], shape: tuple[int, ...], runner: Runner, unit: int = 32) -> None:
-    """Call `job` on ranges of the first axis that start at multiples of `unit`."""
-    size = unit * max(round(_BAND / unit / math.prod(shape[1:])), 1)
-    starts = range(0, shape[0], size)
+    """Split the first axis of `shape` into bands that fit the cache, and call `job` on each, on all workers.
 
-    def some(span: tuple[int, int]) -> None:
-        for start in starts[slice(*span)]:
-            job(slice(start, min(start + size, shape[0])))
+    Every band starts at a multiple of `unit`.
+    """
+    pixels_in_row = math.prod(shape[1:])
+    band_height = unit * max(round(_PIXELS_IN_BAND / unit / pixels_in_row), 1)
+    tops = range(0, shape[0], band_height)
 
-    runner.each(some, runner.bands(len(starts), 1))
+    def run_bands(span: tuple[int, int]) -> None:
+        """Call the job on one worker's range of the bands."""
+        first, stop = span
+        for top in tops[first:stop]:
+            job(slice(top, min(top + band_height, shape[0])))
+
+    runner.each(run_bands, runner.bands(len(tops), 1))
+
+
+class _Band(NamedTuple):
+    """Some rows of squares in one plane, which one worker takes."""
+
+    #: The flat index in a field at which each row of pixels starts.
+    row_starts: Array
+    #: The index of the band in an array that has one value for each square.
+    squares: tuple[slice | int, ...]
+
+
+def _split_into_bands(grid: Grid, runner: Runner) -> list[_Band]:
+    """Split each plane of a grid into a band of whole squares for each worker."""
+    *leading_shape, height, _ = grid.shape
+    row_stride = grid.stencil.strides[-2]
+    bands = []
+    # The index of a plane is one number in a volume, and empty in a picture.
+    for plane_index in np.ndindex(*leading_shape):
+        plane_start = grid.start
+        if plane_index:
+            plane_start += plane_index[0] * grid.pitch
+        for top, bottom in runner.bands(divide_up(height, SIDE), _SQUARE_ROWS_WORTH_A_THREAD):
+            rows = np.arange(top * SIDE, min(bottom * SIDE, height))
+            bands.append(_Band(plane_start + rows * row_stride, (*plane_index, slice(top, bottom))))
+    return bands
 
 
 @kernel
-def _moments(field: Field, rows: Array, width: int, sums: Array, means: Array, variances: Array) -> None:
-    """`rows` are the flat starts of a plane's rows. Sums are taken from each column's first value."""
-    for cell in range(len(means)):
-        top = cell * SIDE
-        count = min(SIDE, len(rows) - top)
-        first, linear, squares = field[rows[top] :], sums[0], sums[1]
-        sums[:] = 0
-        for y in range(top + 1, top + count):
-            row = field[rows[y] :]
+def _find_moments(
+    field: Field, row_starts: Array, width: int, scratch: Array, means: Array, variances: Array
+) -> None:
+    """Fill `means` and `variances` for the squares of one band. `scratch` has two lines of `width` values."""
+    for square_row in range(len(means)):
+        top = square_row * SIDE
+        row_count = min(SIDE, len(row_starts) - top)
+        first_row = field[row_starts[top] :]
+        column_means = scratch[0]
+        column_variances = scratch[1]
+        scratch[:] = 0
+        # Differences from each column's first value are summed, because they keep their precision in float32.
+        for y in range(top + 1, top + row_count):
+            row = field[row_starts[y] :]
             for x in range(width):
-                gap = row[x] - first[x]
-                linear[x] += gap
-                squares[x] += gap * gap
-        share = np.float32(1 / count)
+                difference = row[x] - first_row[x]
+                column_means[x] += difference
+                column_variances[x] += difference * difference
+        share = np.float32(1 / row_count)
         for x in range(width):
-            linear[x] *= share
-            squares[x] = squares[x] * share - linear[x] * linear[x]
-            linear[x] += first[x]
-        for column in range(means.shape[1]):
-            left = np.uint32(column * SIDE)
-            right = np.uint32(min(column * SIDE + SIDE, width))
+            column_means[x] *= share
+            column_variances[x] = column_variances[x] * share - column_means[x] * column_means[x]
+            column_means[x] += first_row[x]
+
+        # A square's variance is the variance within its columns plus the variance between them.
+        for square_column in range(means.shape[1]):
+            left = np.uint32(square_column * SIDE)
+            right = np.uint32(min(square_column * SIDE + SIDE, width))
             mean = variance = np.float32(0)
             for x in range(left, right):
-                mean += linear[x]
+                mean += column_means[x]
             mean /= np.float32(right - left)
             for x in range(left, right):
-                variance += squares[x] + (linear[x] - mean) * (linear[x] - mean)
-            means[cell, column], variances[cell, column] = mean, variance / np.float32(right - left)
-
-
-@kernel
-def _scale(field: Field, rows: Array, width: int, factors: Array, wide: Array) -> None:
-    for cell in range(len(factors)):
-        for column in range(factors.shape[1]):
-            for x in range(SIDE):
-                wide[np.uint32(column * SIDE + x)] = factors[cell, column]
-        for y in range(cell * SIDE, min((cell + 1) * SIDE, len(rows))):
-            row = field[rows[y] :]
-            for x in range(width):
-                row[x] *= wide[x]
-
-
-def _each_part(job: Callable[[Array, tuple[slice | int, ...]], None], grid: Grid, runner: Runner) -> None:
-    """Call `job` with the flat starts of some rows of one plane, and with the place of their squares."""
-    *planes, height, _ = grid.shape
-    parts = [(plane, *band) for plane in np.ndindex(*planes) for band in runner.bands(-(-height // SIDE), 64)]
-
-    def one(part: tuple[tuple[int, ...], int, int]) -> None:
-        plane, top, bottom = part
-        start = grid.start + (plane[0] * grid.pitch if plane else 0)
-        rows = np.arange(top * SIDE, min(bottom * SIDE, height))
-        job(start + rows * grid.stencil.strides[-2], (*plane, slice(top, bottom)))
-
-    runner.each(one, parts)
+                variance += column_variances[x] + (column_means[x] - mean) * (column_means[x] - mean)
+            means[square_row, square_column] = mean
+            variances[square_row, square_column] = variance / np.float32(right - left)
 
 
 def moments(grid: Grid, field: Field, runner: Runner) -> tuple[Array, Array]:
-    """The mean and the variance in each square."""
-    *planes, height, width = grid.shape
-    means, variances = np.empty((2, *planes, -(-height // SIDE), -(-width // SIDE)), np.float32)
+    """Return the mean and the variance of a field in each square. The mask is ignored."""
+    *leading_shape, height, width = grid.shape
+    shape_in_squares = (*leading_shape, divide_up(height, SIDE), divide_up(width, SIDE))
+    means, variances = np.empty((2, *shape_in_squares), np.float32)
 
-    def job(rows: Array, place: tuple[slice | int, ...]) -> None:
-        _moments(field, rows, width, np.empty((2, width), np.float32), means[place], variances[place])
+    def measure_band(band: _Band) -> None:
+        """Fill in the means and the variances of one band."""
+        scratch = np.empty((2, width), np.float32)
+        _find_moments(field, band.row_starts, width, scratch, means[band.squares], variances[band.squares])
 
-    _each_part(job, grid, runner)
+    runner.each(measure_band, _split_into_bands(grid, runner))
     return means, variances
 
 
+@kernel
+def _scale_squares(
+    field: Field, row_starts: Array, width: int, factors: Array, column_factors: Array
+) -> None:
+    """Multiply the squares of one band by their factors, in place. `column_factors` is a scratch line."""
+    for square_row in range(len(factors)):
+        for square_column in range(factors.shape[1]):
+            for x in range(SIDE):
+                column_factors[np.uint32(square_column * SIDE + x)] = factors[square_row, square_column]
+        for y in range(square_row * SIDE, min((square_row + 1) * SIDE, len(row_starts))):
+            row = field[row_starts[y] :]
+            for x in range(width):
+                row[x] *= column_factors[x]
+
+
 def scale(grid: Grid, field: Field, factors: Array, runner: Runner) -> None:
-    """Multiply each square by its factor."""
+    """Multiply each square of a field by its factor, in place."""
     factors = np.ascontiguousarray(factors, np.float32)
 
-    def job(rows: Array, place: tuple[slice | int, ...]) -> None:
-        _scale(field, rows, grid.shape[-1], factors[place], np.empty(SIDE * factors.shape[-1], np.float32))
+    def scale_band(band: _Band) -> None:
+        """Multiply the squares of one band."""
+        column_factors = np.empty(SIDE * factors.shape[-1], np.float32)
+        _scale_squares(field, band.row_starts, grid.shape[-1], factors[band.squares], column_factors)
 
-    _each_part(job, grid, runner)
+    runner.each(scale_band, _split_into_bands(grid, runner))

@@ -1,6 +1,11 @@
-"""Collaborative filtering: alike patches are stacked, and shrunk in a 3-D transform.
+"""Collaborative filtering, in which similar patches are stacked and shrunk together in a 3-D transform.
 
-The lanes are sixteen different groups.
+Patches on a regular grid each lead a group, whose members are the patches nearby that look most like the
+leader. A group is stacked, and is transformed across, down and through the stack. Its coefficients are
+shrunk, by a Wiener filter or by a hard threshold. The patches are transformed back, and are averaged into the
+places from which they came. A group weighs the more, the less noise is left in it.
+
+The lanes are sixteen different groups, so a stack has the axes (members, pixels of a patch, lanes).
 """
 
 from typing import NamedTuple
@@ -9,109 +14,176 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES, Lanes, aligned, lanes_at, spread, where
+from ..engine.lanes import LANES, Lanes, aligned, divide_up, lanes_at, round_up, spread, where
 from ..engine.runner import Runner
-from .dct import dct, haar, idct, ihaar, put, take
+from .dct import dct, haar, inverse_dct, inverse_haar, load_signal, store_signal
 from .matching import best_matches, search_margin
-from .shrinkage import CELL, Spectra, blending_window
+from .shrinkage import Spectra, blending_window, choose_spectra
 
-_BAND = 32
+#: One job filters the groups whose leaders start in this many rows.
+_BAND_HEIGHT = 32
+#: Patches are compared at this many evenly spaced pixels along each axis.
+_SAMPLES_PER_SIDE = 8
+#: The overlap of two patches is taken as exp(−this·(distance / side)²).
+_OVERLAP_DECAY = 4
+#: Every candidate but the leader itself costs at least this, so that the leader wins any tie.
+_TIE_BREAKER = 1e-9
+
+#: The index of the noisy data among the pictures and the stacks.
+_DATA = 0
+#: The index of the pilot among the pictures and the stacks.
+_PILOT = 1
+#: The index of the guide among the pictures.
+_GUIDE = 2
 
 
 class Search(NamedTuple):
-    """How groups are formed."""
+    """The settings with which groups are formed. Distances are in pixels."""
 
+    #: The number of patches in a group, which must be a power of two.
     members: int
-    #: Distance between the patches that each lead a group.
+    #: The distance between the patches that each lead a group.
     stride: int
+    #: The largest distance of a member from its leader along each axis.
     reach: int
-    #: Members lie at multiples of these distances from their leader, so that their noise differs.
+    #: Members lie at multiples of these distances down and across from their leader, so that their
+    #: noise differs.
     lattice: tuple[int, int]
-    #: Added to the mean squared difference of a patch that overlaps its leader, and so shares its noise.
+    #: The penalty on the mean squared difference of a patch that overlaps its leader, and so shares its
+    #: noise.
     overlap_penalty: float
 
 
-class _Stack(NamedTuple):
-    """Flat offsets of the samples along each axis of a stack of patches, and how it is shrunk."""
+class _StackLayout(NamedTuple):
+    """Where the kernel finds the samples along each axis of a stack, and how it shrinks them."""
 
+    #: The flat offsets of the samples across a row of a patch.
     across: tuple[int, ...]
+    #: The flat offsets of the samples down a column of a patch.
     down: tuple[int, ...]
+    #: The flat offsets of one pixel in each member of the group.
     through: tuple[int, ...]
-    #: Zero for a Wiener filter.
+    #: The hard threshold in deviations of the noise, or zero for a Wiener filter.
     threshold: float
 
 
 @inline
-def _transform_patches(form: _Stack, stack: Array, inverse: bool) -> None:
-    size = len(form.across)
-    for member in range(len(form.through)):
-        first = member * size * size * LANES
-        for offsets, gap in ((form.across, size * LANES), (form.down, LANES)):
-            for start in range(first, first + size * gap, gap):
-                signal = take(stack, start, offsets)
-                if form.threshold:
-                    put(stack, start, offsets, ihaar(signal) if inverse else haar(signal))
+def _transform_patches(layout: _StackLayout, stack: Array, inverse: bool) -> None:
+    """Transform every patch of a stack across and down, in place, or undo that transform if `inverse`.
+
+    The transform is Haar's for a hard threshold, and the cosine transform for a Wiener filter.
+    """
+    size = len(layout.across)
+    for member in range(len(layout.through)):
+        patch_start = member * size * size * LANES
+        # The rows are transformed first, and then the columns.
+        for offsets, line_step in ((layout.across, size * LANES), (layout.down, LANES)):
+            for start in range(patch_start, patch_start + size * line_step, line_step):
+                signal = load_signal(stack, start, offsets)
+                if layout.threshold:
+                    store_signal(stack, start, offsets, inverse_haar(signal) if inverse else haar(signal))
                 else:
-                    put(stack, start, offsets, idct(signal) if inverse else dct(signal))
+                    store_signal(stack, start, offsets, inverse_dct(signal) if inverse else dct(signal))
 
 
 @inline
-def _shrink(form: _Stack, stacks: Array, table: Array, level: Lanes) -> Lanes:
-    """Filter along the groups, and return each group's weight."""
+def _shrink_stack(layout: _StackLayout, stacks: Array, spectrum: Array, variance: Lanes) -> Lanes:
+    """Transform the stacks through their members, shrink the data's, and undo its transform, all in place.
+
+    The noise's variance in the coefficient k of a patch is `variance` times ``spectrum[k]``. Returns the
+    weight of each group.
+    """
     noise_left = spread(0.0)
-    for k in range(len(table)):
-        for which in range(2):
-            put(stacks[which], k * LANES, form.through, haar(take(stacks[which], k * LANES, form.through)))
-        for depth in range(len(form.through)):
-            at = lanes_at((depth * len(table) + k) * LANES)
-            guess = stacks[1][at] if form.threshold == 0 else stacks[0][at]
-            power, variance = guess * guess, table[k] * level
+    for k in range(len(spectrum)):
+        # Both the data and the pilot are transformed.
+        for picture in range(2):
+            signal = load_signal(stacks[picture], k * LANES, layout.through)
+            store_signal(stacks[picture], k * LANES, layout.through, haar(signal))
+        for depth in range(len(layout.through)):
+            position = lanes_at((depth * len(spectrum) + k) * LANES)
+            estimate = stacks[_PILOT][position] if layout.threshold == 0 else stacks[_DATA][position]
+            signal_power = estimate * estimate
+            noise_power = spectrum[k] * variance
             if k == 0 and depth == 0:
+                # The mean of the whole group is kept.
                 gain = spread(1.0)
-            elif form.threshold == 0:
-                gain = power / (power + variance)
+            elif layout.threshold == 0:
+                gain = signal_power / (signal_power + noise_power)
             else:
-                gain = where(power > variance * form.threshold**2, 1.0, 0.0)
-            stacks[0][at] = stacks[0][at] * gain
-            noise_left += gain * gain * table[k]
-        put(stacks[0], k * LANES, form.through, ihaar(take(stacks[0], k * LANES, form.through)))
-    return 1 / (noise_left * level)
+                gain = where(signal_power > noise_power * layout.threshold**2, 1.0, 0.0)
+            stacks[_DATA][position] = stacks[_DATA][position] * gain
+            noise_left += gain * gain * spectrum[k]
+        shrunk = load_signal(stacks[_DATA], k * LANES, layout.through)
+        store_signal(stacks[_DATA], k * LANES, layout.through, inverse_haar(shrunk))
+    return 1 / (noise_left * variance)
 
 
 @kernel
 def _filter_groups(
-    form: _Stack,
+    layout: _StackLayout,
     pictures: Array,
     groups: Array,
-    pixels: Array,
+    pixel_offsets: Array,
     window: Array,
-    levels: Array,
+    variances: Array,
     tables: Array,
     choice: Array,
     stacks: Array,
     sums: Array,
 ) -> None:
-    members, area = groups.shape[1], np.uint64(len(pixels))
-    for first in range(0, len(groups), LANES):
-        for which in range(2):
-            picture, stack = pictures[which], stacks[which]
+    """Filter groups of patches, and add the patches to ``sums[:, 0]`` and their weights to ``sums[:, 1]``.
+
+    `pictures` holds the flat data and pilot. `groups` has the flat index of each member's corner, as (groups,
+    members), and `pixel_offsets` leads from a corner to the patch's pixels. `variances` has the squared noise
+    level of each group, and `choice` has the index into `tables` for every sixteen groups. `stacks` is
+    scratch space.
+    """
+    members = groups.shape[1]
+    patch_area = np.uint64(len(pixel_offsets))
+    for first_group in range(0, len(groups), LANES):
+        # Stack the patches of the data and of the pilot, and transform them.
+        for picture_index in range(2):
+            picture = pictures[picture_index]
+            stack = stacks[picture_index]
             for member in range(members):
                 for lane in range(LANES):
-                    corner = groups[first + lane, member]
-                    for k in range(area):
-                        stack[member, k, lane] = picture[corner + pixels[k]]
-            _transform_patches(form, stacks[which], False)
-        weights = _shrink(form, stacks, tables[choice[first // LANES]], levels[lanes_at(first)])
-        stacks[1][lanes_at(0)] = weights
-        _transform_patches(form, stacks[0], True)
-        stack = stacks[0]
+                    corner = groups[first_group + lane, member]
+                    for pixel in range(patch_area):
+                        stack[member, pixel, lane] = picture[corner + pixel_offsets[pixel]]
+            _transform_patches(layout, stacks[picture_index], False)
+
+        spectrum = tables[choice[first_group // LANES]]
+        weights = _shrink_stack(layout, stacks, spectrum, variances[lanes_at(first_group)])
+        # Single lanes can be read only from memory, so the weights go into the pilot's spent stack.
+        stacks[_PILOT][lanes_at(0)] = weights
+        _transform_patches(layout, stacks[_DATA], True)
+
+        # Add each patch to the place from which it came.
+        stack = stacks[_DATA]
         for member in range(members):
             for lane in range(LANES):
-                corner, weight = groups[first + lane, member], stacks[1, 0, 0, lane]
-                for k in range(area):
-                    share = weight * window[k]
-                    sums[corner + pixels[k], 0] += stack[member, k, lane] * share
-                    sums[corner + pixels[k], 1] += share
+                corner = groups[first_group + lane, member]
+                group_weight = stacks[_PILOT, 0, 0, lane]
+                for pixel in range(patch_area):
+                    weight = group_weight * window[pixel]
+                    sums[corner + pixel_offsets[pixel], 0] += stack[member, pixel, lane] * weight
+                    sums[corner + pixel_offsets[pixel], 1] += weight
+
+
+def _displacement_penalty(search: Search, size: int, sample_count: int) -> Array:
+    """Return the penalty of each displacement for `best_matches`, for patches of `size` × `size` pixels."""
+    reach = search.reach
+    down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+    is_allowed = (down % search.lattice[0] == 0) & (across % search.lattice[1] == 0)
+    overlap = np.exp(-_OVERLAP_DECAY * (down * down + across * across) / size**2)
+    penalty = np.where(is_allowed, _TIE_BREAKER + search.overlap_penalty * sample_count * overlap, np.inf)
+    penalty[reach, reach] = 0
+    return penalty
+
+
+def _evenly_spaced(count: int, step: int) -> tuple[int, ...]:
+    """Return `count` offsets that begin at zero and lie `step` apart."""
+    return tuple(range(0, count * step, step))
 
 
 def collaborative_filter(
@@ -124,50 +196,62 @@ def collaborative_filter(
     runner: Runner,
     threshold: float = 0.0,
 ) -> Array:
-    """Like `wiener_filter`, on groups of patches that are alike in `guide`.
+    """Filter the picture `noisy` in groups of patches that look alike in the picture `guide`.
 
-    With a `threshold`, the pilot is unused: Haar coefficients below that many deviations are dropped.
+    `level` is a factor on the noise's deviation at each pixel, and the `spectra` set the size of the patches.
+    By default each group gets the Wiener filter that `pilot` suggests. With a `threshold`, the pilot is not
+    used, and Haar coefficients below that many deviations of the noise are dropped.
     """
     height, width = noisy.shape
-    size, stride, reach = spectra.tables.shape[-1], search.stride, search.reach
-    lead = size - stride
-    columns = np.arange(-(-(width + lead) // (stride * LANES)) * LANES) * stride - lead
-    margin = search_margin(reach) + size
-    padding = ((0, 0), (margin, margin), (margin, columns[-1] - width + size + margin))
+    size = spectra.tables.shape[-1]
+    # The first leader starts this far before the picture, so that the edge is covered as often as the middle.
+    overhang = size - search.stride
+    leaders_in_row = round_up(divide_up(width + overhang, search.stride), LANES)
+    leader_lefts = np.arange(leaders_in_row) * search.stride - overhang
+    centre_columns = np.clip(leader_lefts + size // 2, 0, width - 1)
+
+    margin = search_margin(search.reach) + size
+    right_margin = margin + leader_lefts[-1] + size - width
+    padding = ((0, 0), (margin, margin), (margin, right_margin))
     pictures = np.pad(np.stack([noisy, pilot, guide], dtype=np.float32), padding, "symmetric")
     pitch = pictures.shape[2]
-    pixels = np.add.outer(np.arange(size) * pitch, np.arange(size))
-    samples = pixels[:: size // 8, :: size // 8].ravel()
-    dy, dx = np.mgrid[-reach : reach + 1, -reach : reach + 1]
-    on_lattice = (dy % search.lattice[0] == 0) & (dx % search.lattice[1] == 0)
-    overlap = np.exp(-4 * (dy * dy + dx * dx) / size**2)
-    penalty = np.where(on_lattice, 1e-9 + search.overlap_penalty * samples.size * overlap, np.inf)
-    penalty[reach, reach] = 0
-    offsets = (LANES, size), (size * LANES, size), (size * size * LANES, search.members)
-    across, down, through = (tuple(range(0, gap * count, gap)) for gap, count in offsets)
-    form = _Stack(across, down, through, threshold)
+
+    pixel_offsets = np.add.outer(np.arange(size) * pitch, np.arange(size))
+    sample_step = size // _SAMPLES_PER_SIDE
+    samples = pixel_offsets[::sample_step, ::sample_step].ravel()
+    penalty = _displacement_penalty(search, size, samples.size)
+    layout = _StackLayout(
+        across=_evenly_spaced(size, LANES),
+        down=_evenly_spaced(size, size * LANES),
+        through=_evenly_spaced(search.members, size * size * LANES),
+        threshold=threshold,
+    )
     window = np.outer(blending_window(size), blending_window(size)).ravel()
     tables = spectra.tables.reshape(-1, size * size).astype(np.float32)
-    centre_columns = np.clip(columns + size // 2, 0, width - 1)
 
-    def filter_band(rows: Array, _: Runner) -> tuple[int, Array]:
-        top = rows[0] + margin - reach
-        band = np.ascontiguousarray(pictures[:, top : rows[-1] + margin + reach + size + 1])
-        origins = np.add.outer((rows + margin - top) * pitch, columns + margin).ravel()
-        groups = best_matches(band[2], band[2], origins, samples, penalty, search.members)
-        centre_rows = np.clip(rows + size // 2, 0, height - 1)
-        levels = np.square(level[np.ix_(centre_rows, centre_columns)], dtype=np.float32).ravel()
-        choice = spectra.choice[
-            np.ix_(centre_rows // CELL, centre_columns[LANES // 2 :: LANES] // CELL)
-        ].ravel()
+    def filter_band(leader_tops: Array, _: Runner) -> tuple[int, Array]:
+        """Filter the groups of some rows of leaders, and return the band's first padded row and its sums."""
+        top = leader_tops[0] + margin - search.reach
+        bottom = leader_tops[-1] + margin + search.reach + size + 1
+        band = np.ascontiguousarray(pictures[:, top:bottom])
+        leaders = np.add.outer((leader_tops + margin - top) * pitch, leader_lefts + margin).ravel()
+        groups = best_matches(band[_GUIDE], band[_GUIDE], leaders, samples, penalty, search.members)
+
+        centre_rows = np.clip(leader_tops + size // 2, 0, height - 1)
+        variances = np.square(level[np.ix_(centre_rows, centre_columns)], dtype=np.float32).ravel()
+        choice = choose_spectra(spectra, centre_rows, centre_columns).ravel()
         stacks = aligned(2, search.members, size * size, LANES, allocate=np.zeros)
-        sums = np.zeros((band[0].size, 2), np.float32)
-        places = groups.astype(np.uint64), pixels.ravel().astype(np.uint64)
-        _filter_groups(form, band.reshape(3, -1), *places, window, levels, tables, choice, stacks, sums)
+        sums = np.zeros((band[_DATA].size, 2), np.float32)
+        # The indices are unsigned, or numba would test each one for counting from the end.
+        corners = groups.astype(np.uint64)
+        offsets = pixel_offsets.ravel().astype(np.uint64)
+        flat_band = band.reshape(len(band), -1)
+        _filter_groups(layout, flat_band, corners, offsets, window, variances, tables, choice, stacks, sums)
         return top, sums.reshape(-1, pitch, 2)
 
-    starts = np.arange(-lead, height, stride)
-    bands = np.split(starts, range(_BAND // stride, len(starts), _BAND // stride))
+    all_leader_tops = np.arange(-overhang, height, search.stride)
+    rows_in_band = _BAND_HEIGHT // search.stride
+    bands = np.split(all_leader_tops, range(rows_in_band, len(all_leader_tops), rows_in_band))
     totals = np.zeros((*pictures.shape[1:], 2), np.float32)
     for top, sums in runner.stream(filter_band, bands):
         totals[top : top + len(sums)] += sums

@@ -1,6 +1,8 @@
-"""Lagged-diffusivity solvers of the equation −div(∇u/|∇u|)·weight + h′(u) = g, with |∇u| rounded off.
+"""Solvers on one grid for the equation of `smoothers`, by fixed-point iteration or by operator splitting.
 
-They are the smoothers of the multigrid. Sweeps are red–black, so they vectorise and run in parallel.
+The fixed-point sweeps are red–black. The pixels are coloured like a chessboard, and all red pixels are
+updated before all black ones. No pixel then has a next neighbour of its own colour, so the sweeps vectorise
+and run in parallel.
 """
 
 from typing import Any, NamedTuple
@@ -8,226 +10,204 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.lapack import sgtsv
 
-from ..._arrays import Array
+from ..._arrays import Array, Mask
 from ..engine.compiler import compiled
-from ..engine.grid import Field, Grid, Stencil
-from ..engine.lanes import At, Lanes, maximum, minimum, spread, sqrt
+from ..engine.grid import Field, Grid
+from ..engine.lanes import Lanes, Position
 from ..engine.runner import Runner
 from ..engine.sweep import Step, sweep, visit
+from .smoothers import LARGEST_STEP_FACTOR, Equation, GlobalSmoother, LocalSmoother
 from .spaces import FLOOR
 
-
-@compiled
-class Equation(NamedTuple):
-    stencil: Stencil
-    fidelity: Any
-    weight: Field
-    epsilon: np.float32
-    g: Field
-    #: weight/|∇u|, as of the last `lag`.
-    conductance: Field
-
-    def conductance_of(self, u: Field, at: At) -> Lanes:
-        return self.weight[at] / sqrt(self.stencil.squared_gradient(u, at) + self.epsilon * self.epsilon)
-
-    def lagged_flow(self, u: Field, at: At) -> tuple[Lanes, Lanes]:
-        """div(conductance·∇u), and minus its derivative by u at this pixel."""
-        flow, stiffness, centre = spread(0.0), spread(0.0), u[at]
-        for axis in range(len(self.stencil.strides)):
-            stride, scale = self.stencil.strides[axis], self.stencil.scales[axis]
-            ahead = self.conductance[at] * self.stencil.gate(at, axis) * scale
-            behind = self.conductance[at - stride] * self.stencil.gate(at - stride, axis) * scale
-            flow += ahead * (u[at + stride] - centre) + behind * (u[at - stride] - centre)
-            stiffness += ahead + behind
-        return flow, stiffness
-
-    def local_flow(self, u: Field, at: At, centre: Lanes) -> tuple[Lanes, Lanes]:
-        """The same with the conductances as they would be if this pixel held `centre`."""
-        stencil, rounding = self.stencil, self.epsilon * self.epsilon
-        flow, stiffness, squares, outward, links = (
-            spread(0.0),
-            spread(0.0),
-            spread(rounding),
-            spread(0.0),
-            spread(0.0),
-        )
-        for axis in range(len(stencil.strides)):
-            stride, scale = stencil.strides[axis], stencil.scales[axis]
-            slope = (u[at + stride] - centre) * stencil.gate(at, axis)
-            squares += slope * slope
-            outward += slope * scale
-            links += stencil.gate(at, axis) * scale
-            before = at - stride
-            slope = (centre - u[before]) * stencil.gate(before, axis)
-            squares_before = slope * slope + rounding
-            for other in range(len(stencil.strides)):
-                if other != axis:
-                    sideways = stencil.forward(u, before, other)
-                    squares_before += sideways * sideways
-            behind = self.weight[before] / sqrt(squares_before) * scale
-            flow -= behind * slope
-            stiffness += behind * stencil.gate(before, axis)
-        ahead = self.weight[at] / sqrt(squares)
-        return flow + ahead * outward, stiffness + ahead * links
-
-    def stepped(self, u: Lanes, change: Lanes) -> Lanes:
-        return maximum(minimum(u + change, u * 4), maximum(u * 0.25, FLOOR))
+#: The smoothers by their names in the literature: the global fixed point, the local fixed point, and the
+#: combination of the global and the local fixed point.
+SMOOTHERS = {
+    "gfp": GlobalSmoother(relaxation=np.float32(1.2)),
+    "lfp": LocalSmoother(relaxation=np.float32(1.3), renews_fidelity=True),
+    "cglfp": LocalSmoother(relaxation=np.float32(0.9), renews_fidelity=False),
+}
 
 
 @compiled
-class _Lag(NamedTuple):
+class _StoreConductance(NamedTuple):
+    """The task that renews an equation's lagged conductances from u."""
+
     equation: Equation
     u: Field
 
-    def visit(self, at: At) -> Lanes:
-        self.equation.conductance[at] = self.equation.conductance_of(self.u, at)
+    def visit(self, pixel: Position) -> Lanes:
+        """Store the current conductance at a pixel."""
+        self.equation.conductance[pixel] = self.equation.current_conductance(self.u, pixel)
         return 0.0
+
+
+@compiled
+class _Linearise(NamedTuple):
+    """The task that stores the fidelity's slope and curvature at u, and renews the conductances."""
+
+    store_conductance: _StoreConductance
+    slope: Field
+    curvature: Field
+
+    def visit(self, pixel: Position) -> Lanes:
+        """Store the slope, the curvature and the conductance at a pixel."""
+        fidelity = self.store_conductance.equation.fidelity
+        u = self.store_conductance.u
+        self.slope[pixel], self.curvature[pixel] = fidelity.derivatives(u[pixel], pixel)
+        return self.store_conductance.visit(pixel)
 
 
 @compiled
 class _Residual(NamedTuple):
-    lag: _Lag
+    """The scheme that stores the equation's right side minus its left side."""
+
+    store_conductance: _StoreConductance
     residual: Field
 
-    def first(self, at: At, step: Step) -> Lanes:
-        return self.lag.visit(at)
+    def first_stage(self, pixel: Position, step: Step) -> Lanes:
+        """Renew the conductance at a pixel."""
+        return self.store_conductance.visit(pixel)
 
-    def second(self, at: At, step: Step) -> Lanes:
-        equation, u = self.lag.equation, self.lag.u
-        residual = equation.g[at] + equation.lagged_flow(u, at)[0] - equation.fidelity.pull(u[at], at)[0]
-        residual *= equation.stencil.inside[at]
-        self.residual[at] = residual
+    def second_stage(self, pixel: Position, step: Step) -> Lanes:
+        """Store the residual at a pixel, and return its square."""
+        equation = self.store_conductance.equation
+        u = self.store_conductance.u
+        flow, _ = equation.lagged_flow(u, pixel)
+        slope, _ = equation.fidelity.derivatives(u[pixel], pixel)
+        residual = (equation.right_side[pixel] + flow - slope) * equation.stencil.inside[pixel]
+        self.residual[pixel] = residual
         return residual * residual
 
 
 @compiled
-class Global(NamedTuple):
-    """GFP: successive over-relaxation with the conductances frozen for the whole picture."""
-
-    omega: np.float32 = np.float32(1.2)
-
-    def relax(self, equation: Equation, u: Field, at: At) -> Lanes:
-        flow, stiffness = equation.lagged_flow(u, at)
-        slope, curvature = equation.fidelity.pull(u[at], at)
-        return equation.stepped(u[at], self.omega * (equation.g[at] + flow - slope) / (stiffness + curvature))
-
-
-@compiled
-class Local(NamedTuple):
-    """LFP: each pixel renews its own conductances and fidelity twice.
-
-    CGLFP keeps the fidelity's linear form.
-    """
-
-    omega: np.float32
-    renews_fidelity: bool
-
-    def relax(self, equation: Equation, u: Field, at: At) -> Lanes:
-        start = centre = u[at]
-        first_slope, first_curvature = equation.fidelity.pull(start, at)
-        for _ in range(2):
-            flow, stiffness = equation.local_flow(u, at, centre)
-            slope, curvature = first_slope + first_curvature * (centre - start), first_curvature
-            if self.renews_fidelity:
-                slope, curvature = equation.fidelity.pull(centre, at)
-            centre = equation.stepped(centre, (equation.g[at] + flow - slope) / (stiffness + curvature))
-        return equation.stepped(start, self.omega * (centre - start))
-
-
-SMOOTHERS = {"gfp": Global(), "lfp": Local(np.float32(1.3), True), "cglfp": Local(np.float32(0.9), False)}
-
-
-@compiled
 class _RedBlack(NamedTuple):
+    """The scheme of one red–black sweep. Each stage relaxes all lanes, and keeps those of its own colour."""
+
     equation: Equation
     smoother: Any
+    #: One at the red pixels inside the mask, and zero elsewhere.
     red: Field
     u: Field
-    between: Field
+    #: The picture after the red pixels have been updated, and before the black ones have.
+    half_updated: Field
 
-    def first(self, at: At, step: Step) -> Lanes:
-        u = self.u[at]
-        self.between[at] = u + self.red[at] * (self.smoother.relax(self.equation, self.u, at) - u)
+    def first_stage(self, pixel: Position, step: Step) -> Lanes:
+        """Copy u into `half_updated`, with new values at the red pixels."""
+        u = self.u[pixel]
+        relaxed = self.smoother.relax(self.equation, self.u, pixel)
+        self.half_updated[pixel] = u + self.red[pixel] * (relaxed - u)
         return 0.0
 
-    def second(self, at: At, step: Step) -> Lanes:
-        u, black = self.between[at], self.equation.stencil.inside[at] - self.red[at]
-        self.u[at] = u + black * (self.smoother.relax(self.equation, self.between, at) - u)
+    def second_stage(self, pixel: Position, step: Step) -> Lanes:
+        """Copy `half_updated` back into u, with new values at the black pixels."""
+        u = self.half_updated[pixel]
+        black = self.equation.stencil.inside[pixel] - self.red[pixel]
+        relaxed = self.smoother.relax(self.equation, self.half_updated, pixel)
+        self.u[pixel] = u + black * (relaxed - u)
         return 0.0
+
+
+def _chessboard(shape: tuple[int, ...]) -> Mask:
+    """Return a mask in which every pixel differs from its next neighbours along all axes."""
+    board = np.zeros((), bool)
+    for size in shape:
+        is_even = np.arange(size) % 2 == 0
+        board = np.logical_xor.outer(board, is_even)
+    return board
 
 
 class Relaxation:
-    """An equation on one grid, and its current solution `u`."""
+    """The equation on one grid, and its current solution."""
 
     def __init__(self, grid: Grid, fidelity: Any, weight: Array, epsilon: float, start: Array) -> None:
-        self.grid, self.u = grid, grid.field(start)
+        """Set up the equation with a right side of zero, and take the picture `start` as its solution."""
+        self.grid = grid
+        #: The current solution, as a field.
+        self.u = grid.field(start)
         self.equation = Equation(
-            grid.stencil, fidelity, grid.field(weight), np.float32(epsilon), grid.field(), grid.field()
+            stencil=grid.stencil,
+            fidelity=fidelity,
+            weight=grid.field(weight),
+            epsilon=np.float32(epsilon),
+            right_side=grid.field(),
+            conductance=grid.field(),
         )
-        parity = np.zeros((), bool)
-        for size in grid.shape:
-            parity = np.logical_xor.outer(parity, np.arange(size) % 2 == 0)
-        self._red = grid.field(parity, 0.0) * grid.stencil.inside
-        self._between, self._residual = grid.field(1.0), grid.field()
+        self._red = grid.field(_chessboard(grid.shape), padding=0.0) * grid.stencil.inside
+        self._half_updated = grid.field(1.0)
+        self._residual = grid.field()
 
     @property
     def result(self) -> Array:
+        """Return the current solution as a picture. It is a view, through which u can be changed."""
         return self.grid.picture(self.u)
 
     def residual(self, runner: Runner) -> tuple[Array, float]:
-        """g minus the equation's left side, and its RMS."""
-        mean_square = sweep(_Residual(_Lag(self.equation, self.u), self._residual), self.grid, runner)[1]
+        """Return the equation's right side minus its left side, as a view, and the RMS of that difference."""
+        scheme = _Residual(_StoreConductance(self.equation, self.u), self._residual)
+        _, mean_square = sweep(scheme, self.grid, runner)
         return self.grid.picture(self._residual), mean_square**0.5
 
     def smooth(
         self, smoother: Any, count: int, runner: Runner, sweeps: int = 2, fidelity: Any = None
     ) -> None:
-        """`count` fixed-point steps, each of some `sweeps` if the conductances are frozen."""
+        """Take `count` fixed-point steps with one of the `SMOOTHERS`.
+
+        A step of a local smoother is one sweep. A step of the global smoother freezes the conductances, and
+        then makes `sweeps` sweeps. If a `fidelity` is given, it replaces the equation's for these steps.
+        """
         equation = self.equation if fidelity is None else self.equation._replace(fidelity=fidelity)
-        scheme = _RedBlack(equation, smoother, self._red, self.u, self._between)
-        if isinstance(smoother, Local):
+        scheme = _RedBlack(equation, smoother, self._red, self.u, self._half_updated)
+        if isinstance(smoother, LocalSmoother):
             sweep(scheme, self.grid, runner, count)
             return
         for _ in range(count):
-            visit(_Lag(self.equation, self.u), self.grid, runner)
+            visit(_StoreConductance(self.equation, self.u), self.grid, runner)
             sweep(scheme, self.grid, runner, sweeps)
 
     def split_step(self, dt: float, runner: Runner) -> float:
-        """Additive operator splitting: the mean of one implicit time step along each axis.
+        """Take a time step `dt` by additive operator splitting, and return the RMS of ∂u/∂t.
 
-        Its steady state misses the equation's solution by O(dt). Returns the RMS of ∂u/∂t.
+        The step is the mean of one implicit step along each axis. The steady state of such steps misses the
+        equation's solution by O(dt).
         """
-        grid, u = self.grid, self.result
-        visit(_Linearise(_Lag(self.equation, self.u), self._residual, self._between), grid, runner)
-        fields = (self.u, grid.stencil.inside, self.equation.conductance, self._residual, self._between)
-        change = np.zeros_like(u)
-        for axis, scale in enumerate(grid.stencil.scales):
-            line, inside, conductance, slope, curvature = (
-                np.moveaxis(grid.picture(f), axis, -1) for f in fields
-            )
-            links = np.zeros(line.shape, np.float32)
-            links[..., :-1] = (
-                (grid.ndim * scale**2) * conductance[..., :-1] * inside[..., :-1] * inside[..., 1:]
-            )
-            # Laid end to end, the lines form one tridiagonal system: no link joins one to the next.
-            ahead, values = links.ravel(), line.ravel()
-            flux = ahead * (np.roll(values, -1) - values)
-            diagonal = 1 / dt + curvature.ravel() + ahead + np.roll(ahead, 1)
-            right = flux - np.roll(flux, 1) - (slope * inside).ravel()
-            change += np.moveaxis(
-                sgtsv(-ahead[:-1], diagonal, -ahead[:-1], right)[3].reshape(line.shape), -1, axis
-            )
-        change = np.maximum(u + change / grid.ndim, np.maximum(u / 4, FLOOR)) - u
+        grid = self.grid
+        u = self.result
+        # These two fields are free between sweeps, so they are borrowed to save memory.
+        slope = self._residual
+        curvature = self._half_updated
+        visit(_Linearise(_StoreConductance(self.equation, self.u), slope, curvature), grid, runner)
+
+        summed_changes = np.zeros_like(u)
+        for axis in range(grid.ndim):
+            summed_changes += self._implicit_change(axis, dt, slope, curvature)
+        lowest = np.maximum(u / LARGEST_STEP_FACTOR, FLOOR)
+        change = np.maximum(u + summed_changes / grid.ndim, lowest) - u
         u += change
         return float(np.sqrt(np.square(change).sum() / grid.count)) / dt
 
+    def _implicit_change(self, axis: int, dt: float, slope: Field, curvature: Field) -> Array:
+        """Return the change of u in one implicit time step, in which u diffuses along one axis only."""
+        grid = self.grid
 
-@compiled
-class _Linearise(NamedTuple):
-    lag: _Lag
-    slope: Field
-    curvature: Field
+        def as_lines(field: Field) -> Array:
+            """Return the picture in a field, with the axis of the diffusion last."""
+            return np.moveaxis(grid.picture(field), axis, -1)
 
-    def visit(self, at: At) -> Lanes:
-        self.slope[at], self.curvature[at] = self.lag.equation.fidelity.pull(self.lag.u[at], at)
-        return self.lag.visit(at)
+        u = as_lines(self.u)
+        inside = as_lines(grid.stencil.inside)
+        conductance = as_lines(self.equation.conductance)
+        # The diffusion is stronger by the number of axes, because the changes of all axes are averaged.
+        factor = grid.ndim * grid.stencil.scales[axis] ** 2
+        links = np.zeros(u.shape, np.float32)
+        links[..., :-1] = factor * conductance[..., :-1] * inside[..., :-1] * inside[..., 1:]
+
+        # Laid end to end, the lines form one tridiagonal system, since no link joins one line to the next.
+        links_ahead = links.ravel()
+        links_behind = np.roll(links_ahead, 1)
+        values = u.ravel()
+        flux = links_ahead * (np.roll(values, -1) - values)
+        diagonal = 1 / dt + as_lines(curvature).ravel() + links_ahead + links_behind
+        off_diagonal = -links_ahead[:-1]
+        right_side = flux - np.roll(flux, 1) - (as_lines(slope) * inside).ravel()
+        *_factors, change, _status = sgtsv(off_diagonal, diagonal, off_diagonal, right_side)
+        return np.moveaxis(change.reshape(u.shape), -1, axis)
