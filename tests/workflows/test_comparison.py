@@ -16,7 +16,7 @@ from napari_despeckle.workflows.comparison import Comparison, Trial
 from napari_despeckle.workflows.figures import Regions
 from napari_despeckle.workflows.frames import Frame, layout_of
 from napari_despeckle.workflows.profiles import Line
-from napari_despeckle.workflows.ranking import by_gain
+from napari_despeckle.workflows.ranking import rank_by_gain
 
 from helpers import speckled
 
@@ -103,7 +103,7 @@ def test_no_winner_is_named_where_rows_share_their_speckle(compared):
 )
 def test_a_gain_names_a_winner_only_where_it_passes_and_is_ahead(settings, second, best):
     gains = [None, *(Gain(decibels, "") for decibels in (5.0, second)), None]
-    assert by_gain("sabc", [None, *[nd.Recipe(**settings)] * 2, None], gains).best == best
+    assert rank_by_gain("sabc", [None, *[nd.Recipe(**settings)] * 2, None], gains).best == best
 
 
 def test_other_regions_give_other_figures_of_the_same_results():

@@ -100,7 +100,7 @@ def test_a_folder_has_one_fingerprint_on_every_system():
     for name in ("s/a", "s/B", "s/c/d", "s/c.e"):
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_text(name)
-    assert fingerprints.of_files((Path("s"),), lambda: None) == "6a5812adcbb1d3c928a298a9ab507e5c"
+    assert fingerprints.fingerprint_files((Path("s"),), lambda: None) == "6a5812adcbb1d3c928a298a9ab507e5c"
 
 
 def test_links_in_a_circle_fail_by_name_and_the_rest_is_done():

@@ -1,28 +1,31 @@
-"""The small commands."""
+"""This module has the small subcommands: ``estimate``, ``add-noise``, ``methods`` and ``view``."""
 
 import json
 import subprocess
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
-from .. import noise as noises
 from .._arrays import as_float32
 from ..analysis import analyse
 from ..io import read
 from ..io.access import declared_by, details_of, revised
 from ..io.guards import check_memory, naming
 from ..methods import METHODS, find_method
+from ..noise import Noise, add_noise_in_colour
 from ..pipeline.geometry.axes import fitted
 from ..pipeline.plan import request_for
 from ..pipeline.recipes.recipe import Recipe
-from ..workflows.inputs import find_sources
+from ..workflows.inputs import Source, find_sources
 from ..workflows.results import write
 from .console import caution, complain, out, printable, show_table
 from .flags import NOISE_HELP, Axes, Inputs, Overwrite, flag_of, parse_noise
+
+#: Adding noise takes about this many bytes of memory for each value of the picture.
+_BYTES_PER_VALUE = 16
 
 
 def estimate(
@@ -34,9 +37,10 @@ def estimate(
 
     `napari-despeckle estimate study --json`
     """
-    rows, (sources, passed_over) = [], find_sources(inputs, axes=axes)
+    sources, passed_over = find_sources(inputs, axes=axes)
     for path, reason in passed_over.items():
         caution(f"{path} is passed over: {reason}")
+    rows = []
     for source in sources:
         try:
             scan = source.read()
@@ -49,21 +53,22 @@ def estimate(
             caution(f"{source}: {note}")
         rows.append((source, noise.model, f"{noise.sigma:.4g}", noise))
         if as_json:
-            print(
-                json.dumps(
-                    {
-                        "file": str(source.paths[0]),
-                        **({} if source.series is None else {"series": source.series}),
-                        "model": noise.model,
-                        "sigma": noise.sigma,
-                        "grain": noise.grain,
-                        **({"offset": noise.offset, "read": noise.read} if noise.model == "poisson" else {}),
-                    }
-                )
-            )
+            print(json.dumps(_noise_record(source, noise)))
     if not as_json:
         show_table(("Scan", "Model", "Sigma", "In words"), rows)
-    raise typer.Exit(int(len(rows) < len(sources)))
+    all_were_measured = len(rows) == len(sources)
+    raise typer.Exit(0 if all_were_measured else 1)
+
+
+def _noise_record(source: Source, noise: Noise) -> dict[str, Any]:
+    """Return the object that ``estimate --json`` prints for one scan."""
+    record: dict[str, Any] = {"file": str(source.paths[0])}
+    if source.series is not None:
+        record["series"] = source.series
+    record.update(model=noise.model, sigma=noise.sigma, grain=noise.grain)
+    if noise.model == "poisson":
+        record.update(offset=noise.offset, read=noise.read)
+    return record
 
 
 def add_noise(
@@ -80,14 +85,15 @@ def add_noise(
 
     `napari-despeckle add-noise clean.png -o noisy.tif --noise amplitude,0.523,2,4 --dynamic-range 60`
     """
-    model, scan = parse_noise(noise), read(clean)
+    model = parse_noise(noise)
+    scan = read(clean)
     with naming(clean, "a whole"):
-        check_memory(16 * scan.data.size)
-    truth, no_data = np.asarray(scan.data), declared_by(scan).no_data
+        check_memory(_BYTES_PER_VALUE * scan.data.size)
+    truth = np.asarray(scan.data)
+    no_data = declared_by(scan).no_data
     missing = np.False_ if no_data is None else as_float32(truth) == np.float32(no_data)
-    noisy = noises.add_noise_in_colour(
-        np.where(missing, 0, truth), scan.axes.endswith("S"), model, seed, dynamic_range
-    )
+    has_colours = scan.axes.endswith("S")
+    noisy = add_noise_in_colour(np.where(missing, 0, truth), has_colours, model, seed, dynamic_range)
     noisy[missing] = no_data
     write(output, noisy, like=revised(scan, origin={}), overwrite=overwrite)
 
@@ -98,15 +104,18 @@ def methods(name: Annotated[str | None, typer.Argument(help="Show this method's 
     `napari-despeckle methods nonconvex_tgv`
     """
     if name is None:
-        show_table(
-            ("Method", "3-D", "What it does"),
-            [(m.name, "yes" * bool(m.volumes), m.summary) for m in METHODS.values()],
-        )
+        overview = [
+            (method.name, "yes" if method.volumes else "", method.summary) for method in METHODS.values()
+        ]
+        show_table(("Method", "3-D", "What it does"), overview)
         return
     method = find_method(name)
     out.print(printable(f"{method.title}: {method.summary} {method.citation}"))
     rows = [
-        (flag_of(p.name), p.default_in_words, p.valid, p.help) for p in method.parameters if p.name != "path"
+        (flag_of(parameter.name), parameter.default_in_words, parameter.valid, parameter.help)
+        for parameter in method.parameters
+        # The option "path" has no flag.
+        if parameter.name != "path"
     ]
     if rows:
         show_table(("Flag", "Default", "Values", "Meaning"), rows)
@@ -121,9 +130,9 @@ def view(
 
     `napari-despeckle view loop.dcm`
     """
-    for path in inputs or ():
-        if not path.exists():
-            raise FileNotFoundError(f"{path} does not exist")
-    raise typer.Exit(
-        subprocess.call([sys.executable, "-m", "napari_despeckle.plugin", *map(str, inputs or ())])
-    )
+    paths = inputs or []
+    missing = [path for path in paths if not path.exists()]
+    if missing:
+        raise FileNotFoundError(f"{missing[0]} does not exist")
+    exit_status = subprocess.call([sys.executable, "-m", "napari_despeckle.plugin", *map(str, paths)])
+    raise typer.Exit(exit_status)

@@ -1,1 +1,1 @@
-"""Whole jobs, shared by the command and the plugin: files in and out, batches and comparisons."""
+"""This package holds the whole jobs that the command and the plugin share, such as batches and figures."""

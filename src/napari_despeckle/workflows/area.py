@@ -1,4 +1,4 @@
-"""Finds the scan area without despeckling anything."""
+"""This module finds the scan area without despeckling anything."""
 
 from dataclasses import replace
 
@@ -15,9 +15,9 @@ from ..solvers.engine.runner import Runner
 
 
 def scan_area(scan: Scan, recipe: Recipe, box: Box, runner: Runner) -> Array:
-    """Return one where a run finds the scan in a box, and zero elsewhere. Only the recipe's axes count.
+    """Return an array for a box of a scan that is one where a run finds the scan area, and zero elsewhere.
 
-    Any channel axis has a length of one.
+    Only the recipe's axes are used. Any channel axis of the array has a length of one.
     """
     request = replace(request_for(recipe, NoiseRequest(needs_noise=False)), mask="auto")
     analysis = analyse(scan, request, runner.quiet(0))

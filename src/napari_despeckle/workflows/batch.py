@@ -1,4 +1,4 @@
-"""One recipe on many files, streamed from disk to disk."""
+"""A batch runs one recipe on many files, and streams each from disk to disk."""
 
 import functools
 import time
@@ -23,49 +23,61 @@ from ..pipeline.plan import make_plan, request_for
 from ..pipeline.recipes.file import to_dict
 from ..pipeline.recipes.recipe import Recipe
 from ..solvers.engine.runner import Runner, running
-from . import fingerprints, journal
+from . import journal
 from .cluster import execute_on
+from .fingerprints import explain_difference, fingerprint_files, fingerprint_settings, read_provenance
 from .inputs import Source, find_sources, result_paths
+from .journal import Journal, Remarks
 from .pages import is_our_page
 from .review import Reviewed, write_review
 
+#: A summary names at most this many of the scans that have warnings.
 _NAMES_IN_A_SUMMARY = 20
 
 
 @dataclass(frozen=True)
 class Entry:
-    """What became of one scan."""
+    """An entry records what became of one scan of a batch."""
 
     source: Source
     output: Path
     status: Literal["done", "already done", "failed"]
-    #: The noise, or the cause of the failure.
+    #: The scan's noise in words, or the cause of the failure.
     message: str = ""
-    #: Reasons to doubt the result: the reader's, and those of `Restoration.warnings`.
+    #: The warnings from reading the scan, despeckling it and writing the result.
     warnings: tuple[str, ...] = ()
     seconds: float = 0.0
 
 
 @dataclass(frozen=True)
 class Jobs:
+    """The work that a batch has found: the scans to despeckle, and the files that it will leave alone."""
+
     #: Each scan with its result's path.
     pairs: list[tuple[Source, Path]]
-    #: The other files that were found, each with the reason.
+    #: The files that were found and will not be despeckled, each with the reason.
     passed_over: dict[Path, str] = field(default_factory=dict)
     #: The page on which to look the results over, if they go to a folder.
     review: Path | None = None
 
     def __len__(self) -> int:
+        """Count the scans."""
         return len(self.pairs)
 
     def summary(self, entries: Sequence[Entry]) -> list[str]:
-        """The counts, and then what needs a look."""
-        counts = [f"{count} {status}" for status, count in Counter(entry.status for entry in entries).items()]
-        lines = [", ".join(counts + [f"{len(self.passed_over)} passed over"] * bool(self.passed_over)) + "."]
-        if doubtful := [str(entry.source) for entry in entries if entry.warnings]:
-            more = len(doubtful) - _NAMES_IN_A_SUMMARY
-            names = "; ".join(doubtful[:_NAMES_IN_A_SUMMARY]) + f"; and {more} more" * (more > 0)
-            lines.append(f"{len(doubtful)} with warnings, to look at: {names}")
+        """Return a line that counts the entries by status, and then a line for each thing to look at."""
+        statuses = Counter(entry.status for entry in entries)
+        counts = [f"{count} {status}" for status, count in statuses.items()]
+        if self.passed_over:
+            counts.append(f"{len(self.passed_over)} passed over")
+        lines = [", ".join(counts) + "."]
+
+        warned = [str(entry.source) for entry in entries if entry.warnings]
+        if warned:
+            names = "; ".join(warned[:_NAMES_IN_A_SUMMARY])
+            if len(warned) > _NAMES_IN_A_SUMMARY:
+                names += f"; and {len(warned) - _NAMES_IN_A_SUMMARY} more"
+            lines.append(f"{len(warned)} with warnings, to look at: {names}")
         if self.review and is_our_page(self.review):
             lines.append(f"Look the results over in {as_text(self.review)}")
         return lines
@@ -73,12 +85,14 @@ class Jobs:
 
 @dataclass(frozen=True)
 class Batch:
+    """The settings of a batch. `jobs` finds its work, and `run` does that work."""
+
     recipe: Recipe
-    #: Write in the source's type instead of float32.
+    #: Whether results are written in the source's type instead of float32.
     keep_type: bool = False
     overwrite: bool = False
     workers: int | None = None
-    #: A dask.distributed client to do the work.
+    #: A dask.distributed client to do the work, or None to do it on this machine.
     client: Any = None
     #: The files that the recipe and its mask came from. They are inputs, and never written to.
     settings_files: tuple[Path, ...] = ()
@@ -92,39 +106,40 @@ class Batch:
         axes: str | None = None,
         pixel_size: str | None = None,
     ) -> Jobs:
-        """`output` is a folder, unless it ends as a result does. `series` picks one from each file."""
-        sources, others = find_sources(inputs, stacks=self.recipe.stack != "frames", skip=output, axes=axes)
+        """Find the scans in some files, folders or patterns, and choose a path for each scan's result.
+
+        `output` is a folder, unless its name ends as an image file's does. `series` picks one scan from each
+        file.
+        """
+        joins_slices = self.recipe.stack != "frames"
+        sources, passed_over = find_sources(inputs, stacks=joins_slices, skip=output, axes=axes)
         if pixel_size is not None:
-            parse_pixel_size(pixel_size)  # to fail once, and not for each scan
+            # A malformed size is to fail once, and not for each scan.
+            parse_pixel_size(pixel_size)
             sources = [replace(source, pixel_size=pixel_size) for source in sources]
         if series is not None:
-            chosen = [source for source in sources if (source.series or 0) == series]
-            if not chosen:
-                raise ValueError(f"no file has a series {series}; they are counted from 0")
-            having = {source.paths for source in chosen}
-            others |= {s.paths[0]: f"it has no series {series}" for s in sources if s.paths not in having}
-            sources = chosen
+            sources, without_series = _choose_series(sources, series)
+            passed_over |= without_series
         if suffix_of(output):
-            if len(sources) > 1:
-                way = "give a folder" + ", or choose a series" * (len({s.paths for s in sources}) == 1)
-                raise ValueError(f"{output} is one file, but there are {len(sources)} scans; {way}")
-            if format_to_write(output) is not format_to_write(
-                Path(f"a.{extension}") if extension else output
-            ):
-                raise ValueError(
-                    f"{output} does not end in .{extension}; leave out the format, or change the name"
-                )
-            return Jobs([(sources[0], output)], others)
+            _check_single_output(sources, output, extension)
+            return Jobs([(sources[0], output)], passed_over)
+
         if output.is_file():
             raise ValueError(f"{output} is a file, but the results need a folder")
-        results, review = result_paths(sources, output, extension or "tif"), _review_page(output, sources)
-        ours = {real(path) for path in (*results, review, output / journal.NAME)}
-        others = {path: reason for path, reason in others.items() if real(path) not in ours}
-        return Jobs(list(zip(sources, results, strict=True)), others, review)
+        results = result_paths(sources, output, extension or "tif")
+        review = _review_page(output, sources)
+        outputs = {real(path) for path in (*results, review, output / journal.NAME)}
+        passed_over = {path: reason for path, reason in passed_over.items() if real(path) not in outputs}
+        return Jobs(list(zip(sources, results, strict=True)), passed_over, review)
 
     def run(self, jobs: Jobs, listener: Callable[[int, float], object]) -> Iterator[Entry]:
-        """A scan that fails does not stop the rest. `listener` hears the job's number and its share done."""
-        run, entries = _Run(self, jobs), []
+        """Despeckle the scans in turn, yield an entry for each, and then write the review page.
+
+        A scan that fails does not stop the batch. `listener` is called with a job's number and the share
+        of that job that is done.
+        """
+        batch_run = _BatchRun(self, jobs)
+        entries = []
         if jobs.review and is_our_page(jobs.review):
             # If this run is interrupted, the page would show results that are gone.
             with suppress(OSError):
@@ -133,7 +148,7 @@ class Batch:
             start = time.perf_counter()
             try:
                 with running(self.workers, functools.partial(listener, number)) as runner:
-                    entry = run.one(source, output, runner)
+                    entry = batch_run.do_job(source, output, runner)
             except (ValueError, OSError, MemoryError) as error:
                 entry = Entry(source, output, "failed", as_text(error))
             entries.append(replace(entry, seconds=time.perf_counter() - start))
@@ -141,100 +156,134 @@ class Batch:
         if jobs.review and jobs.review.parent.is_dir():
             try:
                 with running(1, lambda _: listener(len(jobs) - 1, 1.0)) as runner:
-                    write_review(jobs.review, _reviewed(entries, jobs), runner)
+                    write_review(jobs.review, _items_to_review(entries, jobs), runner)
             except OSError as error:
                 warnings.warn(f"The review page was not written: {error}", UserWarning, stacklevel=2)
 
 
+def _choose_series(sources: list[Source], series: int) -> tuple[list[Source], dict[Path, str]]:
+    """Return the scans with this series number, and the files that lack one, each with that reason."""
+    chosen = [source for source in sources if (source.series or 0) == series]
+    if not chosen:
+        raise ValueError(f"no file has a series {series}; they are counted from 0")
+    chosen_files = {source.paths for source in chosen}
+    lacking = [source.paths[0] for source in sources if source.paths not in chosen_files]
+    return chosen, dict.fromkeys(lacking, f"it has no series {series}")
+
+
+def _check_single_output(sources: list[Source], output: Path, extension: str | None) -> None:
+    """Refuse one file as the output if there are several scans, or if another format was asked for."""
+    if len(sources) > 1:
+        advice = "give a folder"
+        if len({source.paths for source in sources}) == 1:
+            advice += ", or choose a series"
+        raise ValueError(f"{output} is one file, but there are {len(sources)} scans; {advice}")
+    output_format = format_to_write(output)
+    if extension and output_format is not format_to_write(Path(f"a.{extension}")):
+        raise ValueError(f"{output} does not end in .{extension}; leave out the format, or change the name")
+
+
 def _review_page(folder: Path, sources: list[Source]) -> Path:
-    """The first name that is neither someone else's nor given as an input."""
-    path, number = folder / "review.html", 1
-    given = {real(source.paths[0]) for source in sources}
-    while path.exists() and (real(path) in given or not is_our_page(path)):
-        path = folder / f"review_{(number := number + 1)}.html"
+    """Return the first path for a review page that is neither another program's file nor an input."""
+    inputs = {real(source.paths[0]) for source in sources}
+    path = folder / "review.html"
+    number = 1
+    while path.exists() and (real(path) in inputs or not is_our_page(path)):
+        number += 1
+        path = folder / f"review_{number}.html"
     return path
 
 
-def _reviewed(entries: list[Entry], jobs: Jobs) -> list[Reviewed]:
-    scans = [
+def _items_to_review(entries: list[Entry], jobs: Jobs) -> list[Reviewed]:
+    """List what the review page shows: every scan, and then every file that was passed over."""
+    items = [
         Reviewed(
-            str(e.source),
-            e.source.paths,
-            e.output,
-            e.status,
-            e.message,
-            e.warnings,
-            e.source.series,
-            e.source.axes,
+            name=str(entry.source),
+            paths=entry.source.paths,
+            output=entry.output,
+            status=entry.status,
+            message=entry.message,
+            warnings=entry.warnings,
+            series=entry.source.series,
+            axes=entry.source.axes,
         )
-        for e in entries
+        for entry in entries
     ]
-    return scans + [
-        Reviewed(as_text(path.name), (path,), path, "passed over", f"{reason[0].upper()}{reason[1:]}.")
-        for path, reason in jobs.passed_over.items()
-    ]
+    for path, reason in jobs.passed_over.items():
+        sentence = f"{reason[0].upper()}{reason[1:]}."
+        items.append(Reviewed(as_text(path.name), (path,), path, "passed over", sentence))
+    return items
 
 
-class _Run:
-    """What the scans of a batch share."""
+class _BatchRun:
+    """One run of a batch. It holds what the jobs share: the inputs to protect, and the journal."""
 
     def __init__(self, batch: Batch, jobs: Jobs) -> None:
+        """Note the inputs of all jobs, and read the journal in the results' folder."""
         inputs = [path for source, _ in jobs.pairs for path in source.paths + source.companions]
         self._protected = Protected([*inputs, *batch.settings_files])
-        self._batch, self._journal = batch, journal.Journal(jobs.review and jobs.review.parent)
-        self._contents: dict[tuple[Path, ...], str] = {}
+        self._batch = batch
+        self._journal = Journal(jobs.review.parent if jobs.review else None)
+        self._file_fingerprints: dict[tuple[Path, ...], str] = {}
 
-    def one(self, source: Source, output: Path, runner: Runner) -> Entry:
+    def do_job(self, source: Source, output: Path, runner: Runner) -> Entry:
+        """Despeckle one scan, unless `output` already holds the result that is asked for."""
         runner.report(0.0)
-        batch, files = self._batch, source.paths + source.companions
-        if files not in self._contents:
-            self._contents[files] = fingerprints.of_files(files, lambda: runner.report(0.0))
-        settings = fingerprints.of_settings(batch.recipe, source, batch.keep_type)
-        origin = {"source": self._contents[files], "settings": settings}
-        kept = output.exists() and not batch.overwrite
-        found = fingerprints.origin_of(output) if kept else None
-        if not (difference := fingerprints.difference(found, origin)) and found:
-            return Entry(
-                source, output, "already done", *self._journal.recall(found["source"] + found["settings"])
-            )
+        batch = self._batch
+        fingerprints = {
+            "source": self._fingerprint_source(source, runner),
+            "settings": fingerprint_settings(batch.recipe, source, batch.keep_type),
+        }
+        must_keep_output = output.exists() and not batch.overwrite
+        provenance = read_provenance(output) if must_keep_output else None
+        difference = explain_difference(provenance, fingerprints)
+        if provenance and not difference:
+            remarks = self._journal.recall(provenance["source"] + provenance["settings"])
+            return Entry(source, output, "already done", remarks.message, remarks.warnings)
         self._protected.refuse(output)
-        if kept:
+        if must_keep_output:
             raise FileExistsError(
                 f"{output} exists, and is not this result: {difference}; choose another name, or overwrite it"
             )
-        message, doubts = self._despeckle(source, output, origin, runner)
+
+        message, result_warnings = self._despeckle(source, output, fingerprints, runner)
         try:
-            self._journal.add(self._contents[files] + settings, message, doubts)
+            self._journal.add(fingerprints["source"] + fingerprints["settings"], message, result_warnings)
         except OSError as error:
-            doubts += (f"A later run cannot repeat what is said of this result: {error}.",)
-        return Entry(source, output, "done", message, doubts)
+            result_warnings += (f"A later run cannot repeat what is said of this result: {error}.",)
+        return Entry(source, output, "done", message, result_warnings)
+
+    def _fingerprint_source(self, source: Source, runner: Runner) -> str:
+        """Return the fingerprint of a scan's files. A file with several series is read only once."""
+        files = source.paths + source.companions
+        if files not in self._file_fingerprints:
+            self._file_fingerprints[files] = fingerprint_files(files, lambda: runner.report(0.0))
+        return self._file_fingerprints[files]
 
     def _despeckle(
-        self, source: Source, output: Path, origin: dict[str, Any], runner: Runner
-    ) -> tuple[str, tuple[str, ...]]:
-        """Returns the noise in words, and the warnings."""
+        self, source: Source, output: Path, fingerprints: dict[str, str], runner: Runner
+    ) -> Remarks:
+        """Read a scan, despeckle it and write the result, which carries its recipe and `fingerprints`."""
         batch = self._batch
         scan = source.read(batch.recipe.stack)
-        image = pixels_of(scan)
-        dtype = type_to_write(
-            output, scan, image.dtype if batch.keep_type and image.dtype.kind in "iuf" else None
-        )
+        source_type = pixels_of(scan).dtype
+        keeps_type = batch.keep_type and source_type.kind in "iuf"
+        dtype = type_to_write(output, scan, source_type if keeps_type else None)
         clear_abandoned(output)
         require_room(output, scan, dtype)
+
         recipe = fitted(batch.recipe, scan)
         plan = make_plan(analyse(scan, request_for(recipe), runner), recipe)
-        replayed = fingerprints.of_settings(plan.recipe, source, batch.keep_type)
-        result = revised(scan, origin={"recipe": to_dict(plan.recipe), **origin, "replayed": replayed})
+        replayed = fingerprint_settings(plan.recipe, source, batch.keep_type)
+        result = revised(scan, origin={"recipe": to_dict(plan.recipe), **fingerprints, "replayed": replayed})
         if batch.client:
             pieces, report = execute_on(batch.client, plan, scan, runner)
         else:
             pieces, report = execute(plan, scan, runner)
         with closing(pieces):
             parts: Parts = ((place, piece.values) for place, piece in pieces)
-            cautions = write_parts(output, result, parts, dtype, batch.overwrite)
+            writing_warnings = write_parts(output, result, parts, dtype, batch.overwrite)
+
         noise = plan.analysis.noise
-        return f"{noise}." if noise and noise.sigma else "", (
-            *details_of(scan).notes,
-            *report.warnings,
-            *cautions,
-        )
+        message = f"{noise}." if noise and noise.sigma else ""
+        return Remarks(message, (*details_of(scan).notes, *report.warnings, *writing_warnings))

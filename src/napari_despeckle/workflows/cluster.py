@@ -1,4 +1,4 @@
-"""The pieces of a plan on dask.distributed.
+"""This module runs the pieces of a plan on a dask.distributed cluster.
 
 The data travel with the tasks, so workers need no shared disk.
 """
@@ -22,9 +22,12 @@ from ..pipeline.plan import Plan
 from ..pipeline.report import Report
 from ..solvers.engine.runner import ALONE, Runner
 
+#: For each thread of the cluster, this many pieces are under way at a time.
+_PIECES_PER_THREAD = 3
+
 
 def connect(address: str) -> Any:
-    """A client of the scheduler at `address`."""
+    """Return a client of the dask scheduler at `address`."""
     try:
         from distributed import Client
     except ImportError:
@@ -43,45 +46,63 @@ def execute_on(client: Any, plan: Plan, scan: Scan, runner: Runner) -> Run:
 
 
 def _solve_piece(solver: PieceSolver, block: Array, piece: Piece, *models: Models) -> PieceResult:
-    """Despeckle one piece on a worker. Its source is not worth sending back."""
+    """Despeckle one piece on a worker. The result leaves out the source, which the client has."""
     models_by_stretch = dict(zip(solver.plan.tiling.stretches_of(piece), models, strict=True))
     result = solver.solve(block, piece, models_by_stretch, ALONE, inspects=True)
     return replace(result, source=np.empty(0))
+
+
+class _Submitter:
+    """A submitter sends pieces to a cluster in order, with the models of a recording that they need."""
+
+    def __init__(self, client: Any, solver: PieceSolver, image: Sliceable) -> None:
+        """Start without any model."""
+        self._client = client
+        self._solver = solver
+        self._image = image
+        #: The future of each stretch's models, for as long as a later piece may need them.
+        self._models: dict[Stretch, Any] = {}
+
+    def submit(self, piece: Piece) -> Any:
+        """Send a piece to the cluster, and return the future of its result."""
+        stretches = self._solver.plan.tiling.stretches_of(piece)
+        self._models = {
+            stretch: future
+            for stretch, future in self._models.items()
+            if stretch.times.stop >= stretches[0].times.stop
+        }
+        # Scattered data would be lost with their worker, so the advice to scatter does not apply.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            models = [self._submit_models(stretch) for stretch in stretches]
+            block = np.asarray(self._image[piece.outer])
+            return self._client.submit(_solve_piece, self._solver, block, piece, *models, pure=False)
+
+    def _submit_models(self, stretch: Stretch) -> Any:
+        """Return the future of a stretch's models. They are fitted only once."""
+        if stretch not in self._models:
+            block = np.asarray(self._image[box_of_stretch(self._solver.plan.layout, stretch)])
+            fit = self._solver.fit_models
+            self._models[stretch] = self._client.submit(fit, block, stretch, ALONE, pure=False)
+        return self._models[stretch]
 
 
 def _solve_pieces_on(client: Any, solver: PieceSolver, image: Sliceable, runner: Runner) -> Pieces:
     """Yield the finished pieces in order, with a few for each thread under way."""
     from distributed import KilledWorker
 
-    if not (threads := sum(client.nthreads().values())):
+    thread_count = sum(client.nthreads().values())
+    if not thread_count:
         raise OSError("the scheduler has no workers; start one with `dask worker ADDRESS`")
-    plan = solver.plan
-    pieces = plan.tiling.pieces()
-    waiting = iter(pieces)
-    running: deque[Any] = deque()
-    models: dict[Stretch, Any] = {}
+    pieces = solver.plan.tiling.pieces()
+    submitter = _Submitter(client, solver, image)
+    unsent = iter(pieces)
+    futures: deque[Any] = deque()
     for number, piece in enumerate(pieces):
-        for ahead in islice(waiting, 3 * threads - len(running)):
-            # Scattered data would be lost with their worker, so the advice to scatter does not apply.
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                stretches = plan.tiling.stretches_of(ahead)
-                models = {
-                    each: model
-                    for each, model in models.items()
-                    if each.times.stop >= stretches[0].times.stop
-                }
-                for each in set(stretches) - models.keys():
-                    block = np.asarray(image[box_of_stretch(plan.layout, each)])
-                    models[each] = client.submit(solver.fit_models, block, each, ALONE, pure=False)
-                needed = map(models.get, stretches)
-                running.append(
-                    client.submit(
-                        _solve_piece, solver, np.asarray(image[ahead.outer]), ahead, *needed, pure=False
-                    )
-                )
+        for later_piece in islice(unsent, _PIECES_PER_THREAD * thread_count - len(futures)):
+            futures.append(submitter.submit(later_piece))
         runner.report(number / len(pieces))
         try:
-            yield piece.inner, running.popleft().result()
+            yield piece.inner, futures.popleft().result()
         except KilledWorker:
             raise OSError("the workers keep dying on this scan; give them more memory") from None

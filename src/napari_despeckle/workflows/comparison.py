@@ -1,4 +1,4 @@
-"""Several results of one picture, and the table of their figures."""
+"""A comparison despeckles one frame in several ways, and tabulates the metrics of the results."""
 
 import math
 import time
@@ -16,81 +16,102 @@ from ..pipeline.held_out import Gain, held_out_gain
 from ..pipeline.plan import Plan, make_plan, request_for
 from ..pipeline.recipes.recipe import Recipe
 from ..solvers.engine.runner import Runner
-from .figures import COLUMNS, Case, Column, Regions
+from .figures import COLUMNS, Column, MetricInputs, Regions
 from .frames import Frame, grey, with_all_channels
 from .profiles import Line
-from .ranking import Verdict, by_gain, by_truth
+from .ranking import Verdict, rank_by_gain, rank_by_truth
 
+#: The horizontal and the vertical coordinates of each curve of a plot, by the curve's name.
 Curves = dict[str, tuple[Array, Array]]
+
+#: The share of a comparison's progress that goes to running the recipes. Judging the residuals follows.
+_SOLVING_SHARE = 0.8
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """One of the pictures that are compared: the source, the result of a recipe, or another tool's result."""
+
     name: str
-    #: Rows, columns and channels.
+    #: The pixels, as rows, columns and channels.
     picture: Array
-    #: None for the source, and for results of other tools.
+    #: The recipe that made the picture. The source and the results of other tools have none.
     recipe: Recipe | None = None
+    #: How long the recipe took on this frame.
     seconds: float = np.nan
-    #: Of its recipe on the whole scan.
+    #: The recipe's gain on held-out data of the whole scan.
     gain: Gain | None = None
-    #: As `residual_excess` gives it, once the candidate has been judged.
+    #: The residual's excess, as `residual_excess` gives it. It is NaN until the candidate has been judged.
     excess: float = np.nan
 
     @property
     def decibels(self) -> float:
-        """Its gain, or NaN if it has none."""
-        return math.nan if self.gain is None or self.gain.decibels is None else self.gain.decibels
+        """Return the candidate's gain in decibels, or NaN if it has none."""
+        if self.gain is None or self.gain.decibels is None:
+            return math.nan
+        return self.gain.decibels
 
 
 @dataclass(frozen=True)
 class Trial:
-    """What is to be compared."""
+    """A trial says what is to be compared: a frame, the recipes to run on it, and where to measure."""
 
-    #: Of the scan, and the frame in it.
+    #: The name of the scan, and of the frame in it.
     name: str
     frame: Frame
     #: The default recipe, fitted to the scan's axes.
-    axes: Recipe
-    #: They must agree in mask and noise.
+    default_recipe: Recipe
+    #: The recipes to run. They must all have the same mask and the same stated noise.
     recipes: Sequence[Recipe]
-    given: Sequence[Candidate] = ()
+    #: The results of other tools, which are judged too.
+    other_results: Sequence[Candidate] = ()
     regions: Regions = field(default_factory=Regions)
+    #: The noise-free picture, as rows, columns and channels, if it is known.
     clean: Array | None = None
+    #: The line to take profiles along.
     line: Line | None = None
-    #: The name of the type that the clean picture is stored in, if gaps have made it another.
+    #: The name of the type that the clean picture is stored in, if filling gaps with NaN has changed it.
     clean_type: str = ""
     #: The analyses of the scan. Trials of one scan's frames may share them.
     analyses: AnalysisCache = field(default_factory=AnalysisCache)
-    #: Of each recipe on the scan. They may share these too.
+    #: The gain of each recipe on the scan. Trials of one scan's frames may share them.
     gains: dict[Recipe, Gain] = field(default_factory=dict)
 
 
 def title_of(recipe: Recipe) -> str:
-    """The method, and what differs from its defaults."""
+    """Return a short title for a recipe: its method, and each setting that differs from the default."""
     method = find_method(recipe.method)
-    changed = [
-        f"{p.name}={recipe.options[p.name]}".replace("_", " ")
-        for p in method.parameters
-        if recipe.options[p.name] != p.default
-    ]
-    strength = [f"×{recipe.strength:g}"] if recipe.strength != 1 else []
-    stack = [recipe.stack] if recipe.stack != "frames" else []
-    return " ".join([method.title, *strength, *stack, *changed])
+    words = [method.title]
+    if recipe.strength != 1:
+        words.append(f"×{recipe.strength:g}")
+    if recipe.stack != "frames":
+        words.append(recipe.stack)
+    for parameter in method.parameters:
+        value = recipe.options[parameter.name]
+        if value != parameter.default:
+            words.append(f"{parameter.name}={value}".replace("_", " "))
+    return " ".join(words)
 
 
 def combinations(methods: Sequence[str], strengths: Sequence[float], stacks: Sequence[str]) -> list[Recipe]:
-    """Each with each. A 2-D method sits out the volume, unless nothing else would be left of it."""
-    return [
-        Recipe(name, strength=strength, stack=stack)
-        for name in dict.fromkeys(methods)
-        for stack in dict.fromkeys(stacks)
-        if stack != "volume" or find_method(name).volumes or set(stacks) == {stack}
-        for strength in dict.fromkeys(strengths)
-    ]
+    """Return a recipe for each combination of a method, a stack mode and a strength, without repeats.
+
+    A 2-D method is not combined with "volume", unless that is the only mode. The recipe then refuses it.
+    """
+    distinct_stacks = list(dict.fromkeys(stacks))
+    recipes = []
+    for method in dict.fromkeys(methods):
+        for stack in distinct_stacks:
+            is_unsuited = stack == "volume" and not find_method(method).volumes
+            if is_unsuited and len(distinct_stacks) > 1:
+                continue
+            for strength in dict.fromkeys(strengths):
+                recipes.append(Recipe(method, strength=strength, stack=stack))
+    return recipes
 
 
 def plans_for(trial: Trial, runner: Runner) -> Iterator[Plan]:
+    """Yield a plan for each recipe of a trial. The scan is analysed only as often as the recipes need."""
     for recipe in trial.recipes:
         analysis = trial.analyses.analyse(trial.frame.scan, request_for(recipe), runner.quiet(0))
         yield make_plan(analysis, recipe)
@@ -98,141 +119,176 @@ def plans_for(trial: Trial, runner: Runner) -> Iterator[Plan]:
 
 @dataclass(frozen=True)
 class Comparison:
+    """The outcome of a trial: the pictures, and a table of their metrics."""
+
     trial: Trial
-    #: The source comes first.
+    #: The source, then the result of each recipe, then the results of other tools.
     candidates: list[Candidate]
     columns: list[Column]
-    #: For each candidate, a figure for each column.
+    #: For each candidate, its value in each column.
     rows: list[list[float]]
 
     @classmethod
     def of(cls, trial: Trial, runner: Runner) -> "Comparison":
+        """Run the recipes of a trial, and measure the source and every result."""
         frame = trial.frame
         source = Candidate("Source", frame.picture)
         if not np.isfinite(source.picture).any():
             raise ValueError(f"{trial.name} holds no finite values")
-        candidates = [source, *_tried(trial, runner.during(0, 0.8)), *trial.given]
-        analysis = trial.analyses.analyse(frame.scan, request_for_excess(trial.axes))
+        results = _run_recipes(trial, runner.during(0, _SOLVING_SHARE))
+        candidates = [source, *results, *trial.other_results]
+
+        analysis = trial.analyses.analyse(frame.scan, request_for_excess(trial.default_recipe))
+        judging = runner.during(_SOLVING_SHARE, 1)
         for number, candidate in enumerate(candidates):
-            runner.report(0.8 + 0.2 * number / len(candidates))
-            candidates[number] = replace(candidate, excess=_excess(analysis, frame, candidate.picture))
-        return cls(trial, candidates, *_table(trial, candidates, [{}] * len(candidates)))
+            judging.report(number / len(candidates))
+            excess = _residual_excess(analysis, frame, candidate.picture)
+            candidates[number] = replace(candidate, excess=excess)
+
+        columns = _choose_columns(trial, candidates)
+        rows = [_measure(trial, source, candidate, columns, {}) for candidate in candidates]
+        return cls(trial, candidates, columns, rows)
 
     def remeasured(self, regions: Regions, line: Line | None) -> "Comparison":
-        """The same results in other regions. Nothing is solved or judged again."""
+        """Measure the same results in other regions and along another line. Nothing is despeckled again."""
         trial = replace(self.trial, regions=regions, line=line)
-        kept = [
-            {
-                column: figure
-                for column, figure in zip(self.columns, row, strict=True)
-                if column.needs == "clean"
-            }
-            for row in self.rows
-        ]
-        return Comparison(trial, self.candidates, *_table(trial, self.candidates, kept))
+        columns = _choose_columns(trial, self.candidates)
+        rows = []
+        for candidate, old_row in zip(self.candidates, self.rows, strict=True):
+            # The metrics against the clean picture are slow, and do not depend on the regions.
+            old_values = zip(self.columns, old_row, strict=True)
+            unchanged = {column: value for column, value in old_values if column.needs == "clean"}
+            rows.append(_measure(trial, self.candidates[0], candidate, columns, unchanged))
+        return Comparison(trial, self.candidates, columns, rows)
 
     @property
     def warning(self) -> str:
-        """Names the results whose residual holds more than noise. Empty if there is none."""
-        smeared = ", ".join(candidate.name for candidate in self.candidates if candidate.excess > TOO_MUCH)
-        return smeared and f"Anatomy may have been removed in {smeared}. Look at the residuals."
+        """Return a warning that names the results whose residual holds more than noise, or an empty text."""
+        names = ", ".join(candidate.name for candidate in self.candidates if candidate.excess > TOO_MUCH)
+        if not names:
+            return ""
+        return f"Anatomy may have been removed in {names}. Look at the residuals."
 
     @property
     def best(self) -> int | None:
-        """The place of the candidate that is nearest to the truth, if that can be told."""
-        return self._ranked().best
+        """Return the index of the candidate that is nearest to the truth, or None if that cannot be told."""
+        return self._rank().best
 
     @property
     def verdict(self) -> str:
-        """Who is first and by what, or why no winner is named."""
-        return self._ranked().words
+        """Say which candidate is first and by which metric, or why no winner is named."""
+        return self._rank().words
 
-    def _ranked(self) -> Verdict:
+    def _rank(self) -> Verdict:
+        """Rank the candidates by PSNR if there is a clean picture, and otherwise by their held-out gain."""
         names = [candidate.name for candidate in self.candidates]
         if self.trial.clean is None:
-            return by_gain(names, [c.recipe for c in self.candidates], [c.gain for c in self.candidates])
-        at = [column.title for column in self.columns].index("PSNR")
-        return by_truth(names, [row[at] for row in self.rows])
+            recipes = [candidate.recipe for candidate in self.candidates]
+            gains = [candidate.gain for candidate in self.candidates]
+            return rank_by_gain(names, recipes, gains)
+        psnr_index = [column.title for column in self.columns].index("PSNR")
+        return rank_by_truth(names, [row[psnr_index] for row in self.rows])
 
     def shown(self) -> tuple[list[Column], list[list[float]]]:
-        """The columns that a table shows, and each candidate's figures in them."""
-        places = [place for place, column in enumerate(self.columns) if column.group]
-        return [self.columns[at] for at in places], [[row[at] for at in places] for row in self.rows]
+        """Return the columns and the rows that a table shows, without the metrics that are only exported."""
+        indices = [index for index, column in enumerate(self.columns) if column.group]
+        columns = [self.columns[index] for index in indices]
+        rows = [[row[index] for index in indices] for row in self.rows]
+        return columns, rows
 
     def residuals(self) -> list[Array]:
-        """Grey, of all but the source."""
-        source, *others = (grey(candidate.picture).astype(np.float32) for candidate in self.candidates)
+        """Return the source minus each result, as pictures with one grey channel."""
+        source, *results = (grey(candidate.picture).astype(np.float32) for candidate in self.candidates)
         with np.errstate(invalid="ignore"):
-            return [(source - other)[..., None] for other in others]
+            return [(source - result)[..., None] for result in results]
 
     def profiles(self) -> Curves:
-        """Each candidate's brightness along the line, against the distance."""
-        line = self.trial.line
-        found = {c.name: line.profile(grey(c.picture)) for c in self.candidates if line}
-        return {name: (profile.distances, profile.values) for name, profile in found.items()}
+        """Return each candidate's brightness against the distance along the line, if there is a line."""
+        curves: Curves = {}
+        if self.trial.line:
+            for candidate in self.candidates:
+                profile = self.trial.line.profile(grey(candidate.picture))
+                curves[candidate.name] = (profile.distances, profile.values)
+        return curves
 
 
-def _table(
-    trial: Trial, candidates: list[Candidate], known: list[dict[Column, float]]
-) -> tuple[list[Column], list[list[float]]]:
-    """The columns that apply, and each candidate's figures. Those that are `known` are not taken again."""
-    clean, line, source = trial.clean, trial.line, grey(candidates[0].picture)
-    given: dict[str, object] = {
-        "": True,
-        "background": trial.regions.background,
-        "clean": clean,
-        "line": line,
+def _choose_columns(trial: Trial, candidates: list[Candidate]) -> list[Column]:
+    """List the columns whose metrics can be taken in this trial."""
+    is_available = {
+        "background": trial.regions.background is not None,
+        "clean": trial.clean is not None,
+        "line": trial.line is not None,
+        "gain": any(not math.isnan(candidate.decibels) for candidate in candidates),
     }
-    given["gain"] = next((c.gain for c in candidates if not math.isnan(c.decibels)), None)
-    columns = [column for column in COLUMNS if given[column.needs] is not None]
-    truth, data_range = (
-        (None, None) if clean is None else (grey(clean), _range_of(trial.clean_type or clean.dtype.name))
+    return [column for column in COLUMNS if not column.needs or is_available[column.needs]]
+
+
+def _measure(
+    trial: Trial,
+    source: Candidate,
+    candidate: Candidate,
+    columns: list[Column],
+    known_values: dict[Column, float],
+) -> list[float]:
+    """Return a candidate's value in each column. The `known_values` are not computed again."""
+    clean = None
+    data_range = None
+    if trial.clean is not None:
+        clean = grey(trial.clean)
+        if (trial.clean_type or trial.clean.dtype.name) == "uint8":
+            data_range = 255
+    result = grey(candidate.picture)
+    inputs = MetricInputs(
+        source=grey(source.picture),
+        result=result,
+        clean=clean,
+        data_range=data_range,
+        regions=trial.regions,
+        profile=trial.line.profile(result) if trial.line else None,
+        excess=candidate.excess,
+        gain=candidate.decibels,
+        seconds=candidate.seconds,
     )
-    rows = []
-    for candidate, own in zip(candidates, known, strict=True):
-        result = grey(candidate.picture)
-        profile = line and line.profile(result)
-        case = Case(
-            source,
-            result,
-            truth,
-            data_range,
-            trial.regions,
-            profile,
-            candidate.excess,
-            candidate.decibels,
-            candidate.seconds,
-        )
-        try:
-            rows.append([own[column] if column in own else column.figure(case) for column in columns])
-        except ValueError as error:
-            raise ValueError(f"{candidate.name}: {error}") from None
-    return columns, rows
+    try:
+        return [
+            known_values[column] if column in known_values else column.compute(inputs) for column in columns
+        ]
+    except ValueError as error:
+        raise ValueError(f"{candidate.name}: {error}") from None
 
 
-def _range_of(dtype: str) -> float | None:
-    return 255 if dtype == "uint8" else None
-
-
-def _tried(trial: Trial, runner: Runner) -> Iterator[Candidate]:
+def _run_recipes(trial: Trial, runner: Runner) -> list[Candidate]:
+    """Despeckle the trial's frame with each recipe, and estimate each recipe's gain."""
     count = len(trial.recipes)
+    candidates = []
     for number, (recipe, plan) in enumerate(zip(trial.recipes, plans_for(trial, runner), strict=True)):
-        own, start = runner.during(number / count, (number + 1) / count), time.perf_counter()
-        picture = trial.frame.despeckled(plan, own.during(0, 0.5))
+        recipe_runner = runner.during(number / count, (number + 1) / count)
+        start = time.perf_counter()
+        picture = trial.frame.despeckled(plan, recipe_runner.during(0, 0.5))
         seconds = time.perf_counter() - start
         if recipe not in trial.gains:
-            # Whether there is one depends on the scan, and not on the method.
-            refusals = (g for r, g in trial.gains.items() if g.decibels is None and r.stack == recipe.stack)
-            trial.gains[recipe] = next(refusals, None) or held_out_gain(
-                plan, trial.frame.scan, own.during(0.5, 1)
-            )
-        yield Candidate(title_of(plan.recipe), picture, plan.recipe, seconds, trial.gains[recipe])
+            trial.gains[recipe] = _estimate_gain(trial, plan, recipe_runner.during(0.5, 1))
+        candidates.append(
+            Candidate(title_of(plan.recipe), picture, plan.recipe, seconds, trial.gains[recipe])
+        )
+    return candidates
 
 
-def _excess(analysis: Analysis, frame: Frame, picture: Array) -> float:
-    if picture.shape[-1] != frame.layout.channels:
-        picture = grey(picture)[..., None].repeat(frame.layout.channels, axis=-1)
-    whole = with_all_channels(frame.box, analysis.layout)
-    result = np.full(box_shape(whole), np.nan, np.float32)
-    result[relative_box(frame.box, whole)] = frame.layout.block_of(picture, box_shape(frame.box))
-    return pooled_excess(analysis, frame.scan, result, whole)
+def _estimate_gain(trial: Trial, plan: Plan, runner: Runner) -> Gain:
+    """Estimate a plan's gain on held-out data, unless that was refused for another recipe of the trial."""
+    # Whether a gain can be estimated depends on the scan and the stack mode, and not on the method.
+    for recipe, gain in trial.gains.items():
+        if gain.decibels is None and recipe.stack == plan.recipe.stack:
+            return gain
+    return held_out_gain(plan, trial.frame.scan, runner)
+
+
+def _residual_excess(analysis: Analysis, frame: Frame, picture: Array) -> float:
+    """Return how much more than noise was removed from a frame to give a picture."""
+    channel_count = frame.layout.channels
+    if picture.shape[-1] != channel_count:
+        picture = grey(picture)[..., None].repeat(channel_count, axis=-1)
+    box = with_all_channels(frame.box, analysis.layout)
+    result = np.full(box_shape(box), np.nan, np.float32)
+    result[relative_box(frame.box, box)] = frame.layout.block_of(picture, box_shape(frame.box))
+    return pooled_excess(analysis, frame.scan, result, box)

@@ -1,4 +1,4 @@
-"""The columns of a comparison."""
+"""This module declares the metrics in a comparison's table, and the regions in which they are taken."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -13,148 +13,189 @@ from ..noise.residual import TOO_MUCH
 
 @dataclass(frozen=True)
 class Regions:
-    """Masks over the picture. Without a target, the figures are of all of it."""
+    """The masks in which a picture is measured. Without a target, the whole picture is measured."""
 
     target: Mask | None = None
     background: Mask | None = None
 
     @classmethod
     def of(cls, masks: Sequence[Mask]) -> "Regions":
-        """The first is the target, and the others are the background."""
-        return cls(masks[0] if masks else None, np.any(masks[1:], axis=0) if masks[1:] else None)
+        """Take the first mask as the target, and the union of all further masks as the background."""
+        target = masks[0] if masks else None
+        background = np.any(masks[1:], axis=0) if len(masks) > 1 else None
+        return cls(target, background)
 
     @property
     def uniform(self) -> Mask | None:
+        """Return the region that is taken for uniform tissue: the background, or else the target."""
         return self.target if self.background is None else self.background
 
     @property
     def both(self) -> Mask | None:
-        return (
-            self.target if self.background is None or self.target is None else self.target | self.background
-        )
+        """Return the target together with any background."""
+        if self.target is None or self.background is None:
+            return self.target
+        return self.target | self.background
 
 
 @dataclass(frozen=True)
-class Case:
-    """One result. The pictures are grey."""
+class MetricInputs:
+    """All that the metrics of one result are computed from. The pictures are grey."""
 
     source: Array
     result: Array
+    #: The noise-free picture, or None if there is none.
     clean: Any
-    #: Of the clean picture's type, which averaging its colours forgets.
+    #: The range of the clean picture's type, or None. The mean of its colours no longer has that type.
     data_range: float | None
+    #: The `Regions` in which to measure.
     regions: Any
+    #: The result's `Profile` along the line, or None if there is no line.
     profile: Any
+    #: The residual's excess over what the noise explains.
     excess: float
+    #: The gain on held-out data, in decibels.
     gain: float
+    #: How long the result took to compute.
     seconds: float
 
 
 @dataclass(frozen=True)
 class Column:
-    #: None for a figure that is only exported.
+    """One metric in a comparison's table."""
+
+    #: The heading under which a table shows the column, or None if the column is only exported.
     group: str | None
     title: str
-    figure: Callable[[Case], float] = field(repr=False)
-    #: What is good.
+    #: The function that computes the metric for one result.
+    compute: Callable[[MetricInputs], float] = field(repr=False)
+    #: What the metric means, and which values are good.
     help: str = ""
+    #: What a comparison must have for this column: "gain", "background", "line", "clean", or nothing.
     needs: str = ""
 
 
-_BLIND, _TRUTH = "Without the truth", "Against the clean picture"
+def _contrast(inputs: MetricInputs) -> float:
+    """Return the result's mean in the target minus its mean in the background."""
+    regions = inputs.regions
+    return metrics.mean(inputs.result, regions.target) - metrics.mean(inputs.result, regions.background)
+
+
+def _ratio_statistics(inputs: MetricInputs) -> tuple[float, float]:
+    """Return the mean and the variance of the source divided by the result, in both regions together."""
+    return metrics.ratio_statistics(inputs.source, inputs.result, inputs.regions.both)
+
+
+#: The heading of the metrics that need no clean picture.
+_BLIND = "Without the truth"
+#: The heading of the metrics that compare a result with the clean picture.
+_TRUTH = "Against the clean picture"
+#: Every metric of a comparison, in the order of the table.
 COLUMNS = (
     Column(
         _BLIND,
         "Gain (dB)",
-        lambda c: c.gain,
+        lambda inputs: inputs.gain,
         "How much nearer to the truth than the source, estimated on held-out frames or rows.",
-        "gain",
+        needs="gain",
     ),
     Column(
         _BLIND,
         "Residual excess",
-        lambda c: c.excess,
+        lambda inputs: inputs.excess,
         "What was removed, over what the noise explains. A warning and no score: "
         f"over {TOO_MUCH} means that anatomy went with it.",
     ),
     Column(
         _BLIND,
         "Mean",
-        lambda c: metrics.mean(c.result, c.regions.target),
+        lambda inputs: metrics.mean(inputs.result, inputs.regions.target),
         "Of the target. A measurement and no score: it should stay near the source's.",
     ),
     Column(
         _BLIND,
         "Contrast",
-        lambda c: metrics.mean(c.result, c.regions.target) - metrics.mean(c.result, c.regions.background),
+        _contrast,
         "The target's mean minus the background's. It too should stay near the source's.",
-        "background",
+        needs="background",
     ),
     Column(
-        _BLIND, "Line length", lambda c: c.profile.length, "In the picture's unit, or else in pixels.", "line"
+        _BLIND,
+        "Line length",
+        lambda inputs: inputs.profile.length,
+        "In the picture's unit, or else in pixels.",
+        needs="line",
     ),
     Column(
         _BLIND,
         "Width at half height",
-        lambda c: c.profile.fwhm,
+        lambda inputs: inputs.profile.fwhm,
         "Of the peak or the dip that the line crosses. A method that blurs a wall widens it.",
-        "line",
+        needs="line",
     ),
     Column(
         _BLIND,
         "Edge rise",
-        lambda c: c.profile.rise,
+        lambda inputs: inputs.profile.rise,
         "The distance from 10 % to 90 % of the step between the line's ends. A blur lengthens it.",
-        "line",
+        needs="line",
     ),
     Column(
-        _BLIND, "Time (s)", lambda c: c.seconds, "For this frame. A method's first run includes compiling it."
+        _BLIND,
+        "Time (s)",
+        lambda inputs: inputs.seconds,
+        "For this frame. A method's first run includes compiling it.",
     ),
     Column(
         _TRUTH,
         "PSNR",
-        lambda c: metrics.psnr(c.clean, c.result, data_range=c.data_range),
+        lambda inputs: metrics.psnr(inputs.clean, inputs.result, data_range=inputs.data_range),
         "Decibels, in the whole picture. Higher is better.",
-        "clean",
+        needs="clean",
     ),
     Column(
         _TRUTH,
         "SNR",
-        lambda c: metrics.snr(c.clean, c.result),
+        lambda inputs: metrics.snr(inputs.clean, inputs.result),
         "Decibels, in the whole picture. Higher is better.",
-        "clean",
+        needs="clean",
     ),
     Column(
         _TRUTH,
         "SSIM",
-        lambda c: metrics.ssim(c.clean, c.result, data_range=c.data_range),
+        lambda inputs: metrics.ssim(inputs.clean, inputs.result, data_range=inputs.data_range),
         "Structural similarity to the clean picture. 1 is best.",
-        "clean",
+        needs="clean",
     ),
     Column(
         _TRUTH,
         "Relative error",
-        lambda c: metrics.relative_error(c.clean, c.result),
+        lambda inputs: metrics.relative_error(inputs.clean, inputs.result),
         "Distance from the clean picture over its norm. Lower is better.",
-        "clean",
+        needs="clean",
     ),
-    # Papers ask for these. None orders results as the truth does, so no table shows them as a score.
-    Column(None, "ENL", lambda c: metrics.enl(c.result, c.regions.uniform)),
-    Column(None, "Speckle index", lambda c: metrics.speckle_index(c.result, c.regions.uniform)),
+    # Papers ask for the metrics below. None orders results as the truth does, so no table shows them.
+    Column(None, "ENL", lambda inputs: metrics.enl(inputs.result, inputs.regions.uniform)),
     Column(
-        None, "CNR", lambda c: metrics.cnr(c.result, c.regions.target, c.regions.background), "", "background"
+        None, "Speckle index", lambda inputs: metrics.speckle_index(inputs.result, inputs.regions.uniform)
+    ),
+    Column(
+        None,
+        "CNR",
+        lambda inputs: metrics.cnr(inputs.result, inputs.regions.target, inputs.regions.background),
+        needs="background",
     ),
     Column(
         None,
         "gCNR",
-        lambda c: metrics.gcnr(c.result, c.regions.target, c.regions.background),
-        "",
-        "background",
+        lambda inputs: metrics.gcnr(inputs.result, inputs.regions.target, inputs.regions.background),
+        needs="background",
     ),
-    Column(None, "Ratio mean", lambda c: metrics.ratio_statistics(c.source, c.result, c.regions.both)[0]),
-    Column(None, "Ratio variance", lambda c: metrics.ratio_statistics(c.source, c.result, c.regions.both)[1]),
+    Column(None, "Ratio mean", lambda inputs: _ratio_statistics(inputs)[0]),
+    Column(None, "Ratio variance", lambda inputs: _ratio_statistics(inputs)[1]),
 )
 
 
-def as_text(figure: float) -> str:
-    return "" if np.isnan(figure) else f"{figure:.4g}"
+def as_text(value: float) -> str:
+    """Format a metric's value for a table, with four significant digits. NaN gives an empty cell."""
+    return "" if np.isnan(value) else f"{value:.4g}"

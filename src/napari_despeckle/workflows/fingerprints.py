@@ -1,4 +1,7 @@
-"""What makes a result the one that is asked for: the bytes of its source, the settings and the release."""
+"""Fingerprints tell whether a file is the result that a batch is asked for.
+
+That depends on the bytes of the source, the settings and the release.
+"""
 
 import hashlib
 import json
@@ -14,62 +17,76 @@ from ..pipeline.recipes.file import to_dict
 from ..pipeline.recipes.recipe import VERSION, Recipe
 from .inputs import Source
 
-_BLOCK = 2**22
+#: A file is read this many bytes at a time.
+_BYTES_AT_A_TIME = 2**22
+#: A fingerprint has this many hexadecimal digits.
 _DIGITS = 32
-#: What file browsers and archivers leave in a folder. Zarr's own hidden files start with ".z".
+#: The names that file browsers and archivers leave in a folder. Zarr's own hidden files start with ".z".
 _LITTER = re.compile(r"\.(?!z).*|thumbs\.db|desktop\.ini|__macosx|@eadir|icon\r", re.IGNORECASE)
 
 
-def _members(path: Path) -> list[Path]:
-    """A file, or those in a Zarr folder, in an order that is the same on every system."""
+def _list_files(path: Path) -> list[Path]:
+    """List the one file at a path, or the files of a Zarr folder in the same order on every system."""
     if not path.is_dir():
-        return [path]
-    names = sorted(member.relative_to(path).parts for member in path.rglob("*"))
-    return [path.joinpath(*name) for name in names if not any(map(_LITTER.fullmatch, name))]
+        return [path] if path.is_file() else []
+    files = []
+    for names in sorted(member.relative_to(path).parts for member in path.rglob("*")):
+        member = path.joinpath(*names)
+        is_litter = any(_LITTER.fullmatch(name) for name in names)
+        if not is_litter and member.is_file():
+            files.append(member)
+    return files
 
 
-def of_files(paths: tuple[Path, ...], heartbeat: Callable[[], object]) -> str:
-    """Headers count as much as pixels do. Where the files lie and when they were written does not."""
+def fingerprint_files(paths: tuple[Path, ...], heartbeat: Callable[[], object]) -> str:
+    """Return a hash of the contents of some files or Zarr folders. `heartbeat` is called while they are read.
+
+    Headers count as much as pixels do. Where the files lie and when they were written does not count.
+    """
     digest = hashlib.sha256()
     for path in paths:
-        for member in filter(Path.is_file, _members(path)):
-            digest.update(ascii((member.relative_to(path).as_posix(), member.stat().st_size)).encode())
+        for member in _list_files(path):
+            name_and_size = (member.relative_to(path).as_posix(), member.stat().st_size)
+            digest.update(ascii(name_and_size).encode())
             with member.open("rb") as file:
-                while block := file.read(_BLOCK):
-                    digest.update(block)
+                while contents := file.read(_BYTES_AT_A_TIME):
+                    digest.update(contents)
                     heartbeat()
     return digest.hexdigest()[:_DIGITS]
 
 
-def of_settings(recipe: Recipe, source: Source, keep_type: bool) -> str:
-    """Without what a recipe only reports of an earlier run."""
+def fingerprint_settings(recipe: Recipe, source: Source, keep_type: bool) -> str:
+    """Return a hash of the settings that decide a result. What a recipe reports of its run is left out."""
     entries = to_dict(recipe) | {"measured_noise": None, "package_version": VERSION}
-    stated = [parse_pixel_size(source.pixel_size)] if source.pixel_size else []
-    text = json.dumps([entries, source.series, source.axes, keep_type, *stated], sort_keys=True)
+    settings: list[object] = [entries, source.series, source.axes, keep_type]
+    if source.pixel_size:
+        settings.append(parse_pixel_size(source.pixel_size))
+    text = json.dumps(settings, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:_DIGITS]
 
 
-def origin_of(output: Path) -> dict[str, Any] | None:
-    """A file's recipe and fingerprints, or None if it cannot be read."""
+def read_provenance(output: Path) -> dict[str, Any] | None:
+    """Return the recipe and the fingerprints that a file carries, or None if the file cannot be read."""
     try:
         return provenance_of(read_group((output,), streaming=True))
     except ValueError:
         return None
 
 
-def difference(found: dict[str, Any] | None, wanted: dict[str, Any]) -> str:
-    """Why a file with this origin is not the result with the wanted fingerprints, or nothing if it is."""
-    if found is None:
+def explain_difference(provenance: dict[str, Any] | None, wanted: dict[str, str]) -> str:
+    """Say why a file with this provenance is not the result with the `wanted` fingerprints.
+
+    The text is empty if the file is that result.
+    """
+    if provenance is None:
         return "it cannot be read"
-    if "source" not in found:
+    if "source" not in provenance:
         return "no batch wrote it"
-    if "replayed" not in found or found["recipe"].get("package_version") != VERSION:
+    if "replayed" not in provenance or provenance["recipe"].get("package_version") != VERSION:
         return "another release made it"
-    if found["source"] != wanted["source"]:
+    if provenance["source"] != wanted["source"]:
         return "it was made from another scan, or before this one was changed"
     # A run fills in the instrument, the spacing and more. Its own recipe asks for the same result.
-    return (
-        ""
-        if wanted["settings"] in (found["settings"], found["replayed"])
-        else "it was made with other settings"
-    )
+    if wanted["settings"] not in (provenance["settings"], provenance["replayed"]):
+        return "it was made with other settings"
+    return ""

@@ -1,4 +1,4 @@
-"""Names a winner only by a figure that passes in benchmarks/ranking.py."""
+"""This module names a comparison's winner, but only by a metric that passes ``benchmarks/ranking.py``."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,44 +8,62 @@ import numpy as np
 from ..pipeline.held_out import Gain
 from ..pipeline.recipes.recipe import Recipe
 
-#: In decibels. A result that is no further ahead than this has not won.
+#: A result has not won unless it is more than this many decibels ahead.
 TIE = 0.1
-_LOOK = "Judge by the pictures, the residuals and the profiles."
 
 
 class Verdict(NamedTuple):
-    #: The winner's place among the candidates.
+    """The outcome of a comparison."""
+
+    #: The winner's index among the candidates, or None if there is no winner.
     best: int | None
+    #: A sentence that names the winner and the metric, or says why there is no winner.
     words: str
 
 
-def by_truth(names: Sequence[str], psnrs: Sequence[float]) -> Verdict:
-    return _first(names, psnrs, "by PSNR against the clean picture.")
+def rank_by_truth(names: Sequence[str], psnrs: Sequence[float]) -> Verdict:
+    """Name the candidate that has the highest PSNR against the clean picture."""
+    return _name_the_first(names, psnrs, "by PSNR against the clean picture.")
 
 
-def by_gain(names: Sequence[str], recipes: Sequence[Recipe | None], gains: Sequence[Gain | None]) -> Verdict:
-    """The source comes first. Like the results of other tools, it has no recipe."""
+def rank_by_gain(
+    names: Sequence[str], recipes: Sequence[Recipe | None], gains: Sequence[Gain | None]
+) -> Verdict:
+    """Name the candidate that has the highest gain on held-out data, if the gains can be trusted.
+
+    The first candidate is the source. Like the results of other tools, it has no recipe and no gain.
+    """
     tried = [(recipe, gain) for recipe, gain in zip(recipes, gains, strict=True) if recipe and gain]
     if not tried:
-        return _nobody("Results of other tools have no score without a clean picture.")
+        return _name_nobody("Results of other tools have no score without a clean picture.")
     for recipe, gain in tried:
         if gain.decibels is None:
-            return _nobody(gain.note)
+            return _name_nobody(gain.note)
         if recipe.stack == "volume":
-            return _nobody("For volumes, the gain is not known to order results as the truth does.")
-    decibels = [0.0, *(gain.decibels if gain else None for gain in gains[1:])]
-    others = " Results of other tools have none, and are left out." * (len(tried) < len(names) - 1)
-    return _first(names, np.array(decibels, float).tolist(), f"by the gain on held-out data.{others}")
+            return _name_nobody("For volumes, the gain is not known to order results as the truth does.")
+
+    decibels = [0.0]
+    for result_gain in gains[1:]:
+        if result_gain is None or result_gain.decibels is None:
+            decibels.append(np.nan)
+        else:
+            decibels.append(result_gain.decibels)
+    criterion = "by the gain on held-out data."
+    if len(tried) < len(names) - 1:
+        criterion += " Results of other tools have none, and are left out."
+    return _name_the_first(names, decibels, criterion)
 
 
-def _first(names: Sequence[str], decibels: Sequence[float], by: str) -> Verdict:
-    best, *level = np.flatnonzero(np.array(decibels) >= np.nanmax(decibels) - TIE).tolist()
-    if level:
-        return Verdict(
-            None, f"{' and '.join(names[at] for at in (best, *level))} are level in first place, {by}"
-        )
-    return Verdict(best, f"{names[best]} comes first, {by}")
+def _name_the_first(names: Sequence[str], decibels: Sequence[float], criterion: str) -> Verdict:
+    """Name the candidate with the most decibels, or all that tie. `criterion` ends the sentence."""
+    leaders = np.flatnonzero(np.array(decibels) >= np.nanmax(decibels) - TIE).tolist()
+    leader_names = " and ".join(names[index] for index in leaders)
+    if len(leaders) > 1:
+        return Verdict(None, f"{leader_names} are level in first place, {criterion}")
+    return Verdict(leaders[0], f"{leader_names} comes first, {criterion}")
 
 
-def _nobody(reason: str) -> Verdict:
-    return Verdict(None, f"No winner is named. {reason} {_LOOK}")
+def _name_nobody(reason: str) -> Verdict:
+    """Return the verdict that there is no winner, for a reason that is a full sentence."""
+    advice = "Judge by the pictures, the residuals and the profiles."
+    return Verdict(None, f"No winner is named. {reason} {advice}")

@@ -1,10 +1,11 @@
-"""A comparison as CSV, or as one HTML file.
+"""This module writes a comparison as CSV, or as one HTML file.
 
-Both hold names, figures and settings, and nothing from a file's header.
+Both hold names, metrics and settings, and nothing from a file's header.
 """
 
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -12,84 +13,128 @@ from scipy import ndimage
 
 from .._arrays import Array
 from ..pipeline.recipes.file import to_json
-from .comparison import Comparison, Trial
+from .comparison import Candidate, Comparison, Trial
 from .figures import as_text
 from .frames import grey
-from .pages import as_rgb, embedded, write_page
+from .pages import as_rgb, data_url, write_page
 from .profiles import write_profiles
 from .sheets import Cell, write_sheet
 
+#: A picture on the page is shrunk to at most this many pixels a side.
 _LONGEST_SIDE = 900
-_TARGET_COLOUR, _BACKGROUND_COLOUR, _LINE_COLOUR = (255, 200, 0), (0, 200, 255), (255, 60, 60)
+#: The colour of the target's outline, which is yellow.
+_TARGET_COLOUR = (255, 200, 0)
+#: The colour of the background's outline, which is blue.
+_BACKGROUND_COLOUR = (0, 200, 255)
+#: The colour of the profile's line, which is red.
+_LINE_COLOUR = (255, 60, 60)
 
 
 def write_csv(comparison: Comparison, path: Path, overwrite: bool) -> None:
+    """Write a table with a row for each candidate and a column for each metric."""
     rows: list[list[Cell]] = [["Result", *(column.title for column in comparison.columns)]]
-    rows += ([c.name, *row] for c, row in zip(comparison.candidates, comparison.rows, strict=True))
+    for candidate, values in zip(comparison.candidates, comparison.rows, strict=True):
+        rows.append([candidate.name, *values])
     write_sheet(path, rows, overwrite)
 
 
 def write_profile_csv(comparison: Comparison, path: Path, overwrite: bool) -> None:
-    if not (line := comparison.trial.line):
+    """Write each candidate's brightness along the comparison's line."""
+    line = comparison.trial.line
+    if not line:
         raise ValueError("there is no profile to write; draw a line among the regions")
-    write_profiles(
-        {line: {c.name: line.profile(grey(c.picture)) for c in comparison.candidates}}, path, overwrite
-    )
+    profiles = {candidate.name: line.profile(grey(candidate.picture)) for candidate in comparison.candidates}
+    write_profiles({line: profiles}, path, overwrite)
 
 
 def display_range(values: Array, share: float = 99.8) -> tuple[float, float]:
+    """Return the values to show as black and white: the percentiles ``100 - share`` and ``share``.
+
+    Only finite values count, and white is always above black.
+    """
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [100 - share, share]) if finite.size else (0, 1)
-    return float(low), float(high if high > low else low + max(abs(low), 1))
+    if high <= low:
+        high = low + max(abs(low), 1)
+    return float(low), float(high)
 
 
-def _mark(rgb: Array, trial: Trial) -> None:
+def _draw_regions(rgb: Array, trial: Trial) -> None:
+    """Draw the outlines of the target and the background, and the line. Overwrites `rgb`."""
     regions = trial.regions
     for region, colour in ((regions.target, _TARGET_COLOUR), (regions.background, _BACKGROUND_COLOUR)):
         if region is not None:
             rgb[region & ~ndimage.binary_erosion(region)] = colour
     if trial.line:
         corners = trial.line.roi.points
-        points = np.rint(np.linspace(corners[:-1], corners[1:], max(rgb.shape))).astype(int).reshape(-1, 2)
-        rgb[tuple(points[((points >= 0) & (points < rgb.shape[:2])).all(axis=1)].T)] = _LINE_COLOUR
+        points = np.linspace(corners[:-1], corners[1:], max(rgb.shape)).reshape(-1, 2)
+        pixels = np.rint(points).astype(int)
+        on_picture = ((pixels >= 0) & (pixels < rgb.shape[:2])).all(axis=1)
+        rows, columns = pixels[on_picture].T
+        rgb[rows, columns] = _LINE_COLOUR
 
 
-def _profile(comparison: Comparison, unit: str) -> str:
+def _plot_profiles(comparison: Comparison, unit: str) -> str:
+    """Plot each candidate's brightness along the line, and return the plot as a data URL."""
     from matplotlib.figure import Figure
 
-    figure, profiles, file = (
-        Figure(figsize=(9, 3.2), layout="constrained"),
-        comparison.profiles(),
-        io.BytesIO(),
-    )
+    profiles = comparison.profiles()
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
     axes = figure.add_subplot(xlabel=f"distance ({unit})", ylabel="brightness")
-    lines = [axes.plot(*curve, linewidth=1.3)[0] for curve in profiles.values()]
-    lines[0].set(color="grey", linewidth=0.8)
-    for text in figure.legend(lines, list(profiles), loc="outside right upper", frameon=False).get_texts():
+    curves = [axes.plot(distances, values, linewidth=1.3)[0] for distances, values in profiles.values()]
+    source_curve = curves[0]
+    source_curve.set(color="grey", linewidth=0.8)
+    legend = figure.legend(curves, list(profiles), loc="outside right upper", frameon=False)
+    for text in legend.get_texts():
         text.set_parse_math(False)
+    file = io.BytesIO()
     figure.savefig(file, format="png", dpi=100)
-    return embedded(np.array(Image.open(file).convert("RGB")), _LONGEST_SIDE)
+    return data_url(np.array(Image.open(file).convert("RGB")), _LONGEST_SIDE)
+
+
+def _page_section(
+    candidate: Candidate, values: list[float], picture: Array, residual: Array | None
+) -> dict[str, Any]:
+    """Return what the page's template shows of one candidate. The picture and the residual are RGB."""
+    recipe = candidate.recipe
+    return {
+        "name": candidate.name,
+        "cells": [as_text(value) for value in values],
+        "picture": data_url(picture, _LONGEST_SIDE),
+        "residual": None if residual is None else data_url(residual, _LONGEST_SIDE),
+        "noise": (recipe.noise or recipe.measured_noise) if recipe else None,
+        "recipe": to_json(recipe) if recipe else None,
+    }
 
 
 def write_html(comparison: Comparison, path: Path, overwrite: bool) -> None:
-    trial, candidates, residuals = comparison.trial, comparison.candidates, comparison.residuals()
-    limits, reach = display_range(candidates[0].picture), display_range(np.abs(residuals))[1]
+    """Write a page with the table, the verdict, the profiles, and each candidate beside its residual."""
+    trial = comparison.trial
+    candidates = comparison.candidates
+    limits = display_range(candidates[0].picture)
     pictures = [as_rgb(candidate.picture, *limits) for candidate in candidates]
-    _mark(pictures[0], trial)
+    _draw_regions(pictures[0], trial)
+
+    residuals = comparison.residuals()
+    residual_limit = display_range(np.abs(residuals))[1]
+    # The source has no residual.
+    residual_pictures = [None, *(as_rgb(residual, -residual_limit, residual_limit) for residual in residuals)]
+
     columns, rows = comparison.shown()
-    results = [
-        {
-            "name": candidate.name,
-            "figures": list(map(as_text, row)),
-            "picture": embedded(picture, _LONGEST_SIDE),
-            "residual": residual is not None and embedded(as_rgb(residual, -reach, reach), _LONGEST_SIDE),
-            "noise": candidate.recipe and (candidate.recipe.noise or candidate.recipe.measured_noise),
-            "recipe": candidate.recipe and to_json(candidate.recipe),
-        }
-        for candidate, row, picture, residual in zip(
-            candidates, rows, pictures, [None, *residuals], strict=True
+    sections = [
+        _page_section(candidate, values, picture, residual)
+        for candidate, values, picture, residual in zip(
+            candidates, rows, pictures, residual_pictures, strict=True
         )
     ]
-    profile = trial.line and _profile(comparison, trial.line.unit)
-    values = {"name": trial.name, "results": results, "columns": columns, "profile": profile}
-    write_page("report.html", path, overwrite, reach=as_text(reach), comparison=comparison, **values)
+    write_page(
+        "report.html",
+        path,
+        overwrite,
+        name=trial.name,
+        comparison=comparison,
+        columns=columns,
+        results=sections,
+        profile=_plot_profiles(comparison, trial.line.unit) if trial.line else None,
+        residual_limit=as_text(residual_limit),
+    )

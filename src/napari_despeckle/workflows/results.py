@@ -1,4 +1,4 @@
-"""Where recipes meet files."""
+"""This module writes a result together with its recipe, and reads a recipe back from a file."""
 
 import os
 import warnings
@@ -61,7 +61,8 @@ def write(
     (0.2, 0.1)
     """
     if isinstance(data, Scan):
-        like, data = like or data, pixels_of(data)
+        like = like or data
+        data = pixels_of(data)
     data = as_image(data)
     if not isinstance(like, Scan | None) or not isinstance(recipe, Recipe | None):
         raise TypeError(
@@ -72,8 +73,8 @@ def write(
         shapes = f"data has the shape {tuple(data.shape)} and like has {tuple(pixels_of(scan).shape)}"
         raise ValueError(f"{shapes}; describe other shapes with Scan(data, axes=..., spacing=...)")
     scan = revised(scan, origin={"recipe": to_dict(recipe)} if recipe else {})
-    for caution in write_parts(Path(path).expanduser(), scan, parts_of(data), dtype, overwrite):
-        warnings.warn(as_text(f"{path}: {caution}"), UserWarning, stacklevel=2)
+    for warning in write_parts(Path(path).expanduser(), scan, parts_of(data), dtype, overwrite):
+        warnings.warn(as_text(f"{path}: {warning}"), UserWarning, stacklevel=2)
 
 
 def load_recipe(path: str | os.PathLike[str]) -> Recipe:
@@ -92,14 +93,16 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
     path = Path(path).expanduser()
     if not format_of(path):
         return read_recipe(path)
-    if not (recipe := recipe_in(read_group((path,), streaming=True))):
+    recipe = recipe_in(read_group((path,), streaming=True))
+    if not recipe:
         raise ValueError(f"{path} carries no recipe; choose a result of napari-despeckle, or a .json recipe")
     return recipe
 
 
 def recipe_in(result: Scan) -> Recipe | None:
-    """That which a file carries."""
+    """Return the recipe that a result's file carries, or None if it has none."""
+    stored = provenance_of(result).get("recipe")
     try:
-        return from_dict(stored) if (stored := provenance_of(result).get("recipe")) else None
+        return from_dict(stored) if stored else None
     except ValueError as error:
         raise ValueError(f"{paths_of(result)[0]}: {error}") from None

@@ -1,4 +1,4 @@
-"""A source beside its results, as a figure or a movie."""
+"""This package draws a source beside its results, as a figure or as a movie."""
 
 import os
 import warnings
@@ -12,10 +12,13 @@ from ...io.access import paths_of
 from ...io.formats import refuse_to_replace
 from ...io.rois import Roi
 from ...solvers.engine.runner import running
-from .plate import Plate
+from .plate import make_plate
 
+#: The endings of the files that a figure can be written to.
 FIGURE_SUFFIXES = (".pdf", ".svg", ".png")
+#: The ending of a movie's file.
 MOVIE_SUFFIX = ".mp4"
+#: The note that is shown whenever a cropped figure or movie has been saved.
 NOT_ANONYMOUS = (
     "Cropping to the scan area is no anonymisation: a name can lie within it. Look before you share the file."
 )
@@ -50,13 +53,14 @@ def save_figure(
     results
         Arrays or scans in the source's shape, by their titles.
     regions
-        They are outlined and named. In a figure, each area gets a zoomed inset.
+        The regions to outline and name. In a figure, each area gets a zoomed inset.
     frame
-        Counted from 0, through the slices of each moment. A movie shows that slice over time.
+        The frame to show, counted from 0 through the slices of each time point. A movie shows that
+        slice over time.
     channel
-        Of a scan with several. Colour is shown as it is.
+        The channel to show, if the scan has several. Colour is shown as it is.
     width
-        Of a figure: ``"single"`` for a column of 85 mm, ``"double"`` for 175 mm, or millimetres.
+        The figure's width: ``"single"`` for a column of 85 mm, ``"double"`` for 175 mm, or millimetres.
     residuals
         Add a row with the source minus each result.
     profiles
@@ -68,7 +72,7 @@ def save_figure(
     overwrite
         Replace a file that exists.
     progress
-        Hears the share that is done, and cancels by raising.
+        A function that is called with the share that is done. It can cancel the work by raising.
 
     Examples
     --------
@@ -82,18 +86,26 @@ def save_figure(
         raise ValueError(f"{path} must end with one of {endings}")
     if not (isinstance(results, Mapping) and results):
         raise ValueError('results must hold at least one array by its title, such as {"Auto": denoised}')
-    scans = [each if isinstance(each, Scan) else Scan(as_image(each)) for each in (source, *results.values())]
+    images = [source, *results.values()]
+    scans = [image if isinstance(image, Scan) else Scan(as_image(image)) for image in images]
     refuse_to_replace(path, (file for scan in scans for file in paths_of(scan)))
     with running(None, progress) as runner:
-        plate = Plate.of(
-            scans, ["Source", *results], regions, (frame, channel), crop, limits, runner.quiet(0)
+        plate = make_plate(
+            scans,
+            ["Source", *results],
+            regions,
+            frame=frame,
+            channel=channel,
+            crop=crop,
+            limits=limits,
+            runner=runner.quiet(0),
         )
-        # matplotlib takes long to import.
+        # These modules are imported late, because matplotlib takes long to import.
         if path.suffix.lower() == MOVIE_SUFFIX:
             from .movie import write_movie
 
-            for caution in write_movie(path, plate, residuals, overwrite, runner):
-                warnings.warn(as_text(f"{path}: {caution}"), UserWarning, stacklevel=2)
+            for warning in write_movie(path, plate, residuals, overwrite, runner):
+                warnings.warn(as_text(f"{path}: {warning}"), UserWarning, stacklevel=2)
         else:
             from .figure import write_figure
 

@@ -1,9 +1,12 @@
-"""The figure: pictures in a row, and under them insets, residuals and profiles. Lengths are in points."""
+"""The figure has the pictures in a row, and under them insets, residuals and profiles.
+
+Lengths on the page are in points.
+"""
 
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
@@ -12,158 +15,252 @@ from matplotlib.figure import Figure
 
 from ..._arrays import Array
 from ..._files import whole_file
-from ...io.access import steps_of
 from ...io.calibration import positive
 from ...io.rois import COLOURS, Roi
 from ..frames import grey
 from ..profiles import Line
-from .marks import LETTER, LINE, outline, scale_bar, styled, wrapped
-from .plate import Plate, residual_limits, rows_of
+from .marks import LETTER_WIDTH, LINE_HEIGHT, draw_regions, draw_scale_bar, publication_style, wrap_text
+from .plate import Limits, Plate, choose_residual_limits, rgb_rows
 
-#: In millimetres, as most journals take them.
+#: The widths of one and of two columns in millimetres, as most journals take them.
 WIDTHS = {"single": 85.0, "double": 175.0}
-_WIDEST, _POINTS_IN_A_MM, _DPI = 500, 72 / 25.4, 600
-_GAP, _NARROWEST, _PLOT = 4.0, 36.0, 75.0
-#: A grey bar's width, and the room for it with its numbers.
-_BAR, _BAR_ROOM = 4.0, 42.0
+#: The greatest width of a figure, in millimetres.
+_WIDEST_MM = 500
+#: The number of points in an inch.
+_POINTS_PER_INCH = 72
+#: The number of points in a millimetre.
+_POINTS_PER_MM = _POINTS_PER_INCH / 25.4
+#: The resolution of a PNG file, in dots per inch.
+_PRINT_DPI = 600
+#: The empty border at the page's top and left, in points.
+_MARGIN = 1.0
+#: The gap between two pictures, in points.
+_GAP = 4.0
+#: The least width of a picture, in points.
+_NARROWEST = 36.0
+#: The least height of a profile's plot, in points.
+_PLOT_HEIGHT = 75.0
+#: The share of the page's width that goes to a plot's legend.
+_LEGEND_SHARE = 0.36
+#: The width of the bar that shows a grey scale, in points.
+_GREY_BAR_WIDTH = 4.0
+#: The room for that bar together with its numbers, in points.
+_GREY_BAR_ROOM = 42.0
+#: A figure takes at most this many regions.
 _MOST_REGIONS = 12
-#: An inset shows its region's box, and this much of it again around it.
+#: An inset shows its region's box, enlarged by this share for the surroundings.
 _SURROUNDINGS = 0.3
+#: An inset's height is at least this share of its width.
+_FLATTEST_INSET = 0.4
 
 
 class _Page:
-    """Has a width and columns, and grows downwards."""
+    """A page has a fixed width, with a column for each picture, and grows downwards as rows are added."""
 
-    def __init__(self, width: float, columns: int) -> None:
-        self.figure, self.width, self.top = Figure(), width, 1.0
-        self.column = (width - 1 - _BAR_ROOM) / columns - _GAP
-        self.lefts = 1 + (self.column + _GAP) * np.arange(columns + 1)
-        self._places: dict[Any, tuple[float, float, float, float]] = {}
+    def __init__(self, width: float, column_count: int) -> None:
+        """Start an empty page that is `width` points wide."""
+        self.figure = Figure()
+        self.width = width
+        #: The distance from the page's top to the row that is drawn next.
+        self.top = _MARGIN
+        self.column_width = (width - _MARGIN - _GREY_BAR_ROOM) / column_count - _GAP
+        #: The left edge of each column, and last that of the grey scales.
+        self.lefts = _MARGIN + (self.column_width + _GAP) * np.arange(column_count + 1)
+        self._rectangles: dict[Any, tuple[float, float, float, float]] = {}
 
-    def axes(self, left: float, width: float, height: float) -> Any:
+    def add_axes(self, left: float, width: float, height: float) -> Any:
+        """Add axes to the current row. They get their place in `finish`, when the page's height is known."""
         axes = self.figure.add_axes((0, 0, 1, 1))
-        self._places[axes] = left, self.top, width, height
+        self._rectangles[axes] = (left, self.top, width, height)
         return axes
 
-    def titles(self, titles: Sequence[str], width: float) -> list[str]:
-        """Broken into lines, for which it makes room."""
-        titles = [wrapped(title, width) for title in titles]
-        self.top += 3 + LINE * (1 + max(title.count("\n") for title in titles))
+    def make_room_for_titles(self, titles: Sequence[str], width: float) -> list[str]:
+        """Return the titles broken into lines of this width, and move the current row down below them."""
+        titles = [wrap_text(title, width) for title in titles]
+        line_count = 1 + max(title.count("\n") for title in titles)
+        self.top += 3 + LINE_HEIGHT * line_count
         return titles
 
-    def finished(self) -> Figure:
-        self.figure.set_size_inches(self.width / 72, self.top / 72)
-        for axes, (left, top, width, height) in self._places.items():
+    def finish(self) -> Figure:
+        """Give the figure its height, put all axes in their places, and return the figure."""
+        page_height = self.top
+        self.figure.set_size_inches(self.width / _POINTS_PER_INCH, page_height / _POINTS_PER_INCH)
+        for axes, (left, top, width, height) in self._rectangles.items():
+            bottom = page_height - top - height
             axes.set_position(
-                np.divide((left, self.top - top - height, width, height), (self.width, self.top) * 2)
+                (left / self.width, bottom / page_height, width / self.width, height / page_height)
             )
         return self.figure
+
+
+class _Window(NamedTuple):
+    """A rectangle in a picture. Each field has a row and a column, in pixels that need not be whole."""
+
+    centre: Array
+    size: Array
 
 
 def write_figure(
     path: Path, plate: Plate, width: str | float, residuals: bool, profiles: bool, overwrite: bool
 ) -> None:
+    """Draw a plate as a figure, and write it in the format that the path's ending names."""
+    with whole_file(path, overwrite) as partial, publication_style():
+        figure = _draw_figure(plate, width, residuals, profiles)
+        figure.savefig(partial, format=path.suffix[1:].lower(), dpi=_PRINT_DPI)
+
+
+def _start_page(plate: Plate, width: str | float) -> _Page:
+    """Return an empty page of the width that `save_figure` was given, if the plate fits on it."""
     millimetres = WIDTHS.get(str(width)) or positive(width)
-    if not millimetres or millimetres > _WIDEST:
-        raise ValueError(f"width must be single, double or up to {_WIDEST} millimetres, not {width!r}")
+    if not millimetres or millimetres > _WIDEST_MM:
+        raise ValueError(f"width must be single, double or up to {_WIDEST_MM} millimetres, not {width!r}")
     if len(plate.rois) > _MOST_REGIONS:
         raise ValueError(f"a figure has room for {_MOST_REGIONS} regions, not {len(plate.rois)}; choose some")
-    with whole_file(path, overwrite) as partial, styled():
-        page, pictures = _Page(millimetres * _POINTS_IN_A_MM, len(plate.images)), plate.pictures(plate.box)
-        if page.column < _NARROWEST:
-            raise ValueError(
-                f"{len(pictures)} pictures do not fit in {millimetres:g} mm; widen the figure, or show fewer"
-            )
-        reach = residual_limits(pictures) if residuals else None
-        shown, *removed = rows_of(plate, pictures, reach)
-        for number, axes in enumerate(_row(page, plate, shown, list(plate.images), plate.limits)):
-            outline(axes, plate.rois, named=not number)
-        scale_bar(axes, steps_of(plate.scan).get("X"))
-        _insets(page, plate, shown)
-        if reach:
-            _row(page, plate, removed[0], [f"Source − {title}" for title in list(plate.images)[1:]], reach)
-        for roi in plate.rois:
-            if profiles and roi.is_line:
-                _plot(page, plate, Line.on(plate.scan, roi), pictures)
-        page.finished().savefig(partial, format=path.suffix[1:].lower(), dpi=_DPI)
+    page = _Page(millimetres * _POINTS_PER_MM, len(plate.images))
+    if page.column_width < _NARROWEST:
+        raise ValueError(
+            f"{len(plate.images)} pictures do not fit in {millimetres:g} mm; widen the figure, or show fewer"
+        )
+    return page
 
 
-def _show(axes: Any, rgb: Array, title: str, corner: Sequence[int] = (0, 0)) -> None:
-    (top, left), (bottom, right) = np.subtract(corner, 0.5), np.add(corner, rgb.shape[:2]) - 0.5
+def _draw_figure(plate: Plate, width: str | float, residuals: bool, profiles: bool) -> Figure:
+    """Lay out all rows of the figure."""
+    page = _start_page(plate, width)
+    pictures = plate.pictures(plate.box)
+    titles = list(plate.images)
+    residual_limits = choose_residual_limits(pictures) if residuals else None
+    rows = rgb_rows(plate, pictures, residual_limits)
+
+    picture_axes = _add_picture_row(page, plate, rows[0], titles, plate.limits)
+    for number, axes in enumerate(picture_axes):
+        draw_regions(axes, plate.rois, with_names=number == 0)
+    draw_scale_bar(picture_axes[-1], plate.pixel_mm)
+    _add_insets(page, plate, rows[0])
+    if residual_limits:
+        residual_titles = [f"Source − {title}" for title in titles[1:]]
+        _add_picture_row(page, plate, rows[1], residual_titles, residual_limits)
+    for roi in plate.rois:
+        if profiles and roi.is_line:
+            _add_profile_plot(page, plate, Line.on(plate.scan, roi), pictures)
+    return page.finish()
+
+
+def _show_picture(axes: Any, rgb: Array, title: str, corner: Sequence[int] = (0, 0)) -> None:
+    """Show an RGB picture without resampling it. Its first pixel lies at the row and column `corner`."""
+    top, left = np.subtract(corner, 0.5)
+    bottom, right = np.add(corner, rgb.shape[:2]) - 0.5
     axes.imshow(rgb, interpolation="none", aspect="auto", extent=(left, right, bottom, top))
     axes.set(xticks=[], yticks=[], title=title, facecolor="black")
 
 
-def _row(
-    page: _Page, plate: Plate, rgbs: list[Array], titles: list[str], limits: tuple[float, float]
+def _add_picture_row(
+    page: _Page, plate: Plate, rgbs: list[Array], titles: list[str], limits: Limits
 ) -> list[Any]:
-    """In the last columns, with their grey scale beside them."""
-    height = page.column * plate.aspect * plate.shown.shape[0] / plate.shown.shape[1]
-    titles = page.titles(titles, page.column)
-    row = [page.axes(left, page.column, height) for left in page.lefts[-1 - len(rgbs) : -1]]
-    for axes, rgb, title in zip(row, rgbs, titles, strict=True):
-        _show(axes, rgb, title)
-    bar = page.axes(page.lefts[-1], _BAR, height)
-    page.figure.colorbar(
-        ScalarMappable(Normalize(*limits), "gray"), bar, format=lambda value, _: f"{value:g}"
-    )
-    bar.tick_params(length=2, pad=1.5)
+    """Add a row of pictures in the page's last columns, with their grey scale, and return their axes."""
+    rows, columns = plate.visible.shape
+    height = page.column_width * plate.aspect * rows / columns
+    titles = page.make_room_for_titles(titles, page.column_width)
+    lefts = page.lefts[-1 - len(rgbs) : -1]
+    picture_axes = [page.add_axes(left, page.column_width, height) for left in lefts]
+    for axes, rgb, title in zip(picture_axes, rgbs, titles, strict=True):
+        _show_picture(axes, rgb, title)
+    grey_bar = page.add_axes(page.lefts[-1], _GREY_BAR_WIDTH, height)
+    grey_scale = ScalarMappable(Normalize(*limits), "gray")
+    page.figure.colorbar(grey_scale, grey_bar, format=lambda value, _: f"{value:g}")
+    grey_bar.tick_params(length=2, pad=1.5)
     page.top += height + _GAP
-    return row
+    return picture_axes
 
 
-def _insets(page: _Page, plate: Plate, rgbs: list[Array]) -> None:
-    """Under each picture, side by side where there is room."""
+def _add_insets(page: _Page, plate: Plate, rgbs: list[Array]) -> None:
+    """Add an enlarged view of each area under each picture, two side by side where there is room."""
     areas = [roi for roi in plate.rois if not roi.is_line]
-    abreast = 2 if len(areas) > 2 and page.column > 3 * _NARROWEST else 1
-    width = (page.column + _GAP) / abreast - _GAP
-    for first in range(0, len(areas), abreast):
-        rois = areas[first : first + abreast]
-        boxes = [_box_of(roi, plate) for roi in rois]
-        slope = float(np.clip(max(plate.aspect * size[0] / size[1] for _, size in boxes), 0.4, 1))
-        titles = page.titles([roi.name for roi in rois], width)
-        for number, (roi, (centre, size), title) in enumerate(zip(rois, boxes, titles, strict=True)):
-            shape = np.array([slope / plate.aspect, 1])
-            size = shape * (size / shape).max()
-            low = (centre - size / 2).clip(-0.5, np.maximum(plate.shown.shape - size, 0) - 0.5)
-            low -= np.maximum(size - plate.shown.shape, 0) / 2
-            corner, stop = np.floor(low + 0.5).clip(0).astype(int), np.ceil(low + size + 0.5).astype(int)
-            for left, rgb in zip(page.lefts, rgbs, strict=False):
-                axes = page.axes(left + number * (width + _GAP), width, slope * width)
-                _show(axes, rgb[tuple(map(slice, corner, stop))], title, corner.tolist())
-                axes.set(xlim=(low[1], low[1] + size[1]), ylim=(low[0] + size[0], low[0]))
-                axes.spines[:].set(color=roi.colour, linewidth=1.2)
-                outline(axes, [roi], named=False)
-            scale_bar(axes, steps_of(plate.scan).get("X"))
-        page.top += slope * width + _GAP
+    per_column = 2 if len(areas) > 2 and page.column_width > 3 * _NARROWEST else 1
+    width = (page.column_width + _GAP) / per_column - _GAP
+    for first in range(0, len(areas), per_column):
+        _add_inset_row(page, plate, rgbs, areas[first : first + per_column], width)
 
 
-def _box_of(roi: Roi, plate: Plate) -> tuple[Array, Array]:
-    """The centre and the size of what its inset must show."""
-    low, high = (f(roi.pixels(plate.shown.shape), axis=1) for f in (np.min, np.max))
-    return (low + high) / 2, np.minimum((high - low + 1) * (1 + _SURROUNDINGS) + 2, plate.shown.shape)
+def _add_inset_row(page: _Page, plate: Plate, rgbs: list[Array], rois: list[Roi], width: float) -> None:
+    """Add one row that has an inset of this width for each of the regions, under each picture."""
+    windows = [_window_around(roi, plate) for roi in rois]
+    tallest = max(plate.aspect * window.size[0] / window.size[1] for window in windows)
+    height_to_width = float(np.clip(tallest, _FLATTEST_INSET, 1))
+    titles = page.make_room_for_titles([roi.name for roi in rois], width)
+    for number, (roi, window, title) in enumerate(zip(rois, windows, titles, strict=True)):
+        start, stop = _fit_window(window, height_to_width / plate.aspect, plate.visible.shape)
+        first_row, first_column = np.floor(start + 0.5).clip(0).astype(int)
+        end_row, end_column = np.ceil(stop + 0.5).astype(int)
+        for left, rgb in zip(page.lefts, rgbs, strict=False):
+            axes = page.add_axes(left + number * (width + _GAP), width, height_to_width * width)
+            _show_picture(
+                axes, rgb[first_row:end_row, first_column:end_column], title, (first_row, first_column)
+            )
+            axes.set(xlim=(start[1], stop[1]), ylim=(stop[0], start[0]))
+            axes.spines[:].set(color=roi.colour, linewidth=1.2)
+            draw_regions(axes, [roi], with_names=False)
+        draw_scale_bar(axes, plate.pixel_mm)
+    page.top += height_to_width * width + _GAP
 
 
-def _plot(page: _Page, plate: Plate, line: Line, pictures: list[Array]) -> None:
-    """The legend has each picture's width at half height, or else its rise."""
+def _window_around(roi: Roi, plate: Plate) -> _Window:
+    """Return the rectangle that a region's inset must show: the region, and some of its surroundings."""
+    pixels = roi.pixels(plate.visible.shape)
+    first = np.min(pixels, axis=1)
+    last = np.max(pixels, axis=1)
+    size = (last - first + 1) * (1 + _SURROUNDINGS) + 2
+    return _Window((first + last) / 2, np.minimum(size, plate.visible.shape))
+
+
+def _fit_window(window: _Window, rows_per_column: float, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Widen a window to an inset's proportions, and return its top left and its bottom right corner.
+
+    The window is moved to lie within a picture of this shape, or centred on the picture if it is larger.
+    """
+    proportions = np.array([rows_per_column, 1])
+    size = proportions * (window.size / proportions).max()
+    spare = np.subtract(shape, size)
+    start = (window.centre - size / 2).clip(-0.5, np.maximum(spare, 0) - 0.5)
+    start += np.minimum(spare, 0) / 2
+    return start, start + size
+
+
+def _add_profile_plot(page: _Page, plate: Plate, line: Line, pictures: list[Array]) -> None:
+    """Plot each picture along a line. The legend has each one's width at half height, or else its rise."""
     profiles = [line.profile(grey(picture)) for picture in pictures]
-    widths, rises = [p.fwhm for p in profiles], [p.rise for p in profiles]
-    is_edge = np.isfinite(rises).sum() > np.isfinite(widths).sum()
-    name, figures = ("10–90 % rise", rises) if is_edge else ("FWHM", widths)
-    left, room = 7 * LETTER + 2 * LINE, 0.36 * page.width
-    labels = [
-        wrapped(title + f": {figure:.3g}" * math.isfinite(figure), room - 6 * LETTER)
-        for title, figure in zip(plate.images, figures, strict=True)
-    ]
-    width = page.width - left - room
-    (title,) = page.titles([line.roi.name], width)
-    height = max(_PLOT, LINE * sum(1.3 + label.count("\n") for label in labels))
-    axes = page.axes(left, width, height)
+    widths = [profile.fwhm for profile in profiles]
+    rises = [profile.rise for profile in profiles]
+    is_edge = np.count_nonzero(np.isfinite(rises)) > np.count_nonzero(np.isfinite(widths))
+    metric_name = "10–90 % rise" if is_edge else "FWHM"
+    values = rises if is_edge else widths
+
+    legend_width = _LEGEND_SHARE * page.width
+    labels = []
+    for title, value in zip(plate.images, values, strict=True):
+        label = f"{title}: {value:.3g}" if math.isfinite(value) else title
+        labels.append(wrap_text(label, legend_width - 6 * LETTER_WIDTH))
+    legend_height = LINE_HEIGHT * sum(1.3 + label.count("\n") for label in labels)
+
+    # The numbers and the label of the vertical axis stand to the left of the plot.
+    left = 7 * LETTER_WIDTH + 2 * LINE_HEIGHT
+    width = page.width - left - legend_width
+    height = max(_PLOT_HEIGHT, legend_height)
+    (title,) = page.make_room_for_titles([line.roi.name], width)
+    axes = page.add_axes(left, width, height)
     axes.set(title=title, xlabel=f"Distance ({line.unit})", ylabel="Brightness", xlim=(0, profiles[0].length))
     axes.set_prop_cycle(color=["0.6", COLOURS[6], COLOURS[5], *COLOURS[2::-1], COLOURS[4], "black"])
     axes.spines[["top", "right"]].set_visible(False)
-    curves = [axes.plot(p.distances, p.values, linewidth=0.9)[0] for p in profiles]
-    heading = f"{name} ({line.unit})" * bool(np.isfinite(figures).any())
-    placed = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0, "alignment": "left"}
-    axes.legend(curves, labels, title=heading, frameon=False, handlelength=1.2, **placed)
-    page.top += height + 3 * LINE
+    curves = [axes.plot(profile.distances, profile.values, linewidth=0.9)[0] for profile in profiles]
+    axes.legend(
+        curves,
+        labels,
+        title=f"{metric_name} ({line.unit})" if np.isfinite(values).any() else "",
+        frameon=False,
+        handlelength=1.2,
+        loc="upper left",
+        bbox_to_anchor=(1.02, 1),
+        borderaxespad=0,
+        alignment="left",
+    )
+    page.top += height + 3 * LINE_HEIGHT

@@ -1,4 +1,7 @@
-"""What is drawn on a picture, in axes that count its pixels."""
+"""This module has the style of figures and movies, and draws regions and scale bars on their pictures.
+
+The axes that it draws in count the picture's pixels.
+"""
 
 import math
 import textwrap
@@ -12,13 +15,16 @@ from matplotlib.patheffects import withStroke
 from ...io.calibration import LENGTHS
 from ...io.rois import Roi
 
-#: In points.
-TEXT = 7
-#: A letter's usual width and a line's height, in points.
-LETTER, LINE = 0.6 * TEXT, 1.3 * TEXT
+#: The size of all text, in points.
+FONT_SIZE = 7
+#: The usual width of a letter, in points.
+LETTER_WIDTH = 0.6 * FONT_SIZE
+#: The height of a line of text, in points.
+LINE_HEIGHT = 1.3 * FONT_SIZE
+#: The settings of matplotlib that differ from its defaults.
 _STYLE = {
-    "font.size": TEXT,
-    "axes.titlesize": TEXT,
+    "font.size": FONT_SIZE,
+    "axes.titlesize": FONT_SIZE,
     "axes.titlepad": 3,
     "axes.linewidth": 0.6,
     "xtick.major.width": 0.6,
@@ -30,68 +36,95 @@ _STYLE = {
     # Merging pictures would resample them.
     "image.composite_image": False,
 }
-#: Behind text, since an outline would turn its letters into paths.
-_BACKING = {"facecolor": "black", "alpha": 0.55, "linewidth": 0, "pad": 0.8}
+#: The dark box behind text on a picture. An outline would turn the letters into paths.
+_TEXT_BACKING = {"facecolor": "black", "alpha": 0.55, "linewidth": 0, "pad": 0.8}
+#: A region whose centre lies beyond this share of the picture's width has its name run to the left.
+_NAME_TURNS_AT = 0.6
+#: A region's name needs this share of the picture's height between the region and the picture's edge.
+_ROOM_FOR_A_NAME = 0.12
+#: A scale bar takes at most this share of the picture's width.
+_LONGEST_BAR = 0.3
 
 
-def styled() -> Any:
-    """A context in which a user's own settings of matplotlib have no say."""
+def publication_style() -> Any:
+    """Return a context in which matplotlib has this module's style, whatever the user's own settings are."""
     return style.context(["default", _STYLE])
 
 
-def wrapped(title: str, points: float) -> str:
-    return textwrap.fill(title, max(int(points / LETTER), 4))
+def wrap_text(text: str, points: float) -> str:
+    """Break a text into lines that are at most about this many points wide."""
+    return textwrap.fill(text, max(int(points / LETTER_WIDTH), 4))
 
 
-def outline(axes: Any, rois: Iterable[Roi], named: bool) -> None:
-    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+def draw_regions(axes: Any, rois: Iterable[Roi], with_names: bool) -> None:
+    """Outline each region in its own colour, and perhaps write its name beside it."""
     for roi in rois:
         points = roi.outline[:, ::-1]
         axes.add_patch(Polygon(points, closed=not roi.is_line, fill=False, color=roi.colour, linewidth=0.7))
-        if named:
-            # Above an area and below a line, which often crosses one, as far as there is room.
-            low, high = (
-                corner.clip((left, top), (right, bottom)) for corner in (points.min(0), points.max(0))
-            )
-            leftwards, room = low[0] + high[0] > 1.2 * (left + right), 0.12 * (bottom - top)
-            below = high[1] < bottom - room if roi.is_line else low[1] < top + room
-            axes.annotate(
-                roi.name,
-                (high[0] if leftwards else low[0], high[1] if below else low[1]),
-                (0, -2 if below else 2),
-                textcoords="offset points",
-                ha="right" if leftwards else "left",
-                va="top" if below else "bottom",
-                color=roi.colour,
-                bbox=_BACKING,
-                annotation_clip=False,
-                clip_on=True,
-            )
+        if with_names:
+            _write_name(axes, roi)
 
 
-def scale_bar(axes: Any, pixel_mm: float | None) -> None:
-    """Of a round length, at the bottom right. There is none without a calibration."""
+def _write_name(axes: Any, roi: Roi) -> None:
+    """Write a name above its area, or below its line, which often crosses an area, if there is room."""
+    left, right = axes.get_xlim()
+    bottom, top = axes.get_ylim()
+    points = roi.outline[:, ::-1].clip((left, top), (right, bottom))
+    roi_left, roi_top = points.min(axis=0)
+    roi_right, roi_bottom = points.max(axis=0)
+    runs_left = (roi_left + roi_right) / 2 > _NAME_TURNS_AT * (left + right)
+    room = _ROOM_FOR_A_NAME * (bottom - top)
+    is_below = roi_bottom < bottom - room if roi.is_line else roi_top < top + room
+    axes.annotate(
+        roi.name,
+        (roi_right if runs_left else roi_left, roi_bottom if is_below else roi_top),
+        (0, -2 if is_below else 2),
+        textcoords="offset points",
+        ha="right" if runs_left else "left",
+        va="top" if is_below else "bottom",
+        color=roi.colour,
+        bbox=_TEXT_BACKING,
+        annotation_clip=False,
+        clip_on=True,
+    )
+
+
+def _round_length(longest_mm: float) -> float:
+    """Return the longest length up to `longest_mm` that is 1, 2 or 5 times a power of ten."""
+    decade = 10.0 ** math.floor(math.log10(longest_mm))
+    return decade * max((digit for digit in (2, 5) if digit * decade <= longest_mm), default=1)
+
+
+def _length_as_text(millimetres: float) -> str:
+    """Format a length in the largest unit of which it is at least one."""
+    unit = next((unit for unit in ("km", "m", "mm", "µm") if millimetres >= 0.999 * LENGTHS[unit]), "nm")
+    return f"{millimetres / LENGTHS[unit]:g} {unit}"
+
+
+def draw_scale_bar(axes: Any, pixel_mm: float | None) -> None:
+    """Draw a bar of a round length at the bottom right, unless the width of a pixel is unknown."""
     if not pixel_mm:
         return
     left, right = axes.get_xlim()
-    most = 0.3 * (right - left) * pixel_mm
-    decade = 10.0 ** math.floor(math.log10(most))
-    length = decade * max((digit for digit in (2, 5) if digit * decade <= most), default=1)
-    unit = next((unit for unit in ("km", "m", "mm", "µm") if length >= 0.999 * LENGTHS[unit]), "nm")
-    start, edged = 0.95 - length / pixel_mm / (right - left), [withStroke(linewidth=2.6, foreground="black")]
+    picture_mm = (right - left) * pixel_mm
+    length = _round_length(_LONGEST_BAR * picture_mm)
     axes.plot(
-        [start, 0.95],
-        [0.06] * 2,
-        "w",
-        lw=1.6,
+        [0.95 - length / picture_mm, 0.95],
+        [0.06, 0.06],
+        color="white",
+        linewidth=1.6,
         solid_capstyle="butt",
-        path_effects=edged,
+        path_effects=[withStroke(linewidth=2.6, foreground="black")],
         transform=axes.transAxes,
     )
-    text, place = (
-        f"{length / LENGTHS[unit]:g} {unit}",
-        {"xycoords": "axes fraction", "textcoords": "offset points"},
-    )
     axes.annotate(
-        text, (0.95, 0.06), (0, 2.5), ha="right", va="bottom", color="white", bbox=_BACKING, **place
+        _length_as_text(length),
+        (0.95, 0.06),
+        (0, 2.5),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        ha="right",
+        va="bottom",
+        color="white",
+        bbox=_TEXT_BACKING,
     )
