@@ -1,19 +1,15 @@
-"""A recipe as the paragraph of a paper's methods. It says only what the recipe holds."""
+"""This module turns a recipe into the paragraph of a paper's methods. It says only what the recipe holds."""
 
 from .._files import as_text
-from ..methods import find_method
+from ..methods import METHODS, Method, find_method
+from ..methods.reference import Reference
 from ..noise import Noise
 from ..pipeline.recipes.recipe import Recipe
-from .references import REFERENCES, Reference
 
-#: For the methods that have no paper.
-_OWN = {
-    "auto": "a convolutional network that was trained on simulated images only",
-    "wiener": "which shrinks local cosine coefficients according to the spectrum of the noise",
-    "median": "the median of a square window",
-}
-_INSTRUMENTS = {"oct": "optical coherence tomography", "fluorescence": "fluorescence microscopy"}
-_MODELS = {
+#: The full names of the instruments whose short names would not do in a paper.
+_INSTRUMENT_WORDS = {"oct": "optical coherence tomography", "fluorescence": "fluorescence microscopy"}
+#: The words that follow "modelled as", for each model of the noise.
+_MODEL_WORDS = {
     "additive": "additive",
     "loupas": "growing with the square root of the signal",
     "multiplicative": "multiplicative",
@@ -21,17 +17,20 @@ _MODELS = {
     "amplitude": "multiplicative and Nakagami distributed",
     "poisson": "Poisson–Gaussian",
 }
-_STACKS = {
+#: The sentence for each stack mode.
+_STACK_SENTENCES = {
     "frames": "Each image was processed on its own.",
     "time": "The frames were processed as a time series, in which other frames contribute to each result.",
     "volume": "The slices were processed as a volume, in which neighbours contribute to each result.",
 }
-#: The releases whose methods a recipe can ask for, by its revision.
+#: The earlier releases whose methods a recipe can ask for, by the recipe's revision.
 _RELEASES = {1: "0.1.0", 2: "0.2.0"}
+#: The words with which a citation may start, to say how closely the method follows its source.
+_CITATION_OPENINGS = ("After ", "As compared in ", "As ", "From ")
 
 
 def describe(recipe: Recipe) -> str:
-    """The paragraph for a paper's methods, with its references as text and as BibTeX.
+    """Write the paragraph for a paper's methods, with its references as text and as BibTeX.
 
     Parameters
     ----------
@@ -50,79 +49,137 @@ def describe(recipe: Recipe) -> str:
     """
     if not isinstance(recipe, Recipe):
         raise TypeError("recipe must be a Recipe, as in restore(...).recipe or load_recipe(path)")
-    version, citation = as_text(recipe.package_version), find_method(recipe.method).citation
+    references = [_software_reference(recipe), *_references_of(find_method(recipe.method))]
+    paragraph = " ".join(_describe_run(recipe))
+    reference_list = "\n".join(reference.text for reference in references)
+    return "\n\n".join([paragraph, reference_list, *(reference.bibtex for reference in references)])
+
+
+def _software_reference(recipe: Recipe) -> Reference:
+    """Return the reference to the release of this package that made a recipe."""
+    note = f"Version {as_text(recipe.package_version)}"
+    return Reference("{The napari-despeckle maintainers}", 0, "napari-despeckle", note, kind="misc")
+
+
+def _references_of(method: Method) -> list[Reference]:
+    """List the papers that a method cites.
+
+    A user's own method may declare no reference. It gets the record of any paper that its citation names in
+    the same words as another method's does.
+    """
+    if method.reference:
+        return [method.reference]
     references = [
-        Reference(
-            "{The napari-despeckle maintainers}", 0, "napari-despeckle", f"Version {version}", kind="misc"
-        ),
-        *(reference for words, reference in REFERENCES.items() if words in citation),
+        other.reference
+        for other in METHODS.values()
+        if other.reference and other.citation and _authors_and_year(other.citation) in method.citation
     ]
-    older = _RELEASES.get(recipe.revision, version)
-    sentences = [
-        f"Noise was reduced with napari-despeckle {version}, using {_method(recipe)}.",
-        f"The method ran as it did in version {older}." * (older != version),
-        _settings(recipe),
-        f"The images were treated as {_INSTRUMENTS.get(kind, kind)}." if (kind := recipe.instrument) else "",
-        _noise(recipe),
-        _STACKS[recipe.stack],
-        _area(recipe),
-    ]
-    listed = "\n".join(reference.text for reference in references)
-    return "\n\n".join([" ".join(filter(None, sentences)), listed, *(each.bibtex for each in references)])
+    return list(dict.fromkeys(references))
 
 
-def _method(recipe: Recipe) -> str:
+def _authors_and_year(citation: str) -> str:
+    """Return a citation without the words that say how closely the method follows the paper."""
+    for opening in _CITATION_OPENINGS:
+        citation = citation.removeprefix(opening)
+    return citation
+
+
+def _describe_run(recipe: Recipe) -> list[str]:
+    """Return the sentences on a recipe's method, settings, instrument, noise, stack mode and mask."""
+    version = as_text(recipe.package_version)
+    sentences = [f"Noise was reduced with napari-despeckle {version}, using {_name_method(recipe)}."]
+    release_of_method = _RELEASES.get(recipe.revision, version)
+    if release_of_method != version:
+        sentences.append(f"The method ran as it did in version {release_of_method}.")
+    sentences.append(_describe_settings(recipe))
+    if recipe.instrument:
+        instrument = _INSTRUMENT_WORDS.get(recipe.instrument, recipe.instrument)
+        sentences.append(f"The images were treated as {instrument}.")
+    noise = recipe.noise or recipe.measured_noise
+    if noise:
+        sentences.append(_describe_noise(recipe, noise))
+    sentences.append(_STACK_SENTENCES[recipe.stack])
+    sentences.append(_describe_mask(recipe))
+    return sentences
+
+
+def _name_method(recipe: Recipe) -> str:
+    """Return a phrase that names a recipe's method and its source, or says what it does if it has no paper."""
     method = find_method(recipe.method)
-    named = f"the method “{method.title}”"
-    if method.name in _OWN:
-        weights = f" (weights {recipe.weights})" if method.name == "auto" and recipe.weights else ""
-        return f"{named}, {_OWN[method.name]}{weights}"
-    if method.citation.startswith(("After ", "As ")):
-        return f"{named}, {method.citation[0].lower()}{method.citation[1:]}"
-    return f"{named} of {method.citation}" if method.citation else named
+    phrase = f"the method “{method.title}”"
+    if method.citation.startswith(_CITATION_OPENINGS):
+        phrase += f", {_lower_first(method.citation)}"
+    elif method.citation:
+        phrase += f" of {method.citation}"
+
+    if method.options(**recipe.options).is_learned():
+        phrase += ", a convolutional network that was trained on simulated images only"
+        if recipe.weights:
+            phrase += f" (weights {recipe.weights})"
+    elif method.summary and not _references_of(method):
+        first_sentence = method.summary.partition(". ")[0].removesuffix(".")
+        phrase += f" ({_lower_first(first_sentence)})"
+    return phrase
 
 
-def _settings(recipe: Recipe) -> str:
+def _lower_first(text: str) -> str:
+    """Make the first letter of a text a small one, unless the text starts with an abbreviation."""
+    if text[1:2].isupper():
+        return text
+    return text[0].lower() + text[1:]
+
+
+def _describe_settings(recipe: Recipe) -> str:
+    """Return the sentence on the strength, and on the options that differ from their defaults."""
     parameters = find_method(recipe.method).parameters
     changed = [
-        f"{p.name} = {recipe.options[p.name]}" for p in parameters if recipe.options[p.name] != p.default
+        f"{parameter.name} = {recipe.options[parameter.name]}"
+        for parameter in parameters
+        if recipe.options[parameter.name] != parameter.default
     ]
-    strength = f"The strength was {recipe.strength:g}" + ", where 1 is the default" * (recipe.strength != 1)
+    sentence = f"The strength was {recipe.strength:g}"
+    if recipe.strength != 1:
+        sentence += ", where 1 is the default"
     if changed:
-        return f"{strength}, and the options that differed from their defaults were {', '.join(changed)}."
-    return strength + ", and all options had their default values" * bool(parameters) + "."
+        sentence += f", and the options that differed from their defaults were {', '.join(changed)}"
+    elif parameters:
+        sentence += ", and all options had their default values"
+    return sentence + "."
 
 
-def _noise(recipe: Recipe) -> str:
-    if not (noise := recipe.noise or recipe.measured_noise):
-        return ""
-    measured = "estimated from the data" + " with a network trained on simulated images" * bool(
-        recipe.weights
-    )
-    how = measured if noise == recipe.measured_noise else "stated by the user"
+def _describe_noise(recipe: Recipe, noise: Noise) -> str:
+    """Return the sentence on where a run's noise came from, and on its model."""
+    if noise != recipe.measured_noise:
+        origin = "stated by the user"
+    elif recipe.weights:
+        origin = "estimated from the data with a network trained on simulated images"
+    else:
+        origin = "estimated from the data"
     if noise.parts:
-        each = "; ".join(f"({number}) {_model(part)}" for number, part in enumerate(noise.parts, 1))
-        return f"The noise of each channel or pane was {how}, and modelled as: {each}."
-    return f"The noise was {how}, and modelled as {_model(noise)}."
+        models = "; ".join(f"({number}) {_name_model(part)}" for number, part in enumerate(noise.parts, 1))
+        return f"The noise of each channel or pane was {origin}, and modelled as: {models}."
+    return f"The noise was {origin}, and modelled as {_name_model(noise)}."
 
 
-def _model(noise: Noise) -> str:
+def _name_model(noise: Noise) -> str:
+    """Return the words that follow "modelled as": the noise's model, its level and its grain."""
     if not noise.sigma:
         return "absent"
-    level = f"σ = {noise.sigma:.3g}"
     if noise.model == "poisson":
         level = f"gain {noise.sigma**2:.3g}, offset {noise.offset:.4g}, read noise {noise.read:.3g}"
-    widths = " × ".join(f"{width:.1f}" for width in noise.grain or ())
-    grain = (
-        f"a correlation length of {widths} pixels (full width at half maximum)"
-        if widths
-        else "independent pixels"
-    )
-    return f"{_MODELS[noise.model]}, with {level} and {grain}"
+    else:
+        level = f"σ = {noise.sigma:.3g}"
+    if noise.grain:
+        widths = " × ".join(f"{width:.1f}" for width in noise.grain)
+        grain = f"a correlation length of {widths} pixels (full width at half maximum)"
+    else:
+        grain = "independent pixels"
+    return f"{_MODEL_WORDS[noise.model]}, with {level} and {grain}"
 
 
-def _area(recipe: Recipe) -> str:
+def _describe_mask(recipe: Recipe) -> str:
+    """Return the sentence on which pixels were processed."""
     if recipe.mask is None:
         return "The whole image was processed."
-    where = "the automatically detected scan area" if isinstance(recipe.mask, str) else "a given mask"
-    return f"Pixels outside {where} were left unchanged."
+    area = "the automatically detected scan area" if isinstance(recipe.mask, str) else "a given mask"
+    return f"Pixels outside {area} were left unchanged."
