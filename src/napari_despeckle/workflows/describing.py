@@ -104,7 +104,7 @@ def _describe_run(recipe: Recipe) -> list[str]:
 
 
 def _name_method(recipe: Recipe) -> str:
-    """Return a phrase that names a recipe's method and its source, or says what it does if it has no paper."""
+    """Return a phrase that names a recipe's method and its source, or explains one that has no paper."""
     method = find_method(recipe.method)
     phrase = f"the method “{method.title}”"
     if method.citation.startswith(_CITATION_OPENINGS):
