@@ -1,6 +1,7 @@
 """This module trains the small network that recognises the instrument and estimates the speckle's grain."""
 
 from functools import cache, partial
+from importlib.resources import files
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -12,11 +13,14 @@ from torch.nn import functional
 
 from napari_despeckle._arrays import Array, Mask
 from napari_despeckle.network.classifier import KINDS, features
+from napari_despeckle.network.classifier import Classifier as PackagedClassifier
 
 from .anatomy import organ, retina
 from .chance import Chance
 from .descent import descend
 from .detectors import clean_photograph, colour_camera, gaussian_noise, photon_counter
+from .export import import_weights
+from .micrographs import crowded_bodies, magnified_specimen, stored_micrograph
 from .pictures import Instrument
 from .raw_speckle import linear_speckle, log_speckle
 from .scanners import oct_scanner, ultrasound
@@ -31,9 +35,18 @@ _GRAIN_OUTPUTS = 2
 #: The number of tiles in each step.
 _BATCH_SIZE = 24
 #: The highest learning rate.
-_PEAK_RATE = 0.01
+_PEAK_RATE = 0.003
+#: The released classifier from which training starts, as a file of the package `network`.
+_STARTING_WEIGHTS = "weights/auto-2/classifier.npz"
+#: The kinds for which the starting classifier's answers are to be kept. Auto's constants for speckle were
+#: chosen with those answers.
+_KEPT_KINDS = ("ultrasound", "oct", "linear speckle")
+#: How much a departure from those answers counts in the loss, relative to the error in the kind.
+_KEEPING_LOSS_FACTOR = 0.5
+#: How much a departure in the grain's logarithm counts, relative to a departure in a score.
+_GRAIN_KEEPING_FACTOR = 200
 #: Each step draws its batch from a growing pool of tiles. This is the pool's size at the start.
-_INITIAL_POOL_SIZE = 2000
+_INITIAL_POOL_SIZE = 1500
 #: The number of tiles that join the pool at each step. None ever leaves it.
 _NEW_TILES_PER_STEP = 3
 #: How much the error in the grain counts in the loss, relative to the error in the kind.
@@ -43,7 +56,7 @@ _WIDEST_UNSHRUNK_GRAIN = 20
 #: The share of the tiles that are cut down to a small picture.
 _SMALL_PICTURE_SHARE = 0.15
 #: The last number in the seed of a tile, which keeps its random numbers apart from all others.
-_TILE_STREAM = 2
+_TILE_STREAM = 4
 #: The last number in the seed of a batch, which keeps its random numbers apart from all others.
 _BATCH_STREAM = 3
 
@@ -54,17 +67,17 @@ MIXTURES: dict[str, dict[Instrument, float]] = {
     "ultrasound": {ultrasound: 1},
     "oct": {oct_scanner: 1},
     "linear speckle": {linear_speckle: 1},
-    "fluorescence": {photon_counter: 75, _COLOUR_CAMERA: 25},
+    "fluorescence": {photon_counter: 36, _COLOUR_CAMERA: 12, stored_micrograph: 52},
     "other": {gaussian_noise: 88, log_speckle: 12},
     "clean": {clean_photograph: 1},
 }
 #: The probability that a tile is of each of the classifier's `KINDS`.
 _KIND_PROBABILITIES = {
-    "ultrasound": 0.3,
-    "oct": 0.07,
-    "linear speckle": 0.16,
-    "fluorescence": 0.23,
-    "other": 0.11,
+    "ultrasound": 0.25,
+    "oct": 0.06,
+    "linear speckle": 0.13,
+    "fluorescence": 0.34,
+    "other": 0.09,
     "clean": 0.13,
 }
 #: For each instrument, the scenes that it sees. Some differ from the denoisers' scenes, because a specimen
@@ -75,6 +88,7 @@ _SCENES: dict[Instrument, dict[Scene, float]] = {
     oct_scanner: {retina: 85, organ: 15},
     _COLOUR_CAMERA: {specimen: 85, empty_field: 15},
     clean_photograph: {objects: 1},
+    stored_micrograph: {specimen: 55, magnified_specimen: 30, crowded_bodies: 15},
 }
 
 
@@ -116,6 +130,21 @@ class _Tile(NamedTuple):
     kind: int
     #: The logarithms of the grain's height and width.
     log_grain: Array
+    #: The outputs of the classifier from which training starts.
+    starting_outputs: Array
+
+
+@cache
+def _starting_weights() -> dict[str, Array]:
+    """Read the weights from which training starts, by the names of the layers."""
+    with (files("napari_despeckle.network") / _STARTING_WEIGHTS).open("rb") as file, np.load(file) as weights:
+        return dict(weights)
+
+
+@cache
+def _starting_classifier() -> PackagedClassifier:
+    """Return the classifier from which training starts, as the package runs it."""
+    return PackagedClassifier(_starting_weights())
 
 
 def _small_picture_mask(chance: Chance) -> Mask:
@@ -137,8 +166,19 @@ def _simulate_tile(seed: int, number: int) -> _Tile:
         inside = inside & _small_picture_mask(chance)
     if not inside.any():
         inside = np.ones_like(inside)
-    planes = features(example.source, inside).astype(np.float16)
-    return _Tile(planes, kind, np.log(example.grain, dtype=np.float32))
+    planes = features(example.source, inside)
+    log_grain = np.log(example.grain, dtype=np.float32)
+    return _Tile(planes.astype(np.float16), kind, log_grain, _starting_classifier().outputs(planes))
+
+
+def _departure_from_start(outputs: Tensor, tiles: list[_Tile]) -> Tensor:
+    """Return how far the outputs lie from the starting classifier's, counting only tiles of `_KEPT_KINDS`."""
+    starting_outputs = torch.from_numpy(np.array([tile.starting_outputs for tile in tiles], np.float32))
+    is_kept = torch.tensor([KINDS[tile.kind] in _KEPT_KINDS for tile in tiles])
+    departures = functional.smooth_l1_loss(outputs, starting_outputs, reduction="none")
+    score_departures, grain_departures = departures.split([len(KINDS), _GRAIN_OUTPUTS], dim=1)
+    tile_departures = score_departures.mean(dim=1) + _GRAIN_KEEPING_FACTOR * grain_departures.mean(dim=1)
+    return torch.where(is_kept, tile_departures, 0).mean()
 
 
 def _loss_at(network: Classifier, seed: int, step: int) -> Tensor:
@@ -152,14 +192,18 @@ def _loss_at(network: Classifier, seed: int, step: int) -> Tensor:
 
     mirrored_axes = [axis for axis in (1, 2) if chance.happens(0.5)]
     features_first = planes.flip(mirrored_axes).float().permute(0, 3, 1, 2)
-    scores, estimated_log_grains = network(features_first).split([len(KINDS), _GRAIN_OUTPUTS], dim=1)
+    outputs = network(features_first)
+    scores, estimated_log_grains = outputs.split([len(KINDS), _GRAIN_OUTPUTS], dim=1)
     grain_loss = functional.smooth_l1_loss(estimated_log_grains, log_grains, beta=0.1)
     kind_loss = functional.cross_entropy(scores, kinds, label_smoothing=0.03)
-    return kind_loss + _GRAIN_LOSS_FACTOR * grain_loss
+    keeping_loss = _departure_from_start(outputs, tiles)
+    return kind_loss + _GRAIN_LOSS_FACTOR * grain_loss + _KEEPING_LOSS_FACTOR * keeping_loss
 
 
 def train_classifier(steps: int, seed: int, checkpoint: Path) -> Classifier:
-    """Train a classifier from random weights, or go on from `checkpoint` if that file exists."""
-    network = Classifier().to(memory_format=torch.channels_last)
+    """Train a classifier from the released one, or go on from `checkpoint` if that file exists."""
+    network = Classifier()
+    import_weights(network, _starting_weights())
+    network = network.to(memory_format=torch.channels_last)
     descend(network, partial(_loss_at, network, seed), steps, _PEAK_RATE, checkpoint)
     return network

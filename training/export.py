@@ -50,10 +50,15 @@ def import_unet(weights: Mapping[str, Array], widths: tuple[int, ...] | None = N
     _, _, slices, head_width = weights["head"].shape
     down_widths = [weights[f"down.{number}"].shape[3] for number in range(_HALVINGS)]
     network = UNet(widths or (head_width, *down_widths), slices)
+    import_weights(network, weights)
+    return network
+
+
+def import_weights(network: torch.nn.Module, weights: Mapping[str, Array]) -> None:
+    """Overwrite a network's weights with the first channels of weights as the package stores them."""
     for layer_name, values in weights.items():
         torch_axes = np.argsort(_package_axes(layer_name))
         reordered = values.transpose(torch_axes).astype(np.float32)
         parameter = network.get_parameter(f"{layer_name}.weight").data
         kept_channels = tuple(slice(length) for length in parameter.shape)
         parameter.copy_(torch.from_numpy(reordered[kept_channels]))
-    return network
