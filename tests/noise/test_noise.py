@@ -123,3 +123,13 @@ def test_an_impossible_noise_is_refused(arguments, message):
     """Check that the error names the argument that is wrong."""
     with pytest.raises(ValueError, match=message):
         nd.Noise(*arguments)
+
+
+def test_a_skewed_region_with_a_dark_half_below_zero_has_additive_noise():
+    """The skewness points to linear speckle, which cannot have a negative brightness."""
+    rng = np.random.default_rng(0)
+    region = rng.exponential(10, (128, 256)) - 11
+    region[:, 128:] += rng.exponential(40, (128, 128))
+    noise = nd.estimate_noise(region, region=np.ones(region.shape, bool))
+    assert noise.model == "additive"
+    assert region[:, :128].std() < noise.sigma < region[:, 128:].std()

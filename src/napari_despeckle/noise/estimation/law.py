@@ -131,7 +131,9 @@ def apply_skew(noise: Noise, skew: float) -> Noise:
 def _choose_model(bins: Bins, models: Sequence[str]) -> Noise:
     """Fit each model that the values allow, and return the first law unless another is clearly better."""
     all_positive = bins.brightness.min() > 0
-    laws = [_fit_model(bins, model) for model in models if all_positive or model in ("additive", "poisson")]
+    possible_models = [model for model in models if all_positive or model in ("additive", "poisson")]
+    # Additive noise is possible at any brightness, so it stands in if no offered model is.
+    laws = [_fit_model(bins, model) for model in possible_models or ["additive"]]
     costs = []
     for index, law in enumerate(laws):
         if index == 0:
