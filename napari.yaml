@@ -38,7 +38,7 @@ contributions:
       python_name: napari_despeckle.plugin.open_scan:open_folder
     - id: napari-despeckle.reader
       title: Read calibrated scans
-      python_name: napari_despeckle.plugin.reader:get_reader
+      python_name: napari_despeckle.plugin.opening:get_reader
     - id: napari-despeckle.writer
       title: Save with calibration and recipe
       python_name: napari_despeckle.plugin.writer:write_layers
@@ -54,6 +54,12 @@ contributions:
     - id: napari-despeckle.volume
       title: Volume
       python_name: napari_despeckle.plugin.samples:volume
+    - id: napari-despeckle.calcium_recording
+      title: Calcium recording
+      python_name: napari_despeckle.plugin.samples:calcium_recording
+    - id: napari-despeckle.z_stack
+      title: Z-stack of nuclei
+      python_name: napari_despeckle.plugin.samples:z_stack
   widgets:
     - { command: napari-despeckle.despeckle, display_name: Despeckle }
     - { command: napari-despeckle.compare, display_name: Compare }
@@ -122,6 +128,8 @@ contributions:
     - { key: cyst_phantom, display_name: Cyst phantom (simulated), command: napari-despeckle.cyst_phantom }
     - { key: moving_loop, display_name: Moving loop (simulated), command: napari-despeckle.moving_loop }
     - { key: volume, display_name: Volume (simulated), command: napari-despeckle.volume }
+    - { key: calcium_recording, display_name: Calcium recording (simulated), command: napari-despeckle.calcium_recording }
+    - { key: z_stack, display_name: Z-stack of nuclei (simulated), command: napari-despeckle.z_stack }
   submenus:
     - { id: napari-despeckle.papers, label: Despeckle by a paper's method }
   menus:

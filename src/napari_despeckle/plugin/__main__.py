@@ -2,6 +2,7 @@
 
 import sys
 
+from .opening import suit_to_viewer
 from .reader import layers_in
 
 #: The time after which the dock has taken its room, so that the scan can be fitted into what is left.
@@ -20,6 +21,7 @@ def main(paths: list[str]) -> None:
         sys.exit('Error: napari needs a Qt binding: pip install "napari[pyqt6]"')
     except (ValueError, OSError) as error:
         sys.exit(f"Error: {error}")
+    suit_to_viewer(viewer, layers)
     for data, settings, _ in layers:
         viewer.add_image(data, **settings)
     viewer.window.add_plugin_dock_widget("napari-despeckle", "Despeckle")

@@ -28,12 +28,14 @@ from ..io.label import KEY
 from ..io.position import moved_to
 from ..io.table import format_of
 from ..screen.declared import Declared, Region
-from .transforms import is_length, is_time
+from .transforms import as_one_matrix, is_length, is_time, pixel_steps
 
 #: The version of the entries that a layer holds in ``metadata[KEY]``.
 METADATA_VERSION = 1
 #: The letter of `Scan.axes` for each label of a layer's axis that we understand, in lower case.
 AXIS_LABELS = {"t": "T", "time": "T", "z": "Z", "c": "C", "channel": "C"}
+#: A step is saved with this many digits, which removes the errors of napari's transforms and of our nudges.
+_STEP_DIGITS = 14
 
 
 def declared_in_metadata(metadata: Mapping[str, Any]) -> Declared:
@@ -59,41 +61,42 @@ def scan_with(settings: Mapping[str, Any], data: Any) -> Scan:
     """
     entries = settings["metadata"].get(KEY, {})
     scan = revised(
-        _scan_as_shown(settings, data),
+        scan_as_shown(settings, data),
         paths=tuple(Path(name) for name in entries.get("paths", ())),
         declared=declared_in_metadata(settings["metadata"]),
     )
     source = _find_source(scan, entries)
     if source is not None:
         scan = _inherit_from(source, scan)
-    if not (entries.get("placed") or np.any(settings["translate"])):
+    first_pixel = as_one_matrix(settings)[:-1, -1]
+    if not (entries.get("placed") or first_pixel.any()):
         # The layer's reader has left the origin in the file, so the file's origin still holds.
         return scan
-    offsets = np.divide(settings["translate"], np.abs(settings["scale"]))
+    offsets = first_pixel / pixel_steps(settings)
     return moved_to(scan, dict(zip(scan.axes, offsets, strict=False)))
 
 
-def _scan_as_shown(settings: Mapping[str, Any], data: Any) -> Scan:
+def scan_as_shown(settings: Mapping[str, Any], data: Any) -> Scan:
     """Return pixels as a scan with only the axes and the steps that a layer's settings give them."""
-    scale = np.abs(settings["scale"])
+    scale = [float(f"{step:.{_STEP_DIGITS}g}") for step in pixel_steps(settings)]
     units = settings["units"]
     axes = _letters_as_shown(settings["axis_labels"], units)
     steps = {}
     unitless_steps = {}
     for letter, size, unit in zip(axes, scale, units, strict=True):
-        step = float(size) * unit
+        step = size * unit
         if letter == "T" and is_time(step):
             steps[letter] = step.m_as("s")
         elif letter != "T" and is_length(step):
             steps[letter] = step.m_as("mm")
         elif letter in "TZYX":
-            unitless_steps[letter] = float(size)
+            unitless_steps[letter] = size
 
     is_scaled = any(step != 1 for step in unitless_steps.values())
     details = Details(
         scale=unitless_steps if is_scaled else {},
         unit=symbol_of(units[-1]) or "mm",
-        aspect=1.0 if "X" in steps else float(scale[-2] / scale[-1]),
+        aspect=1.0 if "X" in steps else scale[-2] / scale[-1],
     )
     if settings["rgb"]:
         axes += "S"
@@ -137,10 +140,16 @@ def _inherit_from(source: Scan, scan: Scan) -> Scan:
     """Give a layer's scan the header and the details of its source file. The layer's calibration wins."""
     steps = steps_of(scan)
     details = details_of(source)
+    layer_details = details_of(scan)
     has_named_axes = any(letter in scan.axes for letter in "TZC")
     if steps or has_named_axes:
         axes = scan.axes
-        layer_details = details_of(scan)
+    elif len(source.axes) == len(scan.axes):
+        axes = source.axes
+    else:
+        axes = source.axes.replace("C", "")
+
+    if steps or (has_named_axes and layer_details.scale):
         keeps_frame_time = np.isclose(steps.get("T", 0), source.frame_time or 0)
         details = replace(
             details,
@@ -149,10 +158,8 @@ def _inherit_from(source: Scan, scan: Scan) -> Scan:
             scale=layer_details.scale,
             times=details.times if keeps_frame_time else (),
         )
-    elif len(source.axes) == len(scan.axes):
-        axes = source.axes
-    else:
-        axes = source.axes.replace("C", "")
+    if "T" in source.axes and "T" not in axes:
+        details = replace(details, times=())
     if "C" not in axes:
         details = replace(details, channels=())
     declared = replace(declared_by(scan), no_data=declared_by(source).no_data)

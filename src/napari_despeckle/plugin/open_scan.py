@@ -8,6 +8,7 @@ from napari.utils.notifications import show_error
 from qtpy.QtWidgets import QFileDialog
 
 from .._files import as_text
+from .opening import suit_to_viewer
 from .reader import LayerData, layers_in
 
 
@@ -31,6 +32,7 @@ def _open_in_background(paths: list[str]) -> None:
 
     def add_layers(layers: list[LayerData]) -> None:
         """Add the layers of one file to the viewer."""
+        suit_to_viewer(viewer, layers)
         for data, settings, _ in layers:
             viewer.add_image(data, **settings)
 

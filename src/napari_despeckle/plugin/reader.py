@@ -1,5 +1,6 @@
 """The reader turns the scans in a file into napari's layer data, with their calibration and their colours."""
 
+import glob
 import os
 import warnings
 from dataclasses import asdict
@@ -17,6 +18,7 @@ from ..io.access import (
     details_of,
     middle_box_of,
     paths_of,
+    pixels_of,
     proportions_of,
     provenance_of,
     revised,
@@ -30,9 +32,11 @@ from ..io.formats import read_group, series_in
 from ..io.grouping import Group, groups_in
 from ..io.label import KEY
 from ..io.position import offsets_of
-from ..io.table import stem_of
+from ..io.table import stem_of, suffix_of
+from ..workflows.inputs import ENDING
 from ..workflows.report import display_range
 from .layer_scan import METADATA_VERSION, groups_behind, scan_with
+from .transforms import step_that_reaches_last
 
 #: A layer as napari's readers and writers pass it: its data, its settings, and its type, such as "image".
 LayerData = tuple[Any, dict[str, Any], str]
@@ -49,11 +53,8 @@ _USUAL_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
 _CONTRAST_REACH = 512
 #: The percentile of those pixels that is shown as white. As many pixels are darker than black.
 _CONTRAST_PERCENTILE = 99.5
-
-
-def get_reader(path: str | list[str]) -> Any:
-    """Return the function with which napari reads a file that matches the manifest's patterns."""
-    return layers_in
+#: The contrast limits that napari gives to a picture of bytes.
+_BYTE_LIMITS = (0, 255)
 
 
 def layers_in(path: Any) -> list[LayerData]:
@@ -68,10 +69,12 @@ def layers_in(path: Any) -> list[LayerData]:
         try:
             scan = read_group(*group, streaming=len(groups) > 1)
             settings = {"name": _name_of(group, scan), "visible": not layers}
-            layers += _layers_of(scan, settings, group.series)
+            series_layers = _layers_of(scan, settings, group.series)
         except ValueError as error:
             failures.append(error)
             continue
+        _take_contrast_of_source(series_layers, scan)
+        layers += series_layers
         for note in details_of(scan).notes:
             warnings.warn(as_text(f"{group.paths[0].name}: {note}"), UserWarning, stacklevel=2)
     if not layers:
@@ -129,9 +132,14 @@ def _series_at(path: Any) -> list[Group]:
     return stacks or series_in(paths[0])
 
 
+def _bare_name(path: Path) -> str:
+    """Return the name of a file without the extension of its format, and without ".ome"."""
+    return stem_of(path).removesuffix(".ome")
+
+
 def _name_of(group: Group, scan: Scan) -> str:
     """Return the name for a layer: its file's, followed by its series' if the file holds several."""
-    name = stem_of(group.paths[0]).removesuffix(".ome")
+    name = _bare_name(group.paths[0])
     if group.series is not None:
         title = details_of(scan).title or f"series {group.series}"
         name = f"{name} {title}"
@@ -204,13 +212,17 @@ def _placement_of(scan: Scan, axes: str) -> dict[str, Any]:
     scale = []
     translate = []
     units = []
-    for letter in axes:
+    for letter, count in zip(axes, pixels_of(scan).shape, strict=False):
         unit = _unit_along(scan, letter)
         step = proportions_of(scan).get(letter, 1.0) / LENGTHS.get(unit, 1)
         # Rounding removes the error in the last digit that the change of units brings.
         step = float(f"{step:.15g}")
+        offset = offsets.get(letter, 0)
+        if len(axes) > 2:
+            # Rolling the view can put any axis of a stack on a slider.
+            step = step_that_reaches_last(step, count, offset)
         scale.append(step)
-        translate.append(offsets.get(letter, 0) * step)
+        translate.append(offset * step)
         units.append(unit)
     return {"scale": scale, "translate": translate, "units": units, "axis_labels": labels_for(axes)}
 
@@ -230,3 +242,49 @@ def _contrast_limits(scan: Scan, data: Any) -> tuple[float, float]:
     middle = np.asarray(data[middle_box_of(scan, _CONTRAST_REACH)], float)
     measured = np.where(middle == declared_by(scan).no_data, np.nan, middle)
     return display_range(measured, _CONTRAST_PERCENTILE)
+
+
+def _take_contrast_of_source(layers: list[LayerData], scan: Scan) -> None:
+    """Give the layers of a result the contrast limits of its source, by changing their settings.
+
+    A result has a narrower range than its source. Limits of its own would raise its contrast, and flatter it.
+    """
+    provenance = provenance_of(scan)
+    if "recipe" not in provenance:
+        return
+    for find_limits in (_stored_limits, _limits_of_source_beside):
+        all_limits = find_limits(scan)
+        if len(all_limits) == len(layers):
+            for (_, settings, _), limits in zip(layers, all_limits, strict=True):
+                settings["contrast_limits"] = tuple(limits)
+            return
+
+
+def _stored_limits(result: Scan) -> list[Any]:
+    """Return the contrast limits saved with each channel of a result, or none if any is unusable."""
+    try:
+        limits = np.array(provenance_of(result).get("contrast_limits", []), float).reshape(-1, 2)
+    except (TypeError, ValueError):
+        return []
+    is_usable = np.isfinite(limits).all() and (limits[:, 0] < limits[:, 1]).all()
+    return limits.tolist() if is_usable else []
+
+
+def _limits_of_source_beside(result: Scan) -> list[Any]:
+    """Return the limits with which each layer of a result's source opens, if that lies in the same folder."""
+    path = paths_of(result)[0]
+    if not _bare_name(path).endswith(ENDING):
+        return []
+    source_name = _bare_name(path).removesuffix(ENDING)
+    for candidate in sorted(path.parent.glob(f"{glob.escape(source_name)}.*")):
+        if not suffix_of(candidate) or _bare_name(candidate) != source_name:
+            continue
+        try:
+            source = read_group((candidate,), streaming=True)
+            if pixels_of(source).shape == pixels_of(result).shape:
+                layers = _layers_of(source, {"name": source_name}, None)
+                return [settings.get("contrast_limits", _BYTE_LIMITS) for _, settings, _ in layers]
+        except (ValueError, OSError):
+            # A damaged source is no reason to refuse its result.
+            continue
+    return []

@@ -4,7 +4,10 @@ from typing import Any
 
 from .._arrays import Array
 from ..noise import phantoms
-from .reader import LayerData, layers_in
+from . import specimens
+from .opening import read_layers, suit_to_current_viewer
+from .reader import LayerData
+from .transforms import step_that_reaches_last
 
 
 def heart_loop() -> list[LayerData]:
@@ -12,7 +15,7 @@ def heart_loop() -> list[LayerData]:
     from pydicom.data import get_testdata_file
 
     path = get_testdata_file("examples_ybr_color.dcm", download=False)
-    data, settings, kind = layers_in(path)[0]
+    data, settings, kind = read_layers(path)[0]
     return [(data, settings | {"name": "heart"}, kind)]
 
 
@@ -31,18 +34,44 @@ def volume() -> list[LayerData]:
     return _scan_and_truth("vessel", phantoms.volume(), scale=(0.6, 0.3, 0.3), axes="zyx")
 
 
+def calcium_recording() -> list[LayerData]:
+    """Return a simulated, dim recording of neurons that fire, and its truth."""
+    scale = (specimens.FRAME_TIME, specimens.RECORDING_PIXEL, specimens.RECORDING_PIXEL)
+    simulation = specimens.calcium_recording()
+    return _scan_and_truth("simulated calcium", simulation, scale, "tyx", unit="µm", limits=(95, 135))
+
+
+def z_stack() -> list[LayerData]:
+    """Return a simulated confocal stack of nuclei, and its truth."""
+    simulation = specimens.z_stack()
+    return _scan_and_truth(
+        "simulated nuclei", simulation, specimens.VOXEL, "zyx", unit="µm", limits=(95, 170)
+    )
+
+
 def _scan_and_truth(
-    name: str, simulation: tuple[Array, Array], scale: tuple[float, ...], axes: str
+    name: str,
+    simulation: tuple[Array, Array],
+    scale: tuple[float, ...],
+    axes: str,
+    unit: str = "mm",
+    limits: tuple[float, float] = (0, 255),
 ) -> list[LayerData]:
-    """Return the layers for a simulated scan and its hidden truth. `scale` is in seconds and millimetres."""
+    """Return the layers for a simulated scan and its hidden truth, both with the contrast `limits`.
+
+    `scale` is in seconds along the axis "t", and in `unit` along the others.
+    """
     scan, truth = simulation
+    steps_and_counts = zip(scale, scan.shape, strict=True)
     settings: dict[str, Any] = {
-        "scale": scale,
-        "units": ["s" if axis == "t" else "mm" for axis in axes],
+        "scale": [step_that_reaches_last(step, count, offset=0) for step, count in steps_and_counts],
+        "units": ["s" if axis == "t" else unit for axis in axes],
         "axis_labels": list(axes),
-        "contrast_limits": (0, 255),
+        "contrast_limits": limits,
     }
-    return [
+    layers: list[LayerData] = [
         (truth, settings | {"name": f"{name} clean", "visible": False}, "image"),
         (scan, settings | {"name": name}, "image"),
     ]
+    suit_to_current_viewer(layers)
+    return layers

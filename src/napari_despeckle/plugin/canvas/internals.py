@@ -22,6 +22,16 @@ def main_window(viewer: Any) -> Any:
     return _private(viewer, "window._qt_window")
 
 
+def viewer_widget(viewer: Any) -> Any:
+    """Return the Qt widget that holds the canvas and the sliders, and that opens napari's file dialogs."""
+    return _private(viewer, "window._qt_viewer")
+
+
+def slider_widgets(viewer: Any) -> Any:
+    """Return the widget with the slider and the play button for each axis of the world."""
+    return _private(viewer, "window._qt_viewer.dims.slider_widgets")
+
+
 def canvas_widget(viewer: Any) -> Any:
     """Return the Qt widget in which the layers are drawn."""
     return _private(viewer, "window._qt_viewer.canvas.native")
@@ -68,6 +78,8 @@ def what_is_off(viewer: Any) -> str:
         "regions on the pictures side by side": has_canvas and grid_views(viewer) is not None,
         "the preview's notes on the canvas": has_canvas,
         "the guard against a crash when a layer is deleted": scene_canvas(viewer) is not None,
+        "playing a loop at its own rate": slider_widgets(viewer) is not None,
+        "our formats first in File > Save": viewer_widget(viewer) is not None,
         "thumbnails of colour results": all(thumbnail_pixels(image) is not None for image in images),
     }
     missing = "; ".join(feature for feature, works in features.items() if not works)

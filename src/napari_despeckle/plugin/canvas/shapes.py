@@ -179,7 +179,7 @@ def add_shapes_layer(viewer: Any, view: View, rois: Sequence[Roi] = (), name: st
         edge_width=max(min(view.layout.frame) / _OUTLINES_PER_SIDE, 1),
         opacity=1,
         metadata={KEY: {"role": "regions", "source": view.name}},
-        scale=view.settings["scale"][-ndim:],
+        scale=view.steps[-ndim:],
         units=view.settings["units"][-ndim:],
         axis_labels=view.settings["axis_labels"][-ndim:],
     )

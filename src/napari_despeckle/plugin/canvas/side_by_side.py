@@ -23,6 +23,10 @@ TileSettings = dict[str, Any]
 
 #: The time that the window gets for itself between two steps of adding tiles.
 _PAUSE_MILLISECONDS = 15
+#: The share of its cell that a picture fills along its tighter side. The rest keeps the tiles apart.
+_FILLED_SHARE = 0.95
+#: If the changed pixels span less than this share of the frame, they are not taken for the scan area.
+_SMALLEST_SCAN_SHARE = 0.1
 #: The size of the tiles' titles when there are more than two columns.
 _SMALL_TITLE_POINTS = 7
 #: The percentile of the residuals' magnitudes that is shown as white, and its negative as black.
@@ -107,9 +111,11 @@ class SideBySide:
         self.clear()
         self._take_over_viewer()
         # With its shape fixed, the grid is not built again for each layer.
-        columns = math.ceil(math.sqrt(len(tiles)))
-        self._set_grid(shape=(math.ceil(len(tiles) / columns), columns), stride=1, enabled=True)
-        self._steps = self._add_tiles(groups, contents)
+        focus = _crop_to_scan(view, comparison)
+        _, picture_size = _bounds_on_screen(self._viewer, focus)
+        shape = _best_grid_shape(len(tiles), picture_size, self._viewer.canvas.size)
+        self._set_grid(shape=shape, stride=1, enabled=True)
+        self._steps = self._add_tiles(focus, groups, contents)
         self._take_step_soon()
 
     def put_aside(self, layer: Any) -> None:
@@ -169,8 +175,10 @@ class SideBySide:
         """Take the next step of adding tiles after the window has had its turn."""
         self._step_timer.start(_PAUSE_MILLISECONDS)
 
-    def _add_tiles(self, groups: list[list[TileSettings]], contents: _Contents) -> Iterator[None]:
-        """Add the tiles, and link the contrast within each group.
+    def _add_tiles(
+        self, focus: View, groups: list[list[TileSettings]], contents: _Contents
+    ) -> Iterator[None]:
+        """Add the tiles, zoom to the box of the view `focus`, and link the contrast within each group.
 
         napari is slow to add a layer, so this yields after each step to give the window a turn.
         """
@@ -180,7 +188,7 @@ class SideBySide:
                 self._take_step_soon()
                 yield
                 self._draw_grid()
-                self._viewer.fit_to_view()
+                self._zoom_to(focus)
                 self._take_step_soon()
                 yield
             if len(group) > 1:
@@ -196,6 +204,17 @@ class SideBySide:
             layer.name_overlay.font_size = _SMALL_TITLE_POINTS
         layer.name_overlay.visible = True
 
+    def _zoom_to(self, view: View) -> None:
+        """Make the box of a view fill each cell. napari's own fit would make room for hidden layers too."""
+        viewer = self._viewer
+        if viewer.dims.ndisplay == 3:
+            viewer.fit_to_view()
+            return
+        centre, picture_size = _bounds_on_screen(viewer, view)
+        cell_size = np.array(viewer.canvas.viewbox_size(viewer.layers))
+        viewer.scene.camera.center = (0, *centre)
+        viewer.scene.camera.zoom = _FILLED_SHARE * np.min(cell_size / picture_size)
+
     def _set_grid(self, **settings: Any) -> None:
         """Change settings of napari's grid, and draw it."""
         for name, value in settings.items():
@@ -207,6 +226,50 @@ class SideBySide:
         canvas = canvas_widget(self._viewer)
         if canvas is not None:
             canvas.repaint()
+
+
+def _crop_to_scan(view: View, comparison: Comparison) -> View:
+    """Crop a view to the pixels that any method has changed, and to the regions that are measured.
+
+    Methods change only the scan area, which often fills less than half of a scanner's screen.
+    """
+    source, *results = comparison.candidates
+    is_wanted = np.zeros(view.shape, bool)
+    for result in results:
+        if result.recipe is not None:
+            # A missing value differs from nothing, because every comparison with NaN is false.
+            is_wanted |= (np.abs(result.picture - source.picture.astype(np.float32)) > 0).any(axis=-1)
+    pixels = np.argwhere(is_wanted)
+    if not len(pixels) or np.prod(np.ptp(pixels, axis=0) + 1) < _SMALLEST_SCAN_SHARE * is_wanted.size:
+        return view
+
+    trial = comparison.trial
+    for region in (trial.regions.target, trial.regions.background):
+        if region is not None:
+            pixels = np.concatenate([pixels, np.argwhere(region)])
+    if trial.line is not None:
+        pixels = np.concatenate([pixels, trial.line.roi.points])
+    return view.cropped(view.corner + pixels.min(axis=0), view.corner + pixels.max(axis=0))
+
+
+def _bounds_on_screen(viewer: Any, view: View) -> tuple[Array, Array]:
+    """Return the centre and the size of a view's box in the world, along the screen's height and width."""
+    unit_square = np.array([(0, 0), (0, 1), (1, 0), (1, 1)])
+    # A pixel reaches half a step beyond its centre.
+    corners = view.world_of(view.corner - 0.5 + unit_square * view.shape)[:, viewer.dims.displayed[-2:]]
+    return corners.mean(axis=0), np.ptp(corners, axis=0)
+
+
+def _best_grid_shape(count: int, picture_size: Array, canvas_size: tuple[int, int]) -> tuple[int, int]:
+    """Return the rows and columns with which `count` pictures are shown largest. Sizes are height first."""
+
+    def zoom_with(shape: tuple[int, int]) -> float:
+        """Return the zoom at which a picture just fits a cell of a grid of this shape."""
+        cell_size = np.divide(canvas_size, shape)
+        return float(np.min(cell_size / picture_size))
+
+    shapes = [(math.ceil(count / columns), columns) for columns in range(1, count + 1)]
+    return max(shapes, key=zoom_with)
 
 
 def _picture_tiles(view: View, comparison: Comparison) -> list[TileSettings]:

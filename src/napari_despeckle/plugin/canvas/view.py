@@ -23,12 +23,14 @@ from ..transforms import (
     is_length,
     layer_axes,
     physical_transform,
+    pixel_steps,
     slider_point,
     to_world,
 )
-from .axes import axes_of, fit_recipe, suited_stack
+from .axes import axes_of, fit_recipe, is_default_label, labels_of, picture_axes, suited_stack
+from .instrument import OwnInstrument, own_instrument_of
 from .layers import full_data, role_of
-from .origin import declared_in_file, origin_of
+from .origin import FileFacts, facts_in_file, origin_of
 
 __all__ = ["TRANSFORM", "View", "as_one_matrix", "full_data", "role_of"]
 
@@ -62,10 +64,12 @@ class View:
     settings: dict[str, Any]
     #: The files that the layer came from, and which series in them.
     origin: dict[str, Any]
-    #: What the layer's file says about its pixels.
-    declared: Declared
+    #: What the layer's file says about its pixels. It does not depend on how the view is rolled.
+    facts: FileFacts
     #: The symbol of the world's unit along the columns, such as "mm".
     unit: str
+    #: The instrument, if the file names none and the screen shows other planes than the instrument took.
+    own_instrument: OwnInstrument | None = None
 
     @classmethod
     def of(cls, viewer: Any, layer: Any) -> "View":
@@ -77,7 +81,8 @@ class View:
         matrix = to_world(viewer, layer)
         point = slider_point(viewer)
         pixel_at_sliders = np.linalg.solve(matrix, point)[layer_axes(layer.ndim)]
-        all_settings = layer.as_layer_data_tuple()[1]
+        facts = facts_in_file(layer, tuple(image.shape))
+        all_settings = layer.as_layer_data_tuple()[1] | {"axis_labels": labels_of(layer, facts)}
         units = viewer.layers.extent.units or layer.units
         column_unit = units[order[-1] - layer.ndim]
         view = cls(
@@ -90,25 +95,47 @@ class View:
             point=point,
             settings={name: all_settings[name] for name in _PLACEMENT + _LOOK},
             origin=origin_of(layer),
-            declared=declared_in_file(layer, tuple(image.shape)),
+            facts=facts,
             unit=f"{column_unit:~}",
         )
-        has_channels = not view.rgb and view.channel_axis is not None
+        return view._with_declarations(layer)
+
+    def _with_declarations(self, layer: Any) -> "View":
+        """Return the view with what its layer adds to the file's declarations, and with its instrument."""
+        own_axes = picture_axes(self.settings["axis_labels"])
+        other_axes = [axis for axis in range(len(self.order)) if axis not in own_axes]
+        unrolled = replace(self, order=(*other_axes, *own_axes))
+        has_channels = not self.rgb and unrolled.channel_axis is not None
         declared = replace(
-            view.declared,
-            bands=view.declared.bands or has_channels,
-            # The regions of a scanner's screen are rows and columns of the file's own frames.
-            regions=() if view.is_rolled else view.declared.regions,
-            despeckled=view.declared.despeckled or "recipe" in layer.metadata.get(KEY, {}),
+            self.facts.declared,
+            bands=self.facts.declared.bands or has_channels,
+            despeckled=self.facts.declared.despeckled or "recipe" in layer.metadata.get(KEY, {}),
         )
-        return replace(view, declared=declared)
+        instrument = None
+        if self.order[-2:] != own_axes and declared.instrument is None:
+            instrument = own_instrument_of(layer, self.image, unrolled.fitted(Recipe()), declared)
+        return replace(self, facts=self.facts._replace(declared=declared), own_instrument=instrument)
+
+    @property
+    def declared(self) -> Declared:
+        """Return what is known beforehand about the frames on screen, for the pipeline.
+
+        For a rolled view this may have to recognise the instrument, so call it off the window's thread.
+        """
+        declared = self.facts.declared
+        if self.is_rolled:
+            # The regions of a scanner's screen are rows and columns of the file's own frames.
+            declared = replace(declared, regions=())
+        if self.own_instrument is not None:
+            declared = replace(declared, instrument=self.own_instrument.name())
+        return declared
 
     # The following members say what the axes mean.
 
     @cached_property
     def _axes(self) -> Axes:
         """Return the meaning and the step of each axis, as far as the layer's labels and units tell."""
-        return axes_of(self.settings, self.order, self.rgb)
+        return axes_of(self.settings, self.order, self.rgb, self.facts)
 
     @property
     def letters(self) -> str:
@@ -148,13 +175,38 @@ class View:
         """Return the stack mode that the labels and units of the axes with sliders call for."""
         return suited_stack(self.letters, self.settings["units"], self.order, self.image.shape)
 
+    @property
+    def unknown_axes(self) -> tuple[int, ...]:
+        """Return the axes with sliders of which neither the layer nor its file says what they are."""
+        return tuple(
+            axis for axis in self.order[:-2] if self.letters[axis] == "Q" and self.image.shape[axis] > 1
+        )
+
+    def axes_warning(self, stack: str) -> str:
+        """Return a warning if a stack mode would have to guess which axis it follows, or else nothing."""
+        meaning = {"time": "time", "volume": "depth"}.get(stack)
+        if meaning is None or len(self.unknown_axes) < 2:
+            return ""
+        followed_axis = self._axes.order(stack)[-3]
+        if followed_axis not in self.unknown_axes:
+            return ""
+        return (
+            f"{self.name} does not say which of its axes is {meaning}, so the one of length "
+            f"{self.image.shape[followed_axis]} is taken. State the axes, such as TZYX or ZCYX."
+        )
+
     def fitted(self, recipe: Recipe) -> Recipe:
         """Return a recipe with this layer's axes and the proportions of its pixels."""
         return fit_recipe(recipe, self._axes)
 
+    @property
+    def steps(self) -> Array:
+        """Return the distance from one pixel to the next along each axis, in that axis's own unit."""
+        return pixel_steps(self.settings)
+
     def millimetres(self, axis: int) -> float | None:
         """Return the distance from one pixel to the next along an axis, or None if it is unknown."""
-        step = abs(self.settings["scale"][axis]) * self.settings["units"][axis]
+        step = float(self.steps[axis]) * self.settings["units"][axis]
         return step.m_as("mm") if is_length(step) else None
 
     @property
@@ -167,7 +219,7 @@ class View:
     def axis_name(self, axis: int) -> str:
         """Return what to call an axis in a message: its label, or "axis 0" if the label is a number."""
         label = self.settings["axis_labels"][axis]
-        return f"axis {label}" if label.lstrip("-").isdecimal() else label
+        return f"axis {label}" if is_default_label(label) else label
 
     @property
     def plane(self) -> str:
@@ -296,9 +348,11 @@ class View:
 
     def metadata(self, box: Box | None, **entries: Any) -> dict[str, Any]:
         """Return the metadata, with further `entries`, for a layer that is made from a box of this one."""
-        has_whole_frames = box is None or box_shape(self.layout.part(box)) == self.layout.frame
-        regions = self.declared.regions if has_whole_frames else ()
-        declared = replace(self.declared, regions=regions, despeckled=False)
+        declared = replace(self.facts.declared, despeckled=False)
+        # The regions of a scanner's screen hold only for whole pictures.
+        own_axes = picture_axes(self.settings["axis_labels"])
+        if box is not None and any(box_shape(box)[axis] != self.image.shape[axis] for axis in own_axes):
+            declared = replace(declared, regions=())
         inherited = {
             "format_version": METADATA_VERSION,
             "source": self.name,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from ...io.table import FORMATS
+from ...io.table import FORMATS, suffix_of
 
 
 class Target(NamedTuple):
@@ -37,11 +37,18 @@ def ask_where_to_save(
     accepted. A name that ends in none of these gets the extension of the format that the user has selected.
     """
     suffixes = {f"{kind} (*.{extension})": f".{extension}" for kind, extension in kinds.items()}
-    chosen_name, chosen_filter = QFileDialog.getSaveFileName(parent, title, name, ";;".join(suffixes))
+    filters = _proposed_format_first(suffixes, name)
+    chosen_name, chosen_filter = QFileDialog.getSaveFileName(parent, title, name, ";;".join(filters))
     if not chosen_name:
         return None
     if chosen_name.lower().endswith((*suffixes.values(), *also)):
         return Target(Path(chosen_name), may_overwrite=True)
-    first_suffix = next(iter(suffixes.values()))
-    suffix = suffixes.get(chosen_filter, first_suffix)
+    suffix = suffixes.get(chosen_filter, suffixes[filters[0]])
     return Target(Path(chosen_name + suffix), may_overwrite=False)
+
+
+def _proposed_format_first(suffixes: Mapping[str, str], name: str) -> list[str]:
+    """Return a dialog's filters with the one for the proposed name first, since the dialog starts on that."""
+    # This matches ".nii" to ".nii.gz", and ".tif" to ".tiff".
+    proposed_suffix = suffix_of(Path(name))
+    return sorted(suffixes, key=lambda text: not proposed_suffix.startswith(suffixes[text]))
