@@ -1,43 +1,47 @@
-"""The subcommand ``napari-despeckle measure`` measures regions in every frame of a scan and its results."""
+"""The subcommand ``napari-despeckle measure`` measures regions and lines in one scan, or in a whole study."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
-from .._arrays import Array, Box
-from ..analysis.layout import Layout
-from ..io import Scan, fiji, read
-from ..io.access import declared_by, paths_of, pixels_of
-from ..io.formats import refuse_to_replace
-from ..solvers.engine.runner import ALONE
-from ..workflows import measuring
-from ..workflows.figures import as_text
-from ..workflows.frames import layout_of, picture_in, read_with_results
-from ..workflows.measuring import Frames, Pixels, Row, labelled, write_measurements
-from .console import caution, print_line, show_table
+from ..io.access import paths_of
+from ..io.formats import series_in
+from ..solvers.engine.runner import running
+from ..workflows.frames import read_with_results
+from ..workflows.measuring import warn_of_shifts
+from ..workflows.pairing import Pairing, is_plain_folder, pair_scans
+from ..workflows.region_files import RegionFile, load_region_file
+from ..workflows.study import (
+    Settings,
+    describe_rejection,
+    measure_scan,
+    measure_study,
+    warn_of_lines,
+)
+from .console import caution, complain, print_line
 from .flags import Axes, Overwrite, PixelSize, Series
+from .measure_outputs import Outputs, choose_lines, give_lines, give_rows
 
-#: A function that takes the box of a frame, and returns the pixels of each region there, by its name.
-_RegionsInFrame = Callable[[Box], Pixels]
-#: The factors that pack 8-bit red, green and blue into one number, as in the notation #rrggbb.
-_COLOUR_PLACE_VALUES = (0x10000, 0x100, 1)
+#: The heading in the help of the flags that draw or follow something in one slice and channel of one scan.
+_PLOTS = "Lines and plots, for one scan"
 
 
 def measure(
-    scan: Annotated[Path, typer.Argument(help="A picture, a loop or a volume.", show_default=False)],
-    regions: Annotated[
-        Path,
-        typer.Option(
-            help="Fiji's .zip or .roi, or a label picture with 0 outside, of a frame or of the whole scan."
-        ),
+    scan: Annotated[
+        Path, typer.Argument(help="A picture, a loop, a volume, or a folder of scans.", show_default=False)
     ],
+    regions: Annotated[
+        Path | None,
+        typer.Option(
+            help="Fiji's .zip or .roi, or a label picture with 0 outside, of a frame or of the whole scan. "
+            "For a folder of scans, a folder with NAME_mask or NAME for each."
+        ),
+    ] = None,
     csv: Annotated[Path | None, typer.Option(help="Write the table here.", show_default="print it")] = None,
     result: Annotated[
-        list[Path] | None, typer.Option(help="A despeckled version, to be measured too.")
+        list[Path] | None, typer.Option(help="A despeckled version, or a folder of them, to be measured too.")
     ] = None,
     name: Annotated[
         list[str] | None, typer.Option(metavar="LABEL=NAME", help="Such as 1=liver. Repeat it for each.")
@@ -45,44 +49,99 @@ def measure(
     background: Annotated[
         str | None, typer.Option(metavar="REGION", help="A label or a name, for contrast, CNR and gCNR.")
     ] = None,
+    ring: Annotated[
+        int | None,
+        typer.Option(
+            min=1, metavar="PIXELS", help="Take a ring this wide around each region as its background."
+        ),
+    ] = None,
+    by_volume: Annotated[
+        bool, typer.Option("--3d", help="Give one row for each object in a volume, with its volume.")
+    ] = False,
+    line: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FROM:TO",
+            help="Such as 120,80:120,260, or a name from --regions.",
+            show_default="all lines in --regions",
+            rich_help_panel=_PLOTS,
+        ),
+    ] = None,
+    line_width: Annotated[
+        int | None, typer.Option(min=1, help="The pixels to average across a line.", rich_help_panel=_PLOTS)
+    ] = None,
+    profiles: Annotated[
+        Path | None,
+        typer.Option(
+            help="Write profiles with their edges: .pdf, .svg, .png or .csv.", rich_help_panel=_PLOTS
+        ),
+    ] = None,
+    kymograph: Annotated[
+        Path | None,
+        typer.Option(help="Write the lines through time: .pdf, .svg, .png or .csv.", rich_help_panel=_PLOTS),
+    ] = None,
+    curves: Annotated[
+        Path | None,
+        typer.Option(
+            help="Plot the means over time with their errors: .pdf, .svg or .png.", rich_help_panel=_PLOTS
+        ),
+    ] = None,
+    frame: Annotated[int, typer.Option(min=0, help="The frame of the profiles.", rich_help_panel=_PLOTS)] = 0,
+    slice_index: Annotated[
+        int, typer.Option("--slice", min=0, help="The slice of a volume over time.", rich_help_panel=_PLOTS)
+    ] = 0,
+    channel: Annotated[int, typer.Option(min=0, help="The channel.", rich_help_panel=_PLOTS)] = 0,
     series: Series = None,
     axes: Axes = None,
     pixel_size: PixelSize = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Measure regions in every frame: mean, spread, contrast, area and time.
+    """Measure regions in every frame: mean, standard error, spread, contrast, area and time.
 
     `napari-despeckle measure loop.dcm --regions labels.tif --background 2 --csv out.csv`
+
+    `napari-despeckle measure scans --regions masks --result clean --ring 10 --csv study.csv`
     """
+    if regions is None and line is None:
+        raise ValueError("say what to measure, with --regions or --line")
     result_paths = result or []
-    source, results = read_with_results(scan, result_paths, series, axes, pixel_size)
     label_names = dict(_parse_label_name(text) for text in name or ())
-    if csv:
-        refuse_to_replace(csv, (scan, *paths_of(source), regions, *result_paths))
-    frames = Frames.of(source)
-    pictures = {"source": partial(picture_in, pixels_of(source), frames.layout)}
-    for path, result_scan in zip(result_paths, results, strict=True):
-        pictures[str(path)] = partial(picture_in, pixels_of(result_scan), frames.layout)
-    if background and background.isdecimal():
-        # A label that has been given a name is known only by that name from here on.
-        background = label_names.get(int(background), background)
-    if regions.suffix.lower() in fiji.SUFFIXES:
-        if label_names:
-            raise ValueError(f"--name is for a label picture; the regions in {regions} have their own names")
-        regions_in_frame = _load_fiji_regions(regions, frames.layout.frame)
-    else:
-        regions_in_frame = _load_label_picture(regions, source, label_names)
-    rows = measuring.measure(frames, pictures, regions_in_frame, background, ALONE)
-    if csv:
-        write_measurements(rows, csv, overwrite)
-        print_line(f"{len(rows)} rows. Output: {csv}")
-    else:
-        show_table(Row._fields, [_format_row(row) for row in rows])
+    settings = Settings(label_names, background, ring, by_volume, pixel_size)
+    outputs = Outputs(csv, curves, profiles, kymograph, frame, slice_index, channel, overwrite)
+    pairing = (
+        _pair_study(scan, regions, result_paths, axes, by_volume) if regions and series is None else None
+    )
+    if pairing:
+        if line or curves or profiles or kymograph:
+            raise ValueError("lines and plots are for one scan; name a file instead of the folder")
+        _measure_study(pairing, settings, outputs)
+        return
 
-
-def _format_row(row: Row) -> list[object]:
-    """Return the cells of a row of measurements, with each fractional number as short text."""
-    return [as_text(cell) if isinstance(cell, float) else cell for cell in row]
+    source, result_scans = read_with_results(scan, result_paths, series, axes, pixel_size)
+    outputs.check([path for path in (scan, *paths_of(source), regions, *result_paths) if path])
+    results = {str(path): result_scan for path, result_scan in zip(result_paths, result_scans, strict=True)}
+    region_file = (
+        load_region_file(regions, source, label_names, by_volume) if regions else RegionFile(None, [], [])
+    )
+    wants_lines = bool(line or profiles or kymograph)
+    if region_file.areas is None and (csv or curves or not wants_lines):
+        if regions:
+            raise ValueError(
+                f"{regions} holds only lines; take them with --profiles or --kymograph, or `compare`"
+            )
+        raise ValueError("--csv and --curves need --regions; a line is written by --profiles or --kymograph")
+    for message in (*region_file.notes, *filter(None, map(describe_rejection, result_paths))):
+        caution(message)
+    if wants_lines:
+        give_lines(source, results, choose_lines(line, line_width, region_file.lines, source), outputs)
+    elif region_file.lines:
+        caution(warn_of_lines(region_file.lines))
+    if region_file.areas is not None:
+        with running() as runner:
+            table = measure_scan(scan.name, source, results, region_file.areas, settings, runner)
+        give_rows(table.rows, outputs)
+        for message in filter(None, (*table.warnings, warn_of_shifts(table.rows))):
+            caution(message)
 
 
 def _parse_label_name(text: str) -> tuple[int, str]:
@@ -95,74 +154,51 @@ def _parse_label_name(text: str) -> tuple[int, str]:
     return int(label), name
 
 
-def _load_fiji_regions(path: Path, frame_shape: tuple[int, ...]) -> _RegionsInFrame:
-    """Load the areas in a file of Fiji's regions, which serve for every frame, and warn of any lines."""
-    rois = fiji.load_regions(path, frame_shape)
-    areas = {roi.name: roi.pixels(frame_shape) for roi in rois if not roi.is_line}
-    if not areas:
-        raise ValueError(f"{path} holds only lines; `compare` and `figure` take their profiles")
-    line_names = ", ".join(roi.name for roi in rois if roi.is_line)
-    if line_names:
-        caution(
-            f"Lines have no area, and are passed over: {line_names}. "
-            "`compare` and `figure` take their profiles."
-        )
-    return lambda _box: areas
+def _pair_study(
+    scans: Path, regions: Path, results: Sequence[Path], axes: str | None, by_volume: bool
+) -> Pairing | None:
+    """Pair the files of a study, or return None if the inputs are one scan and its regions.
 
-
-def _labels_from_colours(colours: Array) -> tuple[Array, dict[int, str]]:
-    """Return one label for each colour of an 8-bit RGB or RGBA painting, and the names of those labels.
-
-    A colour is named as #rrggbb. In a painting that is all grey, the labels are the unnamed grey values.
+    A folder of slices with a folder of label slices is one scan if it is measured in 3-D, if its result is
+    one file, or if no names match.
     """
-    rgb = colours[..., :3].astype(np.int64)
-    is_grey = (rgb == rgb[..., :1]).all()
-    if is_grey:
-        return rgb[..., 0], {}
-    labels = rgb @ _COLOUR_PLACE_VALUES
-    return labels, {int(label): f"#{label:06x}" for label in np.unique(labels)}
+    if not (is_plain_folder(scans) and is_plain_folder(regions)):
+        return None
+    has_one_result = not all(is_plain_folder(path) for path in results)
+    if (by_volume or has_one_result) and _holds_one_stack(scans) and _holds_one_stack(regions):
+        return None
+    pairing = pair_scans(scans, regions, results, axes)
+    names_match = bool(pairing.pairs) or not pairing.spare_regions
+    if not names_match and _holds_one_stack(scans) and _holds_one_stack(regions):
+        return None
+    return pairing
 
 
-def _holds_whole_numbers(values: Array) -> bool:
-    """Say whether all the values are whole numbers, whatever their type is."""
-    if values.dtype.kind in "biu":
-        return True
-    return bool(np.isfinite(values).all() and (values == values.real.round()).all())
+def _holds_one_stack(folder: Path) -> bool:
+    """Say whether the files in a folder can be read together as the slices of one scan."""
+    try:
+        groups = series_in(folder)
+    except (ValueError, OSError):
+        return False
+    return len(groups) == 1 and len(groups[0].paths) > 1
 
 
-def _read_labels(path: Path) -> tuple[Array, dict[int, str]]:
-    """Read a label picture, and return its labels and the names that their colours give them, if any."""
-    painting = read(path)
-    labels = np.asarray(pixels_of(painting))
-    is_colour = painting.axes.endswith("S") and labels.dtype == np.uint8 and not declared_by(painting).bands
-    if is_colour:
-        return _labels_from_colours(labels)
-    if not _holds_whole_numbers(labels):
-        raise ValueError(
-            f"{path} holds fractions or gaps, but labels are whole numbers; give a label picture"
-        )
-    return labels, {}
-
-
-def _load_label_picture(path: Path, scan: Scan, label_names: dict[int, str]) -> _RegionsInFrame:
-    """Load the regions of a label picture, which has the shape of a frame, of a volume or of the scan."""
-    labels, colour_names = _read_labels(path)
-    names = colour_names | label_names
-    layout = layout_of(scan)
-    if labels.ndim == 3 and "Z" in scan.axes and "T" in scan.axes:
-        # In a recording of volumes, labels with three axes are one volume that serves for every time point.
-        layout = Layout.of(layout.shape, layout.channel, "volume", (*layout.leading, *layout.spatial))
-    labels = layout.aligned(labels, str(path))
-    frame_shape = layout.frame[-2:]
-    if labels.squeeze().shape == frame_shape:
-        regions_of_every_frame = labelled(labels.squeeze(), names)
-        return lambda _box: regions_of_every_frame
-
-    def regions_in_frame(box: Box) -> Pixels:
-        """Return the regions in the frame at `box`. An axis that the labels lack is not indexed."""
-        label_box = tuple(
-            slice(None) if length == 1 else span for length, span in zip(labels.shape, box, strict=True)
-        )
-        return labelled(labels[label_box].reshape(frame_shape), names)
-
-    return regions_in_frame
+def _measure_study(pairing: Pairing, settings: Settings, outputs: Outputs) -> None:
+    """Give the table of a study, and name each scan that is not in it. A failure makes the exit status 1."""
+    outputs.check(pairing.files)
+    with running() as runner:
+        table = measure_study(pairing, settings, runner)
+    for message in table.warnings:
+        caution(message)
+    for scan_name, rejection in table.rejected.items():
+        print_line(f"{scan_name} is left out. {rejection}")
+    for scan_name, reason in table.failures.items():
+        complain(f"{scan_name} was not measured: {reason}")
+    scan_count = len(pairing.pairs) + len(pairing.unpaired)
+    print_line(
+        f"{scan_count - len(table.failures) - len(table.rejected)} of {scan_count} scans were measured."
+    )
+    if table.rows:
+        give_rows(table.rows, outputs)
+    if table.failures or not table.rows:
+        raise typer.Exit(1)

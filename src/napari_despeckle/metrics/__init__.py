@@ -14,7 +14,9 @@ from .blind import (
     residual_structure,
     speckle_index,
 )
+from .errors import standard_error
 from .excess import residual_excess
+from .kymographs import kymograph
 from .profiles import Profile, profile
 from .reference import psnr, relative_error, snr, ssim
 
@@ -24,6 +26,7 @@ __all__ = [
     "edge_preservation",
     "enl",
     "gcnr",
+    "kymograph",
     "mean",
     "profile",
     "psnr",
@@ -34,4 +37,5 @@ __all__ = [
     "snr",
     "speckle_index",
     "ssim",
+    "standard_error",
 ]

@@ -10,20 +10,11 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from .._arrays import Array, as_image
+from .edges import find_edges, find_rise, find_width
 from .samples import as_real
 
-#: A flank or a step that is lower than this share of the profile's range is taken for noise.
-_LEAST_STEP_SHARE = 0.3
-#: The share of the line, at each end, over which the brightness at that end is measured.
-_END_SHARE = 0.15
-#: A profile with fewer finite samples than this has no peak and no edge.
-_FEWEST_SAMPLES = 3
 #: A line is sampled at no more than this many points, however long it is.
 _MOST_SAMPLES = 10_000
-#: An edge's rise begins at this share of its step.
-_RISE_START = 0.1
-#: An edge's rise ends at this share of its step.
-_RISE_END = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,71 +38,38 @@ class Profile:
         Each flank is halved between the top and its own lowest value, so a wall may part unequal tissues.
         The width is NaN unless the profile is clearly lower than the peak at both ends.
         """
-        distances, values = self._finite_samples()
-        if len(values) < _FEWEST_SAMPLES:
-            return math.nan
-        dip_stands_out_more = values.max() + values.min() < sum(_end_values(values))
-        if dip_stands_out_more:
-            values = -values
-        peak_height = values.max() - max(_end_values(values))
-        if peak_height <= _LEAST_STEP_SHARE * np.ptp(values):
-            return math.nan
-        top = int(values.argmax())
-        left = _half_height_distance(distances[top::-1], values[top::-1])
-        right = _half_height_distance(distances[top:], values[top:])
-        return right - left
+        width = find_width(*finite_samples(self))
+        return width.length if width else math.nan
 
     @property
     def rise(self) -> float:
         """Return the distance over which an edge goes from 10 % to 90 % of its step, upwards or downwards.
 
-        The step is between the brightnesses at the line's two ends. The rise is NaN if those hardly differ.
+        The step is between the brightnesses at the line's two ends. The rise is NaN if those hardly differ,
+        or if the step is made of more than one edge.
         """
-        distances, values = self._finite_samples()
-        if len(values) < _FEWEST_SAMPLES:
-            return math.nan
-        first, last = _end_values(values)
-        if abs(last - first) <= _LEAST_STEP_SHARE * np.ptp(values):
-            return math.nan
-        share_of_step = (values - first) / (last - first)
-        # Noise crosses the middle in other places too, so the edge is placed where a sharp step fits best.
-        # That is after the sample at which the running sum of the distances above the middle is lowest.
-        before_edge = int(np.cumsum(share_of_step - 0.5)[:-1].argmin())
-        backwards = slice(before_edge + 1, None, -1)
-        forwards = slice(before_edge, None)
-        foot = _distance_of_fall(_RISE_START, distances[backwards], share_of_step[backwards])
-        # With the signs turned, the climb to the shoulder is a fall too.
-        shoulder = _distance_of_fall(-_RISE_END, distances[forwards], -share_of_step[forwards])
-        return shoulder - foot
+        rise = find_rise(*finite_samples(self))
+        return rise.length if rise else math.nan
 
-    def _finite_samples(self) -> tuple[Array, Array]:
-        """Return the distances and the values of the samples whose value is finite."""
-        is_finite = np.isfinite(self.values)
-        return self.distances[is_finite], self.values[is_finite]
+    @property
+    def rising_edges(self) -> tuple[float, ...]:
+        """Return the distance of each edge at which the line gets brighter, in order.
+
+        An edge is a step of at least a tenth of the profile's range that stands out from its noise. It lies
+        where the profile is halfway through that step.
+        """
+        return tuple(edge.distance for edge in find_edges(*finite_samples(self)) if edge.step > 0)
+
+    @property
+    def falling_edges(self) -> tuple[float, ...]:
+        """Return the distance of each edge at which the line gets darker, in order."""
+        return tuple(edge.distance for edge in find_edges(*finite_samples(self)) if edge.step < 0)
 
 
-def _end_values(values: Array) -> tuple[float, float]:
-    """Return the median brightness near the start of a profile, and that near its end."""
-    count = math.ceil(_END_SHARE * len(values))
-    return float(np.median(values[:count])), float(np.median(values[-count:]))
-
-
-def _distance_of_fall(threshold: float, distances: Array, values: Array) -> float:
-    """Return the distance at which the values first fall to `threshold`, interpolated between two samples.
-
-    The distance is NaN if the values never fall that low, or if they start that low.
-    """
-    first_below = int(np.argmax(values <= threshold))
-    if first_below == 0:
-        return math.nan
-    neighbours = [first_below, first_below - 1]
-    return float(np.interp(threshold, values[neighbours], distances[neighbours]))
-
-
-def _half_height_distance(distances: Array, flank: Array) -> float:
-    """Return the distance at which a flank, given from the peak outwards, is halfway to its lowest value."""
-    half_height = (flank[0] + flank.min()) / 2
-    return _distance_of_fall(half_height, distances, flank)
+def finite_samples(profile: Profile) -> tuple[Array, Array]:
+    """Return the distances and the values of a profile's samples whose value is finite."""
+    is_finite = np.isfinite(profile.values)
+    return profile.distances[is_finite], profile.values[is_finite]
 
 
 def profile(
@@ -137,13 +95,16 @@ def profile(
     Returns
     -------
     Profile
-        The samples, with the line's `length`, a peak's `fwhm` and an edge's `rise`.
+        The samples, with the line's `length`, its `rising_edges` and `falling_edges`, a peak's `fwhm` and a
+        lone edge's `rise`.
 
     Examples
     --------
     >>> line = nd.metrics.profile([[0, 0, 8, 8, 8, 0, 0]], (0, 0), (0, 6), spacing=(0.5, 0.5))
     >>> line.length, line.fwhm
     (3.0, 1.5)
+    >>> line.rising_edges, line.falling_edges
+    ((0.75,), (2.25,))
     """
     are_points = np.shape(start) == np.shape(end) == (2,)
     if not are_points or not np.isfinite([start, end]).all():

@@ -64,14 +64,19 @@ def read_with_results(
     that was saved with a result.
     """
     source = with_typed_size(read(path, series=series, axes=axes), pixel_size)
+    return add_results(source, results, adopts_pixel_size=not pixel_size)
+
+
+def add_results(source: Scan, results: Sequence[Path], adopts_pixel_size: bool) -> tuple[Scan, list[Scan]]:
+    """Read the results of a source, and return the source with them, as `read_with_results` does."""
     result_scans = [scan_like(source, result) for result in results]
-    if not pixel_size:
+    if adopts_pixel_size:
         for result in result_scans:
-            source = _adopt_pixel_size(source, path, result)
+            source = _adopt_pixel_size(source, result)
     return source, result_scans
 
 
-def _adopt_pixel_size(source: Scan, source_path: Path, result: Scan) -> Scan:
+def _adopt_pixel_size(source: Scan, result: Scan) -> Scan:
     """Return the source with a result's pixel size if it has none. Warn if the two sizes differ."""
     result_steps = steps_of(result)
     if "Y" not in result_steps or "X" not in result_steps:
@@ -83,10 +88,10 @@ def _adopt_pixel_size(source: Scan, source_path: Path, result: Scan) -> Scan:
     source_size = [steps_of(source).get(axis, 0) for axis in "YX"]
     if not np.allclose(source_size, result_size, rtol=_SAME_PIXEL_SIZE, atol=0):
         warnings.warn(
-            f"{paths_of(result)[0]} has another pixel size than {source_path}, and it is not used; "
+            f"{paths_of(result)[0]} has another pixel size than {paths_of(source)[0]}, and it is not used; "
             "state the right one with --pixel-size",
             UserWarning,
-            stacklevel=3,
+            stacklevel=2,
         )
     return source
 

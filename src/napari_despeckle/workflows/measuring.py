@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,9 +14,13 @@ from .._arrays import Array, Box
 from ..analysis.layout import Layout
 from ..io import Scan
 from ..io.access import declared_by, details_of, paths_of, sizes_of, steps_of
+from ..noise.sums import MeanError
 from ..solvers.engine.runner import Runner
-from .frames import grey, layout_of
+from .frames import layout_of
+from .region_values import SOURCE, RegionValues, box_around, grey_with_gaps, join_values, pick_values
+from .rings import find_rings, name_ring
 from .sheets import write_sheet
+from .source_noise import SourceNoise
 
 #: The rows and the columns of each region's pixels in a frame, by the region's name.
 Pixels = Mapping[str, tuple[Array, ...]]
@@ -24,12 +28,17 @@ Pixels = Mapping[str, tuple[Array, ...]]
 #: picture has no such frame.
 Picture = Callable[[Box], Array | None]
 
+#: A result's mean is flagged if it lies more than this many standard errors from the source's mean. A
+#: result that is exactly the truth is then flagged in 3 regions of 1,000.
+MOST_SHIFT = 3
+#: The text in the column `warning` of a row that is flagged.
+SHIFTED = "shifted"
 #: An error message lists at most this many names of regions.
 _MOST_LISTED_NAMES = 12
 
 
 class Row(NamedTuple):
-    """The measurements of one region, in one plane of the source or of a result. NaN stands for unknown."""
+    """The measurements of one region in one plane or volume of the source or of a result. NaN is unknown."""
 
     #: The frame's number, counted from 0. Without a time axis, the slices are the frames.
     frame: int
@@ -57,6 +66,18 @@ class Row(NamedTuple):
     cnr: float
     #: The generalised contrast-to-noise ratio between the region and the background.
     gcnr: float
+    #: The name of the scan.
+    scan: str = ""
+    #: The standard error of the mean, from the source's noise. A result has the same error as its source.
+    sem: float = math.nan
+    #: For an object in a volume, the volume of its voxels that have a value, in cubic millimetres.
+    volume_mm3: float = math.nan
+    #: The standard error of the contrast.
+    contrast_sem: float = math.nan
+    #: For a result, its mean minus the source's mean, in standard errors.
+    shift: float = math.nan
+    #: `SHIFTED` if the shift is more than chance explains, and otherwise empty.
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -75,6 +96,8 @@ class Frames:
     pixel_mm2: float
     #: The value that marks a pixel without data, or None if the scan declares none.
     no_data: float | None
+    #: The millimetres from one slice to the next, or NaN if that is unknown.
+    slice_mm: float = math.nan
 
     @classmethod
     def of(cls, scan: Scan) -> "Frames":
@@ -98,6 +121,7 @@ class Frames:
             times=frame_times(scan),
             pixel_mm2=steps.get("Y", math.nan) * steps.get("X", math.nan),
             no_data=declared_by(scan).no_data,
+            slice_mm=steps.get("Z", math.nan),
         )
 
     def place_of(self, box: Box) -> tuple[int, int, int]:
@@ -118,6 +142,26 @@ class Frames:
         """List the box of every plane, sorted by frame, then by slice, and then by channel."""
         boxes = [self.layout.box(index) for index in np.ndindex(self.layout.counts)]
         return sorted(boxes, key=self.place_of)
+
+    def volumes(self) -> list[list[Box]]:
+        """List the boxes of the slices of each volume. There is a volume for each time point and channel."""
+        depth_axes = [axis for axis in self.layout.leading if axis not in (self.time_axis, self.channel_axis)]
+        long_axes = [axis for axis in depth_axes if self.layout.shape[axis] > 1]
+        if len(long_axes) != 1:
+            raise ValueError(
+                f"measuring in 3-D needs one axis of slices, but the scan has {len(long_axes)}; "
+                "if its axes are misread, state them, as in --axes ZYX"
+            )
+        volumes: dict[tuple[int, int], list[Box]] = {}
+        for box in self.boxes():
+            frame, _, channel = self.place_of(box)
+            time_point = 0 if self.time_axis is None else frame
+            volumes.setdefault((time_point, channel), []).append(box)
+        return list(volumes.values())
+
+    def crop(self, box: Box, frame_box: Box) -> Box:
+        """Return the box of the scan that holds the rows and columns `frame_box` of the plane at `box`."""
+        return self.layout.box([box[axis].start for axis in self.layout.leading], frame_box)
 
 
 def _find_axis(scan: Scan, letter: str) -> int | None:
@@ -152,44 +196,120 @@ def measure(
     regions_in: Callable[[Box], Pixels],
     background: str | None,
     runner: Runner,
+    *,
+    noise: SourceNoise | None = None,
+    ring: int | None = None,
+    by_volume: bool = False,
 ) -> list[Row]:
     """Measure every region in every plane of every picture, and return a row for each of these.
 
-    `pictures` holds the source and its results by their titles. `regions_in` takes the box of a plane and
-    returns the regions there. Contrasts are taken against the region that is named `background`.
+    `pictures` holds the source, under the title "source", and its results. `regions_in` takes the box of a
+    plane and returns the regions there. Contrasts are taken against the region that is named `background`,
+    or against a `ring` of that many pixels around each region. The source's `noise` gives the standard
+    errors, and keeps rings within the scan area. With `by_volume`, a region's slices share one row.
     """
+    if ring is not None and background is not None:
+        raise ValueError("a contrast has one background; choose either a ring or a background region")
+    reader = _RegionReader(frames, pictures, regions_in, noise, ring)
+    groups = frames.volumes() if by_volume else [[box] for box in frames.boxes()]
     rows: list[Row] = []
-    # The keys of a dictionary keep the names in order, and each of them once.
-    region_names: dict[str, None] = {}
-    boxes = frames.boxes()
-    for number, box in enumerate(boxes):
-        runner.report(number / len(boxes))
-        regions = regions_in(box)
-        if regions:
-            region_names |= dict.fromkeys(regions)
-            rows += _measure_plane(frames, box, pictures, regions, background)
+    for boxes, group_runner in zip(groups, runner.shares(len(groups)), strict=True):
+        values = reader.read(boxes, group_runner)
+        backgrounds = {name: name_ring(name) if ring else background for name in values}
+        rows += _make_rows(frames, boxes[0], values, backgrounds, by_volume)
+    region_names = list(reader.region_names)
     if not region_names:
         raise ValueError("no region lies on the scan; mark one with a label other than zero")
     if background is not None and background not in region_names:
-        choices = ", ".join(list(region_names)[:_MOST_LISTED_NAMES])
+        choices = ", ".join(region_names[:_MOST_LISTED_NAMES])
         raise ValueError(f"there is no region {background} to be the background; choose from {choices}")
     return rows
 
 
-def _measure_plane(
-    frames: Frames, box: Box, pictures: Mapping[str, Picture], regions: Pixels, background: str | None
+@dataclass
+class _RegionReader:
+    """Reads the values of the regions, and of their rings. The first five fields are as in `measure`."""
+
+    frames: Frames
+    pictures: Mapping[str, Picture]
+    regions_in: Callable[[Box], Pixels]
+    noise: SourceNoise | None
+    ring: int | None
+    #: The names of all the regions so far. The keys of a dictionary keep them in order, and each once.
+    region_names: dict[str, None] = field(default_factory=dict)
+    #: The regions of the last plane, with their rings. Most scans have the same regions in every plane.
+    _last_rings: tuple[Pixels, Pixels] = field(default=({}, {}), init=False)
+
+    def read(self, boxes: Sequence[Box], runner: Runner) -> dict[str, RegionValues]:
+        """Return the values of each region and ring, by its name, in one plane or the slices of a volume."""
+        slices_by_name: dict[str, list[RegionValues]] = {}
+        for depth, box in enumerate(boxes):
+            runner.report(depth / len(boxes))
+            for name, values in self._read_plane(box, depth):
+                slices_by_name.setdefault(name, []).append(values)
+        return {name: join_values(slices) for name, slices in slices_by_name.items()}
+
+    def _read_plane(self, box: Box, depth: int) -> Iterator[tuple[str, RegionValues]]:
+        """Yield the name and the values of each region and ring in the plane at `box`, slice `depth`."""
+        regions = self.regions_in(box)
+        if not any(rows.size for rows, _ in regions.values()):
+            return
+        self.region_names |= dict.fromkeys(regions)
+        rings = self._rings_around(regions)
+        areas = {**regions, **rings}
+        # Only the rectangle around the regions is read, since a frame may be larger than memory.
+        frame_box = box_around(areas)
+        box = self.frames.crop(box, frame_box)
+        planes = {}
+        for title, read_picture in self.pictures.items():
+            picture = read_picture(box)
+            if picture is not None:
+                planes[title] = grey_with_gaps(picture, self.frames.no_data)
+        noise = self.noise.in_plane(box, self.frames.layout.channels > 1) if self.noise else None
+        for name, (rows, columns) in areas.items():
+            points = np.column_stack([np.full_like(rows, depth), rows, columns])
+            if noise and name in rings:
+                points = points[noise.is_scan(points)]
+            yield name, pick_values(planes, frame_box, points, noise)
+
+    def _rings_around(self, regions: Pixels) -> Pixels:
+        """Return the ring around each of a plane's regions, or nothing if no rings are wanted."""
+        if self.ring is None:
+            return {}
+        if regions is not self._last_rings[0]:
+            self._last_rings = regions, find_rings(regions, self.ring, self.frames.layout.frame)
+        return self._last_rings[1]
+
+
+def _make_rows(
+    frames: Frames,
+    box: Box,
+    regions: Mapping[str, RegionValues],
+    backgrounds: Mapping[str, str | None],
+    is_volume: bool,
 ) -> Iterator[Row]:
-    """Yield a row for each region in each picture, in the plane that has this box."""
+    """Yield a row for each region in each picture, of the plane at `box` or the volume that starts there.
+
+    `backgrounds` names the background of each region.
+    """
     frame, depth, channel = frames.place_of(box)
     time = math.nan if frames.times is None else float(frames.times[frame])
-    values_by_picture = _read_region_values(frames, box, pictures, regions)
-    for name in regions:
-        for title, values_by_region in values_by_picture.items():
-            values = values_by_region[name]
-            background_values = None
-            if background is not None and background != name:
-                background_values = values_by_region.get(background)
-            contrast, cnr, gcnr = _compare_with_background(values, background_values)
+    errors = {name: MeanError(region.noise) for name, region in regions.items() if region.noise}
+    for name, region in regions.items():
+        background = backgrounds[name]
+        background_values: dict[str, Array] = {}
+        sem = errors[name].of_mean if name in errors else math.nan
+        contrast_sem = math.nan
+        if background is not None and background in regions and background != name:
+            background_values = regions[background].by_picture
+            if name in errors and background in errors:
+                contrast_sem = errors[name].of_difference(errors[background])
+        for title, values in region.by_picture.items():
+            contrast, cnr, gcnr = _compare_with_background(values, background_values.get(title))
+            shift = math.nan
+            if title != SOURCE and sem > 0:
+                shift = (_mean(values) - _mean(region.by_picture[SOURCE])) / sem
+            area = values.size * frames.pixel_mm2
             yield Row(
                 frame=frame,
                 time_s=time,
@@ -198,48 +318,23 @@ def _measure_plane(
                 picture=title,
                 region=name,
                 pixels=values.size,
-                area_mm2=values.size * frames.pixel_mm2,
-                mean=float(values.mean()) if values.size else math.nan,
+                area_mm2=math.nan if is_volume else area,
+                mean=_mean(values),
                 sd=float(values.std()) if values.size else math.nan,
                 contrast=contrast,
                 cnr=cnr,
                 gcnr=gcnr,
+                sem=sem,
+                volume_mm3=area * frames.slice_mm if is_volume else math.nan,
+                contrast_sem=contrast_sem,
+                shift=shift,
+                warning=SHIFTED if abs(shift) > MOST_SHIFT else "",
             )
 
 
-def _read_region_values(
-    frames: Frames, box: Box, pictures: Mapping[str, Picture], regions: Pixels
-) -> dict[str, dict[str, Array]]:
-    """Return the finite grey values in one plane, by the title of the picture and the name of the region.
-
-    A picture that lacks the plane is left out.
-    """
-    # Only the rectangle around the regions is read, since a frame may be larger than memory.
-    row_span = _span_of([rows for rows, _ in regions.values()])
-    column_span = _span_of([columns for _, columns in regions.values()])
-    index = [box[axis].start for axis in frames.layout.leading]
-    box_around_regions = frames.layout.box(index, (row_span, column_span))
-
-    values_by_picture: dict[str, dict[str, Array]] = {}
-    for title, read_picture in pictures.items():
-        picture = read_picture(box_around_regions)
-        if picture is None:
-            continue
-        if frames.no_data is not None:
-            picture = np.where(picture == np.float32(frames.no_data), np.nan, picture)
-        plane = grey(picture)
-        values_by_picture[title] = {}
-        for name, (rows, columns) in regions.items():
-            values = plane[rows - row_span.start, columns - column_span.start].astype(float)
-            values_by_picture[title][name] = values[np.isfinite(values)]
-    return values_by_picture
-
-
-def _span_of(index_arrays: Sequence[Array]) -> slice:
-    """Return the shortest slice that covers all the indices in several arrays."""
-    first = min(int(indices.min()) for indices in index_arrays)
-    last = max(int(indices.max()) for indices in index_arrays)
-    return slice(first, last + 1)
+def _mean(values: Array) -> float:
+    """Return the mean of some values, or NaN if there are none."""
+    return float(values.mean()) if values.size else math.nan
 
 
 def _compare_with_background(values: Array, background: Array | None) -> tuple[float, float, float]:
@@ -252,6 +347,21 @@ def _compare_with_background(values: Array, background: Array | None) -> tuple[f
         float(values.mean() - background.mean()),
         metrics.cnr(all_values, in_region, ~in_region),
         metrics.gcnr(all_values, in_region, ~in_region),
+    )
+
+
+def warn_of_shifts(rows: Sequence[Row]) -> str:
+    """Return a warning if any result's mean has moved from its source's by more than chance, or else ""."""
+    shifted = [row for row in rows if row.warning == SHIFTED]
+    if not shifted:
+        return ""
+    judged_count = sum(not math.isnan(row.shift) for row in rows)
+    worst = max(shifted, key=lambda row: abs(row.shift))
+    scan = f" of {worst.scan}" if worst.scan else ""
+    return (
+        f"Despeckling has moved {len(shifted)} of {judged_count} means by more than {MOST_SHIFT} standard "
+        f"errors, most of all by {worst.shift:+.1f} in the region {worst.region}{scan}. "
+        "Report the source's means there."
     )
 
 

@@ -1,0 +1,144 @@
+"""Regions are loaded from a label picture or from Fiji's files, and assigned to the planes of a scan."""
+
+import functools
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Box
+from ..analysis.layout import Layout
+from ..io import Scan, fiji, read
+from ..io.access import declared_by, pixels_of
+from ..io.rois import Roi
+from .frames import layout_of
+from .measuring import Frames, Pixels, labelled
+
+#: A function that takes the box of a plane, and returns the pixels of each region there, by its name.
+RegionsInPlane = Callable[[Box], Pixels]
+#: The factors that pack 8-bit red, green and blue into one number, as in the notation #rrggbb.
+_COLOUR_PLACE_VALUES = (0x10000, 0x100, 1)
+#: The ending, such as " (2)", that tells apart regions which have the same name in a file of Fiji's.
+_REPEAT_NUMBER = re.compile(r" \(\d+\)$")
+
+
+class RegionFile(NamedTuple):
+    """The areas and the lines that one file holds for one scan."""
+
+    #: Gives the areas of each plane. It is None if the file holds only lines.
+    areas: RegionsInPlane | None
+    #: The lines, which give profiles and have no area.
+    lines: list[Roi]
+    #: What the user should know about how the areas were assigned to the planes.
+    notes: list[str]
+
+
+def load_region_file(path: Path, scan: Scan, label_names: Mapping[int, str], by_volume: bool) -> RegionFile:
+    """Load a scan's regions from a file of Fiji's, or from a label picture whose labels may be given names.
+
+    With `by_volume`, those of Fiji's areas that share a name are the slices of one object.
+    """
+    if path.suffix.lower() not in fiji.SUFFIXES:
+        return RegionFile(_load_label_picture(path, scan, dict(label_names)), [], [])
+    if label_names:
+        raise ValueError(f"--name is for a label picture; the regions in {path} have their own names")
+    frames = Frames.of(scan)
+    rois = fiji.load_regions(path, frames.layout.frame)
+    lines = [roi for roi in rois if roi.is_line]
+    areas = [roi for roi in rois if not roi.is_line]
+    if not areas:
+        return RegionFile(None, lines, [])
+    regions_in_plane, notes = assign_to_planes(areas, frames, by_volume)
+    return RegionFile(regions_in_plane, lines, notes)
+
+
+def assign_to_planes(
+    areas: Sequence[Roi], frames: Frames, joins_repeats: bool = False
+) -> tuple[RegionsInPlane, list[str]]:
+    """Return a function that gives the areas of each plane by their positions, and notes that say how.
+
+    With `joins_repeats`, the areas "a" and "a (2)" form one region.
+    """
+    last_frame, last_slice, last_channel = frames.place_of(frames.boxes()[-1])
+    by_plane = fiji.RegionsByPlane(areas, (last_frame + 1, last_slice + 1, last_channel + 1))
+    points = {roi.name: np.transpose(roi.pixels(frames.layout.frame)) for roi in areas}
+
+    @functools.lru_cache(maxsize=1)
+    def regions_named(names: tuple[str, ...]) -> Pixels:
+        """Return the pixels of these areas. Planes with the same areas get the very same dictionary."""
+        points_by_region: dict[str, Array] = {}
+        for name in names:
+            region = _REPEAT_NUMBER.sub("", name) if joins_repeats else name
+            if region in points_by_region:
+                points_by_region[region] = np.unique(
+                    np.vstack([points_by_region[region], points[name]]), axis=0
+                )
+            else:
+                points_by_region[region] = points[name]
+        return {region: tuple(region_points.T) for region, region_points in points_by_region.items()}
+
+    def regions_in_plane(box: Box) -> Pixels:
+        """Return the pixels of the areas that belong to the plane at `box`."""
+        return regions_named(tuple(roi.name for roi in by_plane.in_plane(*frames.place_of(box))))
+
+    return regions_in_plane, by_plane.notes
+
+
+def _labels_from_colours(colours: Array) -> tuple[Array, dict[int, str]]:
+    """Return one label for each colour of an 8-bit RGB or RGBA painting, and the names of those labels.
+
+    A colour is named as #rrggbb. In a painting that is all grey, the labels are the unnamed grey values.
+    """
+    rgb = colours[..., :3].astype(np.int64)
+    is_grey = (rgb == rgb[..., :1]).all()
+    if is_grey:
+        return rgb[..., 0], {}
+    labels = rgb @ _COLOUR_PLACE_VALUES
+    return labels, {int(label): f"#{label:06x}" for label in np.unique(labels)}
+
+
+def _holds_whole_numbers(values: Array) -> bool:
+    """Say whether all the values are whole numbers, whatever their type is."""
+    if values.dtype.kind in "biu":
+        return True
+    return bool(np.isfinite(values).all() and (values == values.real.round()).all())
+
+
+def _read_labels(path: Path) -> tuple[Array, dict[int, str]]:
+    """Read a label picture, and return its labels and the names that their colours give them, if any."""
+    painting = read(path)
+    labels = np.asarray(pixels_of(painting))
+    is_colour = painting.axes.endswith("S") and labels.dtype == np.uint8 and not declared_by(painting).bands
+    if is_colour:
+        return _labels_from_colours(labels)
+    if not _holds_whole_numbers(labels):
+        raise ValueError(
+            f"{path} holds fractions or gaps, but labels are whole numbers; give a label picture"
+        )
+    return labels, {}
+
+
+def _load_label_picture(path: Path, scan: Scan, label_names: dict[int, str]) -> RegionsInPlane:
+    """Load the regions of a label picture, which has the shape of a frame, of a volume or of the scan."""
+    labels, colour_names = _read_labels(path)
+    names = colour_names | label_names
+    layout = layout_of(scan)
+    if labels.ndim == 3 and "Z" in scan.axes and "T" in scan.axes:
+        # In a recording of volumes, labels with three axes are one volume that serves for every time point.
+        layout = Layout.of(layout.shape, layout.channel, "volume", (*layout.leading, *layout.spatial))
+    labels = layout.aligned(labels, str(path))
+    frame_shape = layout.frame[-2:]
+    if labels.squeeze().shape == frame_shape:
+        regions_of_every_frame = labelled(labels.squeeze(), names)
+        return lambda _box: regions_of_every_frame
+
+    def regions_in_plane(box: Box) -> Pixels:
+        """Return the regions in the frame at `box`. An axis that the labels lack is not indexed."""
+        label_box = tuple(
+            slice(None) if length == 1 else span for length, span in zip(labels.shape, box, strict=True)
+        )
+        return labelled(labels[label_box].reshape(frame_shape), names)
+
+    return regions_in_plane
