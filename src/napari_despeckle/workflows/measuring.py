@@ -1,6 +1,7 @@
 """Named regions are measured in every frame of a scan and of its results, which gives the rows of a table."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -247,7 +248,11 @@ class _RegionReader:
             runner.report(depth / len(boxes))
             for name, values in self._read_plane(box, depth):
                 slices_by_name.setdefault(name, []).append(values)
-        return {name: join_values(slices) for name, slices in slices_by_name.items()}
+        names = list(slices_by_name)
+        if len(boxes) > 1:
+            # Objects would otherwise be listed by the slice in which each begins.
+            names.sort(key=_natural_order)
+        return {name: join_values(slices_by_name[name]) for name in names}
 
     def _read_plane(self, box: Box, depth: int) -> Iterator[tuple[str, RegionValues]]:
         """Yield the name and the values of each region and ring in the plane at `box`, slice `depth`."""
@@ -279,6 +284,11 @@ class _RegionReader:
         if regions is not self._last_rings[0]:
             self._last_rings = regions, find_rings(regions, self.ring, self.frames.layout.frame)
         return self._last_rings[1]
+
+
+def _natural_order(name: str) -> list[str | int]:
+    """Return a key that sorts names by their text and the value of their numbers, so 2 comes before 10."""
+    return [int(piece) if piece.isdecimal() else piece for piece in re.split(r"(\d+)", name)]
 
 
 def _make_rows(

@@ -7,6 +7,10 @@ from scipy import ndimage
 
 from .._arrays import Array
 
+#: The gap between a region and its ring, as a share of the ring's width. The beam and any despeckling blur a
+#: region into its surroundings, so a ring without a gap would understate the contrast.
+_GAP_SHARE = 0.5
+
 
 def name_ring(region: str) -> str:
     """Return the name under which the ring around a region is listed."""
@@ -18,10 +22,12 @@ def find_rings(
 ) -> dict[str, tuple[Array, ...]]:
     """Return the rows and the columns of the ring around each region, by the ring's name.
 
-    A ring holds the pixels of the frame that lie at most `width` pixels from its region, and in no region.
+    A ring is `width` pixels wide, and begins half as far from its region. It holds no pixel of any region.
     """
     if width < 1:
         raise ValueError(f"a ring must be at least one pixel wide, not {width}")
+    gap = int(_GAP_SHARE * width)
+    reach = gap + width
     taken_points = np.concatenate([np.transpose(pixels) for pixels in regions.values()])
     rings: dict[str, tuple[Array, ...]] = {}
     for name, pixels in regions.items():
@@ -32,11 +38,12 @@ def find_rings(
         points = np.transpose(pixels)
         if not len(points):
             continue
-        corner = np.maximum(points.min(axis=0) - width, 0)
-        end = np.minimum(points.max(axis=0) + width + 1, frame_shape)
+        corner = np.maximum(points.min(axis=0) - reach, 0)
+        end = np.minimum(points.max(axis=0) + reach + 1, frame_shape)
         is_outside = np.ones(end - corner, bool)
         is_outside[tuple((points - corner).T)] = False
-        in_ring = ndimage.distance_transform_edt(is_outside) <= width
+        distances = ndimage.distance_transform_edt(is_outside)
+        in_ring = (distances > gap) & (distances <= reach)
         is_near = ((taken_points >= corner) & (taken_points < end)).all(axis=1)
         in_ring[tuple((taken_points[is_near] - corner).T)] = False
         rings[name_ring(name)] = tuple((np.argwhere(in_ring) + corner).T)
