@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array, Box, Sliceable, box_shape
 from ..io.scan import has_lone_channel
+from ..stacks import uses_depth
 
 #: A frame with more pixels than this is analysed in samples, and despeckled in tiles.
 LARGE = 2048 * 2048
@@ -45,12 +46,17 @@ class Layout:
                     f"the recipe's axis_order {list(order)} does not fit an image of shape {shape}"
                 )
             axes = list(order)
+        if stack == "volume+time" and len(axes) < 4:
+            raise ValueError(
+                f'stack="volume+time" needs axes for time, depth and a picture, but the shape is {shape}; '
+                'use "time" or "volume"'
+            )
         if stack != "frames" and len(axes) < 3:
             message = f'stack="{stack}" needs three axes or more, but the shape is {shape}; use "frames"'
             if channel is not None and len(shape) > 2:
                 message += '. If its channels are frames, say so with read(path, axes="TYX") or --axes TYX'
             raise ValueError(message)
-        spatial_count = 3 if stack == "volume" else 2
+        spatial_count = 3 if uses_depth(stack) else 2
         return cls(shape, tuple(axes[:-spatial_count]), tuple(axes[-spatial_count:]), channel)
 
     @property

@@ -62,6 +62,7 @@ def despeckle(
     stack
         What the axes before the last two are. ``"frames"``: separate pictures. ``"time"``: the last of
         them is time, and neighbouring frames help. ``"volume"``: the last of them is depth.
+        ``"volume+time"``: the last two of them are time and depth, and both help.
     spacing
         The size of a pixel along each spatial axis. Only the ratios matter.
     workers

@@ -60,7 +60,7 @@ class Gain(NamedTuple):
         """Give the gain and its note as sentences."""
         if self.decibels is None:
             return self.note
-        return f"About {self.decibels:.1f} dB gained. {self.note}"
+        return f"The mean squared error fell by about {self.decibels:.1f} dB. {self.note}"
 
 
 class _HoldOut(NamedTuple):
@@ -110,7 +110,10 @@ def held_out_gain(plan: Plan, scan: Scan, runner: Runner) -> Gain:
 
     hold_out = min(hold_outs, key=_weighted_distance)
     result = _despeckle_odd_half(block, inside, hold_out.axis, plan.recipe, runner)
-    note = f"This is estimated from held-out {hold_out.unit}s, and tends to be too low."
+    note = (
+        "That is an average over all pixels, and does not say whether faint things were kept. "
+        f"It is estimated from held-out {hold_out.unit}s, and tends to be too low."
+    )
     return Gain(_decibels_gained(result, hold_out), note)
 
 

@@ -10,6 +10,7 @@ from ..methods import Outcome, Problem
 from ..noise.model import deviation_at
 from ..noise.residual import excess
 from ..solvers.engine.sweep import Convergence
+from ..stacks.activity import ResidualSample
 
 #: Any method may move a plane's mean by this share of itself.
 _TOLERATED_SHIFT = 0.02
@@ -37,6 +38,10 @@ class Inspection:
     hot_pixels: int = 0
     #: The number of blank scan lines that were left as they are.
     blank_lines: int = 0
+    #: In a run in time, the number of the plane's part, and the corner of its piece along all axes but time.
+    recording: tuple[int, ...] = ()
+    #: In a run in time, what is needed to look for lost activity in that recording.
+    residual_sample: ResidualSample | None = None
 
 
 def inspect_plane(problem: Problem, outcome: Outcome, bias: float, measures_residual: bool) -> Inspection:

@@ -8,6 +8,7 @@ from ..analysis.blocks import SplitBlock
 from ..noise.zones import Window
 from ..screen.blank_lines import without_blank_lines
 from ..solvers.engine.runner import Runner
+from ..stacks.activity import sample_residual
 from ..stacks.channels import SolvedPlane, share_between_channels
 from ..stacks.models import FrameModel, Model
 from .geometry.stretches import Stretch, shares_at
@@ -69,7 +70,8 @@ class PieceSolver:
 
         # The planes are views of the frames, so none is put back until all are solved.
         inspections = []
-        for solver, solved_planes in zip(self.solvers, solved_parts, strict=True):
+        for number, solved_planes in enumerate(solved_parts):
+            solver = self.solvers[number]
             planes = split.planes_of(solver.part.channel, solver.part.pane)
             has_noise = solver.part.measurement.noise is not None
             for index, problem, outcome in solved_planes:
@@ -79,6 +81,10 @@ class PieceSolver:
                     inspection = replace(
                         inspection, hot_pixels=planes[index].hot, blank_lines=planes[index].blank
                     )
+                if inspects and solver.in_time:
+                    sample = sample_residual(problem.values - outcome.values, problem.inside)
+                    recording = (number, *self._corner_without_time(piece))
+                    inspection = replace(inspection, recording=recording, residual_sample=sample)
                 inspections.append(inspection)
                 self.plan.analysis.splitter.put_back(split.frames[index], planes[index], outcome.values)
         values = layout.block_of(split.frames, block.shape)
@@ -127,6 +133,11 @@ class PieceSolver:
             if model is not None and share > 0:
                 frame_models.append(FrameModel(model, time - stretch.times.start, share))
         return frame_models
+
+    def _corner_without_time(self, piece: Piece) -> list[int]:
+        """Return where a piece starts along every axis but time."""
+        time_axis = self.plan.layout.leading[-1]
+        return [span.start for axis, span in enumerate(piece.inner) if axis != time_axis]
 
     def _is_sampled(self, piece: Piece, index: int) -> bool:
         """Say whether a piece's frame stands for the run: it was analysed, or it is done alone."""

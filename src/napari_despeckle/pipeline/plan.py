@@ -10,6 +10,7 @@ from ..methods.declaration import Options
 from ..network import WEIGHTS
 from ..noise import Noise
 from ..noise.resampling import Zoom
+from ..stacks import uses_time
 from .geometry.tiling import Tiling, make_tiling
 from .recipes.recipe import VERSION, Recipe
 from .recipes.revisions import steps_for
@@ -83,7 +84,7 @@ def make_plan(analysis: Analysis, recipe: Recipe) -> Plan:
         )
 
     parts = _plan_parts(analysis, recipe, options, steps)
-    in_time = recipe.stack == "time"
+    in_time = uses_time(recipe.stack)
     needs_pilot_run = (
         bool(parts) and layout.is_large and options.follows_a_sample() and steps.allows_pilot_run
     )
@@ -113,7 +114,7 @@ def make_plan(analysis: Analysis, recipe: Recipe) -> Plan:
 
 def _needs_noise(recipe: Recipe, options: Options) -> bool:
     """Say whether a run needs the noise. Comparing frames does, even if the method does not."""
-    return options.needs_noise() or recipe.stack == "time"
+    return options.needs_noise() or uses_time(recipe.stack)
 
 
 def _plan_parts(analysis: Analysis, recipe: Recipe, options: Options, steps: Steps) -> tuple[PartPlan, ...]:

@@ -1,5 +1,6 @@
 """Turns what a run noticed into warnings and notes for the user."""
 
+from collections import defaultdict
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import Any
@@ -13,6 +14,7 @@ from ..network import WEIGHTS
 from ..noise.model import CAVEATS
 from ..noise.residual import TOO_MUCH
 from ..solvers.engine.sweep import Convergence
+from ..stacks.activity import LOST_ACTIVITY, ActivityMeter
 from .inspection import Inspection
 from .pieces import PieceResult
 from .plan import Plan
@@ -43,6 +45,7 @@ class Report:
         self._mean_shifts: list[float] = []
         self._excesses: list[float] = []
         self._shares_removed: list[float] = []
+        self._activity_meters: dict[tuple[int, ...], ActivityMeter] = defaultdict(ActivityMeter)
 
     @property
     def warnings(self) -> list[str]:
@@ -75,6 +78,8 @@ class Report:
             self._excesses.append(inspection.excess)
         if not np.isnan(inspection.share_removed):
             self._shares_removed.append(inspection.share_removed)
+        if inspection.residual_sample is not None:
+            self._activity_meters[inspection.recording].add(inspection.residual_sample)
         history = inspection.history
         if history is None:
             return
@@ -82,6 +87,14 @@ class Report:
             self._unfinished_planes += 1
         if self.history is None or history.steps[-1] > self.history.steps[-1]:
             self.history = history
+
+    def _has_lost_activity(self) -> bool:
+        """Say whether the residual of any recording holds activity in at least two squares."""
+        for meter in self._activity_meters.values():
+            excess = meter.excess()
+            if excess is not None and np.count_nonzero(excess > LOST_ACTIVITY) >= 2:
+                return True
+        return False
 
     def _in_how_many(self, count: int) -> str:
         """Say in how many pictures something happened, or nothing if the run had only one."""
@@ -100,6 +113,11 @@ class Report:
             yield (
                 f"Anatomy may have been removed: the residual holds {excess:.1f} times what noise explains. "
                 "Look at the residual, and lower the strength."
+            )
+        if self._has_lost_activity():
+            yield (
+                "Activity was left in the residual, so some events are too low in the result. Measure their "
+                "heights on the source, or lower the strength. The map of lost detail shows where they are."
             )
         least_share = _LEAST_SHARE_REMOVED * min(self._plan.recipe.strength, 1)
         if self._shares_removed and max(self._shares_removed) < least_share:

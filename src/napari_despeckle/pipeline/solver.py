@@ -17,7 +17,8 @@ from ..noise.resampling import Zoom
 from ..noise.zones import Window
 from ..screen.splitter import MaskedPlane
 from ..solvers.engine.runner import ALONE, Runner
-from ..stacks.averaging import Average, Averaged
+from ..stacks import uses_time
+from ..stacks.averaging import Average, Averaged, take_slice
 from ..stacks.channels import SolvedPlane
 from ..stacks.in_depth import average_in_depth
 from ..stacks.models import LEAST_SHARE, Despecklers, FrameModel, Model, blend_models
@@ -57,7 +58,7 @@ class PartSolver:
             steps=plan.steps,
             strength=plan.recipe.strength,
             spacing=plan.spacing,
-            in_time=plan.recipe.stack == "time",
+            in_time=uses_time(plan.recipe.stack),
         )
 
     def solve_planes(
@@ -85,7 +86,7 @@ class PartSolver:
         Overwrites `frames`, to save memory.
         """
         assert self.steps.fit_recording is not None
-        window = Window((0, 0), frames.shape[1:], frames.shape[1:])
+        window = Window((0, 0), frames.shape[-2:], frames.shape[-2:])
         # A lower strength gives noise back afterwards, so the model itself is always at full strength.
         solver = replace(self, strength=max(self.strength, 1))
 
@@ -119,22 +120,29 @@ class PartSolver:
         measurement = self.part.measurement
         if not inside.all():
             values = np.where(inside, values, np.float32(measurement.brightness.typical))
-        noise = self.noise
-        if values.ndim == 2 and measures_frame:
-            noise = in_this_frame(values, inside, noise, measurement.brightness)
         problem = Problem(
             values,
             inside,
-            noise,
+            self.noise,
             measurement.brightness,
-            self.strength * noise.texture.confidence,
+            self.strength * self.noise.texture.confidence,
             self.spacing[-values.ndim :],
             window,
             runner,
             recognition=measurement.recognition,
             found=measurement.found_over_stated,
         )
+        if values.ndim == 2 and measures_frame:
+            return self._adapt_to_plane(problem)
         return self.steps.adjust_problem(problem, self.strength)
+
+    def _adapt_to_plane(self, plane: Problem) -> Problem:
+        """Give a plane the noise that it has itself, if the noise changes from frame to frame."""
+        noise = in_this_frame(plane.values, plane.inside, self.noise, plane.brightness)
+        if noise.grain:
+            noise = replace(noise, grain=grain_along(noise, 2))
+        plane = replace(plane, noise=noise, strength=self.strength * noise.texture.confidence)
+        return self.steps.adjust_problem(plane, self.strength)
 
     def _solve_each(
         self,
@@ -167,7 +175,9 @@ class PartSolver:
         """Take a plane from the recording's models where they are trusted, and solve it for the rest."""
         if not models:
             return self._solve_after_averaging(problem, index, average)
-        trusted_values, trust = blend_models(problem, models)
+        trusted_values, trust, stands_alone = blend_models(problem, models)
+        if stands_alone:
+            average = None
         if not trust.any():
             return self._solve_after_averaging(problem, index, average)
         if (trust >= _ENOUGH_TRUST).all(where=problem.inside):
@@ -219,10 +229,11 @@ class PartSolver:
     def _solve_slice_by_slice(self, volume: Problem) -> Outcome:
         """Average each slice with its neighbours where they are alike, and then despeckle it as a plane."""
         problems = []
-        for values, inside in zip(volume.values, volume.inside, strict=True):
-            problem = self._pose(values, inside, volume.window, volume.runner)
-            if volume.noise.grain:
-                problem = replace(problem, noise=replace(problem.noise, grain=grain_along(problem.noise, 2)))
+        for depth in range(len(volume.values)):
+            problem = take_slice(volume, depth)
+            # Once a volume has been averaged over time, its noise is no longer that of the source.
+            if volume.noise_reduction is None:
+                problem = self._adapt_to_plane(problem)
             problems.append(problem)
         average = None
         if _slices_are_close(volume) and len(problems) > 1:

@@ -1,151 +1,182 @@
-"""How far each frame of a recording has drifted or shaken as a whole, to a fraction of a pixel."""
+"""Finds how each frame of a recording has drifted or shaken as a whole, and how a volume's slices jump."""
 
 from typing import NamedTuple
 
 import numpy as np
 import scipy
-from scipy import fft
 
 from .._arrays import Array, Mask
-from ..noise import Noise
-from ..noise.model import deviation_at
-from ..noise.spectrum import grain_area
-from ..solvers.coarse import extend, halved
 from ..solvers.engine.runner import Runner
-from ..solvers.local.gaussian import surrounding_mean
-from ..solvers.local.separable import blurred
+from .matching import Match, Matcher, Template, make_guides
+from .shifting import shift_by_whole_pixels, shift_smoothly
 
-#: Frames are compared in the band between Gaussians of these widths, in grains.
-_BAND = (0.8, 12.0)
-_ROUNDS, _VALUES_AT_ONCE = 3, 2**18
-#: Under a coarser grain than this, the band holds nothing that half the resolution would lose.
-_COARSE, _FEWEST_TO_HALVE = 2.8, 128
-#: Motion is sought at these quantiles of the frames: one shows a steady drift, the other a few jerks.
-_MOVING = (0.5, 0.9)
+#: Frames are binned as long as they keep this many pixels along their shorter side.
+_LEAST_GUIDE_SIDE = 112
+#: Volumes have more pixels to match, so they are binned down to this side.
+_LEAST_VOLUME_GUIDE_SIDE = 48
+#: The key frame is renewed when the picture has moved by this share of its side.
+_KEY_REACH = 1 / 6
+#: The key frame is the sum of at most this many of the latest frames.
+_KEY_FRAMES = 32
+#: A frame whose match is unsure takes the median shift of this many sure frames nearest to it.
+_STAND_INS = 5
+#: A shift of less than this many pixels is no jerk.
+_SMALLEST_JERK = 0.5
+#: A jerk is at least this many times its error.
+_JERK_OVER_ERROR = 6
 #: The specimen's own course through a volume is straight over this many slices.
 _SLOPE_SLICES = 21
 
 
-class Field(NamedTuple):
-    """What the frames of a recording have in common."""
+class Motion(NamedTuple):
+    """How the frames of a recording, or the slices of a volume, have moved."""
 
-    #: Where most of them are scan.
-    inside: Mask
-    #: Of their noise, roughly: its deviation at each pixel, and its width.
-    deviation: Array
-    grain: float
-    #: Each pixel's say in a shift.
-    weights: Array
-
-
-def deviation_of(noise: Noise, brightness: Array, inside: Mask) -> Array:
-    """Never so small that a dark pixel would outweigh the rest."""
-    deviation = (deviation_at(noise, brightness) * np.ones_like(brightness)).astype(np.float32)
-    return np.maximum(deviation, np.float32(0.1 * deviation.mean(where=inside) + 1e-30))
+    #: For each frame, how many pixels it lies from its place along each of its axes.
+    shifts: Array
+    #: Whether each frame's match was sure. Any other frame has been given the shift of those near it.
+    is_sure: Mask
+    #: How many deviations the usual frame's match stands above chance.
+    score: float
 
 
-def filled(frames: Array, masks: Array, noise: Noise | None) -> Field | None:
-    """Fills the frames' gaps with their mean. None if they share no pixel."""
-    if not (often := masks.mean(axis=0) > 0.5).any():
-        return None
-    counts = np.maximum(masks.sum(axis=0, dtype=np.float32), 1)
-    np.copyto(frames, mean := extend(frames.sum(axis=0, where=masks) / counts, often), where=~masks)
-    if not (noise and noise.sigma):
-        noise = Noise("additive", float(np.abs(mean).max()) or 1.0)
-    rough = deviation_of(noise, surrounding_mean(mean, often, 8), often)
-    # An edge that stays put, as the frame's does, would hold the shifts at zero.
-    soft = often * np.square(2 * blurred(often, 4, mirrored=False) - 1)
-    return Field(often, rough, grain_area(noise) ** 0.5, soft / rough)
+def track_drift(frames: Array, inside: Mask, grain: float, runner: Runner) -> Motion:
+    """Find each frame's shift from their usual place, to a fraction of a pixel.
+
+    The frames are pictures or volumes without gaps. A still recording gets shifts of exactly zero.
+    """
+    least_side = _LEAST_GUIDE_SIDE if inside.ndim == 2 else _LEAST_VOLUME_GUIDE_SIDE
+    binning = max(min(inside.shape[-2:]) // least_side, 1)
+    guides, weights = make_guides(frames, inside, binning, grain)
+    matcher = Matcher(weights)
+    shifts = _follow_key_frames(guides, matcher, runner.during(0, 0.5))
+    matches = _match_to_neighbours(guides, shifts, matcher, runner.during(0.5, 1))
+
+    is_sure = np.array([match.is_sure for match in matches])
+    pixel_sizes = np.array([1, binning, binning][-inside.ndim :])
+    shifts = _replace_unsure(np.array([match.shift for match in matches]), is_sure) * pixel_sizes
+    shifts -= np.median(shifts, axis=0)
+    errors = np.abs([match.error for match in matches]) * pixel_sizes
+    shifts = _keep_real_motion(shifts, errors, is_sure)
+    return Motion(shifts, is_sure, float(np.median([match.score for match in matches])))
 
 
-def _groups(count: int, field: Field) -> list[slice]:
-    size = 1 + _VALUES_AT_ONCE // field.inside.size
-    return [slice(first, first + size) for first in range(0, count, size)]
+def find_jumps(slices: Array, inside: Mask, runner: Runner) -> Motion:
+    """Find each slice's shift, in whole pixels, from the smooth course that its neighbours take."""
+    guides, weights = make_guides(slices, inside, 1, 1.0)
+    matcher = Matcher(weights)
+
+    def match_to_previous(index: int, _: Runner) -> Match:
+        """Match a slice to the one before it."""
+        return matcher.match(guides[index], matcher.prepare(guides[index - 1]), np.zeros(2))
+
+    matches = list(runner.stream(match_to_previous, list(range(1, len(slices)))))
+    steps = [match.shift if match.is_sure else np.zeros(2) for match in matches]
+    places = np.cumsum([np.zeros(2), *steps], axis=0)
+    # The course is a straight line through each slice's neighbours, so a slope stays one to the last slice.
+    window = min(_SLOPE_SLICES, len(slices))
+    course = scipy.signal.savgol_filter(places, window, min(window - 1, 1), axis=0)
+    # Adding zero turns the negative zeros of rounding into plain ones.
+    shifts = np.rint(places - course) + 0.0
+    is_sure = np.array([True, *(match.is_sure for match in matches)])
+    return Motion(shifts, is_sure, float(np.median([match.score for match in matches] or [0])))
 
 
-def _spectra(frames: Array, field: Field) -> Array:
-    return fft.rfft2((frames - frames.mean(axis=(1, 2), keepdims=True, where=field.inside)) * field.weights)
+def _follow_key_frames(guides: Array, matcher: Matcher, runner: Runner) -> Array:
+    """Go through the frames in order, and match each to a key frame that is made of the latest sure ones.
+
+    This follows a drift of any length. It starts anew from a frame that follows several unsure ones.
+    """
+    shifts = np.zeros((len(guides), guides.ndim - 1))
+    reach = _KEY_REACH * np.array(guides.shape[1:])
+    sure_frames = [0]
+    key = matcher.prepare(guides[0])
+    key_place = shifts[0]
+    frames_in_key = 1
+    for index in range(1, len(guides)):
+        runner.report(index / len(guides))
+        last_place = shifts[sure_frames[-1]]
+        match = matcher.match(guides[index], key, last_place - key_place)
+        shifts[index] = key_place + match.shift if match.is_sure else last_place
+        # Frames that are too faint to match one by one can be matched once the key holds several of them.
+        if not match.is_sure and index - sure_frames[-1] < 2 and len(sure_frames) > 1:
+            continue
+        sure_frames.append(index)
+        has_moved = (np.abs(shifts[index] - key_place) > reach).any()
+        if (
+            has_moved
+            or not match.is_sure
+            or len(sure_frames) >= frames_in_key + min(frames_in_key, _KEY_FRAMES)
+        ):
+            key_place = shifts[index]
+            key = matcher.prepare(_sum_aligned(guides, shifts, sure_frames[-_KEY_FRAMES:], key_place))
+            frames_in_key = len(sure_frames)
+    return shifts
 
 
-def _frequencies(field: Field) -> tuple[Array, Array, Array]:
-    """Down and across, in radians a pixel; and the band in which frames are compared."""
-    rows, columns = field.inside.shape
-    down, across = (
-        2 * np.pi * f.astype(np.float32) for f in (fft.fftfreq(rows)[:, None], fft.rfftfreq(columns))
-    )
-    wide, narrow = (np.exp(-(down**2 + across**2) * (width * field.grain) ** 2) for width in _BAND)
-    return down, across, wide - narrow
+def _match_to_neighbours(guides: Array, shifts: Array, matcher: Matcher, runner: Runner) -> list[Match]:
+    """Match each frame again, to the sum of the frames that lie near it. Overwrites `shifts`.
+
+    Even frames are matched to odd ones and the reverse, since its own noise would hold a frame in place.
+    """
+    reach = _KEY_REACH * np.array(guides.shape[1:])
+    is_odd = np.arange(len(guides)) % 2 == 1
+    matches = [Match(shift.copy(), np.zeros_like(shift), 0.0, False) for shift in shifts]
+    for matched, parity_runner in zip((~is_odd, is_odd), runner.shares(2), strict=True):
+        waiting = matched.copy()
+        while waiting.any():
+            place = shifts[np.argmax(waiting)].copy()
+            distances = (np.abs(shifts - place) / reach).max(axis=1)
+            group = np.flatnonzero(waiting & (distances <= 1)).tolist()
+            waiting[group] = False
+            # The template takes the frames that overlap the group, and at least the nearest one.
+            nearest = distances[~matched].min(initial=np.inf)
+            partners = np.flatnonzero(~matched & (distances <= max(2, nearest))).tolist()
+            template = matcher.prepare(_sum_aligned(guides, shifts, partners, place))
+
+            def match(index: int, _: Runner, template: Template = template, place: Array = place) -> Match:
+                """Match one frame of the group, and count its shift from the first frame's place again."""
+                found = matcher.match(guides[index], template, shifts[index] - place)
+                return found._replace(shift=found.shift + place)
+
+            for index, found in zip(group, parity_runner.quiet(0).stream(match, group), strict=True):
+                matches[index] = found
+                if found.is_sure:
+                    shifts[index] = found.shift
+    return matches
 
 
-def jumps(slices: Array, field: Field, runner: Runner) -> Array:
-    """Each slice's shift, in whole pixels, from the smooth course that its neighbours take."""
-    band, shape = _frequencies(field)[2], field.inside.shape
-
-    def steps_in(group: slice) -> Array:
-        spectra = _spectra(slices[group.start : group.stop + 1], field)
-        return _peaks(fft.irfft2(spectra[1:] * spectra[:-1].conj() * band, shape))
-
-    steps = np.vstack([np.zeros((1, 2)), *runner.each(steps_in, _groups(len(slices) - 1, field))])
-    places = np.cumsum(steps, axis=0)
-    # A straight line through each slice's neighbours, so that a slope stays one up to the last slice.
-    side = min(_SLOPE_SLICES, len(slices))
-    return np.rint(places - scipy.signal.savgol_filter(places, side, min(side - 1, 1), axis=0)) + 0.0
+def _sum_aligned(guides: Array, shifts: Array, indices: list[int], place: Array) -> Array:
+    """Move some guides from where they lie to one place, and add them up."""
+    total = np.zeros_like(guides[0])
+    for index in indices:
+        step = place - shifts[index]
+        whole_step = np.rint(step)
+        total += shift_by_whole_pixels(shift_smoothly(guides[index], step - whole_step), whole_step)
+    return total
 
 
-def drift(frames: Array, field: Field, runner: Runner) -> Array:
-    """Each frame's shift from their usual place."""
-    if field.grain > _COARSE and min(field.inside.shape) >= _FEWEST_TO_HALVE:
-        inside = field.inside[::2, ::2]
-        half = Field(inside, field.deviation[::2, ::2], field.grain / 2, halved(field.weights))
-        return 2 * drift(halved(frames, (1, 2)), half, runner)
-    (down, across, band), count, shape = _frequencies(field), len(frames), field.inside.shape
-    groups = _groups(count, field)
-
-    def aligned(group: slice) -> Array:
-        y, x = shifts[group].astype(np.float32).T[..., None, None]
-        return spectra[group] * np.exp(1j * down * y) * np.exp(1j * across * x)
-
-    def found(group: slice, own: Array) -> Array:
-        # Its own noise in the template would hold a frame where it is.
-        return _peaks(fft.irfft2(own * (total - aligned(group)).conj(), shape))
-
-    def found_in_halves(frame: int) -> Array:
-        own = spectra[(one := slice(frame, frame + 1))] * band
-        half = fft.rfft2(fft.irfft2(own, shape) * (rows[:, None] == columns))
-        return found(one, np.concatenate([half, own - half]))
-
-    rows, columns = (np.arange(size) < size / 2 for size in shape)
-    spectra = np.concatenate(runner.each(lambda group: _spectra(frames[group], field), groups))
-    shifts = np.zeros((count, 2))
-    for round_ in range(_ROUNDS):
-        total = sum(runner.each(lambda group: aligned(group).sum(axis=0), groups))
-        if round_ == 1:
-            # A true shift shows in all parts of the frame. A cell that lights up, or chance, shows in one.
-            one, other = np.stack(runner.each(found_in_halves, range(0, count, 1 + count // 48)), axis=1)
-            # Few frames often agree by chance. A median is worth half its samples in Fisher's test.
-            margin = max(scipy.special.fdtri(len(one) / 2, len(one) / 2, 0.99) ** 0.5, 2)
-            gaps, sums = np.quantile(np.abs([one - other, one + other]), _MOVING, axis=1).swapaxes(0, 1)
-            # The upper quantile rests on still fewer frames, in which a large cell may flare.
-            agreed = (margin * gaps[0] < sums[0]) | (margin**2 * gaps[1] < sums[1])
-            if not agreed.any():
-                return np.zeros_like(shifts)
-        shifts = np.concatenate(runner.each(lambda group: found(group, spectra[group] * band), groups))
-        shifts -= np.median(shifts, axis=0)
-    return shifts * agreed
+def _replace_unsure(shifts: Array, is_sure: Mask) -> Array:
+    """Give each unsure frame the median shift of the sure frames nearest in time, or zero without any."""
+    sure_times = np.flatnonzero(is_sure)
+    if sure_times.size == 0:
+        return np.zeros_like(shifts)
+    shifts = shifts.copy()
+    for time in np.flatnonzero(~is_sure):
+        nearest = sure_times[np.argsort(np.abs(sure_times - time))[:_STAND_INS]]
+        shifts[time] = np.median(shifts[nearest], axis=0)
+    return shifts
 
 
-def _peaks(correlations: Array) -> Array:
-    """Where the highest point of each lies, by a parabola along each axis."""
-    frames, sizes = np.arange(len(correlations)), np.array(correlations.shape[1:])
-    top = np.transpose(np.unravel_index(correlations.reshape(len(frames), -1).argmax(axis=1), sizes))
-    before, here, after = (
-        np.transpose(
-            [correlations[(frames, *((top + step * way) % sizes).T)] for way in np.eye(2, dtype=int)]
-        )
-        for step in (-1, 0, 1)
-    )
-    return (
-        (top + sizes // 2) % sizes
-        - sizes // 2
-        + (after - before) / np.maximum(4 * here - 2 * before - 2 * after, 1e-20)
-    )
+def _keep_real_motion(shifts: Array, errors: Array, is_sure: Mask) -> Array:
+    """Set the shifts to zero along each axis where they are no larger than their errors, apart from jerks."""
+    if not is_sure.any():
+        return shifts
+    usual_error = np.median(errors[is_sure], axis=0)
+    usual_size = np.median(np.abs(shifts[is_sure]), axis=0)
+    # Few frames often agree by chance. A median is worth half of its samples in Fisher's test.
+    half_count = np.count_nonzero(is_sure) / 2
+    margin = max(scipy.special.fdtri(half_count, half_count, 0.99) ** 0.5, 2)
+    axis_moves = usual_size > margin * usual_error
+    least_jerk = np.maximum(_JERK_OVER_ERROR * np.maximum(errors, usual_error), _SMALLEST_JERK)
+    frame_jerks = (np.abs(shifts) > least_jerk).any(axis=1, keepdims=True)
+    return np.where(axis_moves | frame_jerks, shifts, 0.0)

@@ -15,7 +15,7 @@ import numpy as np
 from .._arrays import Array, Mask
 from ..methods import Outcome, Problem
 from ..noise.means import WIDTH, with_local_means
-from ..noise.model import MODELS, scaled, with_texture
+from ..noise.model import MODELS, grain_along, scaled, with_texture
 from ..noise.spectrum import grain_area
 from ..noise.stabiliser import stabiliser
 from ..solvers.local.gaussian import surrounding_mean
@@ -69,6 +69,22 @@ def pose_averaged(problem: Problem, averaged: Averaged, solve: Callable[[Problem
     return replace(problem, values=averaged.values, noise=noise, noise_reduction=relative_reduction)
 
 
+def take_slice(volume: Problem, depth: int) -> Problem:
+    """Make the problem of one slice of a volume."""
+    noise = volume.noise
+    if noise.grain:
+        noise = replace(noise, grain=grain_along(noise, 2))
+    reduction = volume.noise_reduction
+    return replace(
+        volume,
+        values=volume.values[depth],
+        inside=volume.inside[depth],
+        noise=noise,
+        spacing=volume.spacing[1:],
+        noise_reduction=None if reduction is None else reduction[depth],
+    )
+
+
 class Averager(ABC):
     """Prepares some successive planes once, and then averages any of them with its neighbours.
 
@@ -92,6 +108,8 @@ class Averager(ABC):
     def average(self, index: int) -> Averaged:
         """Average the plane at this index with its neighbours."""
         plane = self._planes[index]
+        if index not in self._voters:
+            return Averaged(plane, np.ones_like(plane))
         own_vote = Vote(plane, self._stabilise(index, plane), np.ones_like(plane))
         votes = [own_vote, *self._collect_votes(index, own_vote.stabilised)]
         correlations = _noise_correlations(votes, self._masks[index])

@@ -1,134 +1,134 @@
-"""What changes in a recording, as a few shapes in each patch, each with its course in time.
+"""Finds the components of patches: the few shapes that change in a recording, and their courses.
 
-They are the patch's principal components, as far as those stand out from the largest that noise makes.
+A weak event that lasts for some frames lives in the lowest frequencies, in time and in space. Among all the
+frequencies, it would drown in the noise of the others. So shapes are sought several times, each time in
+fewer frequencies and in what the searches before have left.
 """
 
-from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage, sparse
+from scipy import fft
 
-from .._arrays import Array
-from ..solvers.engine.blas import serial_blas
-from ..solvers.engine.runner import Runner
+from .._arrays import Array, Mask
+from .courses import denoise_courses
+from .patches import SIDE, RowFit, wiener_gains
 
-_SIDE, _STEP = 16, 8
-#: Courses are sought in so many of a patch's lowest cosines along each axis, where faint cells stand out.
-_COARSE = 8
-_MOST = 16
+
+class _Search(NamedTuple):
+    """A band of frequencies in which shapes are sought."""
+
+    #: The lowest share of the frequencies in time.
+    share_of_time: float
+    #: The number of a patch's lowest cosines along each axis.
+    side: int
+
+
+#: The first search finds brief or fine things, and the last one finds weak, slow and wide things.
+_SEARCHES = (_Search(1.0, 8), _Search(0.25, 5), _Search(0.08, 4))
+#: The cosines that any search looks at, along each axis.
+_COARSE_SIDE = _SEARCHES[0].side
+#: A patch has at most this many components.
+_MOST_COMPONENTS = 20
 #: By chance, the largest singular value of noise exceeds its usual size by up to this much.
-_CHANCE = 1.2
-#: A course keeps whatever departs from its smoothed self by so many deviations of its noise.
-_SUDDEN = 2.0
-_FADING = np.outer(*[np.sin(np.pi * (np.arange(_SIDE) + 0.5) / _SIDE) ** 2] * 2).astype(np.float32)
+_CHANCE = 1.0
+#: Shapes and courses are fitted to each other this many times.
+_ROUNDS = 2
+#: A shape's power at each cosine is taken from a Gaussian of this many cosines.
+_SHAPE_SMOOTHING = 1.2
+#: A patch's novelty counts only up to this multiple of the noise, so that one bright event is no odd frame.
+_MOST_NOVELTY = 2.0
 
 
-@cache
-def _cosines() -> Array:
-    """From a flat patch to its flat cosine transform."""
-    along = fft.dct(np.eye(_SIDE, dtype=np.float32), axis=0, norm="ortho")
-    return np.kron(along, along).T
+def fit_row(pixels: Array, to_white_cosines: Array) -> RowFit:
+    """Fit components to patches in the shape (patches, frames, pixels). See `patches.FitRow`."""
+    frame_count = pixels.shape[1]
+    coarse = pixels @ to_white_cosines[:, _lowest_cosines(_COARSE_SIDE, SIDE)]
+    coarse_shapes, is_real = _seek_shapes(coarse)
+    courses = coarse_shapes @ coarse.swapaxes(1, 2)
+    course_freedoms = np.zeros(is_real.shape, np.float32)
+
+    for round_number in range(_ROUNDS):
+        # A denoised course is next to zero where nothing happens, so those frames add no noise to its shape.
+        courses[is_real], course_freedoms[is_real] = denoise_courses(courses[is_real])
+        courses = _orthonormalise(courses, is_real)
+        shapes = (courses @ pixels) @ to_white_cosines
+        gains, shape_freedoms = wiener_gains(shapes.reshape(-1, SIDE, SIDE), _SHAPE_SMOOTHING)
+        shapes *= gains.reshape(shapes.shape)
+        unit_shapes = _orthonormalise(shapes, is_real)
+        if round_number < _ROUNDS - 1:
+            courses = (unit_shapes @ to_white_cosines.T) @ pixels.swapaxes(1, 2)
+
+    freedoms = shape_freedoms.reshape(shapes.shape).sum(axis=1) / frame_count
+    freedoms += np.einsum("pk,pkc->pc", course_freedoms, unit_shapes**2)
+    novelty = _measure_novelty(coarse, shapes[..., _lowest_cosines(_COARSE_SIDE, SIDE)], courses)
+    return RowFit(np.nonzero(is_real)[0], shapes[is_real], courses[is_real], freedoms, novelty)
 
 
-@dataclass(frozen=True)
-class Components:
-    shape: tuple[int, ...]
-    #: For each component: the flat index of its patch, its pixels there, and its size in each frame.
-    owners: Array
-    shapes: Array
-    courses: Array
-    #: For each patch of the grid, the share of a frame's own noise that is in its components.
-    freedoms: Array
+def _seek_shapes(coarse: Array) -> tuple[Array, Mask]:
+    """Find the shapes whose singular values stand out from the noise's, in each band in turn.
 
-    @classmethod
-    @serial_blas()
-    def of(cls, changes: Array, runner: Runner) -> "Components":
-        """From frames less their baseline, whose noise has a variance of one at each pixel."""
-        # Every pixel lies in four patches.
-        padded = np.pad(changes, [(0, 0), *((_STEP, _STEP + -size % _STEP) for size in changes.shape[1:])])
-        patches = sliding_window_view(padded, (_SIDE, _SIDE), (1, 2))[:, ::_STEP, ::_STEP]
-        (_, rows, columns), spectrum = patches.shape[:3], _noise_spectrum(patches)
-
-        def in_row(row: int, _: Runner) -> tuple[Array, ...]:
-            flat = np.moveaxis(patches[:, row], 0, 1).reshape(columns, len(patches), -1)
-            owners, shapes, courses, freedoms = _fitted(flat @ (_cosines() / np.sqrt(spectrum)))
-            shapes = (shapes * np.sqrt(spectrum)) @ _cosines().T
-            return owners + row * columns, shapes, courses, (freedoms * spectrum).mean(axis=1)[None]
-
-        return cls(
-            changes.shape[1:],
-            *map(np.concatenate, zip(*runner.stream(in_row, list(range(rows))), strict=True)),
-        )
-
-    def frame(self, index: int) -> Array:
-        firsts = np.searchsorted(self.owners, np.arange(self.freedoms.size + 1))
-        sizes = self.courses[:, index], np.arange(count := len(self.owners)), firsts
-        return self._overlapped(sparse.csr_array(sizes, (self.freedoms.size, count)) @ self.shapes)
-
-    @property
-    def freedom(self) -> Array:
-        """At each pixel."""
-        return self._overlapped(np.repeat(self.freedoms, _SIDE**2))
-
-    def _overlapped(self, patches: Array) -> Array:
-        rows, columns = self.freedoms.shape
-        quarters = (patches.reshape(-1, _SIDE, _SIDE) * _FADING).reshape(rows, columns, 2, _STEP, 2, _STEP)
-        cells = sum(quarters[1 - y : rows - y, 1 - x : columns - x, y, :, x] for y in (0, 1) for x in (0, 1))
-        return np.swapaxes(cells, 1, 2).reshape((rows - 1) * _STEP, -1)[: self.shape[0], : self.shape[1]]
-
-
-def _noise_spectrum(patches: Array) -> Array:
-    """The noise's variance in each cosine, from the differences between frames in the usual patch."""
-    frames = np.linspace(1, len(patches) - 1, min(len(patches) - 1, 64)).astype(int)
-    some = patches[:, 1 : -1 : 1 + patches.shape[1] // 12, 1 : -1 : 1 + patches.shape[2] // 12]
-    steps = (some[frames] - some[frames - 1]).reshape(len(frames), -1, _SIDE**2)
-    power = np.square(steps @ _cosines()).mean(axis=0) / 2
-    power = power[power.mean(axis=1) >= power.mean() / 2]
-    # The median of a mean of squares falls short by this share (Wilson and Hilferty, 1931).
-    usual = np.median(power, axis=0) / (1 - 2 / (9 * len(frames))) ** 3
-    return ndimage.gaussian_filter(usual.reshape(_SIDE, _SIDE), 0.6).ravel() + np.float32(0.01)
-
-
-def _fitted(white: Array) -> tuple[Array, Array, Array, Array]:
-    """For (patch, frame, cosine) with white noise: owners, shapes, courses, and each cosine's freedom."""
-    count, frames, _ = white.shape
-    coarse = white.reshape(count, frames, _SIDE, _SIDE)[..., :_COARSE, :_COARSE].reshape(count, frames, -1)
-    # Of the two ways to the same courses, the one with the smaller matrix.
-    short = frames < _COARSE**2
-    products = coarse @ coarse.swapaxes(1, 2) if short else coarse.swapaxes(1, 2) @ coarse
-    powers, ways = (a[..., : -_MOST - 1 : -1] for a in np.linalg.eigh(products))
-    real = powers > (frames**0.5 + _COARSE + _CHANCE) ** 2
-    most = max(real.sum(axis=1).max(), 1)
-    powers, ways, real = powers[:, None, :most], ways[..., :most], real[:, :most]
-    courses = ways if short else coarse @ (ways / np.sqrt(np.maximum(powers, 1)))
-    shapes = (courses * real[:, None]).swapaxes(1, 2) @ white
-    gains, followed = (a.reshape(shapes.shape) for a in _wiener_gains(shapes.reshape(-1, _SIDE, _SIDE), 1.0))
-    # With the shapes' noise gone, the courses are fitted again, and have a noise of one along each shape.
-    shapes = np.linalg.qr((shapes * gains).swapaxes(1, 2))[0].swapaxes(1, 2)
-    shares = np.zeros(real.shape, np.float32)
-    courses, shares[real] = _smoothed((shapes @ white.swapaxes(1, 2))[real])
-    freedoms = followed.sum(axis=1) / frames + np.einsum("pk,pkc->pc", shares, shapes**2)
-    return np.nonzero(real)[0], shapes[real], courses, freedoms
-
-
-def _wiener_gains(coefficients: Array, width: float) -> tuple[Array, Array]:
-    """For cosine transforms with a noise of one, along all axes but the first.
-
-    Also the share of its noise that each filtered coefficient follows: more, since that raises its gain too.
+    `coarse` has the shape (patches, frames, coarse cosines). All patches get the same number of shapes, so
+    a mask of the real ones is returned too. They come first, and the others are zero.
     """
-    squares, axes = coefficients**2, range(1, coefficients.ndim)
-    power = np.maximum(ndimage.gaussian_filter(squares, width, axes=axes), 1)
-    own_weight = (2 * np.pi * width**2) ** (-len(axes) / 2)
-    return (gains := 1 - 1 / power), gains + (gains > 0) * (2 * own_weight) * (squares / power) / power
+    patch_count, frame_count, cosine_count = coarse.shape
+    shapes = np.zeros((patch_count, 0, cosine_count), np.float32)
+    for search in _SEARCHES:
+        frequency_count = round(search.share_of_time * frame_count)
+        if frequency_count < 2:
+            continue
+        band = coarse
+        noise_power = 1.0
+        if frequency_count < frame_count:
+            band = _slow_cosines(frame_count, frequency_count) @ coarse
+            band -= (band @ shapes.swapaxes(1, 2)) @ shapes
+            # Noise that lasts for some frames is stronger in a slow band. The finest cosines show how much.
+            finest = np.delete(band, _lowest_cosines(_COARSE_SIDE - 2, _COARSE_SIDE), axis=2)
+            noise_power = max(float(np.median(np.square(finest).mean(axis=(1, 2)))), 1.0)
+        searched = _lowest_cosines(search.side, _COARSE_SIDE)
+        band = band[..., searched]
+        powers, vectors = np.linalg.eigh(band.swapaxes(1, 2) @ band)
+        # Noise alone has singular values up to the sum of the roots of the matrix's two sides.
+        stands_out = powers > noise_power * (frequency_count**0.5 + search.side + _CHANCE) ** 2
+        new_shapes = np.zeros((patch_count, len(searched), cosine_count), np.float32)
+        new_shapes[..., searched] = (vectors * stands_out[:, None]).swapaxes(1, 2)[:, ::-1]
+        shapes, is_real = _gather_real(np.concatenate([shapes, new_shapes], axis=1))
+        shapes = _orthonormalise(shapes, is_real)
+    return shapes, is_real
 
 
-def _smoothed(courses: Array) -> tuple[Array, Array]:
-    """Wiener-filtered in time, but for sudden changes; and the share of the noise that stays in each."""
-    spectra = fft.dct(courses, norm="ortho")
-    gains, followed = _wiener_gains(spectra, max(courses.shape[1] / 40, 1.5))
-    rest = courses - fft.idct(spectra * gains, norm="ortho")
-    # The frames beside a sudden change are kept too, or it would seem to start early.
-    sudden = ndimage.maximum_filter1d(np.clip(np.abs(rest) - _SUDDEN + 0.5, 0, 1), 3)
-    return courses - rest * (1 - sudden), followed.mean(axis=1) + sudden.mean(axis=1)
+def _gather_real(shapes: Array) -> tuple[Array, Mask]:
+    """Move each patch's shapes that are not zero to the front, and keep only as many as any patch needs."""
+    is_real = shapes.any(axis=2)
+    count = np.clip(is_real.sum(axis=1).max(), 1, _MOST_COMPONENTS)
+    order = np.argsort(~is_real, axis=1, kind="stable")[:, :count]
+    return np.take_along_axis(shapes, order[..., None], axis=1), np.take_along_axis(is_real, order, axis=1)
+
+
+def _orthonormalise(rows: Array, is_real: Mask) -> Array:
+    """Make each patch's real rows orthogonal to those before them, and of length one. Others become zero."""
+    orthonormal = np.zeros_like(rows)
+    # A short recording has no room for more orthogonal courses than it has frames.
+    basis = np.linalg.qr(rows.swapaxes(1, 2)).Q.swapaxes(1, 2)
+    orthonormal[:, : basis.shape[1]] = basis
+    return orthonormal * is_real[..., None]
+
+
+def _measure_novelty(coarse: Array, shapes: Array, courses: Array) -> Array:
+    """Return for each frame the power that the other frames do not explain, in the mean patch."""
+    # A course has a length of one, so its square is a frame's own share in making the shape.
+    from_other_frames = (courses * (1 - courses**2)).swapaxes(1, 2) @ shapes
+    power = np.square(coarse - from_other_frames).mean(axis=2)
+    return np.minimum(power, _MOST_NOVELTY).mean(axis=0)
+
+
+def _lowest_cosines(count: int, side: int) -> Array:
+    """Return the flat indices of the lowest cosines along both axes, in a square transform of this side."""
+    return np.add.outer(np.arange(count) * side, np.arange(count)).ravel()
+
+
+@lru_cache(maxsize=8)
+def _slow_cosines(frame_count: int, frequency_count: int) -> Array:
+    """Return the matrix that takes a course to its lowest frequencies."""
+    return fft.dct(np.eye(frame_count, dtype=np.float32), axis=0, norm="ortho")[:frequency_count]

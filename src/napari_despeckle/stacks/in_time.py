@@ -15,7 +15,7 @@ from ..solvers.local.morphology import dilate, erode
 from ..solvers.local.squares import square_sums
 from ..solvers.local.warping import enlarged_by, warped
 from . import NEIGHBOURS
-from .averaging import Average, Averager, Vote, ramp_down
+from .averaging import Average, Averaged, Averager, Vote, ramp_down, take_slice
 from .motion import CELL, chain_flows, find_flow, invert_flow, make_guide, refine_flow
 from .tuning import TUNING
 
@@ -24,8 +24,24 @@ _INTERPOLATION_REACH = 2
 
 
 def average_in_time(problems: Sequence[Problem], noise: Noise) -> Average:
-    """Prepare successive frames, so that any can be averaged with its neighbours. Each has its own noise."""
-    return TimeAverager(problems).average
+    """Prepare successive frames, so that any can be averaged with its neighbours. Each has its own noise.
+
+    Each slice of a volume is averaged with the same slice of the neighbouring volumes.
+    """
+    if problems[0].values.ndim == 2:
+        return TimeAverager(problems).average
+    slice_averagers = [
+        TimeAverager([take_slice(volume, depth) for volume in problems])
+        for depth in range(len(problems[0].values))
+    ]
+
+    def average_volume(index: int) -> Averaged:
+        """Average the volume at this index, slice by slice."""
+        slices = [averager.average(index) for averager in slice_averagers]
+        values = np.array([averaged.values for averaged in slices])
+        return Averaged(values, np.array([averaged.noise_reduction for averaged in slices]))
+
+    return average_volume
 
 
 class _Difference(NamedTuple):

@@ -14,11 +14,21 @@ from ..solvers.engine.runner import Runner
 LEAST_SHARE = 0.1
 
 
+class Estimate(NamedTuple):
+    """What a model makes of one frame."""
+
+    values: Array
+    #: From 0 to 1, how far to trust each pixel.
+    trust: Array
+    #: Whether the frame is so unlike the others that its neighbours cannot help it either.
+    stands_alone: bool
+
+
 class Model(Protocol):
     """A model of the frames in one stretch of a recording."""
 
-    def estimate(self, index: int, source: Array, inside: Mask) -> tuple[Array, Array]:
-        """Estimate the truth of the frame at this index, and say from 0 to 1 how far to trust each pixel."""
+    def estimate(self, index: int, source: Array, inside: Mask) -> Estimate:
+        """Estimate the truth of the frame at this index."""
 
 
 class Despecklers(NamedTuple):
@@ -45,14 +55,16 @@ class FrameModel(NamedTuple):
     share: float
 
 
-def blend_models(problem: Problem, models: Sequence[FrameModel]) -> tuple[Array, Array]:
-    """Return the sum of the models' estimates of a plane, each times its trust, and the sum of the trusts."""
+def blend_models(problem: Problem, models: Sequence[FrameModel]) -> Estimate:
+    """Add up the models' estimates of a frame. The values that are returned are multiplied by their trust."""
     trusted_values = np.zeros(problem.values.shape, np.float32)
     total_trust = np.zeros(problem.values.shape, np.float32)
+    stands_alone = False
     share_of_noise_kept = np.float32(max(1 - problem.strength, 0))
     for model, index, share in models:
-        values, trust = model.estimate(index, problem.values, problem.inside)
-        values += share_of_noise_kept * (problem.values - values)
-        trusted_values += share * trust * values
-        total_trust += share * trust
-    return trusted_values, total_trust
+        estimate = model.estimate(index, problem.values, problem.inside)
+        values = estimate.values + share_of_noise_kept * (problem.values - estimate.values)
+        trusted_values += share * estimate.trust * values
+        total_trust += share * estimate.trust
+        stands_alone |= estimate.stands_alone
+    return Estimate(trusted_values, total_trust, stands_alone)

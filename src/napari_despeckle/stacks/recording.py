@@ -1,149 +1,205 @@
-"""A model of many frames: where each lies, the picture that they share, and what changes in it."""
+"""Models a recording as one baseline, each frame's light, the components that change, and single spots.
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import pairwise
+`fit_recording` takes the steps in order. A frame is a picture, or a volume. A volume's baseline is despeckled
+in three dimensions, and its changes are modelled slice by slice.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._arrays import Array, Mask
-from ..noise import Noise, add_noise
-from ..solvers.coarse import extend
+from ..noise import Noise
+from ..noise.means import with_local_means
+from ..noise.spectrum import grain_area
 from ..solvers.engine.runner import Runner
-from ..solvers.local.gaussian import surrounding_mean
 from ..solvers.local.separable import blurred
-from ..solvers.local.warping import shifted
-from . import NEIGHBOURS
-from .alignment import deviation_of, drift, filled
 from .averaging import ramp_down
-from .components import Components
-from .models import LEAST_SHARE
-from .shifting import shift_by_whole_pixels
+from .baseline import Baseline, baseline_freedom, find_baseline, is_renewed, measure_freedom
+from .components import fit_row
+from .frames import for_each_plane
+from .lights import fit_lights
+from .models import LEAST_SHARE, Despecklers, Estimate
+from .patches import Components, fit_components
+from .shifting import shift_by_whole_pixels, shift_smoothly
+from .spots import Residual, SpotFilter, find_spots, learn_spot_filters
+from .validation import ModelledFrame, Trials, set_trials_aside, trust_in_model
+from .whitening import FrameNoise, whiten
 
-#: From a picture, its mask, and its noise over that of one frame, to its result.
-Despeckle = Callable[[Array, Mask, float], Array]
-#: The noise is renewed in each frame if differences between frames show this share of its variance.
-_RENEWED = 0.5
-#: Under coherent waves the model gives way as the mean keeps so many times the speckle that it should.
-_PERSISTING = (1.5, 2.5)
-#: A place is judged over a Gaussian of this width.
-PLACE = 12
-#: Changes are fitted to a frame over a Gaussian of this width, as far as they exceed this much noise.
-_EVENT_WIDTH, _FAINT_CHANGE = 4, 0.4
-#: The share of a picture's noise that is added to it, to see how much of that its result follows.
-_NUDGE = 0.3
+#: Changes are scaled to fit a frame over a Gaussian of this many pixels.
+_SCALING_WIDTH = 4
+#: Changes with less power than this share of the noise's variance are hardly scaled.
+_FAINT_CHANGE = 0.4
+#: A frame comes to stand alone as its novelty exceeds the usual frame's by shares between these two.
+_NOVELTY_BOUNDS = (0.1, 0.2)
+#: By chance, the novelty of a frame of one pixel would stray by up to this much. Larger frames stray less.
+_NOVELTY_BY_CHANCE = 6.0
 
 
 @dataclass(frozen=True)
-class Recording:
+class RecordingModel:
+    """A model of the frames of a recording. Its pictures lie where a frame without a shift does."""
+
+    #: For each frame, its index among the distinct frames. The other fields know only those.
+    distinct_indices: Array
     shifts: Array
-    #: Each frame's offset and gain, which take the baseline to its brightness.
-    lights: Array
-    #: The rest lie where a frame without a shift does.
+    #: The mean of the aligned frames, despeckled.
     baseline: Array
-    #: The noise's deviation, as the differences between frames show it.
-    deviation: Array
-    #: From 0 to 1: how far many frames show a place, each with noise of its own.
-    suitable: Array
-    components: Components
-    #: The share of a frame's own noise that the model follows. It is sure only as a mean over a place.
-    freedom: Array
+    #: Each frame's offset and gain, which take the baseline to that frame's brightness.
+    lights: Array
+    noise: FrameNoise
+    #: For each slice of a frame, what changes in it, in units of the noise. A picture is one slice.
+    components: list[Components]
+    spot_filters: list[SpotFilter]
+    #: From 0 to 1, where the model does better than a frame with its neighbours.
+    trust: Array
+    #: From 0 to 1, how far each frame is like the others. A frame that is not stands alone.
+    frame_trusts: Array
 
-    @classmethod
-    def of(
-        cls, frames: Array, masks: Array, noise: Noise, despeckle: Despeckle, coherent: bool, runner: Runner
-    ) -> "Recording | None":
-        """`frames` are used up. None if the same noise stays from frame to frame, as speckle often does."""
-        if not (field := filled(frames, masks, noise)):
-            return None
-        if (
-            np.median(_renewal(frames[:: 1 + len(frames) // 16], field.deviation, 1.0)[field.inside])
-            < _RENEWED
-        ):
-            return None
-        shifts = drift(frames, field, runner)
-        runner.report(0.2)
-        total, seen = np.zeros((2, *field.inside.shape), np.float32)
-        for frame, mask, shift in zip(frames, masks, shifts, strict=True):
-            total += shifted(frame, -shift) * (known := shift_by_whole_pixels(mask, -shift))
-            seen += known
-        known = seen > 0
-        baseline, persistence = _baseline(mean := total / np.maximum(seen, 1), seen, noise, despeckle)
-        # Where few frames show a place, the neighbours have as many. Aligning costs the model two more.
-        suitable = blurred(np.clip(seen - 2 * NEIGHBOURS - 2 * shifts.any(), 0, 1), 1.0)
-        if coherent:  # speckle that outlasts the averaging is still speckle
-            suitable *= ramp_down(persistence, *_PERSISTING)
-        if suitable.mean(where=field.inside) < LEAST_SHARE:
-            return None
-        lights = np.empty((len(frames), 2), np.float32)
-        for frame, mask, shift, light in zip(frames, masks, shifts, lights, strict=True):
-            resting = shifted(baseline, shift)
-            light[:] = _light(frame[mask], resting[mask])
-            frame[...] = shift_by_whole_pixels((frame - light[0] - light[1] * resting) * mask, -shift)
-        frames -= frames.sum(axis=0) / np.maximum(seen, 1)
-        renewal = _renewal(frames, expected := deviation_of(noise, baseline, known), seen / len(frames))
-        frames /= (deviation := expected * np.sqrt(renewal))
-        suitable *= 1 - ramp_down(
-            surrounding_mean(renewal, np.ones_like(known), PLACE), _RENEWED, 1.4 * _RENEWED
-        )
-        components, count = Components.of(frames, runner.during(0.4, 1)), np.maximum(seen, 1)
-        in_baseline = share_followed(
-            lambda nudge: _baseline(mean + nudge, seen, noise, despeckle)[0] - baseline,
-            deviation / np.sqrt(count),
-            noise,
-            len(frames),
-        )
-        return cls(
-            shifts,
-            lights,
-            baseline,
-            deviation,
-            suitable,
-            components,
-            components.freedom + in_baseline / count,
-        )
+    def estimate(self, index: int, source: Array, inside: Mask) -> Estimate:
+        """Estimate the truth of the frame at this index, and say how far to trust each pixel."""
+        index = self.distinct_indices[index]
+        trust = shift_by_whole_pixels(self.trust, self.shifts[index]) * self.frame_trusts[index]
+        return Estimate(self.model_frame(index, source, inside), trust, self.frame_trusts[index] < 1)
 
-    def frame(self, index: int, source: Array, inside: Mask) -> Array:
-        shift, (offset, gain) = self.shifts[index], self.lights[index]
-        resting, changes = offset + gain * shifted(self.baseline, shift), self.components.frame(index)
+    def model_frame(self, index: int, source: Array, inside: Mask) -> Array:
+        """Put the distinct frame at this index together from all the model's terms."""
+        resting, changes, residual = self.explain(index, source, inside)
+        changes = changes + find_spots(residual, self.spot_filters)
+        values = resting + shift_by_whole_pixels(changes * self.noise.deviation_in(index), self.shifts[index])
+        return for_each_plane(with_local_means, source, values, inside)
+
+    def explain(self, index: int, source: Array, inside: Mask) -> tuple[Array, Array, Residual]:
+        """Split a distinct frame into its resting picture, its components' changes, and the residual.
+
+        The last two are in units of the noise, and lie where a frame without a shift does.
+        """
+        shift = self.shifts[index]
+        resting = _resting_picture(self.baseline, self.lights[index], shift)
+        in_view = shift_by_whole_pixels(inside, -shift)
+        observed = shift_by_whole_pixels((source - resting) * inside, -shift) / self.noise.deviation_in(index)
+        changes = np.reshape([plane.changes_in(index) for plane in self.components], source.shape) * in_view
+
         # A patch that holds only the edge of a brief event misses it, so strong changes are scaled to fit.
-        rest = shift_by_whole_pixels((source - resting) * inside, -shift) / self.deviation - changes
-        seen = changes * shift_by_whole_pixels(inside, -shift)
-        missing, power = blurred(np.array([rest * seen, seen * seen]), _EVENT_WIDTH, truncate=3)
-        return resting + shift_by_whole_pixels(
-            changes * (1 + missing / (power + _FAINT_CHANGE)) * self.deviation, shift
+        products = np.array([(observed - changes) * changes, changes * changes])
+        missing, power = blurred(products, _SCALING_WIDTH, truncate=3)
+        changes *= 1 + missing / (power + _FAINT_CHANGE)
+
+        # Where something has lit up, the noise is stronger than at rest.
+        growth = self.noise.variance_growth
+        residual = (observed - changes) / np.sqrt(1 + growth * np.maximum(changes, 0))
+        return resting, changes, Residual(residual, in_view, growth)
+
+
+def fit_recording(
+    frames: Array, masks: Array, noise: Noise, despecklers: Despecklers, is_coherent: bool, runner: Runner
+) -> RecordingModel | None:
+    """Fit a model to a recording, or return None if it is of too little use. Overwrites `frames`."""
+    frames, masks, distinct_indices = _drop_repeats(frames, masks)
+    trials = set_trials_aside(frames, masks)
+    baseline = find_baseline(frames, masks, noise, despecklers, is_coherent, runner.during(0, 0.2))
+    if baseline is None:
+        return None
+    lights = fit_lights(frames, masks, baseline)
+    changes = _subtract_baseline(frames, masks, baseline, lights)
+    frame_noise, renewal = whiten(changes, baseline, lights, noise)
+
+    slices = changes.reshape(len(changes), -1, *changes.shape[-2:]).swapaxes(0, 1)
+    slice_runners = runner.during(0.3, 0.8).shares(len(slices))
+    components = [
+        fit_components(planes, fit_row, slice_runner)
+        for planes, slice_runner in zip(slices, slice_runners, strict=True)
+    ]
+    model = RecordingModel(
+        distinct_indices=distinct_indices,
+        shifts=baseline.shifts,
+        baseline=baseline.picture,
+        lights=lights,
+        noise=frame_noise,
+        components=components,
+        spot_filters=[],
+        trust=baseline.suitability * is_renewed(renewal),
+        frame_trusts=_trust_in_frames(components, int(np.count_nonzero(baseline.counts))),
+    )
+    usual_times = [time for time in trials.frames if model.frame_trusts[time] == 1]
+    if not usual_times:
+        return None
+    residuals = [model.explain(time, *trials.frames[time])[2] for time in usual_times]
+    model = replace(model, spot_filters=learn_spot_filters(residuals, grain_area(noise) ** 0.5))
+    trials = replace(trials, times=[time for time in trials.times if time in usual_times] or usual_times[:1])
+    model = _validate(model, baseline, trials, noise, despecklers, runner)
+    return model if model.trust.mean(where=masks.any(axis=0)) >= LEAST_SHARE else None
+
+
+def _drop_repeats(frames: Array, masks: Array) -> tuple[Array, Array, Array]:
+    """Drop each frame that repeats the one before, since its noise would pass for signal.
+
+    Overwrites `frames` and `masks`. Returns the distinct ones, and every frame's index among those.
+    """
+    distinct_indices = np.zeros(len(frames), int)
+    count = 1
+    for index in range(1, len(frames)):
+        if not np.array_equal(frames[index], frames[count - 1]):
+            frames[count] = frames[index]
+            masks[count] = masks[index]
+            count += 1
+        distinct_indices[index] = count - 1
+    return frames[:count], masks[:count], distinct_indices
+
+
+def _resting_picture(baseline: Array, light: Array, shift: Array) -> Array:
+    """Return the baseline as a frame with this light and this shift would show it."""
+    offset, gain = light
+    return offset + gain * shift_smoothly(baseline, shift)
+
+
+def _subtract_baseline(frames: Array, masks: Array, baseline: Baseline, lights: Array) -> Array:
+    """Overwrite the frames with their changes from rest, aligned by whole pixels and zero out of view."""
+    for index, shift in enumerate(baseline.shifts):
+        changes = frames[index] - _resting_picture(baseline.picture, lights[index], shift)
+        frames[index] = shift_by_whole_pixels(changes * masks[index], -shift)
+    # What despeckling took from the mean is the same in every frame, and must not come back as a component.
+    usual_change = frames.sum(axis=0) / np.maximum(baseline.counts, 1)
+    for index, shift in enumerate(baseline.shifts):
+        frames[index] -= usual_change * shift_by_whole_pixels(masks[index], -shift)
+    return frames
+
+
+def _trust_in_frames(components: list[Components], pixel_count: int) -> Array:
+    """Say from 0 to 1 how well the other frames explain each one. They cannot if it is out of focus, say."""
+    novelty = np.mean([plane.novelty for plane in components], axis=0)
+    beyond_usual = novelty / max(np.median(novelty), 1e-6) - 1
+    return ramp_down(beyond_usual - _NOVELTY_BY_CHANCE / pixel_count**0.5, *_NOVELTY_BOUNDS).astype(
+        np.float32
+    )
+
+
+def _validate(
+    model: RecordingModel,
+    baseline: Baseline,
+    trials: Trials,
+    noise: Noise,
+    despecklers: Despecklers,
+    runner: Runner,
+) -> RecordingModel:
+    """Return the model with no trust left where a frame does better with its neighbours."""
+    deviation = model.noise.deviation
+    fitted_freedom = np.reshape([plane.freedom for plane in model.components], deviation.shape)
+    fitted_freedom += baseline_freedom(baseline, deviation, noise, despecklers)
+
+    def model_frame(index: int, source: Array, inside: Mask) -> ModelledFrame:
+        """Model a frame that was set aside. The steps that look at the frame follow its noise too."""
+        shift = model.shifts[index]
+        values = model.model_frame(index, source, inside)
+        frame_deviation = model.noise.deviation_in(index)
+        own_freedom = measure_freedom(
+            lambda nudge: model.model_frame(index, source + nudge, inside) - values,
+            np.maximum(shift_smoothly(frame_deviation, shift), frame_deviation.min()),
+            noise,
+            seed=index,
         )
+        freedom = fitted_freedom + shift_by_whole_pixels(own_freedom, -shift)
+        return ModelledFrame(values, shift, frame_deviation, freedom)
 
-
-def share_followed(change_by: Callable[[Array], Array], deviation: Array, noise: Noise, seed: int) -> Array:
-    """Of a picture's noise, by a result: from how that changes when a little more noise is added."""
-    probe = add_noise(np.zeros(deviation.shape), Noise("additive", 1, noise.grain), seed=seed)
-    return probe * change_by(_NUDGE * deviation * probe) / (_NUDGE * deviation)
-
-
-def _baseline(mean: Array, seen: Array, noise: Noise, despeckle: Despeckle) -> tuple[Array, Array]:
-    """The mean of so many frames, despeckled. No more is taken from it than the noise that it still has."""
-    known = seen > 0
-    result = despeckle(mean, known, float(seen.max()) ** -0.5)
-    removed = (mean - result) * known
-    scores = removed / deviation_of(noise, result, known) * np.sqrt(seen)
-    persistence = surrounding_mean(scores * scores, known, 6)
-    return extend(mean - removed / np.maximum(persistence / 1.2, 1), known), persistence
-
-
-def _light(frame: Array, resting: Array) -> tuple[float, float]:
-    if not resting.size:
-        return 0.0, 1.0
-    centred = resting - resting.mean(dtype=float)
-    gain = float(np.sum(frame * centred) / max(np.sum(centred * centred), 1e-300))
-    return float(frame.mean(dtype=float) - gain * resting.mean(dtype=float)), gain
-
-
-def _renewal(frames: Array, expected: Array, share_seen: Array | float) -> Array:
-    """At each pixel, the variance that differences between frames show, over the `expected` one."""
-    power = sum(np.square((after - before) / expected) for before, after in pairwise(frames))
-    known = np.broadcast_to(share_seen, expected.shape) > 0.5
-    ratio = power / (2 * (len(frames) - 1)) / np.maximum(share_seen, 0.5) * known
-    # With more frames, each pixel needs less help from those around it.
-    sums, counts = blurred(np.array([ratio, known], np.float32), 12 / len(frames) ** 0.5)
-    return np.where(known, np.maximum(sums / np.maximum(counts, 1e-6), 1e-3), np.float32(1))
+    trust = trust_in_model(model_frame, trials, deviation, noise, despecklers, runner)
+    return replace(model, trust=model.trust * trust)

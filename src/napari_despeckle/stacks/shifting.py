@@ -1,4 +1,4 @@
-"""Moves a whole picture by a given shift, down and to the right."""
+"""Moves a whole picture or volume by a shift, which has one number of pixels for each axis."""
 
 import numpy as np
 
@@ -6,28 +6,45 @@ from .._arrays import Array
 from ..solvers.local.warping import shifted
 
 
-def shift_by_whole_pixels(picture: Array, shift: Array) -> Array:
-    """Move a picture by the nearest whole shift, which leaves its noise as it is.
+def shift_by_whole_pixels(frame: Array, shift: Array) -> Array:
+    """Move a frame by the nearest whole shift, which leaves its noise as it is.
 
-    What comes into view is zero. If the shift rounds to zero, the picture itself is returned, and no copy.
+    What comes into view is zero. If the shift rounds to zero, the frame itself is returned, and no copy.
     """
-    steps = np.rint(shift).astype(int)
-    if not steps.any():
-        return picture
-    moved = np.zeros_like(picture)
-    if (np.abs(steps) < picture.shape).all():
-        source = []
-        target = []
-        for step, size in zip(steps, picture.shape, strict=True):
-            source.append(slice(max(-step, 0), size - max(step, 0)))
-            target.append(slice(max(step, 0), size - max(-step, 0)))
-        moved[tuple(target)] = picture[tuple(source)]
+    steps = [round(float(step)) for step in shift]
+    if not any(steps):
+        return frame
+    moved = np.zeros_like(frame)
+    source = []
+    target = []
+    for step, size in zip(steps, frame.shape, strict=True):
+        overlap = max(size - abs(step), 0)
+        source.append(slice(max(-step, 0), max(-step, 0) + overlap))
+        target.append(slice(max(step, 0), max(step, 0) + overlap))
+    moved[tuple(target)] = frame[tuple(source)]
     return moved
 
 
-def undo_shift(picture: Array, shift: Array) -> Array:
-    """Move a picture back by a shift, with zero where nothing was seen. Whole shifts keep the values."""
+def shift_smoothly(frame: Array, shift: Array) -> Array:
+    """Move a frame by any shift, and repeat its edges. If the shift is zero, the frame itself is returned.
+
+    The interpolation is cubic within a slice, and linear between slices.
+    """
+    if frame.ndim == 2 or not shift.any():
+        return shifted(frame, shift)
+    moved_slices = np.array([shifted(plane, shift[1:]) for plane in frame])
+    depths = np.clip(np.arange(len(frame)) - shift[0], 0, len(frame) - 1)
+    share_of_deeper = (depths % 1).astype(np.float32)[:, None, None]
+    shallower = moved_slices[np.floor(depths).astype(int)]
+    deeper = moved_slices[np.ceil(depths).astype(int)]
+    return shallower + share_of_deeper * (deeper - shallower)
+
+
+def undo_shift(frame: Array, shift: Array) -> Array:
+    """Move a frame back by a shift, with zero where nothing was seen. Whole shifts keep the values."""
+    in_view = shift_by_whole_pixels(np.ones(frame.shape, bool), -shift)
     if np.array_equal(shift, np.rint(shift)):
-        return shift_by_whole_pixels(picture, -shift)
-    in_view = shift_by_whole_pixels(np.ones(picture.shape, bool), -shift)
-    return np.where(in_view, shifted(picture, -shift), 0)
+        moved = shift_by_whole_pixels(frame, -shift)
+    else:
+        moved = shift_smoothly(frame, -shift)
+    return np.where(in_view, moved, 0)

@@ -1,125 +1,120 @@
-"""Where and when the model of a recording does better than each frame with its neighbours."""
+"""Finds where a model of a recording does better than despeckling each frame with its neighbours.
 
-from collections.abc import Callable, Mapping, Sequence
+A few frames are despeckled in both ways. A frame itself would favour whichever result follows more of its
+noise. Stein's unbiased estimate (1981) takes that off, and so tells how well each result would predict the
+same frame with fresh noise.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, Mask
 from ..noise import Noise
-from ..noise.means import with_local_means
 from ..noise.spectrum import grain_area
 from ..solvers.engine.runner import Runner
-from ..solvers.local.gaussian import surrounding_mean
-from ..solvers.local.morphology import dilate
-from ..solvers.local.separable import blurred
 from . import NEIGHBOURS
-from .alignment import deviation_of
 from .averaging import ramp_down
-from .models import LEAST_SHARE, Despecklers
-from .recording import PLACE, Recording, share_followed
+from .baseline import PLACE_WIDTH, measure_freedom
+from .frames import mean_around, noise_deviation
+from .models import Despecklers
 from .shifting import shift_by_whole_pixels
 
-#: From some consecutive frames with their masks, and the index of one, to its result without a model.
-ByNeighbours = Callable[[Sequence[tuple[Array, Mask]], int], Array]
-#: So many frames are also despeckled in that way, to compare the two results.
-_TRIALS = 6
+#: This many pictures are despeckled in both ways.
+_TRIED_PICTURES = 6
+#: A volume has many slices, so fewer volumes are enough.
+_TRIED_VOLUMES = 2
 #: The model gives way as the truth lies between these shares of the way from it to the other result.
-_OUTDONE = (0.15, 0.7)
-#: The whole frame's verdict counts as much as a place where the results' squared distances add up to this
-#: share of the noise's power at low frequencies.
-_PRIOR = 0.2
-#: It also gives way as a frame departs from it by so many deviations, over Gaussians of so many grains.
-_DEPARTURES, _EVENT_WIDTHS = (4.4, 5.6), (1.2, 3.0)
+_OUTDONE_BOUNDS = (0.15, 0.7)
+#: The verdict on the whole frame counts as much as a place where the squared distances between the results
+#: add up to this share of the noise's power at low frequencies.
+_WEIGHT_OF_WHOLE_FRAME = 0.2
+
+
+class ModelledFrame(NamedTuple):
+    """What a model makes of one frame."""
+
+    values: Array
+    #: How far the frame lies from where a frame without a shift does. The next two fields lie there.
+    shift: Array
+    #: The deviation of the frame's noise.
+    deviation: Array
+    #: The share of that noise which the model follows.
+    freedom: Array
 
 
 @dataclass(frozen=True)
-class RecordingModel:
-    recording: Recording
-    noise: Noise
-    #: From 0 to 1, where a frame without a shift lies.
-    trust: Array
+class Trials:
+    """Copies of the frames that will be despeckled in both ways, and of their neighbours."""
 
-    @classmethod
-    def fit(
-        cls,
-        frames: Array,
-        masks: Array,
-        noise: Noise,
-        despecklers: Despecklers,
-        coherent: bool,
-        runner: Runner,
-    ) -> "RecordingModel | None":
-        """`frames` are used up. None if the model is of too little use."""
-        despeckle, by_neighbours = despecklers
-        trials = np.unique(((np.arange(_TRIALS) + 0.5) * len(frames) / _TRIALS).astype(int))
-        near = (at for at in range(len(frames)) if np.abs(trials - at).min() <= NEIGHBOURS)
-        pictures = {at: (frames[at].copy(), masks[at]) for at in near}
-        if not (recording := Recording.of(frames, masks, noise, despeckle, coherent, runner.during(0, 0.8))):
-            return None
-        towards = _towards_neighbours(recording, trials, pictures, noise, by_neighbours, runner)
-        trust = recording.suitable * ramp_down(towards, *_OUTDONE)
-        return cls(recording, noise, trust) if trust.mean(where=masks.any(axis=0)) >= LEAST_SHARE else None
-
-    def estimate(self, index: int, source: Array, inside: Mask) -> tuple[Array, Array]:
-        """A frame by the model, and the trust in that at each pixel."""
-        modelled = with_local_means(source, self.recording.frame(index, source, inside), inside)
-        trust = shift_by_whole_pixels(self.trust, self.recording.shifts[index])
-        for width in _EVENT_WIDTHS:
-            blur = width * grain_area(self.noise) ** 0.5
-            rest, level = blurred(np.array([(source - modelled) * inside, modelled]), blur, truncate=3)
-            # Noise grows with the brightness, so a lone photon in the dark is no event.
-            deviation = (
-                deviation_of(self.noise, level + np.maximum(rest, 0), inside)
-                / (1 + 4 * np.pi * width**2) ** 0.5
-            )
-            if (event := 1 - ramp_down(np.abs(rest) / deviation, *_DEPARTURES)).any():
-                reach = dilate(event, round(2.5 * blur))
-                trust = np.minimum(trust, 1 - blurred(reach, blur / 2, truncate=2))
-        return modelled, trust
+    times: list[int]
+    #: The values and the mask of each frame, by its time.
+    frames: dict[int, tuple[Array, Mask]]
 
 
-def _towards_neighbours(
-    recording: Recording,
-    trials: Array,
-    pictures: Mapping[int, tuple[Array, Mask]],
+def set_trials_aside(frames: Array, masks: Array) -> Trials:
+    """Copy a few evenly spread frames and their neighbours, before fitting a model overwrites them."""
+    count = _TRIED_PICTURES if frames.ndim == 3 else _TRIED_VOLUMES
+    times = np.unique(((np.arange(count) + 0.5) * len(frames) / count).astype(int))
+    needed = [time for time in range(len(frames)) if np.abs(times - time).min() <= NEIGHBOURS]
+    return Trials(times.tolist(), {time: (frames[time].copy(), masks[time]) for time in needed})
+
+
+def trust_in_model(
+    model_frame: Callable[[int, Array, Mask], ModelledFrame],
+    trials: Trials,
+    deviation: Array,
     noise: Noise,
-    by_neighbours: ByNeighbours,
+    despecklers: Despecklers,
     runner: Runner,
 ) -> Array:
-    """At each place, how far the truth lies from the model towards the neighbours' result, from 0 to 1.
+    """Say from 0 to 1 where a model does better than the neighbours. `deviation` is a usual frame's noise."""
+    # Working in this unit keeps the squares within float32's range.
+    unit = np.float32(deviation.mean())
 
-    A frame would tell, but each result has followed some of its noise. Stein's unbiased estimate (1981) takes
-    that off, and so tells how well each would predict the same frame with fresh noise.
-    """
-    shape = recording.baseline.shape
-    unit = np.float32(recording.deviation.mean())
-    variance = np.square(recording.deviation / unit)
-
-    def trial(index: int) -> Array:
-        (frame, inside), shift = pictures[index], recording.shifts[index]
+    def try_frame(time: int) -> Array:
+        """Return how far one frame points from the model to the other result, and their squared distance."""
+        frame, inside = trials.frames[time]
         if not inside.any():
-            return np.zeros((2, *shape), np.float32)
-        near = [at for at in pictures if abs(at - index) <= NEIGHBOURS]
+            return np.zeros((2, *deviation.shape), np.float32)
+        modelled = model_frame(time, frame, inside)
+        other, other_freedom = _despeckle_with_neighbours(trials, time, noise, despecklers)
 
-        def result_of(values: Array) -> Array:
-            given = [(values, inside) if at == index else pictures[at] for at in near]
-            return by_neighbours(given, near.index(index))
+        def align(values: Array) -> Array:
+            """Move values of this frame to where a frame without a shift lies."""
+            return shift_by_whole_pixels(values * inside, -modelled.shift)
 
-        modelled, other = recording.frame(index, frame, inside), result_of(frame)
-        deviation = deviation_of(noise, other, inside)
-        freedom = share_followed(lambda nudge: result_of(frame + nudge) - other, deviation, noise, index)
-        # From here on, everything lies where a frame without a shift does.
-        rest, way, freedom, seen = (
-            shift_by_whole_pixels(plane * inside, -shift)
-            for plane in ((frame - modelled) / unit, (other - modelled) / unit, freedom, inside)
-        )
-        return np.array([rest * way - (freedom - recording.freedom * seen) * variance, way * way])
+        residual = align((frame - modelled.values) / unit)
+        way = align((other - modelled.values) / unit)
+        extra_freedom = align(other_freedom) - modelled.freedom * align(inside)
+        return np.array([residual * way - extra_freedom * np.square(modelled.deviation / unit), way * way])
 
-    sums = np.sum(runner.each(trial, trials), axis=0)
-    towards, distance = (surrounding_mean(plane, np.ones(shape, bool), PLACE) for plane in sums)
+    sums = np.sum(runner.each(try_frame, trials.times), axis=0)
+    everywhere = np.ones(deviation.shape, bool)
+    pull = mean_around(sums[0], everywhere, PLACE_WIDTH)
+    distance = mean_around(sums[1], everywhere, PLACE_WIDTH)
     if not distance.any():
-        return np.ones_like(towards)
+        return np.zeros_like(pull)
     # Where the results differ little, chance would decide. There the verdict on the whole frame counts more.
-    prior = _PRIOR * grain_area(noise) * variance
-    return (towards + prior * (towards.sum() / distance.sum())) / (distance + prior)
+    prior = _WEIGHT_OF_WHOLE_FRAME * grain_area(noise) * np.square(deviation / unit)
+    share_of_way = (pull + prior * (pull.sum() / distance.sum())) / (distance + prior)
+    return ramp_down(share_of_way, *_OUTDONE_BOUNDS)
+
+
+def _despeckle_with_neighbours(
+    trials: Trials, time: int, noise: Noise, despecklers: Despecklers
+) -> tuple[Array, Array]:
+    """Return a frame's result without a model, and the share of the frame's noise that this follows."""
+    frame, inside = trials.frames[time]
+    near_times = [other for other in trials.frames if abs(other - time) <= NEIGHBOURS]
+
+    def despeckle(values: Array) -> Array:
+        """Despeckle these values in the frame's place among its neighbours."""
+        frames = [(values, inside) if other == time else trials.frames[other] for other in near_times]
+        return despecklers.with_neighbours(frames, near_times.index(time))
+
+    result = despeckle(frame)
+    deviation = noise_deviation(noise, result, inside)
+    return result, measure_freedom(lambda nudge: despeckle(frame + nudge) - result, deviation, noise, time)

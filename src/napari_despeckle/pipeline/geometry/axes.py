@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from ...io import Scan
 from ...io.access import proportions_of
+from ...stacks import uses_depth
 from ..recipes.recipe import Recipe
 
 
@@ -25,6 +26,11 @@ class Axes:
         """
         if stack == "time":
             ranks = {"Z": 0, "C": 1, "Q": 2, "T": 3, "Y": 4, "X": 4}
+        elif stack == "volume+time" and "Z" in self.letters:
+            ranks = {"C": 0, "Q": 1, "T": 2, "Z": 3, "Y": 4, "X": 4}
+        elif stack == "volume+time":
+            # An axis without a name is then taken for depth.
+            ranks = {"C": 0, "T": 1, "Q": 2, "Y": 4, "X": 4}
         else:
             ranks = {"T": 0, "C": 1, "Q": 2, "Z": 3, "Y": 4, "X": 4}
         axes = [axis for axis in range(len(self.letters)) if axis != self.channel]
@@ -35,7 +41,7 @@ class Axes:
         order = self.order(recipe.stack)
         if recipe.axis_order is not None and sorted(recipe.axis_order) == sorted(order):
             order = recipe.axis_order
-        spatial_axes = order[-3:] if recipe.stack == "volume" else order[-2:]
+        spatial_axes = order[-3:] if uses_depth(recipe.stack) else order[-2:]
         if recipe.spacing is not None and len(recipe.spacing) >= len(spatial_axes):
             spacing: tuple[float, ...] | None = recipe.spacing[-len(spatial_axes) :]
         else:

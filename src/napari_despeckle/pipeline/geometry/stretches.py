@@ -16,6 +16,8 @@ _MOST_VALUES = 24 * 2**20
 _MOST_FRAMES = 512
 #: A model of fewer frames than this is of no use.
 _FEWEST_FRAMES = 5
+#: Volumes are large, so a stretch may hold this many of them whatever their size.
+_FEWEST_VOLUMES = 8
 #: Successive stretches share one in so many of their frames.
 _OVERLAP_DIVISOR = 8
 
@@ -29,9 +31,14 @@ class Stretch(NamedTuple):
     times: range
 
 
-def cut_time(frame_count: int, values_per_frame: int, fewest: int = _FEWEST_FRAMES) -> tuple[range, ...]:
+def cut_time(
+    frame_count: int, values_per_frame: int, *, is_volume: bool, fewest: int = _FEWEST_FRAMES
+) -> tuple[range, ...]:
     """Return the times of each stretch. There is none if a stretch would have under `fewest` frames."""
-    length = min(_MOST_VALUES // values_per_frame, _MOST_FRAMES, frame_count)
+    affordable = _MOST_VALUES // values_per_frame
+    if is_volume:
+        affordable = max(affordable, _FEWEST_VOLUMES)
+    length = min(affordable, _MOST_FRAMES, frame_count)
     if length < fewest:
         return ()
     overlap = max(length // _OVERLAP_DIVISOR, 1)

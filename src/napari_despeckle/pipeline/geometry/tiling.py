@@ -18,7 +18,7 @@ from .stretches import Stretch, cut_time
 _TILE_SHAPE = {2: (1024, 1024), 3: (64, 256, 256)}
 #: A tile of a volume sees this many slices beyond itself.
 _HALO_IN_DEPTH = 16
-#: A piece of a run in time has at least this many frames, which share the work on their neighbours.
+#: A piece of a run in time has at least this many pictures, which share the work on their neighbours.
 _FEWEST_FRAMES_IN_TIME = 4
 #: Preparing a piece takes as long as solving a small frame, so a piece gets frames up to this many values.
 _VALUES_PER_PIECE = 2**17
@@ -143,7 +143,8 @@ def make_tiling(
     if layout.leading:
         last_axis = layout.leading[-1]
         frames = min(_VALUES_PER_PIECE // values_per_frame, math.prod(layout.counts) // _FEWEST_PIECES)
-        lengths[last_axis] = max(frames, _FEWEST_FRAMES_IN_TIME if in_time else 1)
+        shares_neighbours = in_time and len(layout.frame) == 2
+        lengths[last_axis] = max(frames, _FEWEST_FRAMES_IN_TIME if shares_neighbours else 1)
         overlaps[last_axis] = NEIGHBOURS if in_time else 0
 
     halos = None
@@ -158,8 +159,13 @@ def make_tiling(
             overlaps[axis] = halos[axis]
 
     stretch_times: tuple[range, ...] = ()
-    if models_recordings and in_time and not layout.is_large and min(layout.frame) >= _LEAST_MODELLED_SIDE:
-        stretch_times = cut_time(layout.counts[-1], values_per_frame)
+    if (
+        models_recordings
+        and in_time
+        and not layout.is_large
+        and min(layout.frame[-2:]) >= _LEAST_MODELLED_SIDE
+    ):
+        stretch_times = cut_time(layout.counts[-1], values_per_frame, is_volume=len(layout.frame) == 3)
     chunks = tuple(_cut_axis(*along) for along in zip(layout.shape, lengths, overlaps, strict=True))
     return Tiling(layout, chunks, tuple(overlaps), halos, stretch_times)
 

@@ -19,7 +19,7 @@ from .recipe import Recipe
 from .revisions import steps_for
 
 FORMAT = "napari-despeckle recipe"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 #: A file of more bytes than this is not read, since it cannot be a recipe.
 _LARGEST_FILE = 64 * 2**20
 #: A stored mask has at most this many pixels, each of which takes a byte once it is unpacked.

@@ -13,13 +13,16 @@ from ..._arrays import Sliceable
 from ...instruments import check_instrument
 from ...methods import METHODS, Method, find_method
 from ...noise import Noise
+from ...stacks import uses_depth
 
 #: The ways in which the axes before a picture's rows and columns can be used.
-STACKS = ("frames", "time", "volume")
+STACKS = ("frames", "time", "volume", "volume+time")
 #: The largest strength that a recipe may have.
 STRONGEST = 100
 #: The revision of today's recipes. It rises when a released step changes: see `revisions.py`.
-REVISION = 3
+REVISION = 4
+#: The revision that brought the stack mode "volume+time".
+_FIRST_WITH_VOLUMES_IN_TIME = 4
 #: Every set of weights that a release has had.
 _RELEASED_WEIGHTS = ("auto-1", "auto-2")
 VERSION = version("napari-despeckle")
@@ -53,7 +56,7 @@ class Recipe:
     package_version: str = VERSION
     #: The name of the network's weights, if one has despeckled the picture or measured its noise.
     weights: str | None = None
-    #: Which release's methods it asks for: 1 is 0.1.0, 2 is 0.2.0, and 3 is 0.3.0.
+    #: Which release's methods it asks for: 1 is 0.1.0, 2 is 0.2.0, 3 is 0.3.0, and 4 is 0.4.0.
     revision: int = REVISION
 
     def __post_init__(self) -> None:
@@ -64,6 +67,7 @@ class Recipe:
         standard_forms = {
             "options": method.configure(self.options),
             "strength": float(self.strength),
+            "revision": int(self.revision),
             "mask": check_mask(self.mask),
             "channel_axis": None if self.channel_axis is None else int(self.channel_axis),
             "spacing": _check_spacing(self.spacing),
@@ -81,7 +85,7 @@ class Recipe:
             raise ValueError(f"strength must be a number from 0 to {STRONGEST}, not {self.strength!r}")
         if self.stack not in STACKS:
             raise ValueError(f"stack must be one of {', '.join(STACKS)}, not {self.stack!r}")
-        if self.stack == "volume" and not method.volumes:
+        if uses_depth(self.stack) and not method.volumes:
             able_methods = ", ".join(name for name, other in METHODS.items() if other.volumes)
             raise ValueError(f'{method.name} is 2-D by nature; use stack="frames", or one of {able_methods}')
         check_instrument(self.instrument)
@@ -92,9 +96,14 @@ class Recipe:
 
     def _check_release(self) -> None:
         """Refuse a revision or weights that this release does not have."""
-        if not (_is_number(self.revision, Integral) and 1 <= self.revision <= REVISION):
+        if not _is_number(self.revision, Real) or self.revision not in range(1, REVISION + 1):
+            message = f"revision must be a whole number from 1 to {REVISION}, not {self.revision!r}"
+            if _is_number(self.revision, Real) and self.revision >= REVISION + 1:
+                message += "; upgrade napari-despeckle"
+            raise ValueError(message)
+        if self.stack == "volume+time" and self.revision < _FIRST_WITH_VOLUMES_IN_TIME:
             raise ValueError(
-                f"revision must be from 1 to {REVISION}, not {self.revision!r}; upgrade napari-despeckle"
+                f'revision {self.revision} had no stack="volume+time"; set the revision to {REVISION}'
             )
         if self.weights not in (None, *_RELEASED_WEIGHTS):
             raise ValueError(

@@ -5,11 +5,11 @@ To change a step, add a revision: move the old function to `legacy`, and name it
 
 from dataclasses import replace
 
-from ...legacy import auto_1, revision_1, revision_2
+from ...legacy import auto_1, revision_1, revision_2, revision_3
 from ...methods.resolution import at_resolution
 from ...stacks.averaging import pose_averaged
 from ...stacks.in_time import average_in_time
-from ...stacks.validation import RecordingModel
+from ...stacks.recording import fit_recording
 from ..steps import Steps, choose_zoom, keep_photons, keep_problem
 from .recipe import REVISION, Recipe
 
@@ -17,12 +17,15 @@ _OLDER_RELEASE = (
     "This recipe is from an older release, and its method runs as it did then. The noise and the scan area "
     "are found as they are today, so the result may differ unless the recipe's own noise is used."
 )
+_LOSES_FAINT_EVENTS = (
+    "Its way of combining frames can lose faint events. Run it again without the recipe to keep them."
+)
 
-_REVISION_3 = Steps(
+_REVISION_4 = Steps(
     weights="auto-2",
     choose_zoom=choose_zoom,
     allows_pilot_run=True,
-    fit_recording=RecordingModel.fit,
+    fit_recording=fit_recording,
     adjust_problem=keep_problem,
     average_in_time=average_in_time,
     pose_averaged=pose_averaged,
@@ -30,13 +33,13 @@ _REVISION_3 = Steps(
     solve_at_zoom=at_resolution,
     finish_plane=keep_photons,
 )
+_REVISION_3 = replace(_REVISION_4, fit_recording=revision_3.fit_recording, notes=(_OLDER_RELEASE,))
 _REVISION_2 = replace(
     _REVISION_3,
     choose_zoom=revision_2.choose_zoom,
     fit_recording=None,
     average_in_time=revision_2.average_in_time,
     solve_at_zoom=revision_2.solve_on_merged_pixels,
-    notes=(_OLDER_RELEASE,),
 )
 _REVISION_1 = replace(
     _REVISION_2,
@@ -65,7 +68,7 @@ _AUTO_IN_REVISION_1 = replace(
     finish_plane=revision_1.keep_result,
 )
 
-_STEPS_BY_REVISION = {1: _REVISION_1, 2: _REVISION_2, 3: _REVISION_3}
+_STEPS_BY_REVISION = {1: _REVISION_1, 2: _REVISION_2, 3: _REVISION_3, 4: _REVISION_4}
 #: The methods that had steps of their own in some revision, by their name and that revision.
 _STEPS_BY_METHOD = {("auto", 1): _AUTO_IN_REVISION_1, ("auto", 2): _AUTO_IN_REVISION_2}
 #: The last revision that used each set of retired weights. A recipe that names them gets that revision's.
@@ -76,6 +79,8 @@ def steps_for(recipe: Recipe) -> Steps:
     """Look up the steps that a recipe's revision, method and weights ask for."""
     method_revision = min(recipe.revision, _LAST_REVISION_OF_WEIGHTS.get(recipe.weights, REVISION))
     steps = _STEPS_BY_METHOD.get((recipe.method, method_revision), _STEPS_BY_REVISION[recipe.revision])
+    if recipe.stack == "time" and recipe.revision <= 3:
+        steps = replace(steps, notes=(*steps.notes, _LOSES_FAINT_EVENTS))
     if steps.compare_noise and recipe.noise == recipe.measured_noise:
         # The recipe's own measurement is exactly what its network found then.
         return replace(steps, compare_noise=auto_1.agree_with_noise)
