@@ -9,7 +9,7 @@ import numpy as np
 from napari_despeckle.solvers.engine import sweep
 from napari_despeckle.solvers.engine.grid import Grid
 from napari_despeckle.solvers.engine.lanes import LANES, lanes_at
-from napari_despeckle.solvers.engine.runner import Runner, running
+from napari_despeckle.solvers.engine.runner import Runner, open_runner
 from napari_despeckle.solvers.variational import fidelities, regularisers
 from napari_despeckle.solvers.variational.primal_dual import PrimalDual, _Iteration
 from napari_despeckle.solvers.variational.spaces import Reals
@@ -44,9 +44,9 @@ def kernel_rows():
     )
 
     other = PrimalDual(grid, engine.fidelity, regularisers.total_variation(grid, 1.0), f)
-    with running(2) as runner:
+    with open_runner(2) as runner:
         apart = fastest(
-            *(partial(r.each, lambda e: e.advance(32, Runner()), (engine, other)) for r in (Runner(), runner))
+            *(partial(r.map, lambda e: e.advance(32, Runner()), (engine, other)) for r in (Runner(), runner))
         )
     row(
         "The machine's own limit for two workers: that kernel on two separate pictures",

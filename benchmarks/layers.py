@@ -11,14 +11,14 @@ from napari_despeckle import network
 from napari_despeckle.network.unet import UNet
 from napari_despeckle.solvers.convolution.product import (
     ROWS,
-    added_products,
+    add_products,
     aligned_copy,
-    no_sums,
-    spaced,
-    store,
+    spaced_indices,
+    store_rows,
+    zero_sums,
 )
 from napari_despeckle.solvers.engine.lanes import LANES
-from napari_despeckle.solvers.engine.runner import ALONE, running
+from napari_despeckle.solvers.engine.runner import ALONE, open_runner
 
 from common import fastest, row
 
@@ -79,10 +79,10 @@ def _products_a_pixel():
 
 @numba.njit
 def _multiply_in_cache(left, right, target, times):
-    sums = no_sums()
+    sums = zero_sums()
     for _ in range(times):
-        sums = added_products(sums, left, spaced(0, 128), 1, right, 0, LANES, 128)
-    store(sums, target, 0, LANES)
+        sums = add_products(sums, left, spaced_indices(0, 128), 1, right, 0, LANES, 128)
+    store_rows(sums, target, 0, LANES)
 
 
 def network_rows():
@@ -97,7 +97,7 @@ def network_rows():
             return session.run(None, {"picture": PICTURE[None, None]})[0][0, 0]
 
         np.testing.assert_allclose(ours.correction(PICTURE, ALONE), theirs(), atol=1e-3)
-        with running(threads) as runner:
+        with open_runner(threads) as runner:
             peer, own = fastest(theirs, lambda: ours.correction(PICTURE, runner), rounds=9)
         row(
             f"The network alone against onnxruntime, at 640 × 480 on {('one thread', 'two')[threads - 1]}",

@@ -70,7 +70,7 @@ def on_each_instrument():
 
 
 def without_each_stage():
-    cleaned, denoised = network.cleaned, auto.denoised
+    cleaned, denoised = network.denoise_plane, auto.apply_network
 
     def gains(cases):
         return [gain(case, nd.restore(case.source, mask=case.inside).denoised) for case in cases]
@@ -103,7 +103,7 @@ def without_each_stage():
         for seed in range(3)
     ]
     general = patch.object(
-        network, "cleaned", lambda v, inside, _, runner: cleaned(v, inside, "general", runner)
+        network, "denoise_plane", lambda v, inside, _, runner: cleaned(v, inside, "general", runner)
     )
     linear = examples(raw_speckle.linear_speckle)
     for stage, figure, measure, cases, left_out in (
@@ -115,14 +115,14 @@ def without_each_stage():
             "B-mode with a grain over 8 pixels, dB",
             median_gain,
             [case for case in examples(scanners.ultrasound, 30) if np.prod(case.grain) > 64],
-            patch.object(steps, "zoom_for", lambda *_: NO_ZOOM),
+            patch.object(steps, "zoom_for_grain", lambda *_: NO_ZOOM),
         ),
         (
             "Slow texture",
             "Faint lesions in coarse, smooth speckle, contrast kept",
             lesions,
             screens,
-            patch.object(auto, "with_slow_texture", lambda problem, result: result),
+            patch.object(auto, "restore_slow_texture", lambda problem, result: result),
         ),
         (
             "The power transform",
@@ -130,7 +130,7 @@ def without_each_stage():
             median_gain,
             linear,
             patch.object(
-                auto, "denoised", lambda v, m, seen, r: denoised(v, m, replace(seen, linear=False), r)
+                auto, "apply_network", lambda v, m, seen, r: denoised(v, m, replace(seen, linear=False), r)
             ),
         ),
         (
@@ -152,7 +152,7 @@ def without_each_stage():
             "Linear speckle, shift of the mean in %",
             shift_of_the_mean,
             linear,
-            patch.object(auto, "with_local_means", lambda source, result, *_, **__: result),
+            patch.object(auto, "match_local_means", lambda source, result, *_, **__: result),
         ),
     ):
         figures = []
@@ -164,7 +164,7 @@ def without_each_stage():
 
 def kept(decibels, thing, beside):
     """The contrast of some things in B-mode, over that in the mean picture; and the pictures."""
-    noisy, clean = phantoms.scanned(decibels, GRAIN, 1)
+    noisy, clean = phantoms.simulate_scan(decibels, GRAIN, 1)
     pictures = [clean, noisy, *results(noisy)]
     contrasts = [image[thing].mean() - image[beside].mean() for image in pictures]
     return [float(contrast / contrasts[0]) for contrast in contrasts[2:]], pictures
@@ -185,7 +185,7 @@ def faint_things():
 
 def invented():
     for name, noisy in (
-        ("B-mode", phantoms.scanned(np.full(Y.shape, -26.0), GRAIN, 2)[0]),
+        ("B-mode", phantoms.simulate_scan(np.full(Y.shape, -26.0), GRAIN, 2)[0]),
         ("One-look intensity", nd.add_noise(np.ones(Y.shape), nd.Noise("gamma", 1), seed=2)),
         ("One-look envelope", nd.add_noise(np.ones(Y.shape), nd.Noise("amplitude", 0.523, GRAIN), seed=2)),
     ):

@@ -14,16 +14,16 @@ from qtpy.QtWidgets import QApplication
 
 import napari_despeckle as nd
 from napari_despeckle.analysis import analyse
-from napari_despeckle.noise.phantoms import scanned
+from napari_despeckle.noise.phantoms import simulate_scan
 from napari_despeckle.pipeline.execution import result_in
 from napari_despeckle.pipeline.plan import make_plan, request_for
 from napari_despeckle.plugin.canvas.internals import canvas_widget
-from napari_despeckle.solvers.engine.runner import running
+from napari_despeckle.solvers.engine.runner import open_runner
 
 from common import pictures, row, table
 
 FRAMES, PLAYED_A_SECOND, SECONDS_PLAYED = 16, 30, 3
-LOOP = scanned(
+LOOP = simulate_scan(
     np.tile(np.tile(pictures()["camera"], 2)[:480, :640] / 255 * 38 - 46, (FRAMES, 1, 1)), (2.4, 4.6), 0
 )[0]
 
@@ -56,7 +56,7 @@ def method_alone(method):
     scan = nd.Scan(LOOP)
     recipe = nd.Recipe(method)
     plan = make_plan(analyse(scan, request_for(recipe)), recipe)
-    with running() as runner:
+    with open_runner() as runner:
         return milliseconds(lambda frame: result_in(plan, scan, plan.layout.box([frame]), runner))
 
 

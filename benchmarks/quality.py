@@ -8,14 +8,14 @@ from PIL import Image
 from skimage import restoration
 
 import napari_despeckle as nd
-from napari_despeckle.noise.phantoms import scanned
+from napari_despeckle.noise.phantoms import simulate_scan
 
 from common import informed_bm3d, pictures, psnr, row, shrunk, table
 
 
 def b_mode(grain, quality=None):
     def make(picture, seed):
-        noisy, clean = scanned(picture / 255 * 38 - 46, grain, seed)
+        noisy, clean = simulate_scan(picture / 255 * 38 - 46, grain, seed)
         if quality:
             Image.fromarray(noisy).save(saved := io.BytesIO(), "JPEG", quality=quality)
             noisy = np.array(Image.open(saved))

@@ -14,8 +14,8 @@ from napari_despeckle.analysis.layout import Layout
 from napari_despeckle.screen.declared import NOTHING_DECLARED
 from napari_despeckle.solvers.engine.runner import ALONE
 from napari_despeckle.workflows.comparison import Comparison, Trial
-from napari_despeckle.workflows.figures import Regions
 from napari_despeckle.workflows.frames import Frame
+from napari_despeckle.workflows.metric_table import Regions
 from training.chance import Chance
 from training.simulator import MIXTURES, simulate_example
 
@@ -73,10 +73,10 @@ def regions_in(truth):
 
 def scores_of(shown, truth, recipes):
     """Each result's PSNR, and its figures, turned so that higher is better."""
-    layout = Layout.of(shown.shape, None, "frames", None)
-    frame = Frame(shown, layout, layout.box([count // 2 for count in layout.counts]), NOTHING_DECLARED)
+    layout = Layout.from_shape(shown.shape, None, "frames", None)
+    frame = Frame(shown, layout, layout.box([count // 2 for count in layout.frame_counts]), NOTHING_DECLARED)
     axes = nd.Recipe(instrument=recipes[0].instrument)
-    comparison = Comparison.of(
+    comparison = Comparison.from_trial(
         Trial("", frame, axes, recipes, (), regions_in(truth), truth[..., None]), ALONE
     )
     got = dict(
@@ -84,7 +84,7 @@ def scores_of(shown, truth, recipes):
     )
     source, *results = (candidate.picture[..., 0] for candidate in comparison.candidates)
     # The ratio's variance is held against the truth's own, which is more than a user knows.
-    variance = metrics.ratio_statistics(source, truth, comparison.trial.regions.both)[1]
+    variance = metrics.ratio_statistics(source, truth, comparison.trial.regions.union)[1]
     gains = np.array([candidate.decibels for candidate in comparison.candidates[1:]])
     held_out = comparison.candidates[1].gain.note
     return got["PSNR"], {

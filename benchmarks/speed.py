@@ -15,7 +15,7 @@ import numpy as np
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_despeckle as nd
-from napari_despeckle.noise.phantoms import scanned
+from napari_despeckle.noise.phantoms import simulate_scan
 
 from common import fastest, informed_bm3d, pictures, psnr, row, table
 from kernel import kernel_rows
@@ -23,7 +23,7 @@ from layers import network_rows
 
 CLEAN = pictures()["camera"]
 GAMMA, LOUPAS = nd.Noise("gamma", 1 / 3), nd.Noise("loupas", 2)
-LOOP, TRUTH = scanned(np.tile(np.tile(CLEAN, 2)[:480, :640] / 255 * 38 - 46, (32, 1, 1)), (2.4, 4.6), 0)
+LOOP, TRUTH = simulate_scan(np.tile(np.tile(CLEAN, 2)[:480, :640] / 255 * 38 - 46, (32, 1, 1)), (2.4, 4.6), 0)
 
 
 def faster(title, theirs, ours, rounds=5, times=1):
@@ -54,7 +54,7 @@ def loop():
         return cv2.fastNlMeansDenoising(LOOP[0], h=h)
 
     theirs = max(psnr(TRUTH[0], opencv(h)) for h in (20, 25, 30, 35))
-    still = scanned(np.tile(CLEAN, (2, 2)) / 255 * 38 - 46, (2.4, 4.6), 0)[0]
+    still = simulate_scan(np.tile(CLEAN, (2, 2)) / 255 * 38 - 46, (2.4, 4.6), 0)[0]
     for method in ("auto", "wiener"):
         lead = psnr(TRUTH[0], nd.despeckle(LOOP[:6], method)[0]) - theirs
         faster(

@@ -28,7 +28,9 @@ def format_options(method: Method) -> str:
     """Return a Markdown table of a method's options."""
     rows = ["| Option | Default | Values | Meaning |", "|---|---|---|---|"]
     for option in method.parameters:
-        rows.append(f"| `{option.name}` | {option.default_in_words} | {option.valid} | {option.help} |")
+        rows.append(
+            f"| `{option.name}` | {option.default_in_words} | {option.allowed_values} | {option.help} |"
+        )
     return "\n".join(rows)
 
 

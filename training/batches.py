@@ -13,7 +13,7 @@ from torch import Tensor
 
 from napari_despeckle._arrays import Array
 from napari_despeckle.network import SLICES_BESIDE
-from napari_despeckle.network.centring import centred
+from napari_despeckle.network.centring import subtract_local_mean
 
 from .chance import Chance
 from .simulator import MIXTURES, add_caption, add_loose_mask, simulate_example
@@ -46,7 +46,7 @@ def _picture_sample(name: str, seed: int, number: int, caption_share: float) -> 
         example = add_loose_mask(chance, example)
     if chance.happens(caption_share):
         example = add_caption(chance, example)
-    network_input = centred(example.source, example.inside)
+    network_input = subtract_local_mean(example.source, example.inside)
     correction = np.where(example.inside, example.truth - example.source, 0)
     return _stack_in_units_of_input(network_input, correction, example.importance)
 
@@ -58,7 +58,9 @@ def _padded_volume(seed: int, number: int) -> Array:
     Empty slices are added at both ends, so that the first and the last slice have neighbours too.
     """
     source, truth, inside = simulate_volume(Chance(seed, number))
-    network_input = np.array([centred(plane, mask) for plane, mask in zip(source, inside, strict=True)])
+    network_input = np.array(
+        [subtract_local_mean(plane, mask) for plane, mask in zip(source, inside, strict=True)]
+    )
     correction = np.where(inside, truth - source, 0)
     stacked = _stack_in_units_of_input(network_input, correction, importance=inside)
     return np.pad(stacked, ((0, 0), (SLICES_BESIDE, SLICES_BESIDE), (0, 0), (0, 0)))

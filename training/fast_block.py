@@ -18,25 +18,25 @@ from torch import Tensor
 
 from napari_despeckle._arrays import Array
 from napari_despeckle.solvers.convolution.product import (
-    LINEAR,
-    RECTIFIED,
+    LINEAR_FLOOR,
+    RECTIFIED_FLOOR,
     ROWS,
-    added_products,
-    spaced,
-    store,
+    add_products,
+    spaced_indices,
+    store_rows,
 )
 from napari_despeckle.solvers.convolution.winograd import (
     FILTER_TRANSFORM,
-    GROUP,
     PLACES,
+    TILES_IN_GROUP,
     convolve_tiles,
-    corner_of,
-    tiles_in,
+    count_tiles,
+    tile_corner,
     transform_inputs,
     workspace,
 )
 from napari_despeckle.solvers.engine.compiler import inline, kernel
-from napari_despeckle.solvers.engine.lanes import LANES, Lanes, aligned, lanes_at
+from napari_despeckle.solvers.engine.lanes import LANES, Lanes, aligned_array, lanes_at
 
 #: The matrix that takes a filter's 9 weights to its 36 places.
 _FILTER_TRANSFORM = torch.from_numpy(FILTER_TRANSFORM)
@@ -79,16 +79,16 @@ def _transform_output_gradient(gradient: Array, tile: int, target: Array, start:
     `target` has a row for each place, and the tile's channels are written from the column `start` on.
     """
     _, height, width, channels = gradient.shape
-    picture, top, left = corner_of(tile, gradient.shape)
+    picture, top, left = tile_corner(tile, gradient.shape)
     place_step = target.shape[1]
     for channel in range(0, channels, LANES):
         corner = ((picture * height + top) * width + left) * channels + channel
         for column in range(_TILE_SIDE):
             down = _transposed_output_transform(gradient, corner + column * channels, width * channels)
-            store(down, scratch, column * LANES, _TILE_SIDE * LANES)
+            store_rows(down, scratch, column * LANES, _TILE_SIDE * LANES)
         for row in range(_PLACES_SIDE):
             across = _transposed_output_transform(scratch, _TILE_SIDE * row * LANES, LANES)
-            store(across, target, _PLACES_SIDE * row * place_step + start + channel, place_step)
+            store_rows(across, target, _PLACES_SIDE * row * place_step + start + channel, place_step)
 
 
 @inline
@@ -117,8 +117,8 @@ def _add_weight_gradient(
     input_places, flat_input_places, gradient_places, scratch = buffers
     inputs = features.shape[3]
     _, padded_inputs, outputs = total.shape
-    for first_tile in range(0, tile_count, GROUP):
-        group_size = min(GROUP, tile_count - first_tile)
+    for first_tile in range(0, tile_count, TILES_IN_GROUP):
+        group_size = min(TILES_IN_GROUP, tile_count - first_tile)
         for slot in range(group_size):
             tile = first_tile + slot
             transform_inputs(features, tile, input_places, slot * inputs, scratch)
@@ -128,10 +128,10 @@ def _add_weight_gradient(
             for first_output in range(0, outputs, LANES):
                 for first_input in range(0, padded_inputs, ROWS):
                     total_start = (place * padded_inputs + first_input) * outputs + first_output
-                    input_starts = spaced(place * input_places.shape[1] + first_input, 1)
+                    input_starts = spaced_indices(place * input_places.shape[1] + first_input, 1)
                     gradient_start = place * gradient_places.shape[1] + first_output
                     sums = _load_six_rows(total, total_start, outputs)
-                    new_sums = added_products(
+                    new_sums = add_products(
                         sums,
                         flat_input_places,
                         input_starts,
@@ -141,7 +141,7 @@ def _add_weight_gradient(
                         outputs,
                         group_size,
                     )
-                    store(new_sums, total, total_start, outputs)
+                    store_rows(new_sums, total, total_start, outputs)
 
 
 def _weight_gradient(features: Tensor, output_gradient: Tensor) -> Tensor:
@@ -152,10 +152,10 @@ def _weight_gradient(features: Tensor, output_gradient: Tensor) -> Tensor:
     channels = features.shape[-1]
     padded_channels = math.ceil(channels / ROWS) * ROWS
     total = torch.zeros(PLACES, padded_channels, channels)
-    input_places, gradient_places = aligned(2, PLACES, GROUP * channels + LANES)
-    scratch = aligned(PLACES * LANES)
+    input_places, gradient_places = aligned_array(2, PLACES, TILES_IN_GROUP * channels + LANES)
+    scratch = aligned_array(PLACES * LANES)
     buffers = (input_places, input_places.ravel(), gradient_places, scratch)
-    tile_count = tiles_in(features.numpy())
+    tile_count = count_tiles(features.numpy())
     _add_weight_gradient(features.numpy(), output_gradient.numpy(), tile_count, total.numpy(), buffers)
     gradient = (_FILTER_TRANSFORM.T @ total.flatten(1)).view(3, 3, padded_channels, channels)
     return gradient[:, :, :channels].permute(3, 2, 0, 1)
@@ -166,7 +166,7 @@ def _convolve_all_tiles(
     features: Array, weights: Array, target: Array, adding: bool, floor: np.float32, scratch: Array
 ) -> None:
     """Convolve the features into `target`, or add to `target` with `adding`. No output is below `floor`."""
-    convolve_tiles(features, weights, target, (0, tiles_in(features)), adding, floor, scratch)
+    convolve_tiles(features, weights, target, (0, count_tiles(features)), adding, floor, scratch)
 
 
 def _convolve(features: Tensor, filters: Tensor, plus: Tensor | None = None, rectify: bool = False) -> Tensor:
@@ -177,7 +177,7 @@ def _convolve(features: Tensor, filters: Tensor, plus: Tensor | None = None, rec
     _, _, inputs, outputs = filters.shape
     weights = (_FILTER_TRANSFORM @ filters.reshape(9, -1)).view(PLACES, inputs, outputs)
     target = torch.empty_like(features) if plus is None else plus.clone()
-    floor = RECTIFIED if rectify else LINEAR
+    floor = RECTIFIED_FLOOR if rectify else LINEAR_FLOOR
     scratch = workspace(max(inputs, outputs))
     _convolve_all_tiles(features.numpy(), weights.numpy(), target.numpy(), plus is not None, floor, scratch)
     return target

@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 #: The start of the name of a file or folder that is still being written.
-PARTIAL = ".partial-"
-#: What follows `PARTIAL` in such a name: the writer's machine, its process id and a random token.
+PARTIAL_PREFIX = ".partial-"
+#: What follows `PARTIAL_PREFIX` in such a name: the writer's machine, its process id and a random token.
 _PARTIAL_OWNER = re.compile(r"(?P<machine>\w{8})-(?P<process>\d{1,9})-\w{8}-")
 #: A partial file that has not been touched for this many seconds counts as abandoned, whoever wrote it.
 _ABANDONED_AFTER = 7 * 86400
@@ -29,7 +29,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 _ESCAPED_BYTES_START = 0xDC00
 
 
-def as_text(name: object) -> str:
+def as_printable_text(name: object) -> str:
     """Return a name or a message as text that is safe to print.
 
     Bytes that are not UTF-8 are taken as Latin-1, and control characters are spelt out.
@@ -51,7 +51,7 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
-def real(path: Path) -> Path:
+def resolve_links(path: Path) -> Path:
     """Return the absolute path with all links followed.
 
     Unlike `Path.resolve`, this accepts a link that leads in a circle.
@@ -78,12 +78,12 @@ def _identity(path: Path) -> object:
     return status.st_dev, status.st_ino
 
 
-class Protected:
+class ProtectedInputs:
     """A set of files and folders that are read, and so must not be written to."""
 
     def __init__(self, paths: Iterable[Path]) -> None:
         """Note the identity of each input, and of each folder that contains an input."""
-        real_paths = {real(path): path for path in paths}
+        real_paths = {resolve_links(path): path for path in paths}
         folders = {}
         for real_path, path in real_paths.items():
             for folder in real_path.parents:
@@ -93,7 +93,7 @@ class Protected:
 
     def refuse(self, target: Path) -> None:
         """Raise a ValueError if `target` is an input, lies within an input, or contains an input."""
-        source = self._endangered_input(real(target))
+        source = self._endangered_input(resolve_links(target))
         if source is not None:
             raise ValueError(f"{target} would overwrite the input {source}; choose another name")
 
@@ -123,7 +123,7 @@ def _allow_long_path(path: Path) -> Path:
     """Return a long path in the spelling with which Windows takes any length, and others unchanged."""
     if os.name != "nt":
         return path
-    absolute = str(real(path.parent) / path.name)
+    absolute = str(resolve_links(path.parent) / path.name)
     if len(absolute) < _SAFE_LENGTH_ON_WINDOWS:
         return path
     if absolute.startswith(("\\\\?", "\\\\.")):
@@ -140,7 +140,7 @@ def _new_partial_path(path: Path) -> Path:
     """
     match = re.search(r"(\.ome)?(\.\w{1,5})?(\.gz)?$", path.name, re.IGNORECASE)
     ending = match[0] if match else ""
-    name = f"{PARTIAL}{_machine_tag()}-{os.getpid()}-{secrets.token_hex(4)}-{ending}"
+    name = f"{PARTIAL_PREFIX}{_machine_tag()}-{os.getpid()}-{secrets.token_hex(4)}-{ending}"
     return _allow_long_path(path.with_name(name))
 
 
@@ -148,8 +148,8 @@ def clear_abandoned(path: Path) -> None:
     """Remove the partial files that killed runs left in the folder of `path`."""
     # Release 0.1.0 named a partial file after its target.
     with contextlib.suppress(OSError):
-        _remove(path.with_name(PARTIAL + path.name))
-    for partial in path.parent.glob(f"{PARTIAL}*"):
+        _remove(path.with_name(PARTIAL_PREFIX + path.name))
+    for partial in path.parent.glob(f"{PARTIAL_PREFIX}*"):
         with contextlib.suppress(OSError):
             if _is_abandoned(partial):
                 _remove(_allow_long_path(partial))
@@ -157,7 +157,7 @@ def clear_abandoned(path: Path) -> None:
 
 def _is_abandoned(partial: Path) -> bool:
     """Say whether the process that wrote a partial file has ended, or has long left the file alone."""
-    owner = _PARTIAL_OWNER.match(partial.name.removeprefix(PARTIAL))
+    owner = _PARTIAL_OWNER.match(partial.name.removeprefix(PARTIAL_PREFIX))
     if not owner:
         return False
     if owner["machine"] == _machine_tag() and not psutil.pid_exists(int(owner["process"])):
@@ -216,7 +216,7 @@ def whole_file(path: Path, overwrite: bool) -> Iterator[Path]:
                 os.fsync(file.fileno())
         _publish(partial, path, overwrite)
     except OSError as error:
-        concerns_another_file = error.filename and PARTIAL not in str(error.filename)
+        concerns_another_file = error.filename and PARTIAL_PREFIX not in str(error.filename)
         if not error.errno or concerns_another_file:
             raise
         message = str(error.strerror)

@@ -211,7 +211,7 @@ def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(study):
                 psutil.Process(victims.pop()).kill()
 
         batch = Batch(nd.Recipe(), client=client)
-        (entry,) = batch.run(batch.jobs(["long.zarr"], study / "a.npy", None), kill_one)
+        (entry,) = batch.run(batch.find_jobs(["long.zarr"], study / "a.npy", None), kill_one)
         command(f"run study/loop.tif -o b.npy --scheduler {cluster.scheduler_address}")
     assert (entry.status, victims) == ("done", [])
     assert np.array_equal(np.load("a.npy"), nd.despeckle(loop))

@@ -14,7 +14,7 @@ import zarr
 
 import napari_despeckle as nd
 from napari_despeckle._files import whole_file
-from napari_despeckle.io.guards import naming
+from napari_despeckle.io.guards import naming_errors
 
 LOOP = nd.Scan(
     np.arange(0, 240, 20, np.uint8)[:, None, None] + np.zeros((96, 128), np.uint8), axes="TYX", frame_time=0.1
@@ -88,7 +88,7 @@ def test_no_error_shows_what_a_field_holds(fail, tmp_path):
     name = "O'Doe^" + "Jane"
     with (
         pytest.raises(ValueError, match=r"a.dcm cannot be read") as caught,
-        naming(tmp_path / "a.dcm", "DICOM"),
+        naming_errors(tmp_path / "a.dcm", "DICOM"),
     ):
         fail(name)
     shown = "".join(line for line in traceback.format_exception(caught.value) if not line.startswith(" "))

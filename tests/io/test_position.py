@@ -11,7 +11,7 @@ import zarr
 from scipy.spatial.transform import Rotation
 
 import napari_despeckle as nd
-from napari_despeckle.io.position import moved_to, offsets_of
+from napari_despeckle.io.position import move_to, offsets_of
 
 VOLUME = np.random.default_rng(0).integers(0, 256, (5, 10, 12), np.uint8)
 SWEEP = [f"Seq_Frame{n:04}_Timestamp:={n / 10}" for n in range(5)]
@@ -55,7 +55,7 @@ def test_a_crop_lies_a_whole_number_of_steps_into_its_oblique_volume(tmp_path):
     itk.WriteImage(whole[4:, 3:, 2:], tmp_path / "b.mha")
     scan, crop = (nd.read(tmp_path / name) for name in ("a.nrrd", "b.mha"))
     assert [offsets_of(crop)[a] - offsets_of(scan)[a] for a in "XYZ"] == pytest.approx([4, 3, 2], abs=1e-4)
-    nd.write(tmp_path / "c.nii", moved_to(scan, offsets_of(crop)))
+    nd.write(tmp_path / "c.nii", move_to(scan, offsets_of(crop)))
     np.testing.assert_allclose(corners(tmp_path / "c.nii")[0], corners(tmp_path / "b.mha")[0], atol=1e-4)
 
 
@@ -64,7 +64,7 @@ def test_every_format_keeps_a_shift(extension, tmp_path):
     offsets = {"Z": 2, "Y": -3.5, "X": 40}
     nd.write(
         path := tmp_path / f"a.{extension}",
-        moved_to(nd.Scan(VOLUME, axes="ZYX", spacing=(2, 1, 0.5)), offsets),
+        move_to(nd.Scan(VOLUME, axes="ZYX", spacing=(2, 1, 0.5)), offsets),
     )
     assert offsets_of(nd.read(path)) == pytest.approx(offsets)
     if extension in ("nii", "nrrd", "mha"):
@@ -79,7 +79,7 @@ def test_imagejs_origin_is_a_shift(tmp_path):
 def test_a_moved_dicom_slice_says_where_it_lies(tmp_path):
     scan = nd.read(pydicom.data.get_testdata_file("CT_small.dcm", download=False))
     offsets = offsets_of(scan)
-    nd.write(tmp_path / "a.dcm", moved_to(scan, offsets | {"X": offsets["X"] + 10}))
+    nd.write(tmp_path / "a.dcm", move_to(scan, offsets | {"X": offsets["X"] + 10}))
     shift = np.subtract(
         pydicom.dcmread(tmp_path / "a.dcm").ImagePositionPatient, scan._header.ImagePositionPatient
     )

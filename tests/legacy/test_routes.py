@@ -39,7 +39,7 @@ def test_a_stored_result_is_made_again(name):
         ("smoothed-wiener-0.2.0", revision_2, "_WORKING_WIDTHS", (4, 10)),
         ("envelope-auto-0.2.0", auto_1, "_STRONG_SPECKLE", 0.7),
         ("counts-auto-0.2.0", auto_1, "_LEAK", 0.05),
-        ("counts-wiener-0.2.0", means, "WIDTH", 8),
+        ("counts-wiener-0.2.0", means, "LOCAL_MEAN_WIDTH", 8),
         ("detail-auto-0.2.0", auto_1, "_HOLDING_WIDTH", 3.5),
         ("loop-auto-0.1.0", revision_1, "_NEIGHBOURS", 1),
         ("loop-auto-0.2.0", tuning.TUNING, "motion_penalty", 0.3),

@@ -72,7 +72,7 @@ def test_even_speckle_comes_out_even(noise):
 
 def test_a_faint_lesion_keeps_its_contrast():
     distance = np.hypot(*(np.indices((256, 256)) % 64 - 31.5))
-    noisy = phantoms.scanned(np.where(distance < 12, -30.0, -26), (2.2, 3.5), 0)[0]
+    noisy = phantoms.simulate_scan(np.where(distance < 12, -30.0, -26), (2.2, 3.5), 0)[0]
     source, result = (a[distance > 20].mean() - a[distance < 8].mean() for a in (noisy, nd.despeckle(noisy)))
     assert result > 0.75 * source
 

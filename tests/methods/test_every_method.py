@@ -17,7 +17,7 @@ each_method = pytest.mark.parametrize("method", METHODS)
 
 @each_method
 def test_untouched_settings_suit_white_and_grainy_speckle(method):
-    for noisy, clean in (speckled(), phantoms.scanned(shapes(128) / 8 - 38, (2, 3.5), 0)):
+    for noisy, clean in (speckled(), phantoms.simulate_scan(shapes(128) / 8 - 38, (2, 3.5), 0)):
         result = nd.despeckle(noisy, method)
         assert gain(clean, noisy, result) > 4
         assert result.mean() == pytest.approx(clean.mean(), rel=0.04)

@@ -8,7 +8,7 @@ import pytest
 import napari_despeckle as nd
 from napari_despeckle.methods.refinement.geometry import neighbours_and_patch
 from napari_despeckle.pipeline.execution import prepare
-from napari_despeckle.solvers.coarse import enlarged, reduced
+from napari_despeckle.solvers.coarse import repeat_over_squares, square_means
 from napari_despeckle.solvers.engine.grid import Grid
 from napari_despeckle.solvers.engine.runner import ALONE
 from napari_despeckle.solvers.patches import cells
@@ -21,11 +21,13 @@ from helpers import plan_for
 def test_squares_are_summed_and_scaled_as_on_arrays(shape):
     values = np.random.default_rng(0).normal(50, 2, shape).astype(np.float32)
     grid = Grid(np.ones(shape, bool))
-    means, variances = cells.moments(grid, field := grid.field(values), ALONE)
-    np.testing.assert_allclose(means, reduced(values), rtol=1e-5)
-    np.testing.assert_allclose(variances, reduced((values - enlarged(means, shape)) ** 2), atol=1e-3)
-    cells.scale(grid, field, means, ALONE)
-    np.testing.assert_allclose(grid.picture(field), values * enlarged(means, shape), rtol=1e-6)
+    means, variances = cells.square_moments(grid, field := grid.field(values), ALONE)
+    np.testing.assert_allclose(means, square_means(values), rtol=1e-5)
+    np.testing.assert_allclose(
+        variances, square_means((values - repeat_over_squares(means, shape)) ** 2), atol=1e-3
+    )
+    cells.scale_squares(grid, field, means, ALONE)
+    np.testing.assert_allclose(grid.picture(field), values * repeat_over_squares(means, shape), rtol=1e-6)
 
 
 def test_patch_means_see_neither_bands_nor_what_is_outside_the_mask():

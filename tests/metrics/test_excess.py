@@ -8,7 +8,7 @@ from napari_despeckle.io.access import revised
 from napari_despeckle.metrics import residual_excess
 from napari_despeckle.metrics.excess import excess_maps, request_for_excess
 from napari_despeckle.noise import Texture, phantoms
-from napari_despeckle.noise.residual import TOO_MUCH, excess, excess_map
+from napari_despeckle.noise.excess import ANATOMY_EXCESS, excess, excess_map
 from napari_despeckle.noise.zones import Window
 from napari_despeckle.screen.declared import Declared, Region
 
@@ -38,7 +38,9 @@ def test_a_smear_is_told_from_a_good_result_in_a_fan_on_black():
     fan = abs(x - 112) < y + 10
     noisy, good = noisy * fan, nd.despeckle(noisy * fan, "tgv")
     assert residual_excess(noisy, clean * fan) == pytest.approx(1, abs=0.15)
-    assert 0.5 < residual_excess(noisy, good) < 1 < TOO_MUCH < residual_excess(noisy, noisy.mean() * fan)
+    assert (
+        0.5 < residual_excess(noisy, good) < 1 < ANATOMY_EXCESS < residual_excess(noisy, noisy.mean() * fan)
+    )
 
 
 def test_the_zones_are_followed_in_a_part_of_the_frame():

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import napari_despeckle as nd
 from napari_despeckle import metrics
-from napari_despeckle.workflows.figures import COLUMNS
+from napari_despeckle.workflows.metric_table import COLUMNS
 
 from helpers import speckled
 

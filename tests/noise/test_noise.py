@@ -76,7 +76,7 @@ def test_the_estimate_finds_model_and_level(noise):
 @pytest.mark.parametrize("grain", [(2, 3), (2.5, 6)])
 def test_the_estimate_finds_the_level_and_grain_of_b_mode(grain):
     """Check the measurement of log-compressed speckle, and the words in which it is described."""
-    noisy, clean = phantoms.scanned(shapes(256) / 10 - 35, grain, 0)
+    noisy, clean = phantoms.simulate_scan(shapes(256) / 10 - 35, grain, 0)
     measured = nd.estimate_noise(noisy)
     assert measured.model == "additive"
     assert measured.sigma == pytest.approx((noisy - clean).std(), rel=0.1)
@@ -87,7 +87,7 @@ def test_the_estimate_finds_the_level_and_grain_of_b_mode(grain):
 
 def test_the_estimate_follows_a_grain_that_widens_with_depth():
     """Check that the bottom row of zones gets a wider grain than the top row."""
-    halves = [phantoms.scanned(np.full((160, 256), -25.0), (2, width), 0)[0] for width in (2.5, 6)]
+    halves = [phantoms.simulate_scan(np.full((160, 256), -25.0), (2, width), 0)[0] for width in (2.5, 6)]
     widths = np.array(nd.estimate_noise(np.vstack(halves)).texture.zones)[..., 2]
     assert widths[-1].mean() > 1.5 * widths[0].mean()
 

@@ -61,7 +61,7 @@ def test_each_plane_of_a_scan_is_followed_along_its_time():
     [
         (MOVIE, {"shifts": PATH[1:]}, r"shape \(40, 2\)"),
         (MOVIE, {"shifts": PATH * np.nan}, "finite"),
-        (MOVIE, {"stack": "frames"}, '"time" or "volume"'),
+        (MOVIE, {"stack": "frames"}, 'must be "time"'),
         (MOVIE[0], {}, "three axes"),
         (MOVIE[:, :8], {}, "16 × 16"),
     ],
@@ -71,7 +71,13 @@ def test_bad_input_is_named(image, arguments, message):
         nd.align(image, **arguments)
 
 
-@pytest.mark.parametrize("image", [np.zeros((3, 32, 32)), MOVIE[:1], np.where(MOVIE < 0, 1, np.nan)[:3]])
+@pytest.mark.parametrize("image", [np.zeros((3, 32, 32)), np.where(MOVIE < 0, 1, np.nan)[:3]])
 @pytest.mark.parametrize("stack", ["time", "volume"])
-def test_nothing_to_follow_is_no_shift(image, stack):
-    assert not nd.align(image, stack=stack).shifts.any()
+def test_nothing_to_follow_is_no_shift_and_a_warning(image, stack):
+    with pytest.warns(UserWarning, match="match is weak"):
+        assert not nd.align(image, stack=stack).shifts.any()
+
+
+@pytest.mark.parametrize("stack", ["time", "volume"])
+def test_one_frame_is_aligned_already(stack):
+    assert not nd.align(MOVIE[:1], stack=stack).shifts.any()

@@ -19,7 +19,7 @@ BMODE = phantoms.cyst_phantom(seed=1)[0]
 def retina():
     rows = np.arange(192)[:, None] + 6 * np.sin(np.arange(256) / 50)
     decibels = -48 + np.array([0, 14, 6, 11, 4, 20, 9])[np.searchsorted([50, 62, 80, 92, 118, 128], rows)]
-    return phantoms.scanned(ndimage.gaussian_filter(decibels * 1.0, 1), (1.1, 0.6), 0)[0]
+    return phantoms.simulate_scan(ndimage.gaussian_filter(decibels * 1.0, 1), (1.1, 0.6), 0)[0]
 
 
 def nuclei():
@@ -78,7 +78,9 @@ def test_a_recipe_holds_other_pictures_to_its_instrument():
 
 @pytest.mark.parametrize("zoom", [1, 1.7, 3])
 def test_a_mirror_a_crop_and_a_border_change_little(zoom):
-    smoothed = ndimage.gaussian_filter(phantoms.scanned(shapes(160) / 10 - 38, (2.2, 4), 0)[0] * 1.0, 0.7)
+    smoothed = ndimage.gaussian_filter(
+        phantoms.simulate_scan(shapes(160) / 10 - 38, (2.2, 4), 0)[0] * 1.0, 0.7
+    )
     source = np.rint(ndimage.zoom(smoothed, zoom))
     first = nd.restore(source)
     for there, back in (
@@ -94,7 +96,7 @@ def test_a_mirror_a_crop_and_a_border_change_little(zoom):
 
 
 def test_speckle_under_a_finer_noise_goes_as_evenly_as_without():
-    speckle = phantoms.scanned(np.full((192, 192), -26.0), (3, 6), 0)[0]
+    speckle = phantoms.simulate_scan(np.full((192, 192), -26.0), (3, 6), 0)[0]
     result = nd.despeckle(speckle + np.random.default_rng(0).normal(0, 6, speckle.shape))
     assert result.reshape(6, 32, 6, 32).std(axis=(1, 3)).max() < 0.4 * speckle.std()
 
@@ -102,6 +104,6 @@ def test_speckle_under_a_finer_noise_goes_as_evenly_as_without():
 def test_fibres_keep_their_contrast():
     rows = np.arange(192)[:, None] + 0.15 * np.arange(192)
     fibres = np.interp(rows, np.arange(0, 230, 2.5), np.random.default_rng(0).normal(0, 4, 92))
-    noisy, clean = phantoms.scanned(fibres - 28, (2, 5), 0)
+    noisy, clean = phantoms.simulate_scan(fibres - 28, (2, 5), 0)
     before, after = (image - image.mean() for image in (clean, nd.despeckle(noisy)))
     assert np.sum(before * after) / np.sum(before**2) > 0.7

@@ -43,7 +43,7 @@ def test_a_steady_loop_gets_one_level():
 
 @each_kind
 def test_an_enlarged_screen_comes_out_as_well_as_the_beams_own(method):
-    pair = [a.astype(np.float32) for a in phantoms.scanned(CLEAN / 8 - 38, (2.2, 4), 0)]
+    pair = [a.astype(np.float32) for a in phantoms.simulate_scan(CLEAN / 8 - 38, (2.2, 4), 0)]
     large = [ndimage.zoom(a, 5, order=1) for a in pair]
     native, enlarged = (rms(nd.despeckle(noisy, method) - clean) for noisy, clean in (pair, large))
     assert enlarged < 1.2 * native
@@ -51,7 +51,7 @@ def test_an_enlarged_screen_comes_out_as_well_as_the_beams_own(method):
 
 
 def test_a_few_grains_are_smoothed_gently_and_the_run_says_why():
-    noisy = phantoms.scanned(np.full((34, 34), -25.0), (3, 5), 0)[0]
+    noisy = phantoms.simulate_scan(np.full((34, 34), -25.0), (3, 5), 0)[0]
     result = nd.restore(noisy)
     assert "too few grains" in result.warnings[0]
     assert rms(result.residual) < 0.95 * rms(nd.restore(noisy, strength=2).residual)

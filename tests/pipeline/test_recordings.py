@@ -93,7 +93,7 @@ def test_tissue_that_bends_is_left_to_the_neighbours_and_not_to_the_model():
 
 
 def test_speckle_that_stays_is_not_taken_for_the_picture():
-    speckle, clean = phantoms.scanned(np.full((64, 64), -26.0), (2, 3), 0)
+    speckle, clean = phantoms.simulate_scan(np.full((64, 64), -26.0), (2, 3), 0)
     loop = speckle + np.random.default_rng(0).normal(0, 3, (12, 64, 64))
     assert rms(nd.despeckle(loop, "wiener", stack="time") - clean) < 0.3 * rms(speckle - clean)
 

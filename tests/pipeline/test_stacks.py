@@ -9,7 +9,7 @@ from helpers import gain, rms, shapes
 
 
 def loop_of(decibels):
-    return phantoms.scanned(np.asarray(decibels), (2, 3), 0)
+    return phantoms.simulate_scan(np.asarray(decibels), (2, 3), 0)
 
 
 def test_one_noise_serves_all_frames():

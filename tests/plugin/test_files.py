@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QFileDialog
 
 import napari_despeckle as nd
 from napari_despeckle.io.table import READ_SUFFIXES, WRITTEN_SUFFIXES
-from napari_despeckle.plugin.layer_scan import scan_with
+from napari_despeckle.plugin.layer_scan import layer_to_scan
 from napari_despeckle.plugin.reader import layers_in
 
 from helpers import speckled
@@ -122,7 +122,7 @@ def test_a_second_series_is_saved_with_its_own_details(viewer, result_of, tmp_pa
         for name, frame in zip("AB", STACK, strict=False):
             file.write(frame, metadata={"Name": name})
     data, settings, _ = result_of(opened(viewer, tmp_path / "wells.ome.tif")[1]).as_layer_data_tuple()
-    assert scan_with(settings, data)._details.title == "B"
+    assert layer_to_scan(settings, data)._details.title == "B"
 
 
 def test_the_axes_field_corrects_a_file_and_a_layer(viewer, open_panel, qtbot, tmp_path):

@@ -34,10 +34,10 @@ def write_scan(path, pixels=PICTURE):
 
 
 def add_result(viewer, source, role="result"):
-    view = View.of(viewer, source)
+    view = View.from_layer(viewer, source)
     result = ndimage.median_filter(np.asarray(source.data), 5).astype(np.float32)
     recipe = {"recipe": to_dict(Recipe("median"))}
-    return viewer.add_image(**view.layer(result, f"{source.name} Median", None, role=role, **recipe))
+    return viewer.add_image(**view.layer_settings(result, f"{source.name} Median", None, role=role, **recipe))
 
 
 def test_a_sound_file_without_a_picture_is_left_to_other_plugins(tmp_path):
@@ -176,7 +176,7 @@ def test_the_samples_for_microscopists_are_calibrated_photon_counts(key, stack, 
     assert (
         " ".join(f"{step:.3g} {unit:~}" for step, unit in zip(scan.scale, scan.units, strict=True)) == steps
     )
-    assert (View.of(viewer, scan).suited_stack, viewer.dims.nsteps[0]) == (stack, len(scan.data))
+    assert (View.from_layer(viewer, scan).suited_stack, viewer.dims.nsteps[0]) == (stack, len(scan.data))
     # The detector has a gain of 4, a dark level of 100 and a read noise of 2.
     errors = scan.data - truth.data
     assert errors.mean() == pytest.approx(0, abs=0.05)

@@ -212,7 +212,7 @@ def make_screen(
 def make_splitter(picture, declared=NOTHING_DECLARED):
     """Return the splitter that finds the scan area automatically, from one grey or colour picture."""
     frame = np.atleast_3d(picture).astype(np.float32)
-    return FrameSplitter.of([frame], whole=True, automatic=True, declared=declared, runner=ALONE)
+    return FrameSplitter.from_samples([frame], whole=True, automatic=True, declared=declared, runner=ALONE)
 
 
 def split_plane(picture, splitter=None):

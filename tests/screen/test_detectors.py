@@ -25,20 +25,20 @@ def test_all_of_a_dark_field_of_photons_is_data(peak, background, gain):
     """Check that the zeros between photons are not padding, and that lone photons are not hot."""
     plane = split_plane(gain * default_rng(1).poisson(peak * (SPECIMEN + background)))
     assert plane.inside.all()
-    assert plane.hot == 0
+    assert plane.hot_count == 0
 
 
 def test_clipped_black_is_data():
     """Check that black into which the picture fades is not taken for padding."""
     camera_picture = np.clip(default_rng(1).normal(100 * SPECIMEN - 6, 3), 0, None).round()
-    b_mode, _ = phantoms.scanned(60 * SPECIMEN - 70, (2, 4), 0)
+    b_mode, _ = phantoms.simulate_scan(60 * SPECIMEN - 70, (2, 4), 0)
     assert split_plane(camera_picture).inside.all()
     assert split_plane(b_mode).inside.all()
 
 
 def test_a_caliper_is_left_in_a_crop_without_background():
     """Check that a white cross is left out of the mask, and next to nothing else is."""
-    picture = phantoms.scanned(np.full((96, 96), -30.0), (3, 5), 0)[0]
+    picture = phantoms.simulate_scan(np.full((96, 96), -30.0), (3, 5), 0)[0]
     picture[40, 35:46] = picture[35:46, 40] = 255
     inside = split_plane(picture).inside
     assert not inside[picture == 255].any()
@@ -92,7 +92,7 @@ def test_hot_pixels_are_left_and_counted(ceiling, scale):
     hot[0, 0] = hot[50, 50:52] = True
     plane = split_plane(np.where(hot, ceiling, (scale * speckled_specimen()).round()))
     assert np.array_equal(plane.inside, ~hot)
-    assert plane.hot == hot.sum()
+    assert plane.hot_count == hot.sum()
 
 
 def test_one_hot_pixel_is_found_though_the_analysis_saw_none():
@@ -101,28 +101,28 @@ def test_one_hot_pixel_is_found_though_the_analysis_saw_none():
     splitter = make_splitter(frame)
     frame[7, 9] = 65535
     plane = split_plane(frame, splitter)
-    assert plane.hot == 1
+    assert plane.hot_count == 1
     assert np.argwhere(~plane.inside).tolist() == [[7, 9]]
 
 
 @pytest.mark.parametrize("mean", [25, 50, 100])
 def test_speckle_that_saturates_is_not_hot(mean):
     """Check that the clipped tail of one-look speckle is data, although its pixels lie alone."""
-    assert split_plane(np.minimum(default_rng(0).exponential(mean, (200, 200)), 255).round()).hot == 0
+    assert split_plane(np.minimum(default_rng(0).exponential(mean, (200, 200)), 255).round()).hot_count == 0
 
 
 def test_point_targets_are_not_hot():
     """Check that very bright single pixels in rough speckle are data, as a radar's targets are."""
     picture = default_rng(0).exponential(100, (200, 200))
     picture[10::20, 10::20] = default_rng(1).uniform(5e3, 9e4, (10, 10))
-    assert split_plane(picture).hot == 0
+    assert split_plane(picture).hot_count == 0
 
 
 def test_fluorescent_spots_are_not_hot():
     """Check that narrow spots are data, because they brighten their neighbours."""
     points = np.zeros(SPECIMEN.shape)
     points[10::30, 10::30] = 5e4
-    assert split_plane(default_rng(0).poisson(20 + ndimage.gaussian_filter(points, 0.6))).hot == 0
+    assert split_plane(default_rng(0).poisson(20 + ndimage.gaussian_filter(points, 0.6))).hot_count == 0
 
 
 @pytest.mark.parametrize("heights", [(2e4, 6e4), (1500, 6e4), (39_900, 40_100)])
@@ -134,7 +134,7 @@ def test_hot_pixels_need_not_be_of_one_height(heights, photons):
     hot_values = np.exp(default_rng(3).uniform(*np.log(heights), hot.shape))
     plane = split_plane(np.where(hot, hot_values, picture))
     assert np.array_equal(plane.inside, ~hot)
-    assert plane.hot == hot.sum()
+    assert plane.hot_count == hot.sum()
 
 
 @pytest.mark.parametrize("peak", [250, 400])
@@ -145,5 +145,5 @@ def test_bright_fibres_are_not_writing(peak, background):
     picture = np.minimum(default_rng(1).poisson(background + peak * fibres), 255)
     splitter = make_splitter(picture)
     plane = split_plane(picture, splitter)
-    assert not splitter.screen
+    assert not splitter.is_screen
     assert plane.inside[plane.values < 255].all()

@@ -162,7 +162,7 @@ def test_a_cell_of_few_photons_on_black_is_no_screen():
     picture = (counts * rng.choice([1, 8, 40])).clip(0, 255)
     splitter = make_splitter(picture)
     plane = split_plane(picture, splitter)
-    assert not splitter.screen
+    assert not splitter.is_screen
     assert plane.inside[counts > 0].all()
 
 
@@ -184,6 +184,6 @@ def test_the_white_margin_of_a_page_is_no_part_of_the_fan_that_it_cuts():
     picture[:, :5] = np.random.default_rng(0).integers(242, 256, (len(picture), 5))
     splitter = make_splitter(picture)
     plane = split_plane(picture, splitter)
-    assert splitter.screen
+    assert splitter.is_screen
     assert not plane.inside[:, :5].any()
     assert plane.inside[(screen.scan & screen.lit)[:, 150:]].mean() > 0.95

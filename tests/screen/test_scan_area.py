@@ -20,7 +20,7 @@ DOPPLER = np.hypot(Y - 200, X - 240) < 12
 
 def make_colour_screen(area, background=0, tint=(1, 1, 1)):
     """Return an RGB screen with tissue in `area`, and the mask of its graphics and its colour Doppler."""
-    tissue = phantoms.scanned(np.where(np.hypot(Y - 150, X - 170) < 20, -40.0, -28.0), (2, 3), 0)[0]
+    tissue = phantoms.simulate_scan(np.where(np.hypot(Y - 150, X - 170) < 20, -40.0, -28.0), (2, 3), 0)[0]
     picture = Image.fromarray(
         (np.where(area[..., None], tissue[..., None] * np.array(tint), background)).astype(np.uint8)
     )
@@ -73,7 +73,7 @@ def test_a_tinted_jpeg_keeps_its_tint_and_its_text():
 
 def test_speckle_clipped_at_black_is_not_taken_for_holes():
     """Check that the zeros in dark speckle are smoothed away like any other value."""
-    loop = phantoms.scanned(np.full((4, 128, 128), -54.0), (5, 5), 0)[0].astype(float) * 5
+    loop = phantoms.simulate_scan(np.full((4, 128, 128), -54.0), (5, 5), 0)[0].astype(float) * 5
     result = nd.despeckle(loop, noise=nd.Noise("additive", 60, (4, 4)))
     assert (loop == 0).mean() > 0.01
     assert (result == 0).mean() < 0.01

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from napari_despeckle.methods.auto import ROOT
+from napari_despeckle.methods.auto import SPECKLE_POWER
 from training.chance import Chance
 from training.raw_speckle import linear_speckle, root_of_speckle
 from training.simulator import MIXTURES, SCENES, simulate_example
@@ -31,4 +31,4 @@ def test_the_truth_is_the_mean_of_what_an_instrument_shows(instrument):
 def test_the_radar_weights_learn_the_root_that_auto_takes():
     linear = simulate_example(Chance(3, 1), {linear_speckle: 1})
     root = simulate_example(Chance(3, 1), {root_of_speckle: 1})
-    np.testing.assert_allclose(linear.source**ROOT, root.source, rtol=1e-4)
+    np.testing.assert_allclose(linear.source**SPECKLE_POWER, root.source, rtol=1e-4)

@@ -8,13 +8,13 @@ from typer.testing import CliRunner
 import napari_despeckle as nd
 from napari_despeckle.cli import app
 from napari_despeckle.noise import phantoms
-from napari_despeckle.noise.residual import TOO_MUCH
+from napari_despeckle.noise.excess import ANATOMY_EXCESS
 from napari_despeckle.pipeline.held_out import Gain
 from napari_despeckle.screen.declared import NOTHING_DECLARED
 from napari_despeckle.solvers.engine.runner import ALONE
 from napari_despeckle.workflows.comparison import Comparison, Trial
-from napari_despeckle.workflows.figures import Regions
 from napari_despeckle.workflows.frames import Frame, layout_of
+from napari_despeckle.workflows.metric_table import Regions
 from napari_despeckle.workflows.profiles import Line
 from napari_despeckle.workflows.ranking import rank_by_gain
 
@@ -44,7 +44,7 @@ def test_the_table_warns_of_a_smear_and_shows_no_figure_that_prefers_it(compared
     regions = "--target 46:66,54:74 --background 10:40,130:140"
     said, rows = compared(f"scan.npy -m lee --result truth.npy --result smear.npy {regions}")
     untouched, good, truth, smear = (row["Residual excess"] for row in rows.values())
-    assert untouched == 0 < 0.5 < good < truth < TOO_MUCH < smear
+    assert untouched == 0 < 0.5 < good < truth < ANATOMY_EXCESS < smear
     for misleading in ("ENL", "CNR"):
         assert rows["smear.npy"][misleading] > rows["Lee"][misleading]
         assert misleading not in said
@@ -110,8 +110,10 @@ def test_other_regions_give_other_figures_of_the_same_results():
     noisy, clean = speckled()
     layout = layout_of(nd.Scan(noisy))
     frame = Frame(noisy, layout, layout.box([]), NOTHING_DECLARED)
-    first = Comparison.of(Trial("", frame, nd.Recipe(), [nd.Recipe("lee")], clean=clean[..., None]), ALONE)
-    moved = first.remeasured(Regions(clean == 35), Line(nd.Roi("", "line", [(0, 0), (30, 40)])))
+    first = Comparison.from_trial(
+        Trial("", frame, nd.Recipe(), [nd.Recipe("lee")], clean=clean[..., None]), ALONE
+    )
+    moved = first.remeasure(Regions(clean == 35), Line(nd.Roi("", "line", [(0, 0), (30, 40)])))
     before, after = (dict(zip((c.title for c in x.columns), x.rows[1], strict=True)) for x in (first, moved))
     assert after["Mean"] == pytest.approx(first.candidates[1].picture[clean == 35].mean())
     assert (after["Line length"], after["PSNR"]) == (50, before["PSNR"])

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image, ImageDraw
 
 import napari_despeckle as nd
-from napari_despeckle.workflows.review import Reviewed, write_review
+from napari_despeckle.workflows.review import ReviewItem, write_review
 
 from helpers import speckled
 
@@ -20,7 +20,7 @@ def pictures_in(page):
 def done(folder, name, source, result, **fields):
     nd.write(folder / name, source)
     nd.write(output := folder / f"{name}.npy", result)
-    return Reviewed(name, (folder / name,), output, "done", **fields)
+    return ReviewItem(name, (folder / name,), output, "done", **fields)
 
 
 def test_thumbnails_show_the_fan_and_not_the_name_beside_it(tmp_path):
@@ -42,9 +42,9 @@ def test_thumbnails_show_the_fan_and_not_the_name_beside_it(tmp_path):
 def test_warnings_come_first_and_every_scan_is_listed(tmp_path):
     noisy, clean = speckled()
     scans = [
-        Reviewed("notes.txt", (tmp_path / "notes.txt",), tmp_path, "passed over", "It is no scan."),
+        ReviewItem("notes.txt", (tmp_path / "notes.txt",), tmp_path, "passed over", "It is no scan."),
         done(tmp_path, "fine.tif", np.stack([noisy] * 5), np.stack([clean] * 5)),
-        Reviewed(
+        ReviewItem(
             "broken.dcm", (tmp_path / "broken.dcm",), tmp_path / "none.tif", "failed", "It is cut short."
         ),
         done(tmp_path, "gone.tif", noisy, clean),
@@ -68,7 +68,7 @@ def test_warnings_come_first_and_every_scan_is_listed(tmp_path):
 
 
 def test_only_an_earlier_review_is_replaced(tmp_path):
-    path, failed = tmp_path / "review.html", Reviewed("a", (), tmp_path, "failed")
+    path, failed = tmp_path / "review.html", ReviewItem("a", (), tmp_path, "failed")
     for count in (1, 2):
         write_review(path, [failed] * count)
     assert "2 scans" in path.read_text("utf-8")

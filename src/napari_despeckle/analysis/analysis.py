@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from .._arrays import Array, Box, Sliceable, as_float32
-from ..instruments.recognition import Setting
+from ..instruments.recognition import Clues
 from ..io import Scan
 from ..io.access import declared_by, pixels_of
 from ..noise import Noise
-from ..noise.grain_limit import require_grain_within
+from ..noise.model import require_grain_within
 from ..screen.splitter import FrameSplitter
 from ..solvers.engine.runner import ALONE, Runner
 from .blocks import SplitBlock
@@ -30,7 +30,7 @@ class AnalysisRequest:
 
     def layout_of(self, scan: Scan) -> Layout:
         """Sort the axes of a scan as this request asks."""
-        return Layout.of(pixels_of(scan).shape, self.channel_axis, self.stack, self.axis_order)
+        return Layout.from_shape(pixels_of(scan).shape, self.channel_axis, self.stack, self.axis_order)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Analysis:
     """What a scan's data are: its axes, its scan area, and each part's instrument and noise."""
 
     layout: Layout
-    #: The mask that the user stated, from `Layout.aligned`, or None if there is none.
+    #: The mask that the user stated, from `Layout.expand_mask`, or None if there is none.
     stated_mask: Sliceable
     #: Knows the scan area and the colours, and splits any frame into grey planes.
     splitter: FrameSplitter
@@ -66,24 +66,24 @@ def analyse(scan: Scan, request: AnalysisRequest, runner: Runner = ALONE) -> Ana
     """Find the scan area in a few samples of a scan, and measure each channel or pane in them."""
     layout = request.layout_of(scan)
     declared = declared_by(scan)
-    require_grain_within(request.noise.stated, layout.frame)
+    require_grain_within(request.noise.stated, layout.frame_shape)
     finds_area = isinstance(request.mask, str)
     stated_mask = None
     if request.mask is not None and not finds_area:
         name = "region" if request.noise.in_uniform_region else "mask"
-        stated_mask = layout.aligned(request.mask, name)
+        stated_mask = layout.expand_mask(request.mask, name)
 
     region = stated_mask if request.noise.in_uniform_region else None
     samples = take_samples(pixels_of(scan), layout, region, declared.no_data)
     frames = [sample.frame for sample in samples]
-    splitter = FrameSplitter.of(frames, not layout.is_large, finds_area, declared, runner)
+    splitter = FrameSplitter.from_samples(frames, not layout.is_large, finds_area, declared, runner)
     runner.report(0)
 
     def split_sample(sample: Sample) -> SplitBlock:
         """Split a sample into grey planes."""
         return SplitBlock.from_frames(sample.frame[None], sample.box, layout, splitter, stated_mask)
 
-    parts = _measure_parts(runner.each(split_sample, samples), splitter, request.noise, runner)
+    parts = _measure_parts(runner.map(split_sample, samples), splitter, request.noise, runner)
     return Analysis(
         layout=layout,
         stated_mask=stated_mask,
@@ -92,7 +92,7 @@ def analyse(scan: Scan, request: AnalysisRequest, runner: Runner = ALONE) -> Ana
         parts=parts,
         noise=request.noise.stated or _combine_noises(parts),
         sampled_frames=frozenset(
-            tuple(sample.box[axis].start for axis in layout.leading) for sample in samples
+            tuple(sample.box[axis].start for axis in layout.leading_axes) for sample in samples
         ),
     )
 
@@ -126,12 +126,12 @@ def _measure_parts(
     layout = samples[0].layout
     channel_count = len(samples[0].planes[0])
     places: list[tuple[int, Box | None]]
-    if splitter.panes and channel_count == 1 and len(layout.frame) == 2:
+    if splitter.panes and channel_count == 1 and len(layout.frame_shape) == 2:
         places = [(0, pane) for pane in splitter.panes]
     else:
         places = [(channel, None) for channel in range(channel_count)]
 
-    setting = Setting(splitter.declared.instrument, splitter.screen)
+    setting = Clues(splitter.declared.instrument, splitter.is_screen)
     stated_noises = _stated_noise_of_each_part(request.stated, len(places))
     parts = []
     for (channel, pane), stated in zip(places, stated_noises, strict=True):

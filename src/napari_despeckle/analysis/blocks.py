@@ -24,8 +24,8 @@ class SplitBlock:
     def from_frames(
         cls, frames: Array, box: Box, layout: Layout, splitter: FrameSplitter, mask: Sliceable
     ) -> "SplitBlock":
-        """Split the frames that lie in a box. `mask` is None, or comes from `Layout.aligned`."""
-        frame_box = layout.part(box)
+        """Split the frames that lie in a box. `mask` is None, or comes from `Layout.expand_mask`."""
+        frame_box = layout.frame_box(box)
         frame_masks = [None] * len(frames) if mask is None else layout.mask_in(mask, box)
         planes = [
             splitter.split(frame, frame_box, frame_mask)
@@ -41,7 +41,7 @@ class SplitBlock:
         in_pane = np.zeros_like(planes[0].inside)
         spans = tuple(
             slice(max(pane_span.start - span.start, 0), max(pane_span.stop - span.start, 0))
-            for pane_span, span in zip(pane, self.layout.part(self.box), strict=True)
+            for pane_span, span in zip(pane, self.layout.frame_box(self.box), strict=True)
         )
         in_pane[spans] = True
         return [replace(plane, inside=plane.inside & in_pane) for plane in planes]

@@ -26,14 +26,14 @@ class Layout:
     #: The shape of the whole array.
     shape: tuple[int, ...]
     #: The axes that count frames. If frames help one another, the last of these axes is time.
-    leading: tuple[int, ...]
+    leading_axes: tuple[int, ...]
     #: The axes within a frame: one for a signal, two for a picture, and three for a volume.
-    spatial: tuple[int, ...]
+    spatial_axes: tuple[int, ...]
     #: The axis of colours or other channels, or None if there is only one channel.
-    channel: int | None
+    channel_axis: int | None
 
     @classmethod
-    def of(
+    def from_shape(
         cls, shape: Sequence[int], channel_axis: int | None, stack: str, order: Sequence[int] | None
     ) -> "Layout":
         """Sort the axes of an array of this shape, as a recipe's channel axis, stack and order ask."""
@@ -60,45 +60,45 @@ class Layout:
         return cls(shape, tuple(axes[:-spatial_count]), tuple(axes[-spatial_count:]), channel)
 
     @property
-    def counts(self) -> tuple[int, ...]:
+    def frame_counts(self) -> tuple[int, ...]:
         """Return the number of frames along each of the leading axes."""
-        return tuple(self.shape[axis] for axis in self.leading)
+        return tuple(self.shape[axis] for axis in self.leading_axes)
 
     @property
-    def frame(self) -> tuple[int, ...]:
+    def frame_shape(self) -> tuple[int, ...]:
         """Return the shape of one channel of a frame. A signal counts as a picture of one row."""
         return self._frame_shape_in(self.shape)
 
     @property
-    def channels(self) -> int:
+    def channel_count(self) -> int:
         """Return the number of channels."""
-        return 1 if self.channel is None else self.shape[self.channel]
+        return 1 if self.channel_axis is None else self.shape[self.channel_axis]
 
     @property
     def is_large(self) -> bool:
         """Say whether a frame is too large to be analysed or despeckled in one piece."""
-        limit = LARGE if len(self.frame) == 2 else LARGE * _LARGE_VOLUME_FACTOR
-        return math.prod(self.frame) > limit
+        limit = LARGE if len(self.frame_shape) == 2 else LARGE * _LARGE_VOLUME_FACTOR
+        return math.prod(self.frame_shape) > limit
 
     def box(self, index: Sequence[int], frame_box: Box = ()) -> Box:
         """Return the box of the array that holds the frame at `index`, or only a `frame_box` of it."""
         slices = [slice(0, size) for size in self.shape]
-        for axis, position in zip(self.leading, index, strict=True):
+        for axis, position in zip(self.leading_axes, index, strict=True):
             slices[axis] = slice(position, position + 1)
-        for axis, span in zip(reversed(self.spatial), reversed(frame_box), strict=False):
+        for axis, span in zip(reversed(self.spatial_axes), reversed(frame_box), strict=False):
             slices[axis] = span
         return tuple(slices)
 
-    def part(self, box: Box) -> Box:
+    def frame_box(self, box: Box) -> Box:
         """Return the rows and columns, and for a volume the slices, that a box of the array covers."""
-        spans = tuple(box[axis] for axis in self.spatial)
+        spans = tuple(box[axis] for axis in self.spatial_axes)
         if len(spans) == 1:
             return (slice(0, 1), *spans)
         return spans
 
     def frames_of(self, block: Array) -> Array:
         """Rearrange a block of the array into the shape (frames, *frame, channels)."""
-        channels = 1 if self.channel is None else block.shape[self.channel]
+        channels = 1 if self.channel_axis is None else block.shape[self.channel_axis]
         return block.transpose(self._axis_order).reshape(-1, *self._frame_shape_in(block.shape), channels)
 
     def block_of(self, frames: Array, shape: Sequence[int]) -> Array:
@@ -108,23 +108,23 @@ class Layout:
 
     def grey_shape(self, box: Box) -> tuple[int, ...]:
         """Return the shape of a box with only one channel, as a mask of that box has it."""
-        return tuple(1 if axis == self.channel else size for axis, size in enumerate(box_shape(box)))
+        return tuple(1 if axis == self.channel_axis else size for axis, size in enumerate(box_shape(box)))
 
-    def aligned(self, mask: Sliceable, name: str = "mask") -> Sliceable:
+    def expand_mask(self, mask: Sliceable, name: str = "mask") -> Sliceable:
         """Give a user's mask one axis for each of the array's, with a length of one where it repeats.
 
         The mask may have the shape of a picture, of a frame or of the array. An error calls it by `name`.
         """
         mask_shape = tuple(mask.shape)
-        if self.channel is not None and mask_shape == self.shape:
-            return np.any(mask, axis=self.channel, keepdims=True)
-        grey_axes = [axis for axis in range(len(self.shape)) if axis != self.channel]
-        if len(mask_shape) <= len(self.spatial):
-            mask_axes = sorted(self.spatial[-len(mask_shape) :])
+        if self.channel_axis is not None and mask_shape == self.shape:
+            return np.any(mask, axis=self.channel_axis, keepdims=True)
+        grey_axes = [axis for axis in range(len(self.shape)) if axis != self.channel_axis]
+        if len(mask_shape) <= len(self.spatial_axes):
+            mask_axes = sorted(self.spatial_axes[-len(mask_shape) :])
         else:
             mask_axes = grey_axes[-len(mask_shape) :]
         if not self._mask_fits(mask_shape, mask_axes):
-            frame_shape = tuple(self.shape[axis] for axis in sorted(self.spatial))
+            frame_shape = tuple(self.shape[axis] for axis in sorted(self.spatial_axes))
             image_shape = tuple(self.shape[axis] for axis in grey_axes)
             if frame_shape == image_shape:
                 wanted = f"the shape {frame_shape}"
@@ -134,7 +134,7 @@ class Layout:
         return mask[tuple(slice(None) if axis in mask_axes else None for axis in range(len(self.shape)))]
 
     def mask_in(self, expanded_mask: Sliceable, box: Box) -> Array:
-        """Cut a box out of a mask from `aligned`, and return it in the shape (frames, *frame)."""
+        """Cut a box out of a mask from `expand_mask`, and return it in the shape (frames, *frame)."""
         spans = tuple(
             slice(None) if size == 1 else span for size, span in zip(expanded_mask.shape, box, strict=True)
         )
@@ -144,20 +144,20 @@ class Layout:
     @property
     def _axis_order(self) -> tuple[int, ...]:
         """Return all the axes in the order of `frames_of`."""
-        if self.channel is None:
-            return (*self.leading, *self.spatial)
-        return (*self.leading, *self.spatial, self.channel)
+        if self.channel_axis is None:
+            return (*self.leading_axes, *self.spatial_axes)
+        return (*self.leading_axes, *self.spatial_axes, self.channel_axis)
 
     def _frame_shape_in(self, block_shape: Sequence[int]) -> tuple[int, ...]:
         """Return the shape of one channel of a frame, within a block of this shape."""
-        sizes = tuple(block_shape[axis] for axis in self.spatial)
+        sizes = tuple(block_shape[axis] for axis in self.spatial_axes)
         if len(sizes) == 1:
             return (1, *sizes)
         return sizes
 
     def _mask_fits(self, mask_shape: tuple[int, ...], mask_axes: Sequence[int]) -> bool:
         """Say whether a mask along these axes covers each picture fully. It may repeat along other axes."""
-        picture_axes = self.spatial[-2:]
+        picture_axes = self.spatial_axes[-2:]
         if len(mask_shape) < len(picture_axes) or len(mask_shape) != len(mask_axes):
             return False
         for size, axis in zip(mask_shape, mask_axes, strict=True):

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._arrays import Array, Box, Mask
-from ..instruments.recognition import Recognition, Setting, recognise
-from ..methods.auto import denoised
+from ..instruments.recognition import Clues, Recognition, recognise
+from ..methods.auto import apply_network
 from ..noise import MODELS, Noise
-from ..noise.estimation.changes import at_the_usual_level
-from ..noise.estimation.depth import through_slices
-from ..noise.estimation.residual import NO_SPECKLE, from_residual, in_region
-from ..noise.model import deviation_at, with_texture
+from ..noise.estimation.changes import measure_at_usual_level
+from ..noise.estimation.depth import compare_slices
+from ..noise.estimation.residual import NO_SPECKLE, measure_from_residual, measure_in_region
+from ..noise.model import deviation_at, replace_texture
 from ..noise.stabiliser import Brightness
 from ..solvers.engine.runner import ALONE, Runner
 
@@ -88,12 +88,14 @@ def measure(
     samples: list[Array],
     masks: list[Mask],
     request: NoiseRequest,
-    setting: Setting,
+    setting: Clues,
     are_whole_frames: bool,
     runner: Runner,
 ) -> Measurement:
     """Measure a channel or pane from some grey pictures or volumes of it, each with its mask."""
-    brightness = Brightness.of([_pixels_inside(*sample) for sample in zip(samples, masks, strict=True)])
+    brightness = Brightness.from_samples(
+        [_pixels_inside(*sample) for sample in zip(samples, masks, strict=True)]
+    )
     stated = request.stated
     _require_values_that_suit(stated, brightness)
 
@@ -106,7 +108,7 @@ def measure(
     noise = stated
     found_over_stated = 1.0
     if request.in_uniform_region:
-        noise = in_region(planes, plane_masks, request.model)
+        noise = measure_in_region(planes, plane_masks, request.model)
     elif request.runs_a_network and stated and request.compare_noise:
         found_over_stated = request.compare_noise(planes, plane_masks, stated)
     elif request.runs_a_network:
@@ -117,10 +119,10 @@ def measure(
             noise = measured
         else:
             # Tiles cannot tell how the noise varies over the frame, or from frame to frame.
-            noise = with_texture(measured, zones=(), roughness=0.0)
+            noise = replace_texture(measured, zones=(), roughness=0.0)
 
     if request.needs_noise and samples[0].ndim == 3 and noise and noise.sigma:
-        noise_in_depth, slices_are_alike = through_slices(samples, masks, noise, brightness)
+        noise_in_depth, slices_are_alike = compare_slices(samples, masks, noise, brightness)
         return Measurement(
             brightness, stated or noise_in_depth, recognition, found_over_stated, slices_are_alike
         )
@@ -173,14 +175,16 @@ def _measure_noise(
 
     def despeckle(values: Array, inside: Mask) -> Array:
         """Estimate the truth of a plane with the instrument's network."""
-        return denoised(values, inside, recognition, ALONE)
+        return apply_network(values, inside, recognition, ALONE)
 
     def measure_in(chosen_planes: Sequence[Array], chosen_masks: Sequence[Mask]) -> Noise:
         """Measure the noise in the residual of some of the planes."""
         models = model or recognition.instrument.models
-        return from_residual(chosen_planes, chosen_masks, despeckle, recognition.grain, models, runner)
+        return measure_from_residual(
+            chosen_planes, chosen_masks, despeckle, recognition.grain, models, runner
+        )
 
-    return at_the_usual_level(planes, masks, brightness, measure_in)
+    return measure_at_usual_level(planes, masks, brightness, measure_in)
 
 
 def _compare_levels(measured: Noise, stated: Noise, planes: list[Array], masks: list[Mask]) -> float:

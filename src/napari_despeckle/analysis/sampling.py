@@ -35,10 +35,10 @@ class Sample(NamedTuple):
 def take_samples(image: Sliceable, layout: Layout, region: Sliceable, no_data: float | None) -> list[Sample]:
     """Read samples that are spread evenly over an array, and more of them if most are empty.
 
-    If `region` is a mask from `Layout.aligned`, the samples are spread over that region alone.
+    If `region` is a mask from `Layout.expand_mask`, the samples are spread over that region alone.
     """
     samples = [_read_sample(image, layout, box) for box in _even_boxes(layout, region)]
-    has_unread_data = len(samples) < math.prod(layout.counts) or layout.is_large
+    has_unread_data = len(samples) < math.prod(layout.frame_counts) or layout.is_large
     if region is None and has_unread_data:
         samples += _search_for_data(image, layout, samples, no_data)
     return samples
@@ -86,18 +86,18 @@ def _channels_with_data(frame: Array, no_data: float | None) -> Array:
 
 def _random_boxes(layout: Layout) -> Iterator[Box]:
     """Yield frames or tiles in a fixed random order, since an even stride can keep step with the gaps."""
-    tile_shape = _TILE_SHAPE[len(layout.frame)] if layout.is_large else layout.frame
-    tile_counts = [math.ceil(size / side) for size, side in zip(layout.frame, tile_shape, strict=True)]
-    grid = (*layout.counts, *tile_counts)
+    tile_shape = _TILE_SHAPE[len(layout.frame_shape)] if layout.is_large else layout.frame_shape
+    tile_counts = [math.ceil(size / side) for size, side in zip(layout.frame_shape, tile_shape, strict=True)]
+    grid = (*layout.frame_counts, *tile_counts)
     affordable = _MOST_SEARCHED_PIXELS // math.prod(tile_shape) + _SAMPLED_PICTURES
     count = min(math.prod(grid), affordable, _MOST_SEARCHED_BOXES)
     for flat_index in np.random.default_rng(0).choice(math.prod(grid), count, replace=False):
         position = [int(index) for index in np.unravel_index(flat_index, grid)]
-        frame_index = position[: len(layout.counts)]
-        tile_index = position[len(layout.counts) :]
+        frame_index = position[: len(layout.frame_counts)]
+        tile_index = position[len(layout.frame_counts) :]
         frame_box = tuple(
             slice(index * side, min((index + 1) * side, size))
-            for index, side, size in zip(tile_index, tile_shape, layout.frame, strict=True)
+            for index, side, size in zip(tile_index, tile_shape, layout.frame_shape, strict=True)
         )
         yield layout.box(frame_index, frame_box)
 
@@ -105,11 +105,11 @@ def _random_boxes(layout: Layout) -> Iterator[Box]:
 def _even_boxes(layout: Layout, region: Sliceable) -> list[Box]:
     """Spread a few frames evenly over the array or the region. Large frames are cut down to tiles."""
     candidates, bounds = _extent_of_region(layout, region)
-    wanted = _SAMPLED_PICTURES if len(layout.frame) == 2 else _SAMPLED_VOLUMES
-    wanted = min(wanted, math.prod(layout.counts))
+    wanted = _SAMPLED_PICTURES if len(layout.frame_shape) == 2 else _SAMPLED_VOLUMES
+    wanted = min(wanted, math.prod(layout.frame_counts))
     middles = ((np.arange(wanted) + 0.5) * len(candidates) / wanted).astype(int)
     frame_indices = [
-        tuple(int(index) for index in np.unravel_index(flat_index, layout.counts))
+        tuple(int(index) for index in np.unravel_index(flat_index, layout.frame_counts))
         for flat_index in np.unique(candidates[middles])
     ]
     if not layout.is_large:
@@ -124,16 +124,18 @@ def _even_boxes(layout: Layout, region: Sliceable) -> list[Box]:
 
 def _extent_of_region(layout: Layout, region: Sliceable) -> tuple[Array, list[slice]]:
     """Return the flat indices of the frames that a region touches, and its bounds within a frame."""
-    frames = np.arange(math.prod(layout.counts))
-    bounds = [slice(0, size) for size in layout.frame]
+    frames = np.arange(math.prod(layout.frame_counts))
+    bounds = [slice(0, size) for size in layout.frame_shape]
     if region is None:
         return frames, bounds
     marked = np.nonzero(np.asarray(region))
     if len(marked[0]) == 0:
         raise ValueError("region is empty; mark a patch of uniform speckle in it")
-    if any(region.shape[axis] > 1 for axis in layout.leading):
-        frames = np.unique(np.ravel_multi_index([marked[axis] for axis in layout.leading], layout.counts))
-    for place, axis in enumerate(layout.spatial, start=-len(layout.spatial)):
+    if any(region.shape[axis] > 1 for axis in layout.leading_axes):
+        frames = np.unique(
+            np.ravel_multi_index([marked[axis] for axis in layout.leading_axes], layout.frame_counts)
+        )
+    for place, axis in enumerate(layout.spatial_axes, start=-len(layout.spatial_axes)):
         if region.shape[axis] > 1:
             bounds[place] = slice(int(marked[axis].min()), int(marked[axis].max()) + 1)
     return frames, bounds

@@ -7,13 +7,13 @@ import numpy as np
 import typer
 
 from .._arrays import Array
-from .._files import Protected, refuse_existing
+from .._files import ProtectedInputs, refuse_existing
 from ..io import read
 from ..io.access import paths_of, pixels_of, revised
 from ..io.formats import type_to_write
 from ..pipeline import api
-from ..workflows.frames import scan_like
-from ..workflows.results import recipe_in, write
+from ..workflows.frames import read_matching_scan
+from ..workflows.results import stored_recipe, write
 from ..workflows.sheets import write_sheet
 from .console import print_line
 from .flags import Axes, Overwrite, Series
@@ -40,21 +40,21 @@ def align(
     """
     # The shifts are found in the source, and applied to the moving scan. Without --like, both are the same.
     source = read(like or scan, series=series, axes=axes)
-    moving = scan_like(source, scan) if like else source
-    _check_outputs(output, csv, Protected((*paths_of(source), *paths_of(moving))), overwrite)
+    moving = read_matching_scan(source, scan) if like else source
+    _check_outputs(output, csv, ProtectedInputs((*paths_of(source), *paths_of(moving))), overwrite)
     # A format that cannot hold the scan is refused here, before the work is done.
     type_to_write(output, source, None)
     aligned, shifts = api.align(source, stack=stack)
     if like:
         aligned = api.align(revised(source, pixels=pixels_of(moving)), shifts, stack=stack).data
-    write(output, aligned, like=source, recipe=recipe_in(moving), overwrite=overwrite)
+    write(output, aligned, like=source, recipe=stored_recipe(moving), overwrite=overwrite)
     if csv:
         _write_shifts(csv, shifts, overwrite)
     largest_shift = np.linalg.norm(shifts, axis=-1).max()
     print_line(f"The largest shift is {largest_shift:.1f} pixels. Output: {output}")
 
 
-def _check_outputs(output: Path, csv: Path | None, inputs: Protected, overwrite: bool) -> None:
+def _check_outputs(output: Path, csv: Path | None, inputs: ProtectedInputs, overwrite: bool) -> None:
     """Raise an error if an output would replace the other output, an input, or any file unasked."""
     if output == csv:
         raise ValueError(f"{output} cannot be both the output and the --csv; choose two names")

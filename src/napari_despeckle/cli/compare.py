@@ -15,15 +15,15 @@ from ..io.access import declared_by, paths_of, pixels_of
 from ..io.fiji import load_regions
 from ..io.formats import refuse_to_replace
 from ..io.rois import Roi
-from ..pipeline.geometry.axes import fitted
+from ..pipeline.geometry.axes import fit_to_scan
 from ..pipeline.recipes.recipe import Recipe
-from ..solvers.engine.runner import running
-from ..workflows.comparison import Candidate, Comparison, Trial, combinations
-from ..workflows.figures import Regions, as_text
-from ..workflows.frames import Frame, layout_of, picture_in, read_with_results, scan_like
+from ..solvers.engine.runner import open_runner
+from ..workflows.comparison import Candidate, Comparison, Trial, combine_settings
+from ..workflows.frames import Frame, layout_of, picture_in, read_matching_scan, read_with_results
+from ..workflows.metric_table import Regions, format_metric
 from ..workflows.profiles import Line
 from ..workflows.report import write_csv, write_html, write_profile_csv
-from .console import caution, print_line, show_table
+from .console import print_line, print_table, print_warning
 from .flags import Axes, FrameNumber, Overwrite, PixelSize, Series
 
 #: How the help shows the value of a flag that takes a rectangle.
@@ -68,7 +68,7 @@ def _choose_regions(
     backgrounds = [background] if background else [name for name in areas if name != target]
     target_mask = _parse_area("--target", target, areas, shape)
     background_masks = [_parse_area("--background", text, areas, shape) for text in backgrounds]
-    return Regions.of([target_mask, *background_masks])
+    return Regions.from_masks([target_mask, *background_masks])
 
 
 def _choose_line(text: str | None, rois: list[Roi], scan: Scan, shape: tuple[int, ...]) -> Line | None:
@@ -78,7 +78,7 @@ def _choose_line(text: str | None, rois: list[Roi], scan: Scan, shape: tuple[int
     """
     for roi in rois:
         if roi.is_line and (text is None or text == roi.name):
-            return Line.on(scan, roi)
+            return Line.from_scan(scan, roi)
     if text is None:
         return None
     match = re.fullmatch(r"(\d+),(\d+):(\d+),(\d+)", text.replace(" ", ""))
@@ -90,7 +90,7 @@ def _choose_line(text: str | None, rois: list[Roi], scan: Scan, shape: tuple[int
     ends = np.array(match.groups(), float).reshape(2, 2)
     if (ends >= shape).any():
         raise ValueError(f"--line {text} leaves the {shape[0]} × {shape[1]} picture")
-    return Line.on(scan, Roi("line", "line", ends))
+    return Line.from_scan(scan, Roi("line", "line", ends))
 
 
 def _choose_frame(path: Path, layout: Layout, frame: int) -> tuple[Box, str]:
@@ -98,10 +98,10 @@ def _choose_frame(path: Path, layout: Layout, frame: int) -> tuple[Box, str]:
 
     In a scan with several axes of frames, the frames are numbered with the last of those axes fastest.
     """
-    frame_count = math.prod(layout.counts)
+    frame_count = math.prod(layout.frame_counts)
     if frame >= frame_count:
         raise ValueError(f"--frame must be below {frame_count} for {path}")
-    indices = np.unravel_index(frame, layout.counts) if layout.counts else ()
+    indices = np.unravel_index(frame, layout.frame_counts) if layout.frame_counts else ()
     box = layout.box([int(index) for index in indices])
     title = f"{path.name}, frame {frame}" if frame_count > 1 else path.name
     return box, title
@@ -109,19 +109,19 @@ def _choose_frame(path: Path, layout: Layout, frame: int) -> tuple[Box, str]:
 
 def _print_comparison(comparison: Comparison, line: Line | None) -> None:
     """Print a table with a row for each metric and a column for each picture, the verdict and any warning."""
-    metrics, values_by_candidate = comparison.shown()
+    metrics, values_by_candidate = comparison.visible_table()
     rows = []
     for metric, values in zip(metrics, np.transpose(values_by_candidate), strict=True):
-        cells = [as_text(value) for value in values]
+        cells = [format_metric(value) for value in values]
         rows.append([metric.title, *cells])
     candidate_names = [candidate.name for candidate in comparison.candidates]
-    show_table(["", *candidate_names], rows)
+    print_table(["", *candidate_names], rows)
     verdict = comparison.verdict
     if line:
         verdict += f" Lengths are in {line.unit}."
     print_line(verdict)
     if comparison.warning:
-        caution(comparison.warning)
+        print_warning(comparison.warning)
 
 
 def compare(
@@ -177,13 +177,13 @@ def compare(
     methods = method or []
     if not methods and not result_paths:
         methods = list(_DEFAULT_METHODS)
-    plain_recipes = combinations(methods, strength or [1.0], stack or ["frames"])
-    recipes = [fitted(recipe, source) for recipe in plain_recipes]
+    plain_recipes = combine_settings(methods, strength or [1.0], stack or ["frames"])
+    recipes = [fit_to_scan(recipe, source) for recipe in plain_recipes]
 
     layout = layout_of(source)
     box, title = _choose_frame(scan, layout, frame)
-    rois = load_regions(regions, layout.frame) if regions else []
-    profile_line = _choose_line(line, rois, source, layout.frame)
+    rois = load_regions(regions, layout.frame_shape) if regions else []
+    profile_line = _choose_line(line, rois, source, layout.frame_shape)
     if profiles and not profile_line:
         raise ValueError("--profiles needs a --line, or --regions with one")
 
@@ -198,14 +198,14 @@ def compare(
         for path, result_scan in zip(result_paths, results, strict=True)
     ]
     source_frame = Frame(pixels_of(source), layout, box, declared_by(source))
-    default_recipe = fitted(Recipe(), source)
-    chosen_regions = _choose_regions(target, background, rois, layout.frame)
-    truth = picture_in(pixels_of(scan_like(source, clean)), layout, box) if clean else None
+    default_recipe = fit_to_scan(Recipe(), source)
+    chosen_regions = _choose_regions(target, background, rois, layout.frame_shape)
+    truth = picture_in(pixels_of(read_matching_scan(source, clean)), layout, box) if clean else None
     trial = Trial(
         title, source_frame, default_recipe, recipes, given_results, chosen_regions, truth, profile_line
     )
-    with running() as runner:
-        comparison = Comparison.of(trial, runner)
+    with open_runner() as runner:
+        comparison = Comparison.from_trial(trial, runner)
 
     _print_comparison(comparison, profile_line)
     for path, writer in outputs:

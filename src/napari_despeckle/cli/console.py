@@ -14,12 +14,12 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from .._files import as_text
+from .._files import as_printable_text
 
 #: The standard output, which takes results.
-out = Console(markup=False, emoji=False, highlight=False)
+standard_output = Console(markup=False, emoji=False, highlight=False)
 #: The standard error, which takes errors, warnings and progress bars.
-err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+standard_error = Console(markup=False, emoji=False, highlight=False, stderr=True)
 #: A table in a log or a pipe may be this many characters wide, so that each row stays on one line.
 _PIPE_WIDTH = 1000
 #: A log handler that drops every message. There is only one, so a logger never gets it twice.
@@ -31,25 +31,27 @@ def printable(text: object) -> str:
 
     An old Windows console cannot encode σ, for example.
     """
-    return as_text(text).encode(out.encoding, "replace").decode(out.encoding)
+    return (
+        as_printable_text(text).encode(standard_output.encoding, "replace").decode(standard_output.encoding)
+    )
 
 
 def print_line(text: object) -> None:
     """Print one line to the standard output, without breaking it at the terminal's width."""
-    out.print(printable(text), soft_wrap=True)
+    standard_output.print(printable(text), soft_wrap=True)
 
 
-def complain(message: object) -> None:
+def print_error(message: object) -> None:
     """Print an error, in red, to the standard error."""
-    err.print(printable(f"Error: {message}"), style="red", soft_wrap=True)
+    standard_error.print(printable(f"Error: {message}"), style="red", soft_wrap=True)
 
 
-def caution(message: object) -> None:
+def print_warning(message: object) -> None:
     """Print a warning, in yellow, to the standard error."""
-    err.print(printable(f"Warning: {message}"), style="yellow", soft_wrap=True)
+    standard_error.print(printable(f"Warning: {message}"), style="yellow", soft_wrap=True)
 
 
-def show_table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+def print_table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
     """Print a table to the standard output, or nothing if the table has no rows."""
     columns = [Column(printable(heading), overflow="fold") for heading in headings]
     table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
@@ -58,15 +60,15 @@ def show_table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> Non
         table.add_row(*cells)
     if not table.row_count:
         return
-    if out.is_terminal:
-        out.print(table)
+    if standard_output.is_terminal:
+        standard_output.print(table)
     else:
         Console(markup=False, emoji=False, highlight=False, width=_PIPE_WIDTH).print(table)
 
 
 def _show_python_warning(message: Warning | str, *_origin: object, **_named_origin: object) -> None:
     """Print a warning of Python's `warnings` module without the file and the line that it came from."""
-    caution(message)
+    print_warning(message)
 
 
 def plain_errors(command: Callable[..., None]) -> Callable[..., None]:
@@ -85,7 +87,7 @@ def plain_errors(command: Callable[..., None]) -> Callable[..., None]:
                 warnings.showwarning = _show_python_warning
                 command(**arguments)
         except (ValueError, OSError, MemoryError) as error:
-            complain(error)
+            print_error(error)
             raise typer.Exit(1) from None
 
     return run_command

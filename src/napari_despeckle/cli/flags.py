@@ -98,7 +98,7 @@ def parse_noise(text: str) -> Noise:
     return Noise(model, sigma, grain or None, offset=detector.get("offset", 0), read=detector.get("read", 0))
 
 
-def flag_of(option: str) -> str:
+def flag_for_option(option: str) -> str:
     """Return the flag of a method's option, such as "--max-iterations" for "max_iterations"."""
     return "--" + option.replace("_", "-")
 
@@ -123,7 +123,10 @@ def _parameter_for_option(option: str, methods: list[str]) -> inspect.Parameter:
     if len(methods) > _MOST_METHODS_NAMED:
         named_methods += " and others"
     flag = typer.Option(
-        flag_of(option), metavar="VALUE", rich_help_panel=_OPTIONS_HEADING, help=f"For {named_methods}."
+        flag_for_option(option),
+        metavar="VALUE",
+        rich_help_panel=_OPTIONS_HEADING,
+        help=f"For {named_methods}.",
     )
     return inspect.Parameter(
         option, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[str | None, flag]
@@ -157,5 +160,5 @@ def parse_options(method: str, texts: dict[str, str | None]) -> dict[str, Any]:
     options = {}
     for name, text in texts.items():
         if text is not None:
-            options[name] = parameters[name].parsed(text) if name in parameters else text
+            options[name] = parameters[name].parse(text) if name in parameters else text
     return options

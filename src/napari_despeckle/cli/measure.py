@@ -8,7 +8,7 @@ import typer
 
 from ..io.access import paths_of
 from ..io.formats import series_in
-from ..solvers.engine.runner import running
+from ..solvers.engine.runner import open_runner
 from ..workflows.frames import read_with_results
 from ..workflows.measuring import warn_of_shifts
 from ..workflows.pairing import Pairing, is_plain_folder, pair_scans
@@ -20,7 +20,7 @@ from ..workflows.study import (
     measure_study,
     warn_of_lines,
 )
-from .console import caution, complain, print_line
+from .console import print_error, print_line, print_warning
 from .flags import Axes, Overwrite, PixelSize, Series
 from .measure_outputs import Outputs, choose_lines, give_lines, give_rows
 
@@ -131,17 +131,17 @@ def measure(
             )
         raise ValueError("--csv and --curves need --regions; a line is written by --profiles or --kymograph")
     for message in (*region_file.notes, *filter(None, map(describe_rejection, result_paths))):
-        caution(message)
+        print_warning(message)
     if wants_lines:
         give_lines(source, results, choose_lines(line, line_width, region_file.lines, source), outputs)
     elif region_file.lines:
-        caution(warn_of_lines(region_file.lines))
+        print_warning(warn_of_lines(region_file.lines))
     if region_file.areas is not None:
-        with running() as runner:
+        with open_runner() as runner:
             table = measure_scan(scan.name, source, results, region_file.areas, settings, runner)
         give_rows(table.rows, outputs)
         for message in filter(None, (*table.warnings, warn_of_shifts(table.rows))):
-            caution(message)
+            print_warning(message)
 
 
 def _parse_label_name(text: str) -> tuple[int, str]:
@@ -186,14 +186,14 @@ def _holds_one_stack(folder: Path) -> bool:
 def _measure_study(pairing: Pairing, settings: Settings, outputs: Outputs) -> None:
     """Give the table of a study, and name each scan that is not in it. A failure makes the exit status 1."""
     outputs.check(pairing.files)
-    with running() as runner:
+    with open_runner() as runner:
         table = measure_study(pairing, settings, runner)
     for message in table.warnings:
-        caution(message)
+        print_warning(message)
     for scan_name, rejection in table.rejected.items():
         print_line(f"{scan_name} is left out. {rejection}")
     for scan_name, reason in table.failures.items():
-        complain(f"{scan_name} was not measured: {reason}")
+        print_error(f"{scan_name} was not measured: {reason}")
     scan_count = len(pairing.pairs) + len(pairing.unpaired)
     print_line(
         f"{scan_count - len(table.failures) - len(table.rejected)} of {scan_count} scans were measured."

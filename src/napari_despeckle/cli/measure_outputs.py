@@ -26,7 +26,7 @@ from ..workflows.profiles import Line, tabulate_profiles, write_profiles
 from ..workflows.study import (
     pictures_of,
 )
-from .console import print_line, show_table
+from .console import print_line, print_table
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def give_rows(rows: Sequence[Row], outputs: Outputs) -> None:
     else:
         cells = [[_as_text(cell) for cell in row] for row in rows]
         filled = [index for index in range(len(Row._fields)) if any(row[index] for row in cells)]
-        show_table(
+        print_table(
             [Row._fields[index] for index in filled], [[row[index] for index in filled] for row in cells]
         )
     if outputs.curves:
@@ -112,16 +112,16 @@ def choose_lines(text: str | None, width: int | None, rois: Sequence[Roi], sourc
                 f"or a name from --regions, not {text!r}"
             )
         ends = np.array(match.groups(), float).reshape(2, 2)
-        height, picture_width = Frames.of(source).layout.frame
+        height, picture_width = Frames.from_scan(source).layout.frame_shape
         if (ends >= (height, picture_width)).any():
             raise ValueError(f"--line {text} leaves the {height} × {picture_width} picture")
         chosen = [Roi("line", "line", ends)]
-    return [Line.on(source, replace(roi, width=width or roi.width)) for roi in chosen]
+    return [Line.from_scan(source, replace(roi, width=width or roi.width)) for roi in chosen]
 
 
 def give_lines(source: Scan, results: dict[str, Scan], lines: Sequence[Line], outputs: Outputs) -> None:
     """Write the kymographs along some lines, and print and write their profiles, as far as that is asked."""
-    frames = Frames.of(source)
+    frames = Frames.from_scan(source)
     pictures = pictures_of(source, results)
     if outputs.kymograph:
         plane = outputs.slice_index, outputs.channel
@@ -135,7 +135,7 @@ def give_lines(source: Scan, results: dict[str, Scan], lines: Sequence[Line], ou
     profiles = {line: take_profiles(frames, pictures, line, boxes[outputs.frame]) for line in lines}
     for line, profiles_by_title in profiles.items():
         headings, rows = tabulate_profiles(profiles_by_title, line.unit)
-        show_table([line.roi.name, *headings[1:]], [[_as_text(cell) for cell in row] for row in rows])
+        print_table([line.roi.name, *headings[1:]], [[_as_text(cell) for cell in row] for row in rows])
     if outputs.profiles:
         _save_profiles(profiles, outputs.profiles, outputs.overwrite)
 

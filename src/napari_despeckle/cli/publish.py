@@ -8,13 +8,13 @@ import typer
 from ..io import Scan
 from ..io.fiji import load_regions
 from ..io.formats import refuse_to_replace
-from ..io.rois import distinct
+from ..io.rois import make_names_distinct
 from ..io.table import stem_of
 from ..workflows import describing
-from ..workflows.comparison import title_of
+from ..workflows.comparison import recipe_title
 from ..workflows.frames import layout_of, read_with_results
 from ..workflows.publishing import NOT_ANONYMOUS, save_figure
-from ..workflows.results import load_recipe, recipe_in
+from ..workflows.results import load_recipe, stored_recipe
 from .console import print_line
 from .flags import Axes, FrameNumber, Overwrite, PixelSize, Series
 
@@ -59,12 +59,12 @@ def figure(
     titles = title or [
         _default_title(result, path) for result, path in zip(result_scans, results, strict=True)
     ]
-    results_by_title = dict(zip(distinct(titles), result_scans, strict=True))
+    results_by_title = dict(zip(make_names_distinct(titles), result_scans, strict=True))
     save_figure(
         output,
         scan,
         results_by_title,
-        regions=load_regions(regions, layout_of(scan).frame) if regions else (),
+        regions=load_regions(regions, layout_of(scan).frame_shape) if regions else (),
         frame=frame,
         channel=channel,
         width=width,
@@ -83,8 +83,8 @@ def _default_title(result: Scan, path: Path) -> str:
 
     The file's name is the last resort, since it is often a patient's name.
     """
-    recipe = recipe_in(result)
-    return title_of(recipe) if recipe else stem_of(path)
+    recipe = stored_recipe(result)
+    return recipe_title(recipe) if recipe else stem_of(path)
 
 
 def describe(

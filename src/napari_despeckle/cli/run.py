@@ -9,7 +9,7 @@ import typer
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from .._arrays import Mask
-from .._files import as_text
+from .._files import as_printable_text
 from ..instruments import INSTRUMENTS
 from ..io import Scan, read
 from ..io.access import paths_of
@@ -19,7 +19,7 @@ from ..pipeline.recipes.recipe import Recipe
 from ..workflows.batch import Batch, Entry, Jobs
 from ..workflows.cluster import connect
 from ..workflows.results import load_recipe
-from .console import caution, complain, err, print_line, printable, show_table
+from .console import print_error, print_line, print_table, print_warning, printable, standard_error
 from .flags import (
     NOISE_HELP,
     Axes,
@@ -121,7 +121,7 @@ def run(
 
     keep_source_dtype = dtype == "source"
     batch = Batch(chosen_recipe, keep_source_dtype, overwrite, workers, settings_files=tuple(settings_files))
-    jobs = batch.jobs(inputs, output.expanduser(), extension, series, axes, pixel_size)
+    jobs = batch.find_jobs(inputs, output.expanduser(), extension, series, axes, pixel_size)
     with connect(scheduler) if scheduler else nullcontext() as client:
         entries = _run_with_progress(replace(batch, client=client), jobs)
     _print_status_table(entries, jobs)
@@ -173,7 +173,9 @@ def _run_with_progress(batch: Batch, jobs: Jobs) -> list[Entry]:
         TaskProgressColumn(),
         TimeRemainingColumn(),
     )
-    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bars:
+    with Progress(
+        *columns, console=standard_error, transient=True, disable=not standard_error.is_terminal
+    ) as bars:
         batch_bar = bars.add_task(f"{len(jobs)} scans", total=len(jobs), visible=len(jobs) > 1)
         scan_bar = bars.add_task("", total=1)
 
@@ -194,23 +196,23 @@ def _run_with_progress(batch: Batch, jobs: Jobs) -> list[Entry]:
 def _print_warnings_and_error(entry: Entry) -> None:
     """Print a finished job's warnings, and its error if it failed, each with the name of its scan."""
     for warning in entry.warnings:
-        caution(f"{entry.source}: {warning}")
+        print_warning(f"{entry.source}: {warning}")
     if entry.status == "failed":
-        file_name = as_text(entry.source.name.name)
-        complain(entry.message if file_name in entry.message else f"{entry.source}: {entry.message}")
+        file_name = as_printable_text(entry.source.name.name)
+        print_error(entry.message if file_name in entry.message else f"{entry.source}: {entry.message}")
 
 
 def _print_status_table(entries: list[Entry], jobs: Jobs) -> None:
     """Print a table with a row for each finished job, and for each file that was passed over."""
     job_rows = [(entry.source, entry.status, f"{entry.seconds:.1f}", entry.message) for entry in entries]
     passed_over_rows = [(path, "passed over", "", reason) for path, reason in jobs.passed_over.items()]
-    show_table(("Scan", "Status", "Seconds", "Notes"), [*job_rows, *passed_over_rows])
+    print_table(("Scan", "Status", "Seconds", "Notes"), [*job_rows, *passed_over_rows])
 
 
 def _print_summary(entries: list[Entry], jobs: Jobs, output: Path) -> int:
     """Print how the batch ended and what needs a look, and return the command's exit status."""
     if len(entries) < len(jobs):
-        complain(
+        print_error(
             f"interrupted after {len(entries)} of {len(jobs)} scans; run the same command again to finish"
         )
         return _INTERRUPTED_STATUS

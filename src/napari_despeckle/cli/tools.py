@@ -13,16 +13,16 @@ from .._arrays import as_float32
 from ..analysis import analyse
 from ..io import read
 from ..io.access import declared_by, details_of, revised
-from ..io.guards import check_memory, naming
+from ..io.guards import check_memory, naming_errors
 from ..methods import METHODS, find_method
 from ..noise import Noise, add_noise_in_colour
-from ..pipeline.geometry.axes import fitted
+from ..pipeline.geometry.axes import fit_to_scan
 from ..pipeline.plan import request_for
 from ..pipeline.recipes.recipe import Recipe
 from ..workflows.inputs import Source, find_sources
 from ..workflows.results import write
-from .console import caution, complain, out, printable, show_table
-from .flags import NOISE_HELP, Axes, Inputs, Overwrite, flag_of, parse_noise
+from .console import print_error, print_table, print_warning, printable, standard_output
+from .flags import NOISE_HELP, Axes, Inputs, Overwrite, flag_for_option, parse_noise
 
 #: Adding noise takes about this many bytes of memory for each value of the picture.
 _BYTES_PER_VALUE = 16
@@ -39,23 +39,23 @@ def estimate(
     """
     sources, passed_over = find_sources(inputs, axes=axes)
     for path, reason in passed_over.items():
-        caution(f"{path} is passed over: {reason}")
+        print_warning(f"{path} is passed over: {reason}")
     rows = []
     for source in sources:
         try:
             scan = source.read()
-            noise = analyse(scan, request_for(fitted(Recipe(), scan))).noise
+            noise = analyse(scan, request_for(fit_to_scan(Recipe(), scan))).noise
         except (ValueError, OSError, MemoryError) as error:
-            complain(error)
+            print_error(error)
             continue
         assert noise is not None
-        for note in details_of(scan).notes:
-            caution(f"{source}: {note}")
+        for note in details_of(scan).warnings:
+            print_warning(f"{source}: {note}")
         rows.append((source, noise.model, f"{noise.sigma:.4g}", noise))
         if as_json:
             print(json.dumps(_noise_record(source, noise)))
     if not as_json:
-        show_table(("Scan", "Model", "Sigma", "In words"), rows)
+        print_table(("Scan", "Model", "Sigma", "In words"), rows)
     all_were_measured = len(rows) == len(sources)
     raise typer.Exit(0 if all_were_measured else 1)
 
@@ -87,7 +87,7 @@ def add_noise(
     """
     model = parse_noise(noise)
     scan = read(clean)
-    with naming(clean, "a whole"):
+    with naming_errors(clean, "a whole"):
         check_memory(_BYTES_PER_VALUE * scan.data.size)
     truth = np.asarray(scan.data)
     no_data = declared_by(scan).no_data
@@ -107,18 +107,23 @@ def methods(name: Annotated[str | None, typer.Argument(help="Show this method's 
         overview = [
             (method.name, "yes" if method.volumes else "", method.summary) for method in METHODS.values()
         ]
-        show_table(("Method", "3-D", "What it does"), overview)
+        print_table(("Method", "3-D", "What it does"), overview)
         return
     method = find_method(name)
-    out.print(printable(f"{method.title}: {method.summary} {method.citation}"))
+    standard_output.print(printable(f"{method.title}: {method.summary} {method.citation}"))
     rows = [
-        (flag_of(parameter.name), parameter.default_in_words, parameter.valid, parameter.help)
+        (
+            flag_for_option(parameter.name),
+            parameter.default_in_words,
+            parameter.allowed_values,
+            parameter.help,
+        )
         for parameter in method.parameters
         # The option "path" has no flag.
         if parameter.name != "path"
     ]
     if rows:
-        show_table(("Flag", "Default", "Values", "Meaning"), rows)
+        print_table(("Flag", "Default", "Values", "Meaning"), rows)
 
 
 def view(

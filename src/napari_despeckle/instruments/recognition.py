@@ -27,7 +27,7 @@ _SCREEN_ODDS = 20
 _Authority = Literal["user", "file", "picture"]
 
 
-class Setting(NamedTuple):
+class Clues(NamedTuple):
     """The clues to a picture's instrument that do not come from the look of its noise."""
 
     #: The name of the instrument that the picture's file gives, if it gives one.
@@ -78,7 +78,7 @@ class _Verdict(NamedTuple):
 
 
 def recognise(
-    frames: Sequence[Array], masks: Sequence[Mask], stated: str | None, setting: Setting, runner: Runner
+    frames: Sequence[Array], masks: Sequence[Mask], stated: str | None, setting: Clues, runner: Runner
 ) -> Recognition:
     """Decide which instrument made some grey 2-D pictures. `stated` is the name that the user gave, if any.
 
@@ -94,7 +94,7 @@ def recognise(
     if not tiles:
         return Recognition(name, decided_by)
 
-    verdicts = list(runner.each(_classify_tile, tiles))
+    verdicts = list(runner.map(_classify_tile, tiles))
     weights = np.array([verdict.weight for verdict in verdicts])
     outputs = np.average(np.array([verdict.outputs for verdict in verdicts]), axis=0, weights=weights)
     scores, log_grain = np.split(outputs, [len(KINDS)])

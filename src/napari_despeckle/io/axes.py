@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from .calibration import calibrated
+from .calibration import calibration_from_steps
 from .scan import Scan
 
 #: The advice that ends a message about axes which may be wrong.
-NAME_THEM = 'If the file misnames its axes, state them, as with axes="TYX" or --axes TYX'
+AXES_ADVICE = 'If the file misnames its axes, state them, as with axes="TYX" or --axes TYX'
 #: The key in `Details.kept` for steps that a file states for axes which it does not have.
 SPARE_STEPS = "spare steps"
 #: The words by which files name each axis, in lower case.
@@ -40,7 +40,7 @@ def letters_for(names: Iterable[object]) -> str:
     return letters
 
 
-def checked_axes(axes: object) -> str:
+def check_axes(axes: object) -> str:
     """Return the axis letters that a user gave, in capitals, or raise a ValueError that explains them."""
     letters = axes.strip().upper() if isinstance(axes, str) else ""
     named = letters.replace("Q", "")
@@ -55,13 +55,13 @@ def checked_axes(axes: object) -> str:
     return letters
 
 
-def renamed(scan: Scan, axes: str) -> Scan:
+def rename_axes(scan: Scan, axes: str) -> Scan:
     """Return a copy of a scan with other letters for its axes. The pixels stay in their order.
 
     Metadata that belonged to an axis, such as the channels' names, are dropped if that axis is renamed.
     """
     old_axes = scan.axes
-    new_axes = checked_axes(axes)
+    new_axes = check_axes(axes)
     shape = tuple(scan._pixels.shape)
     if len(new_axes) != len(old_axes):
         raise ValueError(
@@ -96,7 +96,7 @@ def renamed(scan: Scan, axes: str) -> Scan:
     )
     old_steps = details.kept.get(SPARE_STEPS, {}) | scan._steps
     new_steps = _carry_over(old_steps, old_axes, new_axes)
-    return replace(scan, _details=details, _declared=declared, **calibrated(new_axes, new_steps))
+    return replace(scan, _details=details, _declared=declared, **calibration_from_steps(new_axes, new_steps))
 
 
 def _carry_over(values: Mapping[str, float], old_axes: str, new_axes: str) -> dict[str, float]:

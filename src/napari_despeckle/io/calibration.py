@@ -39,7 +39,7 @@ _SECONDS = {
 Steps = dict[str, tuple[Any, Any]]
 
 
-def positive(value: Any, factor: float = 1.0) -> float | None:
+def positive_or_none(value: Any, factor: float = 1.0) -> float | None:
     """Return `value` times `factor` if that is a finite, positive number, and otherwise None."""
     try:
         number = float(value) * factor
@@ -71,7 +71,7 @@ def _millimetres_in(unit: Any) -> float:
     return LENGTHS[symbol] if symbol else 0
 
 
-def calibration(axes: str, steps: Mapping[str, tuple[Any, Any]]) -> dict[str, Any]:
+def calibration_from_units(axes: str, steps: Mapping[str, tuple[Any, Any]]) -> dict[str, Any]:
     """Return the keywords `axes`, `spacing` and `frame_time` for a `Scan`, from steps with their units.
 
     A step that is no positive number, or whose unit is unknown, is ignored.
@@ -79,11 +79,11 @@ def calibration(axes: str, steps: Mapping[str, tuple[Any, Any]]) -> dict[str, An
     converted = {}
     for axis, (step, unit) in steps.items():
         factor = seconds_in(unit) if axis == "T" else _millimetres_in(unit)
-        converted[axis] = positive(step, factor)
-    return calibrated(axes, converted)
+        converted[axis] = positive_or_none(step, factor)
+    return calibration_from_steps(axes, converted)
 
 
-def calibrated(axes: str, steps: Mapping[str, float | None]) -> dict[str, Any]:
+def calibration_from_steps(axes: str, steps: Mapping[str, float | None]) -> dict[str, Any]:
     """Return the keywords `axes`, `spacing` and `frame_time` for a `Scan`, from millimetres and seconds.
 
     Slices at an unknown distance still have a pixel size, so that the spacing then lacks Z.
@@ -95,7 +95,7 @@ def calibrated(axes: str, steps: Mapping[str, float | None]) -> dict[str, Any]:
     return {"axes": axes, "spacing": spacing, "frame_time": frame_time}
 
 
-def timing(moments: Sequence[float], tolerance: float = 1e-6) -> tuple[float | None, tuple[float, ...]]:
+def frame_timing(moments: Sequence[float], tolerance: float = 1e-6) -> tuple[float | None, tuple[float, ...]]:
     """Return the mean time between frames, and each frame's time since the first if they are uneven.
 
     The times are uneven if one strays from an even grid by more than `tolerance`. Fewer than two
@@ -112,7 +112,7 @@ def timing(moments: Sequence[float], tolerance: float = 1e-6) -> tuple[float | N
     return mean_interval, tuple(times.tolist())
 
 
-def named_axes(axes: str, letters: str = "TZC") -> str:
+def name_unknown_axes(axes: str, letters: str = "TZC") -> str:
     """Replace each Q in `axes` by the next of `letters` that is still free, for formats that have no Q.
 
     C is not free in a scan that has colours.

@@ -10,7 +10,7 @@ from .._arrays import Array
 BT601 = (0.299, 0.587, 0.114)
 
 
-def rgb_of(stored: Array, zeros: Any, spans: Any, white: int, weights: Any = BT601) -> Array:
+def ycbcr_to_rgb(stored: Array, zeros: Any, spans: Any, white: int, weights: Any = BT601) -> Array:
     """Convert Y, Cb and Cr along the last axis to red, green and blue of the same type.
 
     Parameters

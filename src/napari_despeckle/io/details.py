@@ -20,7 +20,7 @@ class Channel(NamedTuple):
     colour: str = ""
 
 
-def colour_of(*levels: Any) -> str:
+def hex_colour(*levels: Any) -> str:
     """Return a colour as "#rrggbb", from its levels of red, green and blue, each from 0 to 255."""
     return "#" + bytes(int(level) for level in levels).hex()
 
@@ -44,7 +44,7 @@ class Details:
     """The metadata of a scan that despeckling does not need, but that a viewer or a result does."""
 
     #: The reader's warnings about the file, as full sentences.
-    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     #: The name of a series within its file. It is never written, as it may be a patient's.
     title: str = ""
     #: The symbol of the unit of length that the file uses.

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._files import Protected, as_text, whole_file
-from .axes import NAME_THEM, checked_axes, renamed
-from .calibration import named_axes
+from .._files import ProtectedInputs, as_printable_text, whole_file
+from .axes import AXES_ADVICE, check_axes, rename_axes
+from .blocks import Blocks, StoredArray, close_handles_of
+from .calibration import name_unknown_axes
 from .casting import Rounding, no_data_as
 from .frames_last import check_frames_last
 from .grouping import Group, groups_in, groups_in_file
-from .guards import Unreadable, naming
-from .parts import Parts, Stored, close_handles_of
+from .guards import Unreadable, naming_errors
 from .pixel_size import with_pixel_size
 from .scan import Scan
 from .slices import stack_pictures
@@ -88,7 +88,7 @@ def read(
     ('TYX', (5, 32, 48))
     """
     if axes is not None:
-        axes = checked_axes(axes)
+        axes = check_axes(axes)
     path = Path(path).expanduser()
     groups = series_in(path)
     if series is not None and series not in range(len(groups)):
@@ -105,9 +105,9 @@ def read(
 
     group = groups[int(series or 0)]
     scan = read_group(group.paths, group.series, group.companions, axes=axes)
-    messages.extend(scan._details.notes)
+    messages.extend(scan._details.warnings)
     for message in messages:
-        warnings.warn(as_text(f"{path}: {message}"), UserWarning, stacklevel=2)
+        warnings.warn(as_printable_text(f"{path}: {message}"), UserWarning, stacklevel=2)
     if pixel_size is not None:
         scan = with_pixel_size(scan, pixel_size)
     return scan
@@ -136,9 +136,9 @@ def series_in(path: Path) -> list[Group]:
 
 def _series_in_dicomdir(path: Path) -> list[Group]:
     """List the scans in the files that a DICOMDIR names, all of which must be there."""
-    from .dicom.series import listed_in
+    from .dicom.series import files_in_dicomdir
 
-    files = listed_in(path)
+    files = files_in_dicomdir(path)
     for file in files:
         _require_content(file)
     return groups_in(files, stacks=True)
@@ -208,13 +208,13 @@ def read_group(
         suffixes = " ".join(READ_SUFFIXES)
         raise Unreadable(f"{path} is in no format that can be read; these are DICOM and {suffixes}")
 
-    with naming(path, file_format.title):
+    with naming_errors(path, file_format.title):
         scan: Scan = file_format.module.read(path, series or 0)
         if len(paths) > 1:
             scan = _stack_files(paths, scan, file_format, stack)
         pixels = scan._pixels
-        if isinstance(pixels, Stored) and not streaming:
-            pixels = pixels.loaded_if_small()
+        if isinstance(pixels, StoredArray) and not streaming:
+            pixels = pixels.load_if_small()
 
     declared = replace(
         scan._declared,
@@ -226,7 +226,7 @@ def read_group(
         may_be_any_array = file_format.holds_plain_arrays and len(paths) == 1
         return check_frames_last(scan) if may_be_any_array else scan
     try:
-        return renamed(scan, axes)
+        return rename_axes(scan, axes)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -234,9 +234,9 @@ def read_group(
 def _stack_files(paths: tuple[Path, ...], first: Scan, file_format: Format, stack: str) -> Scan:
     """Join several files into one scan. `first` is the scan in the first file."""
     if file_format is FORMATS["dcm"]:
-        from .dicom.series import stacked
+        from .dicom.series import stack_slices
 
-        return stacked(paths, first)
+        return stack_slices(paths, first)
     return stack_pictures(paths, first, _STACK_AXES.get(stack, "Q"))
 
 
@@ -265,7 +265,7 @@ def type_to_write(path: Path, scan: Scan, dtype: Any) -> Any:
     if not _holds_axes(file_format, scan):
         raise ValueError(
             f"{path} cannot hold the axes {scan.axes} of the shape {scan._pixels.shape}; "
-            f"write .tif or .zarr. {NAME_THEM}"
+            f"write .tif or .zarr. {AXES_ADVICE}"
         )
     default = scan._pixels.dtype if file_format.dtypes else np.float32
     dtype = np.dtype(dtype or default).newbyteorder("=")
@@ -315,7 +315,7 @@ def _holds_without_loss(file_format: Format, scan: Scan, dtype: Any) -> bool:
     if math.prod(scan._pixels.shape) * dtype.itemsize > file_format.most_bytes:
         return False
     if file_format.needs_named_axes:
-        letters = named_axes(scan.axes).replace("S", "C")
+        letters = name_unknown_axes(scan.axes).replace("S", "C")
         if "Q" in letters or letters.count("C") > 1 or "Y" not in letters:
             return False
     return _holds_axes(file_format, scan) and file_format.holds_type(dtype, scan)
@@ -323,7 +323,7 @@ def _holds_without_loss(file_format: Format, scan: Scan, dtype: Any) -> bool:
 
 def refuse_to_replace(path: Path, inputs: Iterable[Path]) -> None:
     """Raise a ValueError if writing to `path` would change one of the input files or folders."""
-    Protected(inputs).refuse(path)
+    ProtectedInputs(inputs).refuse(path)
 
 
 def require_room(path: Path, scan: Scan, dtype: Any) -> None:
@@ -340,7 +340,7 @@ def require_room(path: Path, scan: Scan, dtype: Any) -> None:
         )
 
 
-def write_parts(path: Path, scan: Scan, parts: Parts, dtype: Any, overwrite: bool) -> tuple[str, ...]:
+def write_blocks(path: Path, scan: Scan, parts: Blocks, dtype: Any, overwrite: bool) -> tuple[str, ...]:
     """Write a file whole or not at all, and return warnings about what the file could not keep.
 
     `scan` gives the shape and the metadata, and `parts` gives the values, block by block.

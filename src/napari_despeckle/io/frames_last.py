@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array
-from .axes import NAME_THEM, renamed
+from .axes import AXES_ADVICE, rename_axes
 from .scan import Scan
 
 #: The shape raises doubt if the first two axes are both at least this many times as long as the last one.
@@ -41,12 +41,12 @@ def check_frames_last(scan: Scan) -> Scan:
             rows, columns, frames = shape
             warning = (
                 f"It does not name its axes, and was read as {frames} frames of {rows} × {columns} pixels "
-                f"with the frames last (YXQ), as its pixels suggest. {NAME_THEM}."
+                f"with the frames last (YXQ), as its pixels suggest. {AXES_ADVICE}."
             )
-            return _add_warning(renamed(scan, "YXQ"), warning)
+            return _add_warning(rename_axes(scan, "YXQ"), warning)
     warning = (
         f"It does not name its axes. Its shape {shape} was read as {scan.axes}, but its rows and columns "
-        f"may come first, as in YXT. {NAME_THEM}."
+        f"may come first, as in YXT. {AXES_ADVICE}."
     )
     return _add_warning(scan, warning)
 
@@ -62,7 +62,7 @@ def _is_in_doubt(scan: Scan) -> bool:
 
 def _add_warning(scan: Scan, warning: str) -> Scan:
     """Return a copy of a scan with one more of the reader's warnings."""
-    return replace(scan, _details=replace(scan._details, notes=(*scan._details.notes, warning)))
+    return replace(scan, _details=replace(scan._details, warnings=(*scan._details.warnings, warning)))
 
 
 def _central_sample(scan: Scan) -> Array:

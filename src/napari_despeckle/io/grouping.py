@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from .._files import real
+from .._files import resolve_links
 from .details import Contents
-from .guards import naming
+from .guards import naming_errors
 from .slices import name_pattern, split_into_stacks
 from .table import FORMATS, format_of
 
@@ -28,7 +28,7 @@ def _contents_of(path: Path) -> Contents:
     file_format = format_of(path)
     if not file_format:
         return Contents()
-    with naming(path, file_format.title):
+    with naming_errors(path, file_format.title):
         return file_format.contents(path)
 
 
@@ -51,7 +51,7 @@ def series_names(path: Path) -> list[str]:
     A file that cannot be read gives an empty list too, since reading it later will say why.
     """
     try:
-        with naming(path, "a scan"):
+        with naming_errors(path, "a scan"):
             file_format = format_of(path)
             return file_format.series_names(path) if file_format else []
     except (ValueError, OSError):
@@ -71,7 +71,7 @@ def groups_in(files: Iterable[Path], *, stacks: bool) -> list[Group]:
     companions: set[Path] = set()
     # Windows sorts paths without regard to case. Sorting by their parts counts series alike everywhere.
     for path in sorted(files, key=lambda path: path.parts):
-        if real(path) in companions:
+        if resolve_links(path) in companions:
             continue
         try:
             if format_of(path) is FORMATS["dcm"]:
@@ -80,20 +80,22 @@ def groups_in(files: Iterable[Path], *, stacks: bool) -> list[Group]:
             contents = _contents_of(path)
         except (ValueError, OSError):
             contents = Contents()
-        companions.update(real(companion) for companion in contents.companions)
+        companions.update(resolve_links(companion) for companion in contents.companions)
         if stacks and contents.picture is not None:
             similar_pictures[path.parent, name_pattern(path), contents.picture].append(path)
         else:
             groups += _group_for_each_series(path, contents)
 
     # A file of a set need not know that it is one, and may have come before the file that does know.
-    groups = [group for group in groups if group.companions or real(group.paths[0]) not in companions]
+    groups = [
+        group for group in groups if group.companions or resolve_links(group.paths[0]) not in companions
+    ]
     for pictures in similar_pictures.values():
-        loose_pictures = [path for path in pictures if real(path) not in companions]
+        loose_pictures = [path for path in pictures if resolve_links(path) not in companions]
         if loose_pictures:
             groups += [Group(paths) for paths in split_into_stacks(loose_pictures)]
     if dicom_files:
-        from .dicom.series import grouped
+        from .dicom.series import group_files
 
-        groups += [Group(paths) for paths in grouped(dicom_files, slices_only=not stacks)]
+        groups += [Group(paths) for paths in group_files(dicom_files, slices_only=not stacks)]
     return groups

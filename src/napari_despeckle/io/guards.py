@@ -40,7 +40,7 @@ def _one_line(error: Exception) -> str:
     return " ".join(str(error).split()).rstrip(".") or type(error).__name__
 
 
-def words_of(error: Exception) -> str:
+def redacted_message(error: Exception) -> str:
     """Return an error's message without what it quotes from a file, which may be a patient's name or id."""
     message = _one_line(error)
     # These two kinds of error quote the names of fields, and not their values.
@@ -69,7 +69,7 @@ def _describe_cause(error: Exception) -> str:
     is_from_system = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
     if _is_our_own(error) or is_from_system or isinstance(error, ImportError | MemoryError):
         return _one_line(error)
-    words = words_of(error)
+    words = redacted_message(error)
     if isinstance(error, NotImplementedError):
         return words
     if isinstance(error, KeyError):
@@ -78,7 +78,7 @@ def _describe_cause(error: Exception) -> str:
 
 
 @contextmanager
-def naming(path: Path, kind: str) -> Iterator[None]:
+def naming_errors(path: Path, kind: str) -> Iterator[None]:
     """Turn any error in the block into an `Unreadable` that names the file, its `kind` and the cause.
 
     This is needed because decoders raise errors of every class when they meet a damaged file.

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._arrays import Sliceable
 from ..screen.declared import Region
-from .calibration import calibrated, named_axes
+from .blocks import RawArray
+from .calibration import calibration_from_steps, name_unknown_axes
 from .details import Channel
-from .parts import Raw
 from .position import offsets_of
 from .scan import Scan
 
@@ -57,7 +57,7 @@ def _unchanged_order(axes: str) -> list[int]:
     return list(range(len(axes)))
 
 
-def labelled(
+def apply_label(
     scan: Scan,
     text: str | bytes | None,
     *,
@@ -99,7 +99,7 @@ def labelled(
     steps = _merge_steps(scan, written, complete)
     if complete:
         axes = _name_calibrated_axes(axes, steps)
-    return replace(written, **calibrated(axes, steps))
+    return replace(written, **calibration_from_steps(axes, steps))
 
 
 def _parse_label(text: str | bytes) -> dict[str, Any]:
@@ -132,7 +132,7 @@ def _long_axes(axes: str, shape: Sequence[int]) -> list[str]:
 
 def _were_axes_renamed(scan: Scan, written_axes: str, written_shape: Sequence[int]) -> bool:
     """Say whether a file's own tags now call an axis by another letter than it was written with."""
-    written_letters = _long_axes(named_axes(written_axes), written_shape)
+    written_letters = _long_axes(name_unknown_axes(written_axes), written_shape)
     present_letters = _long_axes(scan.axes, scan._pixels.shape)
     for written, present in zip(written_letters, present_letters, strict=True):
         # Q agrees with any letter, and formats do not all tell channels from colours.
@@ -146,7 +146,7 @@ def _restore_layout(scan: Scan, stored_shape: tuple[int, ...], order: list[int])
     """Return a scan's pixels with the axes of length one, and the order of axes, that were written."""
     pixels = scan._pixels
     if stored_shape != tuple(pixels.shape):
-        if not isinstance(pixels, Raw):
+        if not isinstance(pixels, RawArray):
             pixels = scan.data
         pixels = pixels.reshape(stored_shape)
     if order != sorted(order):
@@ -216,6 +216,6 @@ def _is_filler(step: float, axis: str, written: Scan) -> bool:
 def _name_calibrated_axes(axes: str, steps: dict[str, float]) -> str:
     """Turn each Q into the T or Z that it was stored as, if another program has since given it a step."""
     letters = ""
-    for letter, stored_letter in zip(axes, named_axes(axes), strict=True):
+    for letter, stored_letter in zip(axes, name_unknown_axes(axes), strict=True):
         letters += stored_letter if stored_letter in steps else letter
     return letters

@@ -6,9 +6,9 @@ from typing import Any
 
 from numpy.lib import format as npy
 
+from .blocks import Blocks, RawArray, write_raw
 from .guards import check_size
-from .label import KEY, label_of, labelled
-from .parts import Parts, Raw, write_raw
+from .label import KEY, apply_label, label_of
 from .scan import Scan
 
 #: The bytes between the last value and the label.
@@ -22,14 +22,14 @@ def read(path: Path, series: int) -> Scan:
         read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
         shape, is_fortran_order, dtype = read_header(file)
         check_size(shape, dtype, path)
-        pixels = Raw(path, shape, dtype, file.tell(), "F" if is_fortran_order else "C")
+        pixels = RawArray(path, shape, dtype, file.tell(), "F" if is_fortran_order else "C")
         file.seek(pixels.end)
         has_label = file.read(len(_LABEL_MARK)) == _LABEL_MARK
         label = file.read() if has_label else None
-    return labelled(Scan(pixels), label)
+    return apply_label(Scan(pixels), label)
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
+def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
     """Write a scan's blocks as a .npy file, and append the label."""
     shape = tuple(map(int, scan._pixels.shape))
     header = {"shape": shape, "fortran_order": False, "descr": npy.dtype_to_descr(dtype)}

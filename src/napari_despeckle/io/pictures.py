@@ -12,11 +12,11 @@ from PIL import BmpImagePlugin, ImageOps, JpegImagePlugin, PngImagePlugin
 
 from .._arrays import Array
 from ..screen.declared import Declared
-from .calibration import timing
+from .blocks import Blocks, whole_frames
+from .calibration import frame_timing
 from .details import LOSSY_JPEG, Contents, Details
 from .guards import check_memory, check_size
-from .label import KEY, label_of, labelled
-from .parts import Parts, whole_frames
+from .label import KEY, apply_label, label_of
 from .scan import Scan
 
 #: Pillow's class for each format, by a file's first two bytes. `Image.open` would choose the class too,
@@ -92,10 +92,10 @@ def read(path: Path, series: int) -> Scan:
     if len(pixels) == 1:
         scan = Scan(pixels[0], axes=frame_axes, _details=Details(lossy=lossy))
     else:
-        frame_time, times = timing(np.cumsum([0, *durations[:-1]]).tolist())
+        frame_time, times = frame_timing(np.cumsum([0, *durations[:-1]]).tolist())
         scan = Scan(pixels, axes="T" + frame_axes, frame_time=frame_time, _details=Details(times=times))
     declared = Declared(transparency=pixels.shape[3:] == (4,))
-    return labelled(replace(scan, _declared=declared), label)
+    return apply_label(replace(scan, _declared=declared), label)
 
 
 def _decode_16_bits(path: Path, frame_count: int) -> Array:
@@ -117,7 +117,7 @@ def _png_text_chunk(keyword: str, text: str) -> bytes:
     return struct.pack(">I", len(data)) + chunk_type + data + struct.pack(">I", checksum)
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
+def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
     """Write a single picture as PNG, with the label in a text chunk."""
     (picture,) = whole_frames(scan._pixels.shape, len(scan.axes), parts)
     png = bytes(imagecodecs.png_encode(picture))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .calibration import LENGTHS, calibrated, positive, symbol_of
+from .calibration import LENGTHS, calibration_from_steps, positive_or_none, symbol_of
 from .rois import Roi
 from .scan import Scan
 
@@ -22,7 +22,7 @@ def parse_length(text: str, usual: str = "mm") -> tuple[float, str]:
     match = _TYPED_LENGTH.fullmatch(text)
     unit = symbol_of(match["unit"] or usual) if match else None
     if match and unit:
-        millimetres = positive(match["number"].replace(",", "."), LENGTHS[unit])
+        millimetres = positive_or_none(match["number"].replace(",", "."), LENGTHS[unit])
         if millimetres:
             return millimetres, unit
     raise ValueError(f"a length must be a positive number and a unit, such as 0.2 mm or 5 um, not {text!r}")
@@ -66,7 +66,7 @@ def with_pixel_size(scan: Scan, size: float | Sequence[float]) -> Scan:
 
     A single number is the width, and then the pixels keep their shape.
     """
-    sizes = [positive(number) or 0 for number in np.ravel(size)]
+    sizes = [positive_or_none(number) or 0 for number in np.ravel(size)]
     if len(sizes) not in (1, 2) or not all(sizes):
         raise ValueError(f"pixel_size must be one or two positive numbers of millimetres, not {size!r}")
     if len(sizes) == 2:
@@ -76,4 +76,4 @@ def with_pixel_size(scan: Scan, size: float | Sequence[float]) -> Scan:
         aspect = scan._proportions.get("Y", 1) / scan._proportions.get("X", 1)
         height = width * aspect
     steps = scan._steps | {"Y": height, "X": width}
-    return replace(scan, **calibrated(scan.axes, steps))
+    return replace(scan, **calibration_from_steps(scan.axes, steps))

@@ -46,7 +46,7 @@ def offsets_of(scan: Scan) -> dict[str, float]:
     return {axis: offsets[axis] for axis in scan.axes if axis in "TZYX" and offsets.get(axis)}
 
 
-def moved_to(scan: Scan, offsets: Mapping[str, float]) -> Scan:
+def move_to(scan: Scan, offsets: Mapping[str, float]) -> Scan:
     """Return a copy of a scan that lies at the given offsets, which are as `offsets_of` returns them.
 
     The scan keeps its directions, and its position along any axis that it lacks.

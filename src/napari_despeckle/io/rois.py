@@ -170,7 +170,7 @@ def _integers_between(lows: Array, highs: Array, size: int) -> tuple[Array, Arra
     return pairs, firsts[pairs] + index_within_pair
 
 
-def distinct(names: Iterable[str]) -> list[str]:
+def make_names_distinct(names: Iterable[str]) -> list[str]:
     """Return names that all differ. A blank name becomes its position, and a repeat gets "(2)" and so on."""
     unique_names = []
     taken = set()
@@ -196,7 +196,7 @@ def _touches_picture(roi: Roi, shape: Sequence[int]) -> bool:
     return bool(within_limits.all(axis=-1).any())
 
 
-def require_fit(rois: Iterable[Roi], shape: Sequence[int]) -> None:
+def require_regions_on_picture(rois: Iterable[Roi], shape: Sequence[int]) -> None:
     """Raise a ValueError if any region lies wholly outside a picture with `shape` rows and columns."""
     for roi in rois:
         if _touches_picture(roi, shape):

@@ -11,8 +11,8 @@ import numpy as np
 
 from .._arrays import Box, Sliceable
 from ..screen.declared import NOTHING_DECLARED, Declared
+from .blocks import StoredArray
 from .details import Details
-from .parts import Stored
 
 #: The most rows and columns in a dask chunk, for a file that has no chunks of its own.
 _CHUNK_SIDE = 4096
@@ -122,8 +122,8 @@ class Scan:
     @property
     def _workable(self) -> Sliceable:
         """Return the pixels as an array to transpose and compute with: numpy's if small, or else dask's."""
-        if isinstance(self._pixels, Stored):
-            loaded = self._pixels.loaded_if_small()
+        if isinstance(self._pixels, StoredArray):
+            loaded = self._pixels.load_if_small()
             if isinstance(loaded, np.ndarray):
                 return loaded
         return self.data

@@ -8,9 +8,9 @@ from itertools import pairwise
 from pathlib import Path
 
 from .._arrays import Array
-from .calibration import calibrated
-from .guards import check_size, naming
-from .parts import Frames
+from .blocks import FrameArray
+from .calibration import calibration_from_steps
+from .guards import check_size, naming_errors
 from .scan import Scan
 from .table import FORMATS, format_of, stem_of
 
@@ -24,7 +24,7 @@ _CHANNEL_WORD = re.compile(r"(^|[^a-z])(c|ch|chan|channel|w)[-_ ]?$")
 _MOST_NAMED_GAPS = 5
 
 
-class Slices(Frames):
+class Slices(FrameArray):
     """An array whose frames are read from a file each."""
 
     kind = "a stack"
@@ -39,7 +39,7 @@ class Slices(Frames):
         """Read one file, which must have the first file's shape and a type that fits into the first's."""
         path = self._paths[index]
         file_format = format_of(path) or FORMATS["dcm"]
-        with naming(path, file_format.title):
+        with naming_errors(path, file_format.title):
             frame = file_format.module.read(path, 0)._pixels[:]
             if frame.shape != self.shape[self._leading :]:
                 raise ValueError(f"its shape {frame.shape} is not that of the other slices")
@@ -95,8 +95,8 @@ def stack_pictures(paths: tuple[Path, ...], first: Scan, letter: str) -> Scan:
         first,
         _pixels=Slices(paths, (len(paths),), first._pixels),
         _origin={},
-        _details=replace(first._details, notes=first._details.notes + _gap_warnings(paths)),
-        **calibrated(letter + first.axes, first._steps),
+        _details=replace(first._details, warnings=first._details.warnings + _gap_warnings(paths)),
+        **calibration_from_steps(letter + first.axes, first._steps),
     )
 
 

@@ -12,13 +12,13 @@ from scipy import ndimage
 from .. import network
 from .._arrays import Array, Mask
 from ..methods import Outcome, Problem
-from ..methods.auto import at_strength
+from ..methods.auto import apply_strength
 from ..methods.declaration import Options
-from ..network.centring import centred
+from ..network.centring import subtract_local_mean
 from ..network.unet import STRIDE
 from ..noise import MODELS, Noise
-from ..noise.means import with_local_means
-from ..noise.model import deviation_at, grain_along, with_texture
+from ..noise.means import match_local_means
+from ..noise.model import deviation_at, grain_along, replace_texture
 from ..noise.resampling import Zoom
 from ..solvers.coarse import extend
 from ..solvers.engine.runner import ALONE, Runner
@@ -69,7 +69,7 @@ def trust_the_noise(problem: Problem, strength: float) -> Problem:
     """Undo the gentler strength that doubtful noise gets, unless the doubt comes from too few pixels."""
     if problem.noise.texture.caveat == "few":
         return problem
-    return replace(problem, noise=with_texture(problem.noise, confidence=1.0), strength=strength)
+    return replace(problem, noise=replace_texture(problem.noise, confidence=1.0), strength=strength)
 
 
 def pose_evenly_averaged(
@@ -96,13 +96,13 @@ def solve_on_sharpened_pixels(problem: Problem, zoom: Zoom, solve: Callable[[Pro
 
 def auto(problem: Problem, options: Options) -> Outcome:
     """Despeckle a plane with the network, and adjust the result to the strength."""
-    smooths_further = problem.strength > problem.found
+    smooths_further = problem.strength > problem.noise_ratio
     runner = problem.runner.during(0, 0.6 if smooths_further else 1)
     both_ways_up = problem.area < _FINE_GRAIN_AREA
     result = _despeckle(problem.values, problem.inside, problem.noise, runner, both_ways_up)
     if problem.noise.texture.caveat == "detail":
         result = _limit_to_the_noise(problem, result)
-    return Outcome(at_strength(problem, result))
+    return Outcome(apply_strength(problem, result))
 
 
 def return_slow_texture(problem: Problem, result: Array, noise: Noise) -> Array:
@@ -120,7 +120,10 @@ def return_slow_texture(problem: Problem, result: Array, noise: Noise) -> Array:
     texture = surrounding_mean(residual, problem.inside, width)
     fast_share = smoothness * max(_FULL_CONFIDENCE - noise.texture.confidence, 0)
     texture += np.float32(fast_share) * (residual - texture)
-    return result + np.float32(coarseness * share / max(problem.strength / problem.found, 1) ** 2) * texture
+    return (
+        result
+        + np.float32(coarseness * share / max(problem.strength / problem.noise_ratio, 1) ** 2) * texture
+    )
 
 
 def compare_noise(planes: Sequence[Array], masks: Sequence[Mask], stated: Noise) -> float:
@@ -164,12 +167,12 @@ def _merge_and_sharpen(values: Array, inside: Mask, cell: Cell) -> tuple[Array, 
 def _despeckle(values: Array, inside: Mask, noise: Noise, runner: Runner, both_ways_up: bool) -> Array:
     """Run the network, on a root of strong linear speckle, and restore the local means and point targets."""
     if MODELS[noise.model] < 1 or noise.sigma <= _STRONG_SPECKLE:
-        return with_local_means(values, _run_network(values, inside, runner, both_ways_up), inside)
+        return match_local_means(values, _run_network(values, inside, runner, both_ways_up), inside)
     power = 1 / 3 if noise.model == "gamma" else 2 / 3
     root = np.maximum(values, 0) ** power
     result = np.maximum(_run_network(root, inside, runner, both_ways_up), root / 4)
     surroundings = surrounding_mean(result * inside, inside, _TARGET_SURROUNDINGS)
-    result = with_local_means(values, result ** (1 / power), inside, 0.0)
+    result = match_local_means(values, result ** (1 / power), inside, 0.0)
     low, high = _TARGET_HEIGHTS
     target_share = np.clip((root - low * surroundings) / np.maximum((high - low) * surroundings, 1e-12), 0, 1)
     return result + target_share * np.maximum(values - result, 0)
@@ -178,9 +181,9 @@ def _despeckle(values: Array, inside: Mask, noise: Noise, runner: Runner, both_w
 def _run_network(values: Array, inside: Mask, runner: Runner, both_ways_up: bool) -> Array:
     """Apply the network to the scan area. A run both ways up also takes off the noise that leaks through."""
     unet = network.unet(WEIGHTS)
-    box = network.around(inside)
+    box = network.box_around_scan(inside)
     inside = inside[box]
-    padded = np.pad(centred(values[box], inside), [(0, -size % STRIDE) for size in inside.shape])
+    padded = np.pad(subtract_local_mean(values[box], inside), [(0, -size % STRIDE) for size in inside.shape])
     unpadded = tuple(slice(size) for size in inside.shape)
     correction = unet.correction(padded, runner.during(0, 0.5 if both_ways_up else 1))[unpadded]
     if both_ways_up:

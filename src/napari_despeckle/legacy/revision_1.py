@@ -15,7 +15,7 @@ from ..methods.declaration import Options
 from ..noise.model import Noise, grain_along
 from ..noise.resampling import Zoom
 from ..noise.spectrum import grain_area
-from ..noise.stabiliser import stabiliser
+from ..noise.stabiliser import get_stabiliser
 from ..solvers.patches.matching import best_matches, search_margin
 from ..stacks.averaging import Average, Averaged
 
@@ -63,7 +63,7 @@ class _Averager:
         self._masks = [problem.inside for problem in problems]
         self._grain_area = grain_area(noise)
         self._grain = np.maximum(grain_along(noise, 2), 1.5)
-        transform = stabiliser(noise, problems[0].brightness)
+        transform = get_stabiliser(noise, problems[0].brightness)
         self._stabilised = [transform.forward(frame) for frame in self._frames]
         self._guides = [ndimage.gaussian_filter(frame, 0.4 * self._grain + 1) for frame in self._stabilised]
 

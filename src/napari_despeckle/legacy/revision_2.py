@@ -15,10 +15,10 @@ from ..methods import Outcome, Problem
 from ..methods.declaration import Options
 from ..noise import MODELS, Noise
 from ..noise.model import grain_along
-from ..noise.resampling import Zoom, stretched
+from ..noise.resampling import Zoom, resize_grain
 from ..noise.zones import Window
 from ..solvers.coarse import extend
-from ..solvers.local.warping import enlarged_by
+from ..solvers.local.warping import enlarge_cubic
 from ..stacks.averaging import Average
 from ..stacks.in_time import TimeAverager
 
@@ -90,7 +90,7 @@ def solve_on_merged_pixels(
         problem,
         values=np.where(inside, values, np.float32(problem.brightness.typical)),
         inside=inside,
-        noise=stretched(problem.noise, 1 / rows, 1 / columns),
+        noise=resize_grain(problem.noise, 1 / rows, 1 / columns),
         spacing=tuple((spacing / spacing.min()).tolist()),
         window=window,
         noise_reduction=None if reduction is None else reduction[::rows, ::columns].copy(),
@@ -98,9 +98,9 @@ def solve_on_merged_pixels(
     outcome = solve(small)
 
     # What is finer than a cell is noise too, and goes as far as the strength asks.
-    share_kept = np.float32(1 - min(problem.strength / problem.found, 1))
+    share_kept = np.float32(1 - min(problem.strength / problem.noise_ratio, 1))
     coarse = extend(outcome.values - share_kept * small.values, inside)
-    result = enlarged_by(coarse, cell, problem.values.shape) + share_kept * problem.values
+    result = enlarge_cubic(coarse, cell, problem.values.shape) + share_kept * problem.values
     note = f"The work was done at the beam's resolution, with {rows} × {columns} pixels as one."
     return replace(outcome, values=result, notes=(*outcome.notes, note))
 

@@ -10,11 +10,11 @@ from scipy import fft, ndimage
 
 from .._arrays import Array, Mask
 from ..noise import Noise
-from ..noise.means import with_local_means
+from ..noise.means import match_local_means
 from ..noise.spectrum import grain_area
 from ..solvers.engine.runner import Runner
 from ..solvers.local.morphology import dilate
-from ..solvers.local.separable import blurred
+from ..solvers.local.separable import gaussian_blur
 from ..stacks.averaging import ramp_down
 from ..stacks.baseline import baseline_freedom, find_baseline, is_renewed, measure_renewal
 from ..stacks.frames import noise_deviation
@@ -62,7 +62,7 @@ class _Recording:
         # A patch that holds only the edge of a brief event misses it, so strong changes are scaled to fit.
         residual = shift_by_whole_pixels((source - resting) * inside, -shift) / self.deviation - changes
         in_view = changes * shift_by_whole_pixels(inside, -shift)
-        missing, power = blurred(
+        missing, power = gaussian_blur(
             np.array([residual * in_view, in_view * in_view]), _SCALING_WIDTH, truncate=3
         )
         changes = changes * (1 + missing / (power + _FAINT_CHANGE))
@@ -80,18 +80,20 @@ class _RecordingModel:
 
     def estimate(self, index: int, source: Array, inside: Mask) -> Estimate:
         """Estimate the truth of a frame, with no trust where the frame clearly departs from the estimate."""
-        values = with_local_means(source, self.recording.frame(index, source, inside), inside)
+        values = match_local_means(source, self.recording.frame(index, source, inside), inside)
         trust = shift_by_whole_pixels(self.trust, self.recording.shifts[index])
         for grains in _DEPARTURE_WIDTHS:
             width = grains * grain_area(self.noise) ** 0.5
-            residual, brightness = blurred(np.array([(source - values) * inside, values]), width, truncate=3)
+            residual, brightness = gaussian_blur(
+                np.array([(source - values) * inside, values]), width, truncate=3
+            )
             # Noise grows with the brightness, so a lone photon in the dark is no event.
             deviation = noise_deviation(self.noise, brightness + np.maximum(residual, 0), inside)
             deviation = deviation / (1 + 4 * np.pi * grains**2) ** 0.5
             departure = 1 - ramp_down(np.abs(residual) / deviation, *_DEPARTURE_BOUNDS)
             if departure.any():
                 surroundings = dilate(departure, round(2.5 * width))
-                trust = np.minimum(trust, 1 - blurred(surroundings, width / 2, truncate=2))
+                trust = np.minimum(trust, 1 - gaussian_blur(surroundings, width / 2, truncate=2))
         return Estimate(values, trust, stands_alone=False)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from .. import network
 from .._arrays import Array, Mask
 from ..instruments.recognition import Recognition
-from ..noise.means import with_local_means
+from ..noise.means import match_local_means
 from ..noise.model import grain_along, rawness
 from ..solvers.engine.runner import Runner
 from ..solvers.local.gaussian import surrounding_mean
@@ -20,7 +20,7 @@ from .domains import as_additive
 from .problem import Outcome, Problem
 
 #: Linear speckle is raised to this power, which makes that of an amplitude or an intensity nearly Gaussian.
-ROOT = 0.4
+SPECKLE_POWER = 0.4
 #: After that power, whatever exceeds this multiple of the local mean counts as a point target.
 _TARGET_HEIGHT = 2.5
 #: The width in pixels of the Gaussian that gives the local mean around a point target.
@@ -95,24 +95,24 @@ def auto(problem: Problem, options: Options) -> Outcome:
     ----------
     The method is this package's own.
     """
-    smooths_further = problem.strength > problem.found
+    smooths_further = problem.strength > problem.noise_ratio
     runner = problem.runner.during(0, _NETWORK_PROGRESS if smooths_further else 1)
-    result = denoised(problem.values, problem.inside, problem.recognition, runner)
-    result = with_slow_texture(problem, result)
-    return Outcome(at_strength(problem, result))
+    result = apply_network(problem.values, problem.inside, problem.recognition, runner)
+    result = restore_slow_texture(problem, result)
+    return Outcome(apply_strength(problem, result))
 
 
-def denoised(values: Array, inside: Mask, recognition: Recognition, runner: Runner) -> Array:
+def apply_network(values: Array, inside: Mask, recognition: Recognition, runner: Runner) -> Array:
     """Despeckle a picture or a volume with the network, and give the result the source's local means.
 
     Besides Auto, the measurement of the noise calls this, and examines the residual.
     """
     linear = recognition.linear
-    network_input = np.maximum(values, 0) ** ROOT if linear else values
+    network_input = np.maximum(values, 0) ** SPECKLE_POWER if linear else values
     if values.ndim == 2:
-        output = network.cleaned(network_input, inside, recognition.instrument.weights, runner)
+        output = network.denoise_plane(network_input, inside, recognition.instrument.weights, runner)
         return _match_local_means(values, output, inside, linear)
-    outputs = network.cleaned_volume(network_input, inside, runner)
+    outputs = network.denoise_volume(network_input, inside, runner)
     slices = zip(values, outputs, inside, strict=True)
     return np.array([_match_local_means(source, output, mask, linear) for source, output, mask in slices])
 
@@ -120,20 +120,20 @@ def denoised(values: Array, inside: Mask, recognition: Recognition, runner: Runn
 def _match_local_means(source: Array, output: Array, inside: Mask, linear: bool) -> Array:
     """Return the network's output for one plane in the source's units, with the source's local means.
 
-    For `linear` speckle, the output is still raised to the power `ROOT`.
+    For `linear` speckle, the output is still raised to the power `SPECKLE_POWER`.
     """
     if not linear:
-        return with_local_means(source, output, inside)
+        return match_local_means(source, output, inside)
     # The mean of the root understates the brightness of speckle, but not that of a point target, which
     # has no speckle. So the targets are set aside while the means are corrected.
     output = np.maximum(output, 0)
     ceiling = _TARGET_HEIGHT * surrounding_mean(output, inside, _TARGET_SURROUNDINGS)
-    background = np.minimum(output, ceiling) ** (1 / ROOT)
-    targets = output ** (1 / ROOT) - background
-    return targets + with_local_means(source - targets, background, inside, dark=0.0)
+    background = np.minimum(output, ceiling) ** (1 / SPECKLE_POWER)
+    targets = output ** (1 / SPECKLE_POWER) - background
+    return targets + match_local_means(source - targets, background, inside, dark=0.0)
 
 
-def with_slow_texture(problem: Problem, result: Array) -> Array:
+def restore_slow_texture(problem: Problem, result: Array) -> Array:
     """Return the result with the residual's slow texture, which is broader than the grain, put back.
 
     This applies only to coarse ultrasound speckle that a scanner has smoothed, in which nothing tells slow
@@ -152,15 +152,15 @@ def with_slow_texture(problem: Problem, result: Array) -> Array:
     return result + np.float32(share / max(problem.strength, 1) ** 2) * texture
 
 
-def at_strength(problem: Problem, result: Array) -> Array:
+def apply_strength(problem: Problem, result: Array) -> Array:
     """Adapt the network's result to the problem's strength.
 
-    The network's own result stands for the strength `problem.found`. A lower strength gives a share of the
+    The network's result stands for the strength `problem.noise_ratio`. A lower strength gives a share of the
     residual back, and a higher one adds total variation.
     """
-    extra_strength = problem.strength - problem.found
+    extra_strength = problem.strength - problem.noise_ratio
     if extra_strength < 0:
-        return result + (problem.values - result) * np.float32(-extra_strength / problem.found)
+        return result + (problem.values - result) * np.float32(-extra_strength / problem.noise_ratio)
     if extra_strength > 0:
         return _smooth_further(problem, result, extra_strength)
     return result

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..solvers.local.windows import EdgeAligned, Frost, GammaMap, Linear, window_filter
+from ..solvers.local.windows import Frost, GammaMap, LeeKuan, RefinedLee, window_filter
 from .declaration import Options, method, option
 from .domains import Transformed, as_gamma
 from .problem import Outcome, Problem
@@ -104,7 +104,7 @@ def lee(problem: Problem, options: WindowOptions) -> Outcome:
     ----------
     Lee (1980).
     """
-    rule = Linear(np.float32(0))  # Zero leaves out Kuan's denominator.
+    rule = LeeKuan(np.float32(0))  # Zero leaves out Kuan's denominator.
     return _apply_filter(problem, as_gamma(problem, to_amplitude=True), options.choose_radius(problem), rule)
 
 
@@ -154,7 +154,7 @@ def refined_lee(problem: Problem, options: WindowOptions) -> Outcome:
     Lee (1981).
     """
     radius = options.choose_radius(problem, _USUAL_REFINED_RADIUS)
-    rule = EdgeAligned(radius // 3)  # This is the radius of the smaller windows.
+    rule = RefinedLee(radius // 3)  # This is the radius of the smaller windows.
     return _apply_filter(problem, as_gamma(problem, to_amplitude=True), radius, rule)
 
 
@@ -200,7 +200,7 @@ def kuan(problem: Problem, options: WindowOptions) -> Outcome:
     ----------
     Kuan, Sawchuk, Strand and Chavel (1985).
     """
-    rule = Linear(np.float32(1))  # One includes Kuan's denominator.
+    rule = LeeKuan(np.float32(1))  # One includes Kuan's denominator.
     return _apply_filter(problem, as_gamma(problem, to_amplitude=True), options.choose_radius(problem), rule)
 
 

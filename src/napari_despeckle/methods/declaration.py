@@ -156,7 +156,7 @@ class Method:
                 f"its options are {', '.join(parameters)}" if parameters else "it has no options of its own"
             )
             raise ValueError(f"{self.name} has no option {unknown[0]!r}; {advice}")
-        values = {name: parameters[name].checked(value) for name, value in given.items()}
+        values = {name: parameters[name].check(value) for name, value in given.items()}
         return asdict(self.options(**values))
 
 

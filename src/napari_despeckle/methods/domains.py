@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from ..noise.distributions import LogSpeckle, in_logarithms, with_skew
+from ..noise.distributions import LogSpeckle, log_speckle_of, log_speckle_with_skew
 from ..noise.model import MODELS
-from ..noise.stabiliser import stabiliser
+from ..noise.stabiliser import get_stabiliser
 from ..solvers.engine.sweep import Convergence
 from ..solvers.variational.spaces import FLOOR
 from .problem import Outcome, Problem
@@ -90,7 +90,7 @@ def _conversion_notes(problem: Problem, model: str) -> tuple[str, ...]:
 def _stabilised_range(problem: Problem) -> tuple[float, float]:
     """Return the darkest and the brightest value, in deviations of the noise from the typical brightness."""
     extremes = np.array([problem.brightness.low, problem.brightness.high])
-    low, high = stabiliser(problem.noise, problem.brightness).forward(extremes).tolist()
+    low, high = get_stabiliser(problem.noise, problem.brightness).forward(extremes).tolist()
     return min(low, 0.0), max(high, 0.0)
 
 
@@ -107,7 +107,7 @@ def as_additive(scene: Problem) -> Transformed:
     Transformed
         Its `values` are the transformed picture, and its ``outcome(result)`` is what the method returns.
     """
-    transform = stabiliser(scene.noise, scene.brightness)
+    transform = get_stabiliser(scene.noise, scene.brightness)
     notes = _conversion_notes(scene, "additive")
     return Transformed(transform.forward(scene.values), 1.0, transform.back, notes)
 
@@ -144,13 +144,13 @@ def log_gamma_transform(
     stay as they are. With `weaken`, σ stays below about a quarter and little range is added, for the
     models that cope with no more.
     """
-    transform = stabiliser(problem.noise, problem.brightness)
+    transform = get_stabiliser(problem.noise, problem.brightness)
     # The new speckle η is the intensity's speckle raised to `power`.
     if has_linear_speckle(problem):
-        speckle = in_logarithms(problem.noise)
+        speckle = log_speckle_of(problem.noise)
         power = speckle.scale if to_amplitude else 1.0
     else:
-        speckle = with_skew(_SKEW_CORRECTION * problem.noise.texture.skew)
+        speckle = log_speckle_with_skew(_SKEW_CORRECTION * problem.noise.texture.skew)
         darkest, brightest = _stabilised_range(problem)
         widest_span = _WIDEST_WEAK_SPAN if weaken else _WIDEST_SPAN
         highest_power = widest_span * speckle.scale / max(brightest - darkest, 1.0)

@@ -65,12 +65,12 @@ class Parameter:
             titles=metadata["titles"],
         )
 
-    def title_of(self, choice: str) -> str:
+    def choice_title(self, choice: str) -> str:
         """Return what a panel calls one of the option's choices."""
         return self.titles.get(choice) or _name_in_words(choice)
 
     @property
-    def valid(self) -> str:
+    def allowed_values(self) -> str:
         """Describe the allowed values in words, such as "a number from 0 to 1"."""
         if self.choices:
             return f"one of {', '.join(self.choices)}"
@@ -86,11 +86,11 @@ class Parameter:
         """Return the default as the panels, the command and the manual print it."""
         return "from the noise" if self.default is None else str(self.default).lower()
 
-    def parsed(self, text: str) -> Any:
+    def parse(self, text: str) -> Any:
         """Convert the text that a user typed to the option's type.
 
         Blank text and "auto" give the default. Text that cannot be converted is returned unchanged, so
-        that `checked` can refuse it with the usual message.
+        that `check` can refuse it with the usual message.
         """
         if not text.strip() or text == "auto":
             return self.default
@@ -101,12 +101,12 @@ class Parameter:
         except ValueError:
             return text
 
-    def checked(self, value: Any) -> Any:
+    def check(self, value: Any) -> Any:
         """Return a value as the option's own type, or raise a ValueError that lists the allowed values."""
         if value is None and self.default is None:
             return None
         if not self._allows(value):
-            raise ValueError(f"{self.name} must be {self.valid}, not {value!r}")
+            raise ValueError(f"{self.name} must be {self.allowed_values}, not {value!r}")
         return self.kind(value)
 
     def _allows(self, value: Any) -> bool:

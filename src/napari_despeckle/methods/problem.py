@@ -74,7 +74,7 @@ class Problem:
     recognition: Recognition = field(default_factory=Recognition)
     #: The level of noise that a learned method finds by itself, over the level that the user stated.
     #: It is 1 if the noise was not stated.
-    found: float = 1.0
+    noise_ratio: float = 1.0
     #: Records the sums over the whole picture that steer a method, or replays those of a pilot run.
     steering: Steering = field(default_factory=Steering)
 

@@ -124,6 +124,6 @@ def _plan_search(problem: Problem, sigma: float) -> Search:
         members=_GROUP_SIZE,
         stride=_GROUP_STRIDE,
         reach=_SEARCH_RADIUS,
-        lattice=(down, across),
+        member_spacing=(down, across),
         overlap_penalty=TUNING.overlap_penalty * sigma**2,
     )

@@ -13,13 +13,13 @@ from ..analysis import Analysis, AnalysisRequest, NoiseRequest, analyse
 from ..io import Scan
 from ..io.access import pixels_of
 from ..noise import Noise
-from ..noise.estimation.changes import in_this_frame
-from ..noise.residual import excess, excess_map
+from ..noise.estimation.changes import scale_noise_to_frame
+from ..noise.excess import excess, excess_map
 from ..noise.zones import Window
 from ..pipeline.geometry.tiling import Piece, make_tiling
 from ..pipeline.plan import request_for
 from ..pipeline.recipes.recipe import Recipe
-from ..screen.palette import grey_of
+from ..screen.palette import rgb_to_grey
 from ..solvers.engine.runner import ALONE, Runner
 
 #: Takes a source plane, its result, their mask, the noise, and where they lie in their frame.
@@ -95,10 +95,13 @@ def excess_maps(
     parts_are_channels = analysis.parts[-1].channel > 0
     for place, by_part in _measure_pieces(excess_map, analysis, scan, result, box, runner):
         plane_shape = np.shape(by_part[0])
-        maps = np.zeros((*plane_shape, layout.channels if parts_are_channels else 1), np.float32)
+        maps = np.zeros((*plane_shape, layout.channel_count if parts_are_channels else 1), np.float32)
         for part, frame_maps in zip(analysis.parts, by_part, strict=True):
             maps[..., part.channel] += frame_maps
-        yield place, layout.block_of(np.broadcast_to(maps, (*plane_shape, layout.channels)), box_shape(place))
+        yield (
+            place,
+            layout.block_of(np.broadcast_to(maps, (*plane_shape, layout.channel_count)), box_shape(place)),
+        )
 
 
 def _measure_pieces(
@@ -121,9 +124,9 @@ def _measure_piece(
     """Take a statistic for each part and frame. The source covers the outer box, and the result the inner."""
     layout = analysis.layout
     split = analysis.split(source_block, piece.outer)
-    rows, columns = layout.part(piece.inner)
-    window = Window((rows.start, columns.start), box_shape((rows, columns)), layout.frame)
-    core = layout.part(piece.core)
+    rows, columns = layout.frame_box(piece.inner)
+    window = Window((rows.start, columns.start), box_shape((rows, columns)), layout.frame_shape)
+    core = layout.frame_box(piece.core)
     sources = _grey_planes(analysis, source_block[piece.core])
     results = _grey_planes(analysis, result_block)
     by_part = []
@@ -134,7 +137,7 @@ def _measure_piece(
         for index, plane in enumerate(split.planes_of(part.channel, part.pane)):
             source = sources[index, ..., part.channel]
             inside = plane.inside[core]
-            noise = in_this_frame(source, inside, measurement.noise, measurement.brightness)
+            noise = scale_noise_to_frame(source, inside, measurement.noise, measurement.brightness)
             by_frame.append(statistic(source, results[index, ..., part.channel], inside, noise, window))
         by_part.append(by_frame)
     return by_part
@@ -146,4 +149,4 @@ def _grey_planes(analysis: Analysis, block: Array) -> Array:
     if analysis.splitter.palette is None:
         return frames
     with np.errstate(invalid="ignore"):
-        return np.array([grey_of(frame) for frame in frames])[..., None]
+        return np.array([rgb_to_grey(frame) for frame in frames])[..., None]

@@ -109,10 +109,12 @@ def profile(
     are_points = np.shape(start) == np.shape(end) == (2,)
     if not are_points or not np.isfinite([start, end]).all():
         raise ValueError(f"start and end must each be a row and a column, not {start!r} and {end!r}")
-    return along(image, np.array([start, end], float), width, spacing)
+    return profile_through_corners(image, np.array([start, end], float), width, spacing)
 
 
-def along(image: ArrayLike, corners: Array, width: int, spacing: Sequence[float] | None) -> Profile:
+def profile_through_corners(
+    image: ArrayLike, corners: Array, width: int, spacing: Sequence[float] | None
+) -> Profile:
     """Return the brightness along a line of straight segments, through `corners` of the shape (n, 2).
 
     Each corner is a row and a column. The other arguments are those of `profile`.

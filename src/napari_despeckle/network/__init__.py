@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array, Box, Mask
 from ..solvers.engine.runner import Runner
-from .centring import centred
+from .centring import subtract_local_mean
 from .classifier import Classifier
 from .unet import STRIDE, UNet
 
@@ -37,33 +37,36 @@ def unet(name: str) -> UNet:
     return UNet(_load_weights(name))
 
 
-def cleaned(values: Array, inside: Mask, weights: str, runner: Runner) -> Array:
+def denoise_plane(values: Array, inside: Mask, weights: str, runner: Runner) -> Array:
     """Return the network's estimate of a grey picture without its noise.
 
     `weights` names one of the current sets, such as "oct". The values outside the mask must be finite. They
     have no effect, and are returned unchanged.
     """
-    box = around(inside)
-    correction = unet(f"{WEIGHTS}/{weights}").correction(centred(values[box], inside[box]), runner)
+    box = box_around_scan(inside)
+    correction = unet(f"{WEIGHTS}/{weights}").correction(
+        subtract_local_mean(values[box], inside[box]), runner
+    )
     result = values.copy()
     result[box] += correction * inside[box]
     return result
 
 
-def cleaned_volume(values: Array, inside: Mask, runner: Runner) -> Iterator[Array]:
+def denoise_volume(values: Array, inside: Mask, runner: Runner) -> Iterator[Array]:
     """Yield the network's estimate of each slice of a volume without its noise.
 
     The network sees each slice between its neighbours. It does so twice, the second time with all three
     axes reversed, and the two estimates are averaged.
     """
-    box = around(inside.max(axis=0))
+    box = box_around_scan(inside.max(axis=0))
     network = unet(f"{WEIGHTS}/volume")
     height, width = inside[0][box].shape
     # The slices are padded before they are reversed, so that the reversed ones too have their coarsest
     # pixels in the same places in every tile.
     padding = [(0, -height % STRIDE), (0, -width % STRIDE)]
     inputs = [
-        np.pad(centred(plane[box], mask[box]), padding) for plane, mask in zip(values, inside, strict=True)
+        np.pad(subtract_local_mean(plane[box], mask[box]), padding)
+        for plane, mask in zip(values, inside, strict=True)
     ]
     beyond_the_ends = [np.zeros_like(inputs[0])] * SLICES_BESIDE
     inputs = [*beyond_the_ends, *inputs, *beyond_the_ends]
@@ -83,7 +86,7 @@ def cleaned_volume(values: Array, inside: Mask, runner: Runner) -> Iterator[Arra
     return runner.stream(clean_slice, list(range(len(values))))
 
 
-def around(inside: Mask) -> Box:
+def box_around_scan(inside: Mask) -> Box:
     """Return the box around a 2-D mask, with a margin. Its edges lie at multiples of `STRIDE`."""
     rows = np.flatnonzero(inside.any(axis=1))
     columns = np.flatnonzero(inside.any(axis=0))

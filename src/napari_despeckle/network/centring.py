@@ -7,7 +7,7 @@ from ..solvers.local.gaussian import surrounding_mean
 CENTRING_WIDTH = 6.0
 
 
-def centred(values: Array, inside: Mask) -> Array:
+def subtract_local_mean(values: Array, inside: Mask) -> Array:
     """Return a picture minus its local mean, with zero outside the mask."""
     detail = values - surrounding_mean(values, inside, CENTRING_WIDTH)
     detail *= inside

@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from .._arrays import Array, Mask
-from ..solvers.coarse import halved
+from ..solvers.coarse import sum_pairs
 from ..solvers.convolution.program import RECTIFY, Program, Weights
 from ..solvers.engine.runner import ALONE
 from ..solvers.local.gaussian import surrounding_mean
@@ -55,7 +55,7 @@ def features(values: Array, inside: Mask) -> Array:
 def _build_layer(weights: Weights, layer: int, height: int, width: int, channels: int) -> Program:
     """Return the program of one convolution, for an input of this shape with a margin of one pixel."""
     program = Program(weights, height + 2, width + 2, channels)
-    program.down(program.input, f"layers.{layer}", RECTIFY)
+    program.add_strided_layer(program.input, f"layers.{layer}", RECTIFY)
     return program
 
 
@@ -73,7 +73,7 @@ class Classifier:
         """Return a score for each of the `KINDS`, and then the grain's two logarithms, from `features`."""
         mask = planes[..., -1]
         # This counts the pixels of the mask under each pixel of the last convolution.
-        coverage = halved(mask, (0, 1) * _LAYERS)
+        coverage = sum_pairs(mask, (0, 1) * _LAYERS)
         for layer in range(_LAYERS):
             planes = self._layer_for(layer, *planes.shape).run(planes, ALONE, margin=1)
         channel_means = np.einsum("yx,yxc->c", coverage / coverage.sum(), planes)

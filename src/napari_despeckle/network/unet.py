@@ -11,9 +11,9 @@ from functools import lru_cache, partial
 import numpy as np
 
 from .._arrays import Array
-from ..solvers.convolution.program import ADD, RECTIFY, Block, Program, Weights
-from ..solvers.convolution.scaling import overlapped
-from ..solvers.convolution.winograd import transformed
+from ..solvers.convolution.program import ADD, RECTIFY, Program, Slot, Weights
+from ..solvers.convolution.scaling import overlap_patches
+from ..solvers.convolution.winograd import transform_filters
 from ..solvers.engine.runner import Runner
 
 #: The number of levels in the encoder, and in the decoder.
@@ -39,7 +39,7 @@ class UNet:
         # The residual blocks' 3 × 3 convolutions are computed in Winograd's form.
         for name in weights:
             if name.endswith(("first", "second")):
-                layers[name] = transformed(layers[name])
+                layers[name] = transform_filters(layers[name])
         self._program_for = lru_cache(maxsize=16)(partial(_build_program, Weights(layers)))
 
     def correction(self, centred: Array, runner: Runner) -> Array:
@@ -52,29 +52,31 @@ class UNet:
         height, width, slices = planes.shape
         program = self._program_for(height + -height % STRIDE, width + -width % STRIDE, slices)
         patches = program.run(planes, runner, _HEAD_MARGIN)
-        return overlapped(patches, runner)[:height, :width]
+        return overlap_patches(patches, runner)[:height, :width]
 
 
 def _build_program(weights: Weights, height: int, width: int, slices: int) -> Program:
     """Lay out the layers up to the tail's patches, for an input whose sides are multiples of `STRIDE`."""
     program = Program(weights, height + 2 * _HEAD_MARGIN, width + 2 * _HEAD_MARGIN, slices)
-    features = program.down(program.input, "head", RECTIFY)
+    features = program.add_strided_layer(program.input, "head", RECTIFY)
     # All the residual blocks share this memory for the output of their first layer.
-    scratch = program.features(*features.shape)
+    scratch = program.allocate_features(*features.shape)
 
-    def add_residual_block(name: str, source: Block, target: Block) -> None:
+    def add_residual_block(name: str, source: Slot, target: Slot) -> None:
         """Append two layers that read `source`, and add their output to `target`."""
-        hidden = program.convolve(source, f"{name}.first", scratch._replace(shape=source.shape), RECTIFY)
-        program.convolve(hidden, f"{name}.second", target, ADD)
+        hidden = program.add_convolution(
+            source, f"{name}.first", scratch._replace(shape=source.shape), RECTIFY
+        )
+        program.add_convolution(hidden, f"{name}.second", target, ADD)
 
     skip_connections = []
     for level in range(_LEVELS):
         skip_connections.append(features)
-        features = program.down(features, f"down.{level}")
+        features = program.add_strided_layer(features, f"down.{level}")
         add_residual_block(f"encode.{level}", features, features)
     for level in reversed(range(_LEVELS)):
-        features = program.add_up(features, f"up.{level}", skip_connections.pop())
+        features = program.add_doubling_layer(features, f"up.{level}", skip_connections.pop())
         # The last block's second layer includes the tail, so it adds to the tail's output.
-        target = program.down(features, "tail", stride=1) if level == 0 else features
+        target = program.add_strided_layer(features, "tail", stride=1) if level == 0 else features
         add_residual_block(f"decode.{level}", features, target)
     return program

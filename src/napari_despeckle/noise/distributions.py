@@ -52,7 +52,7 @@ class LogSpeckle:
         return math.sqrt(math.expm1(self.log_moment(2 * power) - 2 * self.log_moment(power)))
 
 
-def in_logarithms(noise: Noise) -> LogSpeckle:
+def log_speckle_of(noise: Noise) -> LogSpeckle:
     """Return the distribution of the logarithm of linear speckle (gamma, amplitude or multiplicative)."""
     if noise.model == "amplitude":
         return LogSpeckle(_amplitude_looks(noise.sigma), scale=0.5)
@@ -60,7 +60,7 @@ def in_logarithms(noise: Noise) -> LogSpeckle:
 
 
 @lru_cache(maxsize=16)
-def with_skew(skew: float, most_looks: float = 100.0) -> LogSpeckle:
+def log_speckle_with_skew(skew: float, most_looks: float = 100.0) -> LogSpeckle:
     """Return the log speckle of deviation one whose skewness is nearest to `skew`.
 
     The looks are sought between 1 and `most_looks`.

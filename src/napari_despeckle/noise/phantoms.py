@@ -17,7 +17,7 @@ _GRAIN_PER_BLUR = 3.33
 _FRAMES_PER_BEAT = 24
 
 
-def scanned(decibels: Array, grain: tuple[float, ...], seed: int) -> tuple[Array, Array]:
+def simulate_scan(decibels: Array, grain: tuple[float, ...], seed: int) -> tuple[Array, Array]:
     """Simulate the 8-bit scan and the truth of a scene whose echoes are in decibels relative to white."""
     frame_axes = decibels.ndim - len(grain)
     blur = (0.0,) * frame_axes + tuple(width / _GRAIN_PER_BLUR for width in grain)
@@ -46,7 +46,7 @@ def cyst_phantom(seed: int = 0) -> tuple[Array, Array]:
         decibels[wire] = 0
     wall = abs(y - 280 - 10 * np.sin(x / 50)) < 1.5
     decibels[wall] = -12
-    return scanned(decibels, grain=(2.2, 4.0), seed=seed)
+    return simulate_scan(decibels, grain=(2.2, 4.0), seed=seed)
 
 
 def moving_loop(seed: int = 0, frames: int = 24) -> tuple[Array, Array]:
@@ -63,7 +63,7 @@ def moving_loop(seed: int = 0, frames: int = 24) -> tuple[Array, Array]:
     across = y * np.cos(beat) - from_hinge * np.sin(beat)
     leaflet = (abs(across) < 1.5) & (along > 0) & (along < 50)
     decibels[leaflet] = -16
-    return scanned(decibels, grain=(2.2, 3.4), seed=seed)
+    return simulate_scan(decibels, grain=(2.2, 3.4), seed=seed)
 
 
 def volume(seed: int = 0) -> tuple[Array, Array]:
@@ -74,4 +74,4 @@ def volume(seed: int = 0) -> tuple[Array, Array]:
     ball = np.sqrt(z**2 + (y - 22) ** 2 + x**2) < 18
     decibels[vessel] = -42
     decibels[ball] = -17
-    return scanned(decibels, grain=(1.4, 2.2, 2.8), seed=seed)
+    return simulate_scan(decibels, grain=(1.4, 2.2, 2.8), seed=seed)

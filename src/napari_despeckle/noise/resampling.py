@@ -27,7 +27,7 @@ NETWORK_GRAIN = (4.3, 6.0)
 FILTER_GRAIN = (3.3, 10.0)
 #: The factor on the widest grain for raw speckle. Unlike a scanner's sharpened lines, raw speckle holds
 #: nothing finer than the beam, so it can be shrunk further.
-RAW_SHRINKING = 0.75
+RAW_GRAIN_FACTOR = 0.75
 #: No axis is shrunk to a finer grain than this, in pixels.
 _FINEST_GRAIN = 2.0
 #: No axis is shrunk by a larger factor than this.
@@ -39,7 +39,7 @@ _LOBES = 3
 _LEAST_COVER = 0.15
 
 
-def zoom_for(grain: Sequence[float], working: tuple[float, float] = NETWORK_GRAIN) -> Zoom:
+def zoom_for_grain(grain: Sequence[float], working: tuple[float, float] = NETWORK_GRAIN) -> Zoom:
     """Choose the zoom that shrinks a grain to the limits `working`: on average, and along either axis.
 
     The zoom grows smoothly with the grain. Where possible it is the same on both axes, which keeps shapes.
@@ -52,7 +52,7 @@ def zoom_for(grain: Sequence[float], working: tuple[float, float] = NETWORK_GRAI
     return down, across
 
 
-def stretched(noise: Noise, down: float, across: float) -> Noise:
+def resize_grain(noise: Noise, down: float, across: float) -> Noise:
     """Return the noise that a picture has after its height and its width are multiplied by these factors."""
     if down == across == 1:
         return noise
@@ -94,13 +94,13 @@ class Resampler:
             centres = (working_pixels + 0.5) * axis_zoom - 0.5 - start
             self._grids.append(_AxisGrid(centres, size, axis_zoom))
 
-    def nearest(self, values: Array) -> Array:
+    def shrink_nearest(self, values: Array) -> Array:
         """Shrink a block without filtering, by taking the pixel nearest to each working pixel."""
         for axis, grid in enumerate(self._grids):
             values = values.take(np.rint(grid.centres).astype(int), axis, mode="clip")
         return values
 
-    def shrunk(self, values: Array, inside: Mask) -> tuple[Array, Mask]:
+    def shrink(self, values: Array, inside: Mask) -> tuple[Array, Mask]:
         """Shrink a block and its mask to the working resolution, with a Lanczos filter."""
         values = extend(values, inside)
         lowest = values.min()
@@ -118,7 +118,7 @@ class Resampler:
         # The kernel's negative lobes must not take an amplitude below zero.
         return np.ascontiguousarray(values.clip(lowest, highest)), small_inside
 
-    def enlarged(self, values: Array, inside: Mask) -> Array:
+    def enlarge(self, values: Array, inside: Mask) -> Array:
         """Enlarge values to the block's own resolution. `inside` is their mask, at the working resolution."""
         values = extend(values, inside)
         for grid in reversed(self._grids):

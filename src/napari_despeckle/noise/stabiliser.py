@@ -14,7 +14,7 @@ from scipy.special import gammaln
 
 from .._arrays import Array
 from ..solvers.local.lookup import Curve
-from .distributions import in_logarithms
+from .distributions import log_speckle_of
 from .model import MODELS, Noise
 
 #: The typical brightness is taken from about this many pixels of each sample.
@@ -54,7 +54,7 @@ class Brightness:
     least_positive: float
 
     @classmethod
-    def of(cls, samples: Sequence[Array]) -> "Brightness":
+    def from_samples(cls, samples: Sequence[Array]) -> "Brightness":
         """Summarise 1-D arrays of pixel values, any of which may be empty."""
         samples = [sample for sample in samples if sample.size]
         if not samples:
@@ -146,7 +146,7 @@ class Stabiliser:
         self._floor = brightness.least_positive / 2
         self._typical = max(brightness.typical, self._floor) if self._power else brightness.typical
         if self._power == 1:
-            speckle = in_logarithms(noise)
+            speckle = log_speckle_of(noise)
             self._log_deviation = speckle.deviation
             self._log_bias = speckle.mean - speckle.log_moment(speckle.scale)
         self._anscombe = Anscombe(noise) if noise.model == "poisson" else None
@@ -204,6 +204,6 @@ class Stabiliser:
 
 
 @lru_cache(maxsize=8)
-def stabiliser(noise: Noise, brightness: Brightness) -> Stabiliser:
+def get_stabiliser(noise: Noise, brightness: Brightness) -> Stabiliser:
     """Return the `Stabiliser` for a noise and a range of values, reusing a recent one with its tables."""
     return Stabiliser(noise, brightness)

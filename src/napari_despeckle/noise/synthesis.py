@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, special
 
 from .._arrays import Array
-from .distributions import in_logarithms
-from .grain_limit import require_grain_within
-from .model import MODELS, Noise, grain_along
+from .distributions import log_speckle_of
+from .model import MODELS, Noise, grain_along, require_grain_within
 from .spectrum import FWHM_PER_DEVIATION
 
 #: Beyond this many looks, speckle is so nearly Gaussian that one random field describes it.
@@ -109,7 +108,7 @@ def _draw_noisy_picture(rng: np.random.Generator, truth: Array, noise: Noise) ->
     if noise.model == "poisson":
         return _draw_counts(rng, truth, noise)
     if noise.model in ("gamma", "amplitude"):
-        speckle = in_logarithms(noise)
+        speckle = log_speckle_of(noise)
         detected = _draw_intensity(rng, truth.shape, noise, speckle.looks) ** speckle.scale
         mean_detected = math.exp(speckle.log_moment(speckle.scale))
         return truth * detected / mean_detected

@@ -123,14 +123,16 @@ def find_shifts(scan: Scan, recipe: Recipe, runner: Runner, channel: int | None 
     """Find the shifts of a scan's frames in time, or of its slices. The recipe's axes and mask count."""
     analysis = analyse(scan, request_for(recipe, NoiseRequest(needs_noise=False)), runner.quiet(0))
     layout = analysis.layout
-    if min(layout.frame[-2:]) < _LEAST_SIDE:
+    if min(layout.frame_shape[-2:]) < _LEAST_SIDE:
         raise ValueError(f"frames need {_LEAST_SIDE} × {_LEAST_SIDE} pixels or more to be aligned")
     stacks = _Stacks(analysis, pixels_of(scan), uses_time(recipe.stack))
     part = _choose_part(stacks, channel, runner.quiet(0))
     recordings = list(np.ndindex(stacks.counts[:-1]))
     motions = [
         stacks.follow(recording, part, recording_runner)
-        for recording, recording_runner in zip(recordings, runner.shares(len(recordings)), strict=True)
+        for recording, recording_runner in zip(
+            recordings, runner.split_progress(len(recordings)), strict=True
+        )
     ]
     shifts = np.reshape([motion.shifts for motion in motions], (*stacks.counts, -1))
     return FoundShifts(shifts, np.reshape([motion.is_sure for motion in motions], stacks.counts))
@@ -147,7 +149,7 @@ def undo_shifts(scan: Scan, recipe: Recipe, shifts: Array) -> Sliceable:
         )
     if not np.isfinite(shifts).all():
         raise ValueError("shifts must be finite numbers of pixels")
-    channel_axes = () if layout.channel is None else (layout.channel,)
+    channel_axes = () if layout.channel_axis is None else (layout.channel_axis,)
     order = (*counting_axes, *channel_axes, *shifted_axes)
 
     def undo_in_block(block: Array, block_id: tuple[int, ...] = (0,) * len(order)) -> Array:
@@ -184,14 +186,14 @@ class _Stacks(NamedTuple):
         length = self.counts[-1]
         if not self.in_time:
             return self.follow_frames(stack, range(length), part, runner)
-        is_volume = len(layout.frame) == 3
-        stretches = cut_time(length, math.prod(layout.frame), is_volume=is_volume, fewest=2) or (
+        is_volume = len(layout.frame_shape) == 3
+        stretches = cut_time(length, math.prod(layout.frame_shape), is_volume=is_volume, fewest=2) or (
             range(length),
         )
-        shifts = np.zeros((length, len(layout.frame)))
+        shifts = np.zeros((length, len(layout.frame_shape)))
         is_sure = np.zeros(length, bool)
         known_count = 0
-        for times, stretch_runner in zip(stretches, runner.shares(len(stretches)), strict=True):
+        for times, stretch_runner in zip(stretches, runner.split_progress(len(stretches)), strict=True):
             motion = self.follow_frames(stack, times, part, stretch_runner)
             # Each stretch has a place of its own, and the frames that it shares with the last one tell where.
             gaps = shifts[times.start : known_count] - motion.shifts[: known_count - times.start]
@@ -226,7 +228,7 @@ class _Stacks(NamedTuple):
         layout = self.analysis.layout
         if self.in_time:
             return box_of_stretch(layout, Stretch(stack, indices))
-        rows, columns = layout.frame[-2:]
+        rows, columns = layout.frame_shape[-2:]
         return layout.box(stack, (slice(indices.start, indices.stop), slice(0, rows), slice(0, columns)))
 
 
@@ -252,8 +254,8 @@ def _choose_part(stacks: _Stacks, channel: int | None, runner: Runner) -> Part:
 def _sort_axes(layout: Layout, in_time: bool) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """Return the axes that count what is moved, and the axes along which it is moved."""
     if in_time:
-        return layout.leading, layout.spatial
-    return (*layout.leading, layout.spatial[0]), layout.spatial[1:]
+        return layout.leading_axes, layout.spatial_axes
+    return (*layout.leading_axes, layout.spatial_axes[0]), layout.spatial_axes[1:]
 
 
 def shifts_of(analysis: Analysis, scan: Scan, runner: Runner) -> Array:
@@ -268,5 +270,7 @@ def aligned(image: Sliceable, layout: Layout, shifts: Array) -> Sliceable:
 
 def _recipe_for(layout: Layout) -> Recipe:
     """Return a recipe with a layout's axes."""
-    stack = "volume" if len(layout.spatial) == 3 else "time"
-    return Recipe(stack=stack, channel_axis=layout.channel, axis_order=(*layout.leading, *layout.spatial))
+    stack = "volume" if len(layout.spatial_axes) == 3 else "time"
+    return Recipe(
+        stack=stack, channel_axis=layout.channel_axis, axis_order=(*layout.leading_axes, *layout.spatial_axes)
+    )

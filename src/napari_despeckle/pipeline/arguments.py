@@ -8,8 +8,8 @@ from typing import Any
 from .._arrays import Sliceable, as_image
 from ..io import Scan
 from ..io.access import revised
-from ..solvers.engine.runner import Runner, running
-from .geometry.axes import fitted
+from ..solvers.engine.runner import Runner, open_runner
+from .geometry.axes import fit_to_scan
 from .recipes.file import from_dict
 from .recipes.recipe import Recipe
 
@@ -32,7 +32,7 @@ def open_scan(image: Sliceable, recipe: Recipe) -> tuple[Scan, Recipe]:
     A `Scan` knows its axes, so the recipe is fitted to them. For a plain array, only the recipe says them.
     """
     if isinstance(image, Scan):
-        return revised(image, pixels=as_image(image.data)), fitted(recipe, image)
+        return revised(image, pixels=as_image(image.data)), fit_to_scan(recipe, image)
     return Scan(as_image(image)), recipe
 
 
@@ -43,6 +43,6 @@ def start_runner(workers: int | None, progress: Progress | None) -> Iterator[Run
         raise ValueError(f"workers must be a whole number from 1 up, or None for all cores, not {workers!r}")
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of the share done, or None, not {progress!r}")
-    with running(workers, progress) as runner:
+    with open_runner(workers, progress) as runner:
         runner.report(0.0)
         yield runner

@@ -72,7 +72,7 @@ class ExecutionCache:
             self._models = {
                 stretch: self._models[stretch] for stretch in stretches if stretch in self._models
             }
-            for stretch, stretch_runner in zip(stretches, runner.shares(len(stretches)), strict=True):
+            for stretch, stretch_runner in zip(stretches, runner.split_progress(len(stretches)), strict=True):
                 if stretch not in self._models:
                     box = box_of_stretch(plan.layout, stretch)
                     self._models[stretch] = solver.fit_models(np.asarray(image[box]), stretch, stretch_runner)

@@ -21,7 +21,7 @@ from ..io import Scan
 from ..io.access import pixels_of
 from ..noise.model import deviation_at
 from ..solvers.engine.runner import Runner
-from ..solvers.local.separable import blurred
+from ..solvers.local.separable import gaussian_blur
 from .execution import result_in
 from .plan import Plan, make_plan, request_for
 from .recipes.recipe import Recipe
@@ -119,16 +119,16 @@ def held_out_gain(plan: Plan, scan: Scan, runner: Runner) -> Gain:
 
 def _sample_box(layout: Layout) -> Box:
     """Choose a box in the middle of the array. A run in time needs many frames, so their area gives way."""
-    frame_count = min(layout.counts[-1], _MOST_FRAMES) if layout.leading else 1
+    frame_count = min(layout.frame_counts[-1], _MOST_FRAMES) if layout.leading_axes else 1
     longest_side = 2 * _LONGEST_SIDE if frame_count == 1 else _LONGEST_SIDE
     side = min(math.isqrt(_MOST_VALUES // frame_count), longest_side)
     lengths = list(layout.shape)
-    for axis in layout.leading:
-        lengths[axis] = frame_count if axis == layout.leading[-1] else 1
-    for axis in layout.spatial:
+    for axis in layout.leading_axes:
+        lengths[axis] = frame_count if axis == layout.leading_axes[-1] else 1
+    for axis in layout.spatial_axes:
         lengths[axis] = min(lengths[axis], side)
-    if len(layout.spatial) == 3:
-        depth_axis = layout.spatial[0]
+    if len(layout.spatial_axes) == 3:
+        depth_axis = layout.spatial_axes[0]
         lengths[depth_axis] = min(lengths[depth_axis], max(_MOST_VALUES // side**2, _FEWEST_SLICES))
     return tuple(
         slice((size - length) // 2, (size + length) // 2)
@@ -138,10 +138,10 @@ def _sample_box(layout: Layout) -> Box:
 
 def _possible_hold_outs(values: Array, inside: Mask, layout: Layout) -> list[_HoldOut]:
     """Try to hold out rows, and frames if there are any. A signal's samples count as rows."""
-    row_axis = layout.spatial[-2] if len(layout.spatial) > 1 else layout.spatial[0]
+    row_axis = layout.spatial_axes[-2] if len(layout.spatial_axes) > 1 else layout.spatial_axes[0]
     hold_outs = [_hold_out(values, inside, "row", row_axis)]
-    if layout.leading:
-        hold_outs.append(_hold_out(values, inside, "frame", layout.leading[-1]))
+    if layout.leading_axes:
+        hold_outs.append(_hold_out(values, inside, "frame", layout.leading_axes[-1]))
     return [hold_out for hold_out in hold_outs if hold_out is not None]
 
 
@@ -173,7 +173,9 @@ def _mean_variance(split: SplitBlock, parts: Sequence[Part]) -> float:
     for part in parts:
         planes, masks = split.stack_of(part.channel, part.pane)
         if part.measurement.noise and masks.any():
-            sums, counts = blurred(np.array([np.where(masks, planes, 0), masks]), _BRIGHTNESS_BLUR)[:, masks]
+            sums, counts = gaussian_blur(np.array([np.where(masks, planes, 0), masks]), _BRIGHTNESS_BLUR)[
+                :, masks
+            ]
             deviation = deviation_at(part.measurement.noise, sums / counts)
             variances.append(np.mean(np.square(deviation), dtype=float))
     return float(np.mean(variances))

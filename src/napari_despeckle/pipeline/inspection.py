@@ -7,8 +7,8 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from ..methods import Outcome, Problem
+from ..noise.excess import excess
 from ..noise.model import deviation_at
-from ..noise.residual import excess
 from ..solvers.engine.sweep import Convergence
 from ..stacks.activity import ResidualSample
 

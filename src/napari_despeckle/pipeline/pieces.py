@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from .._arrays import Array, Box, Mask, box_shape
 from ..analysis.blocks import SplitBlock
 from ..noise.zones import Window
-from ..screen.blank_lines import without_blank_lines
+from ..screen.blank_lines import leave_out_blank_lines
 from ..solvers.engine.runner import Runner
 from ..stacks.activity import sample_residual
 from ..stacks.channels import SolvedPlane, share_between_channels
@@ -51,7 +51,9 @@ class PieceSolver:
         # Each of these two is as large as the stacks, and fitting needs the room.
         del block, split
         models = []
-        for solver, stack, part_runner in zip(self.solvers, stacks, runner.shares(len(stacks)), strict=True):
+        for solver, stack, part_runner in zip(
+            self.solvers, stacks, runner.split_progress(len(stacks)), strict=True
+        ):
             models.append(solver.fit_model(*stack, part_runner))
         return models
 
@@ -79,7 +81,7 @@ class PieceSolver:
                 inspection = inspect_plane(problem, outcome, self.plan.method.bias, measures_residual)
                 if solver.part.pane is None:
                     inspection = replace(
-                        inspection, hot_pixels=planes[index].hot, blank_lines=planes[index].blank
+                        inspection, hot_pixels=planes[index].hot_count, blank_lines=planes[index].blank_count
                     )
                 if inspects and solver.in_time:
                     sample = sample_residual(problem.values - outcome.values, problem.inside)
@@ -95,7 +97,7 @@ class PieceSolver:
         split = self.plan.analysis.split(block, box)
         if not self.plan.skips_blank_lines:
             return split
-        planes = [[without_blank_lines(plane) for plane in frame_planes] for frame_planes in split.planes]
+        planes = [[leave_out_blank_lines(plane) for plane in frame_planes] for frame_planes in split.planes]
         return replace(split, planes=planes)
 
     def _solve_parts(
@@ -104,13 +106,13 @@ class PieceSolver:
         """Solve each channel or pane in the frames of a piece's inner box."""
         layout = self.plan.layout
         frame_indices = range(len(split.frames))
-        if layout.leading:
-            frame_indices = frame_indices[piece.core[layout.leading[-1]]]
-        rows, columns = layout.part(piece.outer)[-2:]
-        window = Window((rows.start, columns.start), box_shape((rows, columns)), layout.frame[-2:])
+        if layout.leading_axes:
+            frame_indices = frame_indices[piece.core[layout.leading_axes[-1]]]
+        rows, columns = layout.frame_box(piece.outer)[-2:]
+        window = Window((rows.start, columns.start), box_shape((rows, columns)), layout.frame_shape[-2:])
 
         solved_parts = []
-        for number, part_runner in enumerate(runner.shares(len(self.solvers))):
+        for number, part_runner in enumerate(runner.split_progress(len(self.solvers))):
             solver = self.solvers[number]
             planes = split.planes_of(solver.part.channel, solver.part.pane)
             frame_models = {
@@ -126,7 +128,7 @@ class PieceSolver:
         stretches = self.plan.tiling.stretches_of(piece)
         if not stretches:
             return []
-        time = piece.outer[self.plan.layout.leading[-1]].start + index
+        time = piece.outer[self.plan.layout.leading_axes[-1]].start + index
         frame_models = []
         for stretch, share in zip(stretches, shares_at(time, stretches), strict=True):
             model = models[stretch][part_number]
@@ -136,14 +138,14 @@ class PieceSolver:
 
     def _corner_without_time(self, piece: Piece) -> list[int]:
         """Return where a piece starts along every axis but time."""
-        time_axis = self.plan.layout.leading[-1]
+        time_axis = self.plan.layout.leading_axes[-1]
         return [span.start for axis, span in enumerate(piece.inner) if axis != time_axis]
 
     def _is_sampled(self, piece: Piece, index: int) -> bool:
         """Say whether a piece's frame stands for the run: it was analysed, or it is done alone."""
         if piece.is_alone:
             return True
-        position = [piece.outer[axis].start for axis in self.plan.layout.leading]
+        position = [piece.outer[axis].start for axis in self.plan.layout.leading_axes]
         if position:
             position[-1] += index
         return tuple(position) in self.plan.analysis.sampled_frames

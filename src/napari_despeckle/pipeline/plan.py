@@ -108,7 +108,7 @@ def make_plan(analysis: Analysis, recipe: Recipe) -> Plan:
         parts=parts,
         tiling=tiling,
         needs_pilot_run=needs_pilot_run,
-        skips_blank_lines=models_recordings and not analysis.splitter.screen,
+        skips_blank_lines=models_recordings and not analysis.splitter.is_screen,
     )
 
 
@@ -153,7 +153,7 @@ def _complete_recipe(recipe: Recipe, analysis: Analysis, options: Options, steps
     return replace(
         recipe,
         instrument=instruments[0] if len(instruments) == 1 else None,
-        spacing=recipe.spacing or (1.0,) * len(analysis.layout.spatial),
+        spacing=recipe.spacing or (1.0,) * len(analysis.layout.spatial_axes),
         measured_noise=analysis.noise if noise_was_measured else None,
         package_version=VERSION,
         weights=weights,
@@ -162,10 +162,10 @@ def _complete_recipe(recipe: Recipe, analysis: Analysis, options: Options, steps
 
 def _relative_spacing(spacing: tuple[float, ...] | None, layout: Layout) -> tuple[float, ...]:
     """Check a recipe's spacing, and divide its steps within a frame by the smallest of them."""
-    count = len(layout.spatial)
-    if spacing is not None and not count <= len(spacing) <= count + len(layout.leading):
+    count = len(layout.spatial_axes)
+    if spacing is not None and not count <= len(spacing) <= count + len(layout.leading_axes):
         raise ValueError(f"spacing needs {count} numbers, one for each spatial axis, not {spacing}")
     if spacing is None or count == 1:
-        return (1.0,) * len(layout.frame)
+        return (1.0,) * len(layout.frame_shape)
     steps = spacing[-count:]
     return tuple(step / min(steps) for step in steps)

@@ -11,8 +11,8 @@ from .._arrays import Array, Box
 from ..instruments import UNKNOWN
 from ..instruments.recognition import Recognition
 from ..network import WEIGHTS
+from ..noise.excess import ANATOMY_EXCESS
 from ..noise.model import CAVEATS
-from ..noise.residual import TOO_MUCH
 from ..solvers.engine.sweep import Convergence
 from ..stacks.activity import LOST_ACTIVITY, ActivityMeter
 from .inspection import Inspection
@@ -109,7 +109,7 @@ class Report:
                 "Do not measure on this result; try another method."
             )
         excess = np.quantile(self._excesses, _EXCESS_QUANTILE) if self._excesses else 0.0
-        if excess > TOO_MUCH:
+        if excess > ANATOMY_EXCESS:
             yield (
                 f"Anatomy may have been removed: the residual holds {excess:.1f} times what noise explains. "
                 "Look at the residual, and lower the strength."
@@ -150,11 +150,16 @@ def _warnings_before_the_run(plan: Plan, dtype: np.dtype[Any]) -> Iterator[str]:
         yield "This picture is despeckled already, so detail may go instead of noise. Start from its source."
     if dtype.kind == "c":
         yield "The data are complex, so their modulus was despeckled."
-    if splitter.caution:
-        yield splitter.caution
+    if splitter.wave_warning:
+        yield splitter.wave_warning
     yield from _warnings_about_the_noise(plan)
     layout = plan.layout
-    if layout.channel is None and layout.leading and layout.shape[-1] in (3, 4) and layout.shape[-2] >= 16:
+    if (
+        layout.channel_axis is None
+        and layout.leading_axes
+        and layout.shape[-1] in (3, 4)
+        and layout.shape[-2] >= 16
+    ):
         yield "The last axis looks like colour, but was taken as width. For colour, pass channel_axis=-1."
 
 

@@ -64,7 +64,7 @@ def make_restoration(image: Sliceable, denoised: Sliceable, plan: Plan, report: 
     with np.errstate(invalid="ignore"):
         residual -= denoised
     path = report.path
-    if path is not None and len(plan.layout.spatial) == 1:
+    if path is not None and len(plan.layout.spatial_axes) == 1:
         # A signal was solved as a picture of one row.
         path = path[:, 0]
     parts = plan.analysis.parts
@@ -80,7 +80,7 @@ def make_restoration(image: Sliceable, denoised: Sliceable, plan: Plan, report: 
         path=path,
         warnings=tuple(report.warnings),
         instrument=known_instruments[0] if known_instruments else None,
-        _channel_axis=plan.layout.channel if parts_are_channels else None,
+        _channel_axis=plan.layout.channel_axis if parts_are_channels else None,
     )
 
 

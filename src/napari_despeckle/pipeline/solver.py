@@ -11,7 +11,7 @@ from ..instruments import INSTRUMENTS
 from ..methods import Method, Outcome, Problem
 from ..methods.declaration import Options
 from ..noise import Noise
-from ..noise.estimation.changes import in_this_frame
+from ..noise.estimation.changes import scale_noise_to_frame
 from ..noise.model import grain_along
 from ..noise.resampling import Zoom
 from ..noise.zones import Window
@@ -23,7 +23,7 @@ from ..stacks.channels import SolvedPlane
 from ..stacks.in_depth import average_in_depth
 from ..stacks.models import LEAST_SHARE, Despecklers, FrameModel, Model, blend_models
 from .plan import PartPlan, Plan
-from .steps import Steps, match_local_means
+from .steps import Steps, keep_brightness
 
 #: Slices that lie more than this many pixels apart do not help one another.
 _FURTHEST_SLICE = 8
@@ -130,7 +130,7 @@ class PartSolver:
             window,
             runner,
             recognition=measurement.recognition,
-            found=measurement.found_over_stated,
+            noise_ratio=measurement.found_over_stated,
         )
         if values.ndim == 2 and measures_frame:
             return self._adapt_to_plane(problem)
@@ -138,7 +138,7 @@ class PartSolver:
 
     def _adapt_to_plane(self, plane: Problem) -> Problem:
         """Give a plane the noise that it has itself, if the noise changes from frame to frame."""
-        noise = in_this_frame(plane.values, plane.inside, self.noise, plane.brightness)
+        noise = scale_noise_to_frame(plane.values, plane.inside, self.noise, plane.brightness)
         if noise.grain:
             noise = replace(noise, grain=grain_along(noise, 2))
         plane = replace(plane, noise=noise, strength=self.strength * noise.texture.confidence)
@@ -155,7 +155,7 @@ class PartSolver:
         """Solve the wanted problems that are not flat, and keep each result within the range of the data."""
         brightness = self.part.measurement.brightness
         solved = []
-        for index, plane_runner in zip(wanted, runner.shares(len(wanted)), strict=True):
+        for index, plane_runner in zip(wanted, runner.split_progress(len(wanted)), strict=True):
             problem = replace(problems[index], runner=plane_runner)
             pixels = problem.values if problem.inside.all() else problem.values[problem.inside]
             if pixels.size == 0:
@@ -221,7 +221,7 @@ class PartSolver:
         """Despeckle a volume in three dimensions, and give each slice its own brightness back."""
         outcome = self._call_method(volume)
         slices = [
-            match_local_means(replace(volume, values=values, inside=inside), result)
+            keep_brightness(replace(volume, values=values, inside=inside), result)
             for values, inside, result in zip(volume.values, volume.inside, outcome.values, strict=True)
         ]
         return replace(outcome, values=np.array(slices))

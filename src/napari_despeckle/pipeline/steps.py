@@ -12,9 +12,9 @@ from ..instruments.recognition import Recognition
 from ..methods import Outcome, Problem
 from ..methods.declaration import Options
 from ..noise import MODELS, Noise
-from ..noise.means import with_local_means
+from ..noise.means import match_local_means
 from ..noise.model import grain_along, rawness
-from ..noise.resampling import FILTER_GRAIN, NO_ZOOM, RAW_SHRINKING, Zoom, zoom_for
+from ..noise.resampling import FILTER_GRAIN, NO_ZOOM, RAW_GRAIN_FACTOR, Zoom, zoom_for_grain
 from ..stacks.averaging import Average, Averaged
 from ..stacks.models import FitModel
 
@@ -64,10 +64,10 @@ def choose_zoom(options: Options, noise: Noise, recognition: Recognition) -> Zoo
         # Shrinking loses what is finer, so the classifier and the measurement must both ask for it.
         grain = np.minimum(recognition.grain, grain_along(noise, 2)).tolist()
         mean_grain, widest_grain = recognition.instrument.working_grain
-        factor = RAW_SHRINKING ** rawness(noise)
-        return zoom_for(grain, (factor * mean_grain, factor * widest_grain))
+        factor = RAW_GRAIN_FACTOR ** rawness(noise)
+        return zoom_for_grain(grain, (factor * mean_grain, factor * widest_grain))
     if options.needs_noise() and not options.counts_pixels() and not options.records_path():
-        return zoom_for(grain_along(noise, 2), FILTER_GRAIN)
+        return zoom_for_grain(grain_along(noise, 2), FILTER_GRAIN)
     return NO_ZOOM
 
 
@@ -79,11 +79,11 @@ def keep_problem(problem: Problem, strength: float) -> Problem:
 def keep_photons(problem: Problem, result: Array, noise: Noise) -> Array:
     """Give a result of photon counts the local means of its source, so that no light is lost or made."""
     if problem.noise.model == "poisson":
-        return match_local_means(problem, result)
+        return keep_brightness(problem, result)
     return result
 
 
-def match_local_means(problem: Problem, result: Array) -> Array:
+def keep_brightness(problem: Problem, result: Array) -> Array:
     """Give the result for a plane the local means of its source, by a factor if the speckle is linear."""
     dark_level = 0.0 if MODELS[problem.noise.model] == 1 else None
-    return with_local_means(problem.values, result, problem.inside, dark_level)
+    return match_local_means(problem.values, result, problem.inside, dark_level)

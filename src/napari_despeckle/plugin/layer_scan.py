@@ -1,4 +1,4 @@
-"""`scan_with` turns a layer into a `Scan`, with the layer's calibration and all that its file says besides.
+"""`layer_to_scan` turns a layer into a `Scan`, with its calibration and all that its file says.
 
 A layer that this plugin has opened or made has a dictionary in ``metadata[KEY]``, called its entries here:
 
@@ -17,15 +17,15 @@ from typing import Any
 
 import numpy as np
 
-from .._files import as_text
+from .._files import as_printable_text
 from ..io import Scan
 from ..io.access import declared_by, details_of, header_of, pixels_of, revised, steps_of
-from ..io.calibration import calibrated, symbol_of
+from ..io.calibration import calibration_from_steps, symbol_of
 from ..io.details import Details
 from ..io.formats import read_group
 from ..io.grouping import Group, groups_in
 from ..io.label import KEY
-from ..io.position import moved_to
+from ..io.position import move_to
 from ..io.table import format_of
 from ..screen.declared import Declared, Region
 from .transforms import as_one_matrix, is_length, is_time, pixel_steps
@@ -54,7 +54,7 @@ def groups_behind(entries: Mapping[str, Any]) -> Iterator[Group]:
             yield group
 
 
-def scan_with(settings: Mapping[str, Any], data: Any) -> Scan:
+def layer_to_scan(settings: Mapping[str, Any], data: Any) -> Scan:
     """Return pixels as a scan, with the calibration in a layer's settings.
 
     The scan also gets the header and the details of the layer's file, if that file still has its shape.
@@ -73,7 +73,7 @@ def scan_with(settings: Mapping[str, Any], data: Any) -> Scan:
         # The layer's reader has left the origin in the file, so the file's origin still holds.
         return scan
     offsets = first_pixel / pixel_steps(settings)
-    return moved_to(scan, dict(zip(scan.axes, offsets, strict=False)))
+    return move_to(scan, dict(zip(scan.axes, offsets, strict=False)))
 
 
 def scan_as_shown(settings: Mapping[str, Any], data: Any) -> Scan:
@@ -100,7 +100,7 @@ def scan_as_shown(settings: Mapping[str, Any], data: Any) -> Scan:
     )
     if settings["rgb"]:
         axes += "S"
-    return revised(Scan(data, **calibrated(axes, steps)), details=details)
+    return revised(Scan(data, **calibration_from_steps(axes, steps)), details=details)
 
 
 def _letters_as_shown(labels: Any, units: Any) -> str:
@@ -132,7 +132,7 @@ def _find_source(scan: Scan, entries: Mapping[str, Any]) -> Scan | None:
                 return source
     except (ValueError, OSError) as error:
         warning = f"The source is not at hand, so its header, origin and georeference are not saved: {error}"
-        warnings.warn(as_text(warning), UserWarning, stacklevel=2)
+        warnings.warn(as_printable_text(warning), UserWarning, stacklevel=2)
     return None
 
 
@@ -165,4 +165,4 @@ def _inherit_from(source: Scan, scan: Scan) -> Scan:
     declared = replace(declared_by(scan), no_data=declared_by(source).no_data)
     scan = revised(scan, header=header_of(source), details=details, declared=declared)
     # A reader that gives no units has left the calibration in the file.
-    return replace(scan, **calibrated(axes, steps or steps_of(source)))
+    return replace(scan, **calibration_from_steps(axes, steps or steps_of(source)))

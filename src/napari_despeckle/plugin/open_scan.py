@@ -7,7 +7,7 @@ from napari.qt import create_worker
 from napari.utils.notifications import show_error
 from qtpy.QtWidgets import QFileDialog
 
-from .._files import as_text
+from .._files import as_printable_text
 from .opening import suit_to_viewer
 from .reader import LayerData, layers_in
 
@@ -38,7 +38,7 @@ def _open_in_background(paths: list[str]) -> None:
 
     def show_failure(error: Exception) -> None:
         """Tell the user why a file could not be read."""
-        show_error(as_text(error))
+        show_error(as_printable_text(error))
 
     for path in paths:
         create_worker(layers_in, path, _connect={"returned": add_layers, "errored": show_failure})

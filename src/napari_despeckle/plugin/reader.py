@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import as_float32
-from .._files import as_text
+from .._files import as_printable_text
 from ..io import Scan
 from ..io.access import (
     declared_by,
@@ -25,7 +25,7 @@ from ..io.access import (
     sizes_of,
     steps_of,
 )
-from ..io.axes import renamed
+from ..io.axes import rename_axes
 from ..io.calibration import LENGTHS
 from ..io.details import Channel
 from ..io.formats import read_group, series_in
@@ -35,7 +35,7 @@ from ..io.position import offsets_of
 from ..io.table import stem_of, suffix_of
 from ..workflows.inputs import ENDING
 from ..workflows.report import display_range
-from .layer_scan import METADATA_VERSION, groups_behind, scan_with
+from .layer_scan import METADATA_VERSION, groups_behind, layer_to_scan
 from .transforms import step_that_reaches_last
 
 #: A layer as napari's readers and writers pass it: its data, its settings, and its type, such as "image".
@@ -75,12 +75,12 @@ def layers_in(path: Any) -> list[LayerData]:
             continue
         _take_contrast_of_source(series_layers, scan)
         layers += series_layers
-        for note in details_of(scan).notes:
-            warnings.warn(as_text(f"{group.paths[0].name}: {note}"), UserWarning, stacklevel=2)
+        for note in details_of(scan).warnings:
+            warnings.warn(as_printable_text(f"{group.paths[0].name}: {note}"), UserWarning, stacklevel=2)
     if not layers:
         raise failures[0]
     for failure in failures:
-        warnings.warn(as_text(failure), UserWarning, stacklevel=2)
+        warnings.warn(as_printable_text(failure), UserWarning, stacklevel=2)
     return layers
 
 
@@ -93,7 +93,7 @@ def with_other_axes(layer: LayerData, axes: str) -> list[LayerData]:
     entries = settings["metadata"].get(KEY, {})
     if "file_axes" not in entries:
         pixels = data[0] if settings["multiscale"] else data
-        scan = renamed(scan_with(settings, pixels), axes)
+        scan = rename_axes(layer_to_scan(settings, pixels), axes)
         return _layers_of(scan, {"name": f"{settings['name']} as {scan.axes}"}, entries.get("series"))
     group = next(groups_behind(entries), None)
     if group is None:
@@ -143,7 +143,7 @@ def _name_of(group: Group, scan: Scan) -> str:
     if group.series is not None:
         title = details_of(scan).title or f"series {group.series}"
         name = f"{name} {title}"
-    return as_text(name.strip())
+    return as_printable_text(name.strip())
 
 
 def _layers_of(scan: Scan, settings: dict[str, Any], series: int | None) -> list[LayerData]:
@@ -160,7 +160,7 @@ def _layers_of(scan: Scan, settings: dict[str, Any], series: int | None) -> list
     for index, (channel, usual_colour) in enumerate(zip(channels, cycle(_USUAL_COLOURS))):
         channel_settings = dict(settings)
         if channel_count > 1:
-            title = as_text(channel.name) or f"channel {index + 1}"
+            title = as_printable_text(channel.name) or f"channel {index + 1}"
             channel_settings["name"] = f"{settings['name']} {title}"
             channel_settings["colormap"] = channel.colour or usual_colour
             channel_settings["blending"] = "additive"

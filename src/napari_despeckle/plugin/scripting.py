@@ -12,7 +12,7 @@ def scan_of(viewer: Any, name: str) -> Scan:
 
     The scan carries what the layer's file says: its instrument, its no-data value and its regions.
     """
-    view = View.of(viewer, viewer.layers[name])
+    view = View.from_layer(viewer, viewer.layers[name])
     # The script's recipe says which axes are time and depth, so only the channels are named here.
     letters = ["Q"] * len(view.image.shape)
     if view.channel_axis is not None:

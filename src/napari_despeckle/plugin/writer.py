@@ -13,18 +13,18 @@ from napari.utils.notifications import show_warning
 
 from ..io import Scan
 from ..io.access import details_of, header_of, pixels_of, revised
-from ..io.details import Channel, colour_of
-from ..io.formats import type_to_write, write_parts
+from ..io.blocks import Blocks, blocks_of
+from ..io.details import Channel, hex_colour
+from ..io.formats import type_to_write, write_blocks
 from ..io.label import KEY
-from ..io.parts import Parts, parts_of
 from ..io.table import FORMATS, WRITTEN_SUFFIXES, format_of, format_to_write, suffix_of
 from ..workflows.inputs import ENDING
-from .layer_scan import scan_as_shown, scan_with
+from .layer_scan import layer_to_scan, scan_as_shown
 from .reader import LayerData
 from .transforms import is_upright, pixel_steps
 
 #: The warning that goes with every DICOM file that is written with its source's header.
-PATIENT_KEPT = (
+PATIENT_DETAILS_WARNING = (
     "A DICOM result keeps the patient's name and the other details in its source's header. "
     "Anonymise it before you share it."
 )
@@ -65,9 +65,9 @@ def save(
     scan = revised(scan, paths=paths, origin=provenance)
     dtype = _type_to_store(target, scan, all_entries)
 
-    warnings = list(write_parts(target, scan, _reported_blocks(scan, report), dtype, overwrite))
+    warnings = list(write_blocks(target, scan, _reported_blocks(scan, report), dtype, overwrite))
     if format_to_write(target) is FORMATS["dcm"] and header_of(scan) is not None:
-        warnings.append(PATIENT_KEPT)
+        warnings.append(PATIENT_DETAILS_WARNING)
     if not all(is_upright(settings) for _, settings, _ in layers):
         warnings.append(_ROTATION_LOST)
     return warnings
@@ -129,7 +129,7 @@ def _scan_of_layers(layers: list[LayerData]) -> Scan:
     """Return a single layer as a scan, or several layers as the channels of one scan."""
     arrays = [data[0] if settings["multiscale"] else data for data, settings, _ in layers]
     all_settings = [settings for _, settings, _ in layers]
-    first = scan_with(all_settings[0], arrays[0])
+    first = layer_to_scan(all_settings[0], arrays[0])
     if len(layers) == 1:
         return first
     return _stack_channels(first, arrays, all_settings)
@@ -148,7 +148,7 @@ def _stack_channels(first: Scan, arrays: list[Any], all_settings: list[dict[str,
     for settings in all_settings:
         brightest = settings["colormap"]["colors"][-1][:3]
         # A channel gets no name, because a layer's name is often its file's, and so may be a patient's.
-        channels.append(Channel(colour=colour_of(*np.rint(255 * brightest))))
+        channels.append(Channel(colour=hex_colour(*np.rint(255 * brightest))))
     return revised(
         first,
         pixels=da.stack([Scan(array, axes=first.axes).data for array in arrays], axis=-3),
@@ -182,9 +182,9 @@ def _type_to_store(target: Path, scan: Scan, all_entries: list[dict[str, Any]]) 
     return dtype
 
 
-def _reported_blocks(scan: Scan, report: Callable[[float], None]) -> Parts:
+def _reported_blocks(scan: Scan, report: Callable[[float], None]) -> Blocks:
     """Yield the blocks of a scan with their boxes, and report before each the share that has gone before."""
     pixels = pixels_of(scan)
-    for box, block in parts_of(pixels):
+    for box, block in blocks_of(pixels):
         report(box[0].start / pixels.shape[0])
         yield box, block

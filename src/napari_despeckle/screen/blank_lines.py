@@ -11,7 +11,7 @@ from .splitter import MaskedPlane
 _COMMON_SHARE = 0.25
 
 
-def without_blank_lines(plane: MaskedPlane) -> MaskedPlane:
+def leave_out_blank_lines(plane: MaskedPlane) -> MaskedPlane:
     """Return a plane whose mask leaves out the dropped lines, and whose `blank` field counts those lines."""
     values = plane.values
     is_varied = (values != values[:, :1]).any(axis=1)
@@ -24,4 +24,4 @@ def without_blank_lines(plane: MaskedPlane) -> MaskedPlane:
     blank_values = values[is_blank, 0]
     if np.isin(values[is_varied], blank_values).mean() > _COMMON_SHARE:
         return plane
-    return replace(plane, inside=plane.inside & ~is_blank[:, None], blank=int(is_blank.sum()))
+    return replace(plane, inside=plane.inside & ~is_blank[:, None], blank_count=int(is_blank.sum()))

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from .._arrays import Array, Mask
 from ..solvers.engine.runner import Runner
-from ..solvers.local.morphology import dilate, opened, runs, whole_runs
+from ..solvers.local.morphology import dilate, opening, runs_of_equal_values, runs_of_marks
 from .tuning import TUNING
 
 #: A stroke is at most this many pixels wide.
@@ -65,7 +65,7 @@ def find_graphics(plane: Array, runner: Runner, *, cautious: bool = False) -> Ma
     from such lines, only crosses then count. And if the strokes are too many for calipers, none count.
     """
     is_white = _is_white(plane)
-    down, across = runner.each(lambda axis: _find_ridges(plane, is_white, axis), (0, 1))
+    down, across = runner.map(lambda axis: _find_ridges(plane, is_white, axis), (0, 1))
     high = down.high | across.high
     straight = down.straight | across.straight
     if cautious and not _look_drawn(high, down.half_high | across.half_high):
@@ -73,7 +73,7 @@ def find_graphics(plane: Array, runner: Runner, *, cautious: bool = False) -> Ma
         strokes = straight
     else:
         strokes = high | straight
-    ruled = whole_runs(straight, _RULED_LENGTH, axis=0) | whole_runs(straight, _RULED_LENGTH, axis=1)
+    ruled = runs_of_marks(straight, _RULED_LENGTH, axis=0) | runs_of_marks(straight, _RULED_LENGTH, axis=1)
     strokes = _drop_echoes(strokes, down, across, ruled)
     if not strokes.any():
         return strokes
@@ -102,11 +102,11 @@ def _find_ridges(plane: Array, is_white: Mask, axis: int) -> _Ridges:
     height = _ridge_height(plane, axis)
     other_axis = 1 - axis
     is_bright_ridge = (height > _STRAIGHT_HEIGHT) & (plane > _STRAIGHT_BRIGHTNESS)
-    has_one_value = runs(plane, _STRAIGHT_LENGTH, other_axis)
+    has_one_value = runs_of_equal_values(plane, _STRAIGHT_LENGTH, other_axis)
     return _Ridges(
         high=(height > threshold) | (is_white & (height > white_threshold)),
         half_high=(height > threshold // 2) | (is_white & (height > white_threshold // 2)),
-        straight=whole_runs(is_bright_ridge & has_one_value, _STRAIGHT_LENGTH, other_axis),
+        straight=runs_of_marks(is_bright_ridge & has_one_value, _STRAIGHT_LENGTH, other_axis),
     )
 
 
@@ -142,8 +142,8 @@ def _look_drawn(high: Mask, half_high: Mask) -> bool:
 
 def _keep_crosses(straight: Mask) -> Mask:
     """Return the straight strokes that form crosses, or none if the crosses are few among those strokes."""
-    near_upright_line = dilate(whole_runs(straight, _CROSS_LENGTH, axis=0), _CROSS_LENGTH // 2)
-    near_level_line = dilate(whole_runs(straight, _CROSS_LENGTH, axis=1), _CROSS_LENGTH // 2)
+    near_upright_line = dilate(runs_of_marks(straight, _CROSS_LENGTH, axis=0), _CROSS_LENGTH // 2)
+    near_level_line = dilate(runs_of_marks(straight, _CROSS_LENGTH, axis=1), _CROSS_LENGTH // 2)
     crosses = straight & near_upright_line & near_level_line
     if np.count_nonzero(crosses) > TUNING.least_stroke_share / 2 * np.count_nonzero(straight):
         return crosses
@@ -173,7 +173,7 @@ def _follow_ink(plane: Array, strokes: Mask) -> None:
     """Grow the strokes into adjoining ink that is no ridge, as where lines cross. Overwrites `strokes`."""
     # Multiplying by the mask is quicker than `np.where`.
     brightest_stroke = dilate(plane * strokes, _INK_REACH)
-    is_raised = plane - opened(plane, _BROAD_RADIUS) > _INK_HEIGHT
+    is_raised = plane - opening(plane, _BROAD_RADIUS) > _INK_HEIGHT
     is_ink = is_raised & (plane > brightest_stroke - brightest_stroke // _INK_FADING)
     for _ in range(_INK_REACH):
         strokes |= dilate(strokes, 1) & is_ink

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array, Mask
-from ..solvers.local.morphology import dilate, erode, opened, runs
+from ..solvers.local.morphology import dilate, erode, opening, runs_of_equal_values
 from .tuning import TUNING
 
 #: Compression rings up to this many pixels away from an edge.
@@ -130,7 +130,7 @@ def find_marks(plane: Array, contrast: Array, graphics: Mask, coloured: Mask, sc
         np.ascontiguousarray(picture[::scale, ::scale]) for picture in (plane, contrast, graphics, coloured)
     )
     visible = stands_out(contrast)
-    near_broad_patch = dilate(opened(visible, _BROAD_RADIUS), _BROAD_RADIUS)
+    near_broad_patch = dilate(opening(visible, _BROAD_RADIUS), _BROAD_RADIUS)
     writing = graphics & visible & ~near_broad_patch
     faint = (dilate(contrast, _SPECK_REACH) < TUNING.faint_contrast) & ~dilate(writing, _SPECK_REACH)
     textured = visible & ~_find_boxes_and_bars(contrast) & ~dilate(writing, _WRITING_FRINGE)
@@ -141,7 +141,7 @@ def find_marks(plane: Array, contrast: Array, graphics: Mask, coloured: Mask, sc
     writing[banner_rows] = graphics[banner_rows]
 
     # Lone specks and thin lines are no echoes.
-    patches = opened(textured, 1)
+    patches = opening(textured, 1)
     tissue = _grow_tissue(_find_tissue_cores(textured, faint), patches, visible)
     echoes = tissue | (patches & faint & ~coloured)
     return Marks(plane, lit, tissue, echoes, writing)
@@ -150,7 +150,7 @@ def find_marks(plane: Array, contrast: Array, graphics: Mask, coloured: Mask, sc
 def _find_boxes_and_bars(contrast: Array) -> Mask:
     """Return the pixels of drawn boxes and grey bars, which are flat, or of one value along their rows."""
     boxes = dilate(is_flat(contrast, _BOX_RADIUS), _BOX_RADIUS)
-    bars = runs(contrast, _BAR_RUN, axis=1) & (contrast > TUNING.least_banner_contrast)
+    bars = runs_of_equal_values(contrast, _BAR_RUN, axis=1) & (contrast > TUNING.least_banner_contrast)
     # Tissue is of one value too where it saturates.
     return (boxes | bars) & (contrast < contrast.max())
 
@@ -180,7 +180,7 @@ def _find_tissue_cores(textured: Mask, faint: Mask) -> Mask:
     # The cover runs from 0 to 255, because filtering bytes is quicker than filtering floats.
     cover = ndimage.uniform_filter(textured * np.uint8(255), _COVER_SIDE)
     is_dense = (cover > 255 * TUNING.tissue_cover) | (faint & (cover > 255 * TUNING.faint_cover))
-    cores = opened(is_dense, _CORE_RADIUS)
+    cores = opening(is_dense, _CORE_RADIUS)
     _erase_buttons(cores)
     return cores
 

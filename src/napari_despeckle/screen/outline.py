@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Mask
-from ..solvers.local.morphology import bounds, hull
+from ..solvers.local.morphology import bounding_box, convex_hull
 from .tuning import TUNING
 
 #: A pixel that lies more than this many pixels beyond a side is clearly outside the outline.
@@ -114,10 +114,10 @@ class Outline:
     def enclose(self, echoes: Mask) -> Mask:
         """Return the smallest area of this shape that holds the echoes. Without a side, it is their hull."""
         if not self.is_seen:
-            return hull(echoes)
+            return convex_hull(echoes)
         depths = self.depths(echoes.shape)
         echo_depths = depths[echoes]
-        rows, _ = bounds(echoes)
+        rows, _ = bounding_box(echoes)
         in_depth_range = np.zeros_like(echoes)
         in_depth_range[rows] = (depths[rows] >= echo_depths.min()) & (depths[rows] <= echo_depths.max())
         return (in_depth_range & self.between_sides(echoes.shape)) | echoes

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array, Box, Mask
-from ..solvers.local.morphology import dilate, opened, whole_runs
+from ..solvers.local.morphology import dilate, opening, runs_of_marks
 from .tuning import TUNING
 
 #: A plane with a shorter side than this, in pixels, is not searched for lines of padding.
@@ -147,7 +147,7 @@ def find_hard_patches(
         return None
     if blank.all():
         return blank
-    solids = opened(candidates, _DISPLAY_PATCH_RADIUS if is_8_bit else _FINE_PATCH_RADIUS)
+    solids = opening(candidates, _DISPLAY_PATCH_RADIUS if is_8_bit else _FINE_PATCH_RADIUS)
     slivers = _in_straight_runs(candidates, _SLIVER_LENGTH)
     patches = solids | slivers
     if not patches.any():
@@ -168,7 +168,7 @@ def find_hard_patches(
 
 def _in_straight_runs(mask: Mask, length: int) -> Mask:
     """Return the pixels of a mask that lie in a run of at least `length`, along a row or a column."""
-    return whole_runs(mask, length, axis=0) | whole_runs(mask, length, axis=1)
+    return runs_of_marks(mask, length, axis=0) | runs_of_marks(mask, length, axis=1)
 
 
 def _flood_from_hard_edges(edge_cells: Mask, hard_cells: Mask, shape: tuple[int, ...]) -> Mask:
@@ -243,7 +243,7 @@ def _share_nearby(cells: Mask) -> Array:
 
 def _find_seams(blank: Mask, axis: int) -> Mask:
     """Return the long blank runs along an axis that lie beside a line which is lit nearly all the way."""
-    long_runs = whole_runs(blank, TUNING.straight_edge, axis)
+    long_runs = runs_of_marks(blank, TUNING.straight_edge, axis)
     if not long_runs.any():
         return long_runs
     seams = np.zeros_like(blank)
@@ -251,7 +251,7 @@ def _find_seams(blank: Mask, axis: int) -> Mask:
     run_rows, lit_rows, seam_rows = (mask.swapaxes(axis, 1) for mask in (long_runs, ~blank, seams))
     _mark_runs_under_light(run_rows, lit_rows, seam_rows)
     _mark_runs_under_light(run_rows[::-1], lit_rows[::-1], seam_rows[::-1])
-    return whole_runs(seams, TUNING.straight_edge, axis)
+    return runs_of_marks(seams, TUNING.straight_edge, axis)
 
 
 def _mark_runs_under_light(long_runs: Mask, lit: Mask, seams: Mask) -> None:

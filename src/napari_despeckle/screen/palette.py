@@ -86,9 +86,9 @@ _TWIN_MOST_OFFSET = 0.2
 _TWIN_SIZE_RATIO = 4
 
 
-def grey_of(rgb: Array) -> Array:
+def rgb_to_grey(rgb: Array) -> Array:
     """Return the mean of red, green and blue, which are on the last axis. It is exact for a grey pixel."""
-    grey, _ = greys_and_strays(rgb, ColourMap.of(1, None), np.inf)
+    grey, _ = greys_and_strays(rgb, ColourMap.from_tints(1, None), np.inf)
     return grey
 
 
@@ -107,7 +107,7 @@ class Palette:
     @property
     def _colour_map(self) -> ColourMap:
         """Return the palette in the form that the kernels take."""
-        return ColourMap.of(self.peak, self.tints)
+        return ColourMap.from_tints(self.peak, self.tints)
 
     def crop(self, box: Box) -> "Palette":
         """Return the palette for the block in a box of the frame, with the panes counted from its corner."""
@@ -151,14 +151,16 @@ def find_palette(frames: Sequence[Array], from_scanner: bool = False) -> Palette
     Frames that are known to come `from_scanner` always get a palette.
     """
     pixels, peak = _sample_colours(frames)
-    greys = grey_of(pixels)
+    greys = rgb_to_grey(pixels)
     tints = pixels - greys[:, None]
     is_lit = greys > _LIT_BRIGHTNESS * peak
     if not is_lit.any() or _grey_share(tints[is_lit], peak) > _MOSTLY_GREY:
         return Palette(peak, tints=None)
 
     knot_tints = _fit_tints(greys, tints, peak)
-    _, is_misfit = greys_and_strays(pixels[is_lit], ColourMap.of(peak, knot_tints), _FIT_TOLERANCE * peak)
+    _, is_misfit = greys_and_strays(
+        pixels[is_lit], ColourMap.from_tints(peak, knot_tints), _FIT_TOLERANCE * peak
+    )
     if is_misfit.mean() < _MOST_MISFITS:
         if _is_grey_at_the_top(frames[0], peak):
             return Palette(peak, tints=None)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array, Box, Mask, box_shape
-from ..solvers.local.morphology import bounds, dilate
+from ..solvers.local.morphology import bounding_box, dilate
 from .outline import CLEARLY_OUTSIDE, Evidence, Outline, fit_outline
 from .tuning import TUNING
 
@@ -49,7 +49,7 @@ class Pane:
     @cached_property
     def box(self) -> Box:
         """Return the smallest box around the echoes."""
-        return bounds(self.echoes)
+        return bounding_box(self.echoes)
 
     @cached_property
     def size(self) -> int:

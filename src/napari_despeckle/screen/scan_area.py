@@ -15,7 +15,7 @@ import numpy as np
 
 from .._arrays import Array, Box, Mask
 from ..solvers.engine.runner import Runner
-from ..solvers.local.morphology import bounds, dilate, erode, opened, runs
+from ..solvers.local.morphology import bounding_box, dilate, erode, opening, runs_of_equal_values
 from .declared import Region
 from .display_range import DisplayRange
 from .graphics import find_graphics, find_page_margins
@@ -116,7 +116,7 @@ def _may_have_drawing(plane: Array) -> bool:
     """Say whether a scanner can have drawn on a plane. This quick test spares most pictures a search."""
     if min(plane.shape) < _NARROWEST_SCREEN:
         return False
-    return bool(runs(plane[::2], _DRAWN_RUN, axis=1).any())
+    return bool(runs_of_equal_values(plane[::2], _DRAWN_RUN, axis=1).any())
 
 
 def _summarise_loop(planes: Sequence[Array], display: DisplayRange) -> _LoopSummary:
@@ -131,7 +131,7 @@ def _find_background(loop: _LoopSummary, middle_plane: Array, display: DisplayRa
     background = is_flat(loop.brightest, _BACKGROUND_RADIUS) & is_steady
     if not display.is_8_bit:
         # Dark data can look flat at 8 bits, so the original values must be equal too.
-        background &= runs(middle_plane, _DRAWN_RUN, axis=1)
+        background &= runs_of_equal_values(middle_plane, _DRAWN_RUN, axis=1)
     return background
 
 
@@ -230,7 +230,7 @@ def _draw_panes(
     for pane in panes:
         rough_area = _enlarge(pane.outline.enclose(pane.echoes), scale, contrast.shape)
         if rough_area.any():
-            box = bounds(rough_area, uncertainty)
+            box = bounding_box(rough_area, uncertainty)
             area[box] |= _refine_rim(rough_area, contrast, uncertainty, display)[box]
             boxes.append(box)
     return area, boxes
@@ -238,7 +238,7 @@ def _draw_panes(
 
 def _refine_rim(rough_area: Mask, contrast: Array, uncertainty: int, display: DisplayRange) -> Mask:
     """Move the edge of a pane's rough area onto the scan's true rim, and leave out blacked-out patches."""
-    box = bounds(rough_area, _RIM_CONTEXT * uncertainty)
+    box = bounding_box(rough_area, _RIM_CONTEXT * uncertainty)
     contrast = contrast[box]
     maybe_inside = dilate(rough_area[box], uncertainty)
     surely_inside = erode(rough_area[box], uncertainty)
@@ -246,7 +246,7 @@ def _refine_rim(rough_area: Mask, contrast: Array, uncertainty: int, display: Di
     # A dull pixel is background if it lies at or near a broad dull patch. A lone one is dark speckle.
     is_background = is_dull & dilate(erode(is_dull | ~maybe_inside, 1), 2)
     area = np.zeros_like(rough_area)
-    area[box] = surely_inside | opened(maybe_inside & ~is_background, _SPECK_RADIUS)
+    area[box] = surely_inside | opening(maybe_inside & ~is_background, _SPECK_RADIUS)
     is_blank = contrast <= int(TUNING.flat_within)
     blacked_out = find_hard_patches(is_blank, contrast, 0, display.is_8_bit, within=surely_inside)
     if blacked_out is not None:

@@ -35,9 +35,9 @@ class MaskedPlane:
     #: The pixels that are scan.
     inside: Mask
     #: The number of hot or stuck pixels that were taken out of `inside`.
-    hot: int = 0
+    hot_count: int = 0
     #: The number of blank scan lines that were taken out of `inside`.
-    blank: int = 0
+    blank_count: int = 0
     #: The palette of the colour block that the plane was made from, or None if the plane is a plain channel.
     palette: Palette | None = None
 
@@ -69,7 +69,7 @@ class FrameSplitter:
     #: The disjoint boxes that each hold one B-mode pane. It is empty unless there are two or more.
     panes: tuple[Box, ...] = ()
     #: Whether the scan is a scanner's screen, which has neither hot pixels nor thin padding.
-    screen: bool = False
+    is_screen: bool = False
     #: For each plane of a frame, the least value of its hot pixels, or None if the samples show none.
     hot_thresholds: tuple[float | None, ...] = ()
     #: The settings with which each frame is searched for patches of padding, or None for no search.
@@ -79,10 +79,10 @@ class FrameSplitter:
     #: Whether a transparency of zero hides a pixel. Some programs leave an unused channel all at zero.
     hides_clear_pixels: bool = False
     #: The warning for the user if the values are a wave and not a brightness. Otherwise it is empty.
-    caution: str = ""
+    wave_warning: str = ""
 
     @classmethod
-    def of(
+    def from_samples(
         cls, frames: list[Array], whole: bool, automatic: bool, declared: Declared, runner: Runner
     ) -> "FrameSplitter":
         """Study some sample frames of a scan, and return the splitter for all of its frames.
@@ -102,10 +102,10 @@ class FrameSplitter:
             palette,
             automatic,
             declared,
-            hot_thresholds=tuple(runner.each(find_hot_threshold, channels)),
+            hot_thresholds=tuple(runner.map(find_hot_threshold, channels)),
             has_transparency=has_transparency,
             hides_clear_pixels=has_transparency and any(frame[..., -1].any() for frame in frames),
-            caution=write_wave_warning(channels) if may_be_wave else "",
+            wave_warning=write_wave_warning(channels) if may_be_wave else "",
         )
         if not automatic:
             return splitter
@@ -137,8 +137,8 @@ class FrameSplitter:
             # Hot pixels are as sharp as any stroke, so what looks like calipers among them is not believed.
             is_believed = scan.is_screen or self.hot_thresholds[0] is None
             area = scan.area if is_believed else None
-            splitter = replace(self, area=area, screen=scan.is_screen, panes=scan.panes or self.panes)
-        if splitter.screen and splitter.area is not None:
+            splitter = replace(self, area=area, is_screen=scan.is_screen, panes=scan.panes or self.panes)
+        if splitter.is_screen and splitter.area is not None:
             needs_search = _area_changes(planes, splitter.area, search)
         else:
             needs_search = _has_padding(channels, search)
@@ -167,7 +167,7 @@ class FrameSplitter:
         masked_planes = []
         for plane, hot_threshold in zip(planes, hot_thresholds, strict=True):
             inside, hot_count = self._make_mask(plane, shared_masks, hot_threshold)
-            masked_planes.append(MaskedPlane(plane, inside, hot=hot_count, palette=palette))
+            masked_planes.append(MaskedPlane(plane, inside, hot_count=hot_count, palette=palette))
         return masked_planes
 
     def put_back(self, frame: Array, plane: MaskedPlane, result: Array) -> None:
@@ -204,7 +204,7 @@ class FrameSplitter:
             # A volume is searched slice by slice. For a 2-D plane, the only index is the empty one.
             for slice_index in np.ndindex(plane.shape[:-2]):
                 self._leave_out_padding(finite[slice_index], inside[slice_index])
-        if self.screen:
+        if self.is_screen:
             return inside, 0
         hot_indices = find_hot_pixels(finite, low, top, hot_threshold)
         hot_count = int(np.count_nonzero(inside.flat[hot_indices]))
@@ -213,7 +213,7 @@ class FrameSplitter:
 
     def _leave_out_padding(self, plane: Array, inside: Mask) -> None:
         """Take the lines and the patches of padding in a 2-D plane out of its mask. Overwrites `inside`."""
-        if not self.screen:
+        if not self.is_screen:
             rows, columns = find_data_box(plane)
             inside[: rows.start] = False
             inside[rows.stop :] = False
@@ -222,7 +222,7 @@ class FrameSplitter:
             plane = plane[rows, columns]
             inside = inside[rows, columns]
         if self.padding_search is not None:
-            for patches in _find_patches(plane, self.padding_search, self.screen):
+            for patches in _find_patches(plane, self.padding_search, self.is_screen):
                 inside &= ~patches
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array, Box, Mask, box_shape
-from ..solvers.coarse import reduced
-from ..solvers.local.morphology import bounds, dilate, whole_runs
+from ..solvers.coarse import square_means
+from ..solvers.local.morphology import bounding_box, dilate, runs_of_marks
 from .marks import Marks
 from .outline import fit_outline
 from .panes import find_panes
@@ -83,7 +83,7 @@ def find_strips(marks: Marks) -> list[Box]:
 def _find_wide_bodies(marks: Marks) -> list[tuple[Mask, Box]]:
     """Return the tissue and the box of each connected body that is wide and tall enough to be a strip."""
     screen_height, screen_width = marks.lit.shape
-    long_lines = whole_runs(marks.lit, int(TUNING.least_strip * screen_width), axis=1)
+    long_lines = runs_of_marks(marks.lit, int(TUNING.least_strip * screen_width), axis=1)
     labels, _ = ndimage.label(marks.tissue | dilate(long_lines, _BASELINE_REACH))
     bodies = []
     for label, box in enumerate(ndimage.find_objects(labels), start=1):
@@ -94,7 +94,7 @@ def _find_wide_bodies(marks: Marks) -> list[tuple[Mask, Box]]:
         body[: _find_top_under_pane(body, box)] = False
         tissue = body & marks.tissue
         if np.count_nonzero(tissue.any(axis=1)) >= TUNING.least_pane * screen_height:
-            bodies.append((tissue, bounds(body)))
+            bodies.append((tissue, bounding_box(body)))
     return bodies
 
 
@@ -142,7 +142,7 @@ def _find_top_of_noise(marks: Marks, strip: Box, panes: list[Box]) -> int:
     lit_above = dilate(marks.lit[: rows.start, columns], 1)
     sections = np.array_split(lit_above, _NOISE_SECTIONS, axis=1)
     lit_widths = np.mean([section.any(axis=1) for section in sections], axis=0)
-    clear_rows = np.flatnonzero(whole_runs(lit_widths < TUNING.narrower_pane, _CLEAR_ROWS, axis=0))
+    clear_rows = np.flatnonzero(runs_of_marks(lit_widths < TUNING.narrower_pane, _CLEAR_ROWS, axis=0))
     top = int(clear_rows[-1]) + 1 if len(clear_rows) else 0
     for pane in panes:
         pane_bottom = pane[0].stop
@@ -179,7 +179,7 @@ def _is_strip(marks: Marks, tissue: Mask, box: Box) -> bool:
 
 def _looks_like_spectrum(marks: Marks, tissue: Mask, box: Box, repeats: bool) -> bool:
     """Say whether a body has a Doppler spectrum's beats, or has its upright grain and some sign of beats."""
-    cropped = tissue[bounds(tissue)]
+    cropped = tissue[bounding_box(tissue)]
     rising_beats = _count_beats(cropped)
     if rising_beats >= _SURE_BEATS:
         return True
@@ -249,7 +249,7 @@ def _count_beats(tissue: Mask) -> int:
 
 def _repeats_along_rows(block: Array) -> bool:
     """Say whether a block comes to look the same again along its rows, as from one heartbeat to the next."""
-    coarse = reduced(block.astype(np.float32))
+    coarse = square_means(block.astype(np.float32))
     coarse -= coarse.mean(axis=1, keepdims=True)
     width = coarse.shape[1]
     power_spectrum = (np.abs(np.fft.rfft(coarse, 2 * width)) ** 2).sum(axis=0)

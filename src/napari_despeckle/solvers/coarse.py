@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from .._arrays import Array, Mask
 
-#: The side of the squares that `reduced` averages, in pixels.
+#: The side of the squares that `square_means` averages, in pixels.
 _SQUARE_SIDE = 4
 #: `extend` halves the picture this many times, so that its widest square is 32 pixels wide.
 _EXTENSION_HALVINGS = 5
@@ -22,16 +22,16 @@ def _square_sides(size: int) -> Array:
     return np.minimum(size - starts, _SQUARE_SIDE).astype(np.float32)
 
 
-def reduced(values: Array) -> Array:
+def square_means(values: Array) -> Array:
     """Return the means of 4 × 4 squares in the last two axes. Squares at the far edges may be smaller."""
     height, width = values.shape[-2:]
     # The rows are halved first, because they are summed in long runs and leave a quarter as much to do.
-    sums = halved(values, axes=(-2, -2, -1, -1))
+    sums = sum_pairs(values, axes=(-2, -2, -1, -1))
     return sums / np.outer(_square_sides(height), _square_sides(width))
 
 
-def enlarged(coarse: Array, shape: tuple[int, ...]) -> Array:
-    """Repeat each value of a `reduced` picture over its 4 × 4 square, to give a picture of `shape`."""
+def repeat_over_squares(coarse: Array, shape: tuple[int, ...]) -> Array:
+    """Repeat each value of a `square_means` picture over its 4 × 4 square, to give a picture of `shape`."""
     repeated = coarse.repeat(_SQUARE_SIDE, axis=-1).repeat(_SQUARE_SIDE, axis=-2)
     return repeated[..., : shape[-2], : shape[-1]]
 
@@ -44,7 +44,7 @@ def box_mean(values: Array, size: int) -> Array:
     return values
 
 
-def halved(values: Array, axes: tuple[int, ...] | None = None) -> Array:
+def sum_pairs(values: Array, axes: tuple[int, ...] | None = None) -> Array:
     """Sum neighbouring pairs along each of `axes` in turn, or along all axes.
 
     An axis that is named twice is halved twice. The last value of an odd number stays as it is.
@@ -58,7 +58,7 @@ def halved(values: Array, axes: tuple[int, ...] | None = None) -> Array:
 
 
 def interpolate_doubled(values: Array, shape: tuple[int, ...]) -> Array:
-    """Interpolate linearly from the centres of the cells of a `halved` picture back to `shape`."""
+    """Interpolate linearly from the centres of the cells of a `sum_pairs` picture back to `shape`."""
     for axis in reversed(range(values.ndim)):
         doubled_shape = list(values.shape)
         doubled_shape[axis] *= 2
@@ -80,7 +80,7 @@ def _fill_from_coarser_grids(sums: Array, counts: Array, halvings: int) -> Array
     means = sums / np.maximum(counts, 1)
     if halvings == 0:
         return means
-    coarse_means = _fill_from_coarser_grids(halved(sums), halved(counts), halvings - 1)
+    coarse_means = _fill_from_coarser_grids(sum_pairs(sums), sum_pairs(counts), halvings - 1)
     for axis in range(sums.ndim):
         coarse_means = coarse_means.repeat(2, axis)
     np.copyto(means, crop(coarse_means, sums.shape), where=counts == 0)
@@ -113,5 +113,5 @@ def extend(values: Array, inside: Mask) -> Array:
 
 def local_mean(values: Array) -> Array:
     """Average each pixel with the mean of its 4 × 4 square. The result is never far below the pixel."""
-    surroundings = enlarged(reduced(values), values.shape)
+    surroundings = repeat_over_squares(square_means(values), values.shape)
     return (values + surroundings) / 2

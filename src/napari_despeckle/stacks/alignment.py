@@ -121,7 +121,7 @@ def _match_to_neighbours(guides: Array, shifts: Array, matcher: Matcher, runner:
     reach = _KEY_REACH * np.array(guides.shape[1:])
     is_odd = np.arange(len(guides)) % 2 == 1
     matches = [Match(shift.copy(), np.zeros_like(shift), 0.0, False) for shift in shifts]
-    for matched, parity_runner in zip((~is_odd, is_odd), runner.shares(2), strict=True):
+    for matched, parity_runner in zip((~is_odd, is_odd), runner.split_progress(2), strict=True):
         waiting = matched.copy()
         while waiting.any():
             place = shifts[np.argmax(waiting)].copy()

@@ -14,14 +14,14 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from ..methods import Outcome, Problem
-from ..noise.means import WIDTH, with_local_means
-from ..noise.model import MODELS, grain_along, scaled, with_texture
+from ..noise.means import LOCAL_MEAN_WIDTH, match_local_means
+from ..noise.model import MODELS, grain_along, replace_texture, scale_noise
 from ..noise.spectrum import grain_area
-from ..noise.stabiliser import stabiliser
+from ..noise.stabiliser import get_stabiliser
 from ..solvers.local.gaussian import surrounding_mean
-from ..solvers.local.separable import blurred
+from ..solvers.local.separable import gaussian_blur
 from ..solvers.local.squares import square_sums
-from ..solvers.local.voting import voted
+from ..solvers.local.voting import weighted_vote
 from .tuning import TUNING
 
 #: The side of the squares in which the brightness of two planes is compared.
@@ -63,8 +63,8 @@ def pose_averaged(problem: Problem, averaged: Averaged, solve: Callable[[Problem
     reduction = averaged.noise_reduction
     stride = 1 + reduction.size // (3 * _SAMPLED_PIXELS)
     usual_reduction = float(np.median(reduction[problem.inside][::stride]))
-    noise = scaled(problem.noise, usual_reduction)
-    noise = with_texture(noise, skew=problem.noise.texture.skew * usual_reduction)
+    noise = scale_noise(problem.noise, usual_reduction)
+    noise = replace_texture(noise, skew=problem.noise.texture.skew * usual_reduction)
     relative_reduction = reduction / np.float32(usual_reduction)
     return replace(problem, values=averaged.values, noise=noise, noise_reduction=relative_reduction)
 
@@ -113,7 +113,9 @@ class Averager(ABC):
         own_vote = Vote(plane, self._stabilise(index, plane), np.ones_like(plane))
         votes = [own_vote, *self._collect_votes(index, own_vote.stabilised)]
         correlations = _noise_correlations(votes, self._masks[index])
-        mean, reduction = voted([vote.values for vote in votes], [vote.trust for vote in votes], correlations)
+        mean, reduction = weighted_vote(
+            [vote.values for vote in votes], [vote.trust for vote in votes], correlations
+        )
         return Averaged(self._restore_brightness(index, mean), reduction)
 
     @abstractmethod
@@ -125,15 +127,15 @@ class Averager(ABC):
         plane = self._planes[index]
         inside = self._masks[index]
         if MODELS[self._noises[index].model] < 1:
-            return with_local_means(plane, mean, inside)
+            return match_local_means(plane, mean, inside)
         # This is a ratio of means. The mean of the ratios would be biased, since both planes are noisy.
-        wanted = surrounding_mean(np.maximum(plane, 0), inside, WIDTH)
-        present = surrounding_mean(np.maximum(mean, 0), inside, WIDTH)
+        wanted = surrounding_mean(np.maximum(plane, 0), inside, LOCAL_MEAN_WIDTH)
+        present = surrounding_mean(np.maximum(mean, 0), inside, LOCAL_MEAN_WIDTH)
         return mean * np.divide(wanted, present, out=np.ones_like(wanted), where=present > 0)
 
     def _stabilise(self, index: int, values: Array) -> Array:
         """Transform values so that the noise of the plane at this index has a variance of one."""
-        return stabiliser(self._noises[index], self._brightness).forward(values)
+        return get_stabiliser(self._noises[index], self._brightness).forward(values)
 
     def _variance_after_blur(self, width: float) -> float:
         """Return what halving, and a Gaussian blur of this many pixels, leave of a noise variance of one."""
@@ -170,7 +172,7 @@ class Averager(ABC):
         The width of the blur is returned too, in pixels of half size.
         """
         width = scale * max(math.sqrt(self._grain_area), 1.5)
-        local_difference = blurred(half_size_difference, width / 2, truncate=3)
+        local_difference = gaussian_blur(half_size_difference, width / 2, truncate=3)
         expected = math.sqrt(variance * self._variance_after_blur(width))
         measured_over_expected = _robust_deviation(local_difference[usable]) / expected
         deviation = expected * float(np.clip(measured_over_expected, *TUNING.deviation_bounds))

@@ -11,7 +11,7 @@ from ..noise import Noise, add_noise
 from ..noise.spectrum import grain_area
 from ..solvers.coarse import extend
 from ..solvers.engine.runner import Runner
-from ..solvers.local.separable import blurred
+from ..solvers.local.separable import gaussian_blur
 from . import NEIGHBOURS
 from .alignment import track_drift
 from .averaging import ramp_down
@@ -74,7 +74,7 @@ def find_baseline(
 
     # A model must have more frames than averaging the neighbours has. Aligning costs it two more.
     least_count = 2 * NEIGHBOURS + 2 if shifts.any() else 2 * NEIGHBOURS
-    suitability = blurred(np.clip(counts - least_count, 0, 1), 1.0)
+    suitability = gaussian_blur(np.clip(counts - least_count, 0, 1), 1.0)
     if is_coherent:
         # Speckle that outlasts the averaging is still speckle, and must not become part of the picture.
         suitability *= ramp_down(persistence, *_PERSISTENCE_BOUNDS)
@@ -92,7 +92,7 @@ def measure_renewal(frames: Array, expected: Array, share_in_view: Array | float
     counted = np.broadcast_to(share_in_view, expected.shape) > 0.5
     ratio = power / (2 * (len(frames) - 1)) / np.maximum(share_in_view, 0.5) * counted
     # With more frames, each pixel needs less help from those around it.
-    sums, weights = blurred(np.array([ratio, counted], np.float32), 12 / len(frames) ** 0.5)
+    sums, weights = gaussian_blur(np.array([ratio, counted], np.float32), 12 / len(frames) ** 0.5)
     return np.where(counted, np.maximum(sums / np.maximum(weights, 1e-6), 1e-3), np.float32(1))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..methods import Outcome, Problem
-from ..methods.auto import denoised
+from ..methods.auto import apply_network
 from ..noise.model import deviation_at
 from ..solvers.local.gaussian import surrounding_mean
 
@@ -84,7 +84,7 @@ def _share_detail(problems: Sequence[Problem], results: Sequence[Array]) -> list
     first = problems[0]
     summed_source = (direction * (sources - means) / deviations).sum(axis=0) * inside
     recognition = replace(first.recognition, linear=False)
-    shared_detail = denoised(summed_source, inside, recognition, first.runner.quiet(1))
+    shared_detail = apply_network(summed_source, inside, recognition, first.runner.quiet(1))
     # A lower strength has kept a share of the noise in the results, and this step takes no more of it.
-    trust = inside * np.float32(min(first.strength / first.found, 1) ** 2) / (1 + misfit**4)
+    trust = inside * np.float32(min(first.strength / first.noise_ratio, 1) ** 2) / (1 + misfit**4)
     return list(separate_results + trust * deviations * (direction * shared_detail - details))

@@ -10,10 +10,10 @@ from scipy import ndimage
 
 from .._arrays import Array
 from ..methods import Problem
-from ..solvers.coarse import halved
-from ..solvers.local.separable import blurred
+from ..solvers.coarse import sum_pairs
+from ..solvers.local.separable import gaussian_blur
 from ..solvers.local.squares import square_sums
-from ..solvers.local.warping import enlarged_by
+from ..solvers.local.warping import enlarge_cubic
 from . import NEIGHBOURS
 from .averaging import Average, Averager, Vote
 from .tuning import TUNING
@@ -58,13 +58,13 @@ class _DepthAverager(Averager):
         all_slices = pair_sum + stabilised
         all_slices = np.where(shared, all_slices, np.float32(np.mean(all_slices, where=shared)))
         edge_width = max(self._grain_area**0.5, 3) / 2
-        edges = ndimage.gaussian_gradient_magnitude(halved(all_slices), edge_width) ** 2 * usable + 1e-9
+        edges = ndimage.gaussian_gradient_magnitude(sum_pairs(all_slices), edge_width) ** 2 * usable + 1e-9
 
         error = np.zeros_like(difference)
         for scale in TUNING.depth_scales:
             scores, width = self._score_difference(difference, usable, scale, 1 + 1 / count)
-            power, weight = blurred(np.array([edges * scores**2, edges]), TUNING.depth_pooling * width)
+            power, weight = gaussian_blur(np.array([edges * scores**2, edges]), TUNING.depth_pooling * width)
             # Noise alone gives the scores a power of one.
             error = np.maximum(error, power / weight - 1)
         trust = 1 / (1 + (count + 1) * TUNING.depth_error_weight * error * np.maximum(error, 1))
-        return enlarged_by(trust, (2, 2), stabilised.shape).clip(0, 1)
+        return enlarge_cubic(trust, (2, 2), stabilised.shape).clip(0, 1)

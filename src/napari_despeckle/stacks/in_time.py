@@ -13,7 +13,7 @@ from ..methods import Problem
 from ..noise import Noise
 from ..solvers.local.morphology import dilate, erode
 from ..solvers.local.squares import square_sums
-from ..solvers.local.warping import enlarged_by, warped
+from ..solvers.local.warping import enlarge_cubic, warp
 from . import NEIGHBOURS
 from .averaging import Average, Averaged, Averager, Vote, ramp_down, take_slice
 from .motion import CELL, chain_flows, find_flow, invert_flow, make_guide, refine_flow
@@ -76,7 +76,7 @@ class TimeAverager(Averager):
             # What changed on the way to a nearer frame is not trusted in a further one either.
             first, last = sorted((index, neighbour))
             on_the_way = [agreements[other] for other in votes if first <= other <= last]
-            vote.trust[...] *= enlarged_by(reduce(np.minimum, on_the_way), (2, 2), stabilised.shape).clip(
+            vote.trust[...] *= enlarge_cubic(reduce(np.minimum, on_the_way), (2, 2), stabilised.shape).clip(
                 0, 1
             )
         return list(votes.values())
@@ -115,7 +115,7 @@ class TimeAverager(Averager):
     def _moved_vote(self, index: int, neighbour: int) -> Vote:
         """Warp a neighbour onto the frame at `index`, and make its vote."""
         flow = self._flow(index, neighbour)
-        moved, in_view = warped(self._planes[neighbour], flow, CELL, self._interiors[neighbour])
+        moved, in_view = warp(self._planes[neighbour], flow, CELL, self._interiors[neighbour])
         return self._make_vote(index, neighbour, moved, in_view & self._masks[index])
 
     def _flow(self, index: int, neighbour: int) -> Array:

@@ -13,7 +13,7 @@ from scipy import fft
 from skimage.morphology import convex_hull_image
 
 from .._arrays import Array, Mask
-from ..solvers.local.separable import blurred
+from ..solvers.local.separable import gaussian_blur
 from .frames import bin_frames
 from .shifting import shift_by_whole_pixels
 
@@ -56,11 +56,11 @@ def make_guides(frames: Array, inside: Mask, binning: int, grain: float) -> tupl
     """
     frames = bin_frames(frames, binning)
     field = _find_lit_field(frames.mean(axis=0), bin_frames(inside, binning) > 0.99)
-    coverage = np.maximum(blurred(field, _BACKGROUND_WIDTH, mirrored=False), 1e-3)
+    coverage = np.maximum(gaussian_blur(field, _BACKGROUND_WIDTH, mirrored=False), 1e-3)
 
     def background_of(values: Array) -> Array:
         """Average the lit field around each pixel."""
-        return blurred(values * field, _BACKGROUND_WIDTH, mirrored=False) / coverage
+        return gaussian_blur(values * field, _BACKGROUND_WIDTH, mirrored=False) / coverage
 
     detail = frames - frames.mean(
         axis=tuple(range(1, frames.ndim)), keepdims=True, where=field | ~field.any()
@@ -73,8 +73,8 @@ def make_guides(frames: Array, inside: Mask, binning: int, grain: float) -> tupl
     roughness = np.square(np.diff(detail[:: 1 + len(detail) // 16], append=0) * field).mean(axis=0)
     deviation = np.sqrt(background_of(roughness))
     deviation = np.maximum(deviation, 0.3 * deviation.mean() + 1e-30)
-    weights = field * np.square(np.maximum(2 * blurred(field, _EDGE_WIDTH, mirrored=False) - 1, 0))
-    guides = blurred(detail * (weights / deviation), _GUIDE_BLUR * max(grain / binning, 1))
+    weights = field * np.square(np.maximum(2 * gaussian_blur(field, _EDGE_WIDTH, mirrored=False) - 1, 0))
+    guides = gaussian_blur(detail * (weights / deviation), _GUIDE_BLUR * max(grain / binning, 1))
     return guides, weights
 
 
@@ -82,7 +82,7 @@ def _find_lit_field(mean: Array, inside: Mask) -> Mask:
     """Leave out the dark surroundings of an aperture, which is taken to be convex."""
     if not inside.any():
         return inside
-    brightness = blurred(mean, 1.0).reshape(-1, *mean.shape[-2:]).mean(axis=0)
+    brightness = gaussian_blur(mean, 1.0).reshape(-1, *mean.shape[-2:]).mean(axis=0)
     dark, bright = np.quantile(brightness, (0.01, 0.75))
     lit = brightness > dark + _LEAST_LIGHT * (bright - dark)
     if lit.mean() < _SMALLEST_APERTURE:

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._arrays import Array, Mask
-from ..solvers.coarse import halved
+from ..solvers.coarse import sum_pairs
 from ..solvers.local.gaussian import surrounding_mean
-from ..solvers.local.separable import blurred
+from ..solvers.local.separable import gaussian_blur
 from ..solvers.local.squares import square_sums, structure_tensor
-from ..solvers.local.warping import warped
+from ..solvers.local.warping import warp
 from ..solvers.patches.matching import best_matches, search_margin
 from .shifting import shift_by_whole_pixels
 from .tuning import TUNING
@@ -29,7 +29,7 @@ def make_guide(stabilised: Array, inside: Mask, grain: float) -> Array:
     """Halve a stabilised frame, and remove its finest noise and its brightness, so that motion shows."""
     detail = stabilised - surrounding_mean(stabilised, inside, TUNING.guide_background_width)
     half_size = square_sums(detail, inside, 2)[0] / 4
-    return blurred(half_size, TUNING.guide_blur * max(grain, 2) / 2)
+    return gaussian_blur(half_size, TUNING.guide_blur * max(grain, 2) / 2)
 
 
 def find_flow(guide: Array, other: Array, frames_apart: int, variance: float) -> Array:
@@ -44,9 +44,9 @@ def find_flow(guide: Array, other: Array, frames_apart: int, variance: float) ->
 
 def refine_flow(flow: Array, guide: Array, other: Array, variance: float) -> Array:
     """Improve a flow that is right to about two pixels, by a damped step of Lucas and Kanade (1981)."""
-    moved, _ = warped(other, flow / 2, _GUIDE_CELL)
+    moved, _ = warp(other, flow / 2, _GUIDE_CELL)
     # These are the cells' means of the products of the derivatives along y, x and time.
-    yy, xx, xy, yt, xt = blurred(structure_tensor(guide, moved, _GUIDE_CELL) / _GUIDE_CELL**2, 1.0)
+    yy, xx, xy, yt, xt = gaussian_blur(structure_tensor(guide, moved, _GUIDE_CELL) / _GUIDE_CELL**2, 1.0)
     yy = yy + TUNING.damping * variance
     xx = xx + TUNING.damping * variance
     step = np.array([xx * yt - xy * xt, yy * xt - xy * yt]) / (yy * xx - xy * xy)
@@ -73,8 +73,8 @@ def _sample_at_destinations(sampled_flow: Array, flow: Array) -> Array:
 
 def _find_frame_shift(guide: Array, other: Array, variance: float) -> Array:
     """Find a shift of the whole guide, of any size. It is zero unless one clearly beats staying in place."""
-    guide = halved(guide) / 4
-    other = halved(other) / 4
+    guide = sum_pairs(guide) / 4
+    other = sum_pairs(other) / 4
     shape = [fft.next_fast_len(side + side // 2, True) for side in guide.shape]
     correlation = fft.irfft2(fft.rfft2(other, shape) * fft.rfft2(guide, shape).conj(), shape)
     peak = np.array(np.unravel_index(correlation.argmax(), shape))

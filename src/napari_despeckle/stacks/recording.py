@@ -10,10 +10,10 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from ..noise import Noise
-from ..noise.means import with_local_means
+from ..noise.means import match_local_means
 from ..noise.spectrum import grain_area
 from ..solvers.engine.runner import Runner
-from ..solvers.local.separable import blurred
+from ..solvers.local.separable import gaussian_blur
 from .averaging import ramp_down
 from .baseline import Baseline, baseline_freedom, find_baseline, is_renewed, measure_freedom
 from .components import fit_row
@@ -67,7 +67,7 @@ class RecordingModel:
         resting, changes, residual = self.explain(index, source, inside)
         changes = changes + find_spots(residual, self.spot_filters)
         values = resting + shift_by_whole_pixels(changes * self.noise.deviation_in(index), self.shifts[index])
-        return for_each_plane(with_local_means, source, values, inside)
+        return for_each_plane(match_local_means, source, values, inside)
 
     def explain(self, index: int, source: Array, inside: Mask) -> tuple[Array, Array, Residual]:
         """Split a distinct frame into its resting picture, its components' changes, and the residual.
@@ -82,7 +82,7 @@ class RecordingModel:
 
         # A patch that holds only the edge of a brief event misses it, so strong changes are scaled to fit.
         products = np.array([(observed - changes) * changes, changes * changes])
-        missing, power = blurred(products, _SCALING_WIDTH, truncate=3)
+        missing, power = gaussian_blur(products, _SCALING_WIDTH, truncate=3)
         changes *= 1 + missing / (power + _FAINT_CHANGE)
 
         # Where something has lit up, the noise is stronger than at rest.
@@ -105,7 +105,7 @@ def fit_recording(
     frame_noise, renewal = whiten(changes, baseline, lights, noise)
 
     slices = changes.reshape(len(changes), -1, *changes.shape[-2:]).swapaxes(0, 1)
-    slice_runners = runner.during(0.3, 0.8).shares(len(slices))
+    slice_runners = runner.during(0.3, 0.8).split_progress(len(slices))
     components = [
         fit_components(planes, fit_row, slice_runner)
         for planes, slice_runner in zip(slices, slice_runners, strict=True)

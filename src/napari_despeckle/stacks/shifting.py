@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
-from ..solvers.local.warping import shifted
+from ..solvers.local.warping import shift_picture
 
 
 def shift_by_whole_pixels(frame: Array, shift: Array) -> Array:
@@ -31,8 +31,8 @@ def shift_smoothly(frame: Array, shift: Array) -> Array:
     The interpolation is cubic within a slice, and linear between slices.
     """
     if frame.ndim == 2 or not shift.any():
-        return shifted(frame, shift)
-    moved_slices = np.array([shifted(plane, shift[1:]) for plane in frame])
+        return shift_picture(frame, shift)
+    moved_slices = np.array([shift_picture(plane, shift[1:]) for plane in frame])
     depths = np.clip(np.arange(len(frame)) - shift[0], 0, len(frame) - 1)
     share_of_deeper = (depths % 1).astype(np.float32)[:, None, None]
     shallower = moved_slices[np.floor(depths).astype(int)]

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 
 from .._arrays import Array, Mask
 from ..solvers.local.morphology import dilate
-from ..solvers.local.separable import blurred
+from ..solvers.local.separable import gaussian_blur
 from .frames import for_each_plane
 
 #: Spots are sought with Gaussians of these many grains. The first suits a microscope's point of light.
@@ -84,8 +84,8 @@ def find_spots(residual: Residual, filters: Sequence[SpotFilter]) -> Array:
         # The belief in a spot's peak holds for all of the spot.
         belief = for_each_plane(partial(_spread, reach=round(1.5 * width)), belief)
         # Blurring has halved the height of a matched spot, and this sharpening gives most of it back.
-        sharpened = 3 * smooth - 2 * blurred(smooth, width, truncate=3)
-        spots += blurred(belief, width / 2, truncate=2) * sharpened
+        sharpened = 3 * smooth - 2 * gaussian_blur(smooth, width, truncate=3)
+        spots += gaussian_blur(belief, width / 2, truncate=2) * sharpened
     return spots
 
 
@@ -96,7 +96,7 @@ def _spread(belief: Array, reach: int) -> Array:
 
 def _respond(residual: Residual, width: float) -> tuple[Array, Array]:
     """Blur a residual. Return that, and the same with the long tail that photon noise has taken off."""
-    smooth = blurred(residual.values, width, truncate=3)
+    smooth = gaussian_blur(residual.values, width, truncate=3)
     # A chance cluster of photons is judged by the noise halfway to its own brightness, as a deviance is.
     variance = np.maximum(1 + residual.variance_growth * smooth / 2, 0.5)
     return smooth, smooth / np.sqrt(variance)

@@ -91,7 +91,7 @@ def trust_in_model(
         extra_freedom = align(other_freedom) - modelled.freedom * align(inside)
         return np.array([residual * way - extra_freedom * np.square(modelled.deviation / unit), way * way])
 
-    sums = np.sum(runner.each(try_frame, trials.times), axis=0)
+    sums = np.sum(runner.map(try_frame, trials.times), axis=0)
     everywhere = np.ones(deviation.shape, bool)
     pull = mean_around(sums[0], everywhere, PLACE_WIDTH)
     distance = mean_around(sums[1], everywhere, PLACE_WIDTH)

@@ -10,26 +10,26 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from .._files import Protected, as_text, clear_abandoned, real
+from .._files import ProtectedInputs, as_printable_text, clear_abandoned, resolve_links
 from ..analysis import analyse
 from ..io.access import details_of, pixels_of, revised
-from ..io.formats import require_room, type_to_write, write_parts
-from ..io.parts import Parts
+from ..io.blocks import Blocks
+from ..io.formats import require_room, type_to_write, write_blocks
 from ..io.pixel_size import parse_pixel_size
 from ..io.table import format_to_write, suffix_of
 from ..pipeline.execution import execute
-from ..pipeline.geometry.axes import fitted
+from ..pipeline.geometry.axes import fit_to_scan
 from ..pipeline.plan import make_plan, request_for
 from ..pipeline.recipes.file import to_dict
 from ..pipeline.recipes.recipe import Recipe
-from ..solvers.engine.runner import Runner, running
+from ..solvers.engine.runner import Runner, open_runner
 from . import journal
 from .cluster import execute_on
 from .fingerprints import explain_difference, fingerprint_files, fingerprint_settings, read_provenance
 from .inputs import Source, find_sources, result_paths
 from .journal import Journal, Remarks
 from .pages import is_our_page
-from .review import Reviewed, write_review
+from .review import ReviewItem, write_review
 
 #: A summary names at most this many of the scans that have warnings.
 _NAMES_IN_A_SUMMARY = 20
@@ -79,7 +79,7 @@ class Jobs:
                 names += f"; and {len(warned) - _NAMES_IN_A_SUMMARY} more"
             lines.append(f"{len(warned)} with warnings, to look at: {names}")
         if self.review and is_our_page(self.review):
-            lines.append(f"Look the results over in {as_text(self.review)}")
+            lines.append(f"Look the results over in {as_printable_text(self.review)}")
         return lines
 
 
@@ -97,7 +97,7 @@ class Batch:
     #: The files that the recipe and its mask came from. They are inputs, and never written to.
     settings_files: tuple[Path, ...] = ()
 
-    def jobs(
+    def find_jobs(
         self,
         inputs: Sequence[str | Path],
         output: Path,
@@ -128,8 +128,10 @@ class Batch:
             raise ValueError(f"{output} is a file, but the results need a folder")
         results = result_paths(sources, output, extension or "tif")
         review = _review_page(output, sources)
-        outputs = {real(path) for path in (*results, review, output / journal.NAME)}
-        passed_over = {path: reason for path, reason in passed_over.items() if real(path) not in outputs}
+        outputs = {resolve_links(path) for path in (*results, review, output / journal.NAME)}
+        passed_over = {
+            path: reason for path, reason in passed_over.items() if resolve_links(path) not in outputs
+        }
         return Jobs(list(zip(sources, results, strict=True)), passed_over, review)
 
     def run(self, jobs: Jobs, listener: Callable[[int, float], object]) -> Iterator[Entry]:
@@ -147,15 +149,15 @@ class Batch:
         for number, (source, output) in enumerate(jobs.pairs):
             start = time.perf_counter()
             try:
-                with running(self.workers, functools.partial(listener, number)) as runner:
+                with open_runner(self.workers, functools.partial(listener, number)) as runner:
                     entry = batch_run.do_job(source, output, runner)
             except (ValueError, OSError, MemoryError) as error:
-                entry = Entry(source, output, "failed", as_text(error))
+                entry = Entry(source, output, "failed", as_printable_text(error))
             entries.append(replace(entry, seconds=time.perf_counter() - start))
             yield entries[-1]
         if jobs.review and jobs.review.parent.is_dir():
             try:
-                with running(1, lambda _: listener(len(jobs) - 1, 1.0)) as runner:
+                with open_runner(1, lambda _: listener(len(jobs) - 1, 1.0)) as runner:
                     write_review(jobs.review, _items_to_review(entries, jobs), runner)
             except OSError as error:
                 warnings.warn(f"The review page was not written: {error}", UserWarning, stacklevel=2)
@@ -185,19 +187,19 @@ def _check_single_output(sources: list[Source], output: Path, extension: str | N
 
 def _review_page(folder: Path, sources: list[Source]) -> Path:
     """Return the first path for a review page that is neither another program's file nor an input."""
-    inputs = {real(source.paths[0]) for source in sources}
+    inputs = {resolve_links(source.paths[0]) for source in sources}
     path = folder / "review.html"
     number = 1
-    while path.exists() and (real(path) in inputs or not is_our_page(path)):
+    while path.exists() and (resolve_links(path) in inputs or not is_our_page(path)):
         number += 1
         path = folder / f"review_{number}.html"
     return path
 
 
-def _items_to_review(entries: list[Entry], jobs: Jobs) -> list[Reviewed]:
+def _items_to_review(entries: list[Entry], jobs: Jobs) -> list[ReviewItem]:
     """List what the review page shows: every scan, and then every file that was passed over."""
     items = [
-        Reviewed(
+        ReviewItem(
             name=str(entry.source),
             paths=entry.source.paths,
             output=entry.output,
@@ -211,7 +213,7 @@ def _items_to_review(entries: list[Entry], jobs: Jobs) -> list[Reviewed]:
     ]
     for path, reason in jobs.passed_over.items():
         sentence = f"{reason[0].upper()}{reason[1:]}."
-        items.append(Reviewed(as_text(path.name), (path,), path, "passed over", sentence))
+        items.append(ReviewItem(as_printable_text(path.name), (path,), path, "passed over", sentence))
     return items
 
 
@@ -221,7 +223,7 @@ class _BatchRun:
     def __init__(self, batch: Batch, jobs: Jobs) -> None:
         """Note the inputs of all jobs, and read the journal in the results' folder."""
         inputs = [path for source, _ in jobs.pairs for path in source.paths + source.companions]
-        self._protected = Protected([*inputs, *batch.settings_files])
+        self._protected = ProtectedInputs([*inputs, *batch.settings_files])
         self._batch = batch
         self._journal = Journal(jobs.review.parent if jobs.review else None)
         self._file_fingerprints: dict[tuple[Path, ...], str] = {}
@@ -272,7 +274,7 @@ class _BatchRun:
         clear_abandoned(output)
         require_room(output, scan, dtype)
 
-        recipe = fitted(batch.recipe, scan)
+        recipe = fit_to_scan(batch.recipe, scan)
         plan = make_plan(analyse(scan, request_for(recipe), runner), recipe)
         replayed = fingerprint_settings(plan.recipe, source, batch.keep_type)
         result = revised(scan, origin={"recipe": to_dict(plan.recipe), **fingerprints, "replayed": replayed})
@@ -281,9 +283,9 @@ class _BatchRun:
         else:
             pieces, report = execute(plan, scan, runner)
         with closing(pieces):
-            parts: Parts = ((place, piece.values) for place, piece in pieces)
-            writing_warnings = write_parts(output, result, parts, dtype, batch.overwrite)
+            parts: Blocks = ((place, piece.values) for place, piece in pieces)
+            writing_warnings = write_blocks(output, result, parts, dtype, batch.overwrite)
 
         noise = plan.analysis.noise
         message = f"{noise}." if noise and noise.sigma else ""
-        return Remarks(message, (*details_of(scan).notes, *report.warnings, *writing_warnings))
+        return Remarks(message, (*details_of(scan).warnings, *report.warnings, *writing_warnings))

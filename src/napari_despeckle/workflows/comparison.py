@@ -11,13 +11,13 @@ from .._arrays import Array, box_shape, relative_box
 from ..analysis import Analysis, AnalysisCache
 from ..methods import find_method
 from ..metrics.excess import pooled_excess, request_for_excess
-from ..noise.residual import TOO_MUCH
+from ..noise.excess import ANATOMY_EXCESS
 from ..pipeline.held_out import Gain, held_out_gain
 from ..pipeline.plan import Plan, make_plan, request_for
 from ..pipeline.recipes.recipe import Recipe
 from ..solvers.engine.runner import Runner
-from .figures import COLUMNS, Column, MetricInputs, Regions
 from .frames import Frame, grey, with_all_channels
+from .metric_table import COLUMNS, Column, MetricInputs, Regions
 from .profiles import Line
 from .ranking import Verdict, rank_by_gain, rank_by_truth
 
@@ -78,7 +78,7 @@ class Trial:
     gains: dict[Recipe, Gain] = field(default_factory=dict)
 
 
-def title_of(recipe: Recipe) -> str:
+def recipe_title(recipe: Recipe) -> str:
     """Return a short title for a recipe: its method, and each setting that differs from the default."""
     method = find_method(recipe.method)
     words = [method.title]
@@ -93,7 +93,9 @@ def title_of(recipe: Recipe) -> str:
     return " ".join(words)
 
 
-def combinations(methods: Sequence[str], strengths: Sequence[float], stacks: Sequence[str]) -> list[Recipe]:
+def combine_settings(
+    methods: Sequence[str], strengths: Sequence[float], stacks: Sequence[str]
+) -> list[Recipe]:
     """Return a recipe for each combination of a method, a stack mode and a strength, without repeats.
 
     A 2-D method is not combined with "volume", unless that is the only mode. The recipe then refuses it.
@@ -129,7 +131,7 @@ class Comparison:
     rows: list[list[float]]
 
     @classmethod
-    def of(cls, trial: Trial, runner: Runner) -> "Comparison":
+    def from_trial(cls, trial: Trial, runner: Runner) -> "Comparison":
         """Run the recipes of a trial, and measure the source and every result."""
         frame = trial.frame
         source = Candidate("Source", frame.picture)
@@ -149,7 +151,7 @@ class Comparison:
         rows = [_measure(trial, source, candidate, columns, {}) for candidate in candidates]
         return cls(trial, candidates, columns, rows)
 
-    def remeasured(self, regions: Regions, line: Line | None) -> "Comparison":
+    def remeasure(self, regions: Regions, line: Line | None) -> "Comparison":
         """Measure the same results in other regions and along another line. Nothing is despeckled again."""
         trial = replace(self.trial, regions=regions, line=line)
         columns = _choose_columns(trial, self.candidates)
@@ -164,7 +166,9 @@ class Comparison:
     @property
     def warning(self) -> str:
         """Return a warning that names the results whose residual holds more than noise, or an empty text."""
-        names = ", ".join(candidate.name for candidate in self.candidates if candidate.excess > TOO_MUCH)
+        names = ", ".join(
+            candidate.name for candidate in self.candidates if candidate.excess > ANATOMY_EXCESS
+        )
         if not names:
             return ""
         return f"Anatomy may have been removed in {names}. Look at the residuals."
@@ -189,7 +193,7 @@ class Comparison:
         psnr_index = [column.title for column in self.columns].index("PSNR")
         return rank_by_truth(names, [row[psnr_index] for row in self.rows])
 
-    def shown(self) -> tuple[list[Column], list[list[float]]]:
+    def visible_table(self) -> tuple[list[Column], list[list[float]]]:
         """Return the columns and the rows that a table shows, without the metrics that are only exported."""
         indices = [index for index, column in enumerate(self.columns) if column.group]
         columns = [self.columns[index] for index in indices]
@@ -264,12 +268,12 @@ def _run_recipes(trial: Trial, runner: Runner) -> list[Candidate]:
     for number, (recipe, plan) in enumerate(zip(trial.recipes, plans_for(trial, runner), strict=True)):
         recipe_runner = runner.during(number / count, (number + 1) / count)
         start = time.perf_counter()
-        picture = trial.frame.despeckled(plan, recipe_runner.during(0, 0.5))
+        picture = trial.frame.despeckle(plan, recipe_runner.during(0, 0.5))
         seconds = time.perf_counter() - start
         if recipe not in trial.gains:
             trial.gains[recipe] = _estimate_gain(trial, plan, recipe_runner.during(0.5, 1))
         candidates.append(
-            Candidate(title_of(plan.recipe), picture, plan.recipe, seconds, trial.gains[recipe])
+            Candidate(recipe_title(plan.recipe), picture, plan.recipe, seconds, trial.gains[recipe])
         )
     return candidates
 
@@ -285,7 +289,7 @@ def _estimate_gain(trial: Trial, plan: Plan, runner: Runner) -> Gain:
 
 def _residual_excess(analysis: Analysis, frame: Frame, picture: Array) -> float:
     """Return how much more than noise was removed from a frame to give a picture."""
-    channel_count = frame.layout.channels
+    channel_count = frame.layout.channel_count
     if picture.shape[-1] != channel_count:
         picture = grey(picture)[..., None].repeat(channel_count, axis=-1)
     box = with_all_channels(frame.box, analysis.layout)

@@ -1,6 +1,6 @@
 """This module turns a recipe into the paragraph of a paper's methods. It says only what the recipe holds."""
 
-from .._files import as_text
+from .._files import as_printable_text
 from ..methods import METHODS, Method, find_method
 from ..methods.reference import Reference
 from ..noise import Noise
@@ -57,7 +57,7 @@ def describe(recipe: Recipe) -> str:
 
 def _software_reference(recipe: Recipe) -> Reference:
     """Return the reference to the release of this package that made a recipe."""
-    note = f"Version {as_text(recipe.package_version)}"
+    note = f"Version {as_printable_text(recipe.package_version)}"
     return Reference("{The napari-despeckle maintainers}", 0, "napari-despeckle", note, kind="misc")
 
 
@@ -86,7 +86,7 @@ def _authors_and_year(citation: str) -> str:
 
 def _describe_run(recipe: Recipe) -> list[str]:
     """Return the sentences on a recipe's method, settings, instrument, noise, stack mode and mask."""
-    version = as_text(recipe.package_version)
+    version = as_printable_text(recipe.package_version)
     sentences = [f"Noise was reduced with napari-despeckle {version}, using {_name_method(recipe)}."]
     release_of_method = _RELEASES.get(recipe.revision, version)
     if release_of_method != version:

@@ -13,7 +13,7 @@ from ..io import Scan, read
 from ..io.access import details_of, paths_of, pixels_of, revised, steps_of
 from ..io.pixel_size import with_pixel_size, with_typed_size
 from ..pipeline.execution import ExecutionCache, result_in
-from ..pipeline.geometry.axes import fitted
+from ..pipeline.geometry.axes import fit_to_scan
 from ..pipeline.plan import Plan
 from ..pipeline.recipes.recipe import Recipe
 from ..screen.declared import Declared
@@ -41,11 +41,11 @@ def picture_in(image: Sliceable, layout: Layout, box: Box) -> Array:
 
 def layout_of(scan: Scan) -> Layout:
     """Sort a scan's axes so that every time point and every slice is a frame of its own."""
-    recipe = fitted(Recipe(), scan)
-    return Layout.of(pixels_of(scan).shape, recipe.channel_axis, "frames", recipe.axis_order)
+    recipe = fit_to_scan(Recipe(), scan)
+    return Layout.from_shape(pixels_of(scan).shape, recipe.channel_axis, "frames", recipe.axis_order)
 
 
-def scan_like(scan: Scan, path: Path) -> Scan:
+def read_matching_scan(scan: Scan, path: Path) -> Scan:
     """Read the scan in the file at `path`, and raise a ValueError unless it has the shape of `scan`."""
     other_scan = read(path)
     shape = tuple(pixels_of(scan).shape)
@@ -69,7 +69,7 @@ def read_with_results(
 
 def add_results(source: Scan, results: Sequence[Path], adopts_pixel_size: bool) -> tuple[Scan, list[Scan]]:
     """Read the results of a source, and return the source with them, as `read_with_results` does."""
-    result_scans = [scan_like(source, result) for result in results]
+    result_scans = [read_matching_scan(source, result) for result in results]
     if adopts_pixel_size:
         for result in result_scans:
             source = _adopt_pixel_size(source, result)
@@ -99,8 +99,8 @@ def _adopt_pixel_size(source: Scan, result: Scan) -> Scan:
 def with_all_channels(box: Box, layout: Layout) -> Box:
     """Widen a box so that it covers all the channels of the layout."""
     spans = list(box)
-    if layout.channel is not None:
-        spans[layout.channel] = slice(0, layout.channels)
+    if layout.channel_axis is not None:
+        spans[layout.channel_axis] = slice(0, layout.channel_count)
     return tuple(spans)
 
 
@@ -127,7 +127,7 @@ class Frame:
         """Read the frame's box of the source, in the shape (rows, columns, channels)."""
         return picture_in(self.image, self.layout, self.box)
 
-    def despeckled(self, plan: Plan, runner: Runner, cache: ExecutionCache | None = None) -> Array:
+    def despeckle(self, plan: Plan, runner: Runner, cache: ExecutionCache | None = None) -> Array:
         """Despeckle the frame's box, and return the values that a run on the whole scan would give there."""
         box_of_all_channels = with_all_channels(self.box, plan.layout)
         result = result_in(plan, self.scan, box_of_all_channels, runner, cache)

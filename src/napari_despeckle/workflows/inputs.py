@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from .._files import PARTIAL, as_text, real
+from .._files import PARTIAL_PREFIX, as_printable_text, resolve_links
 from ..io import Scan
-from ..io.axes import checked_axes
+from ..io.axes import check_axes
 from ..io.formats import read_group
 from ..io.grouping import groups_in, series_names
 from ..io.pixel_size import with_typed_size
@@ -52,7 +52,7 @@ class Source:
             text += f", series {self.series}"
         if self.series_name:
             text += f" ({self.series_name})"
-        return as_text(text)
+        return as_printable_text(text)
 
     def read(self, stack: str = "frames") -> Scan:
         """Open the scan for a run in this stack mode. Pixels stay on disk where the format allows that."""
@@ -85,7 +85,7 @@ class _Search:
         #: The files by their real paths, so that a file with two names is taken once.
         self.files: dict[Path, _FoundFile] = {}
         self.passed_over: dict[Path, str] = {}
-        self._skip = real(skip) if skip else None
+        self._skip = resolve_links(skip) if skip else None
 
     def add(self, given: Path) -> None:
         """Add a file, the files below a folder, or the matches of a pattern."""
@@ -107,18 +107,18 @@ class _Search:
         base = Path(os.path.commonpath([match.parent for match in matches]))
         for match in matches:
             folders = (folder for folder in match.parents if folder.is_relative_to(base) and folder != base)
-            if not any(format_of(folder) or real(folder) == self._skip for folder in folders):
+            if not any(format_of(folder) or resolve_links(folder) == self._skip for folder in folders):
                 self._add_or_pass_over(match, base)
 
     def _add_file(self, path: Path, base: Path) -> None:
         """Add one file, or all the files that it lists if it is a DICOMDIR."""
         files = [path]
         if is_dicomdir(path):
-            from ..io.dicom.series import listed_in
+            from ..io.dicom.series import files_in_dicomdir
 
-            files = list(listed_in(path))
+            files = list(files_in_dicomdir(path))
         for file in files:
-            self.files.setdefault(real(file), _FoundFile(file, base))
+            self.files.setdefault(resolve_links(file), _FoundFile(file, base))
 
     def _add_folder(self, folder: Path, base: Path) -> None:
         """Add the files in a folder, and then those in its subfolders. Links to folders are not followed."""
@@ -130,7 +130,7 @@ class _Search:
 
     def _add_or_pass_over(self, path: Path, base: Path) -> None:
         """Add a file or a folder that the user did not name, or note why it is passed over."""
-        if path.name.startswith(PARTIAL) or (path.is_dir() and real(path) == self._skip):
+        if path.name.startswith(PARTIAL_PREFIX) or (path.is_dir() and resolve_links(path) == self._skip):
             return
         try:
             if path.name.startswith("."):
@@ -147,7 +147,7 @@ class _Search:
             self.passed_over[path] = str(error)
         except OSError:
             # Reading the file will fail later, with its name.
-            self.files.setdefault(real(path), _FoundFile(path, base))
+            self.files.setdefault(resolve_links(path), _FoundFile(path, base))
 
 
 def find_sources(
@@ -159,16 +159,16 @@ def find_sources(
     `stacks`, so are other single frames of one series, and numbered pictures.
     """
     if axes is not None:
-        axes = checked_axes(axes)
+        axes = check_axes(axes)
     search = _Search(skip)
     for given in inputs:
         search.add(Path(given).expanduser())
     base_of_file = {file.path: file.base for file in search.files.values()}
     sources = _group_into_sources(base_of_file, stacks, axes)
 
-    used = {real(path) for source in sources for path in source.paths + source.companions}
+    used = {resolve_links(path) for source in sources for path in source.paths + source.companions}
     reasons = search.passed_over | dict.fromkeys(base_of_file, "it holds no picture")
-    passed_over = {path: reason for path, reason in reasons.items() if real(path) not in used}
+    passed_over = {path: reason for path, reason in reasons.items() if resolve_links(path) not in used}
     if not sources:
         message = f"no scans were found in {', '.join(map(str, inputs))}"
         for path, reason in list(passed_over.items())[:_REASONS_IN_AN_ERROR]:
@@ -181,7 +181,7 @@ def _group_into_sources(base_of_file: dict[Path, Path], stacks: bool, axes: str 
     """Join the files of each folder into scans, and name each scan from its first file's base folder."""
     files_in_folder = defaultdict(list)
     for path in base_of_file:
-        files_in_folder[real(path.parent)].append(path)
+        files_in_folder[resolve_links(path.parent)].append(path)
     cached_series_names = functools.cache(series_names)
     sources = []
     for files in files_in_folder.values():

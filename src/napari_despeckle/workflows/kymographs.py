@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._arrays import Array, Box
-from ..io.rois import require_fit
+from ..io.rois import require_regions_on_picture
 from ..metrics.profiles import Profile
 from ..solvers.engine.runner import ALONE, Runner
 from .measuring import Frames, Picture
@@ -57,8 +57,8 @@ def take_profiles(
 
     A picture that lacks the plane is left out.
     """
-    frame_shape = frames.layout.frame
-    require_fit([line.roi], frame_shape)
+    frame_shape = frames.layout.frame_shape
+    require_regions_on_picture([line.roi], frame_shape)
     # Only the rectangle around the line is read, since a frame may be larger than memory.
     margin = line.roi.width / 2 + 2
     corner = np.maximum(line.roi.points.min(axis=0) - margin, 0).astype(int)

@@ -101,19 +101,19 @@ class Frames:
     slice_mm: float = math.nan
 
     @classmethod
-    def of(cls, scan: Scan) -> "Frames":
+    def from_scan(cls, scan: Scan) -> "Frames":
         """Find the planes of a scan. Raises a ValueError if the scan is a signal of one dimension."""
         layout = layout_of(scan)
-        if len(layout.spatial) < 2:
+        if len(layout.spatial_axes) < 2:
             name = paths_of(scan)[0] if paths_of(scan) else "the source"
             raise ValueError(f"{name} holds a signal, and no picture")
-        channel_axis = layout.channel
+        channel_axis = layout.channel_axis
         if channel_axis is not None:
             is_colour = scan.axes[channel_axis] == "S" and not declared_by(scan).bands
             if is_colour:
                 channel_axis = _find_axis(scan, "C")
             else:
-                layout = replace(layout, leading=(*layout.leading, channel_axis), channel=None)
+                layout = replace(layout, leading_axes=(*layout.leading_axes, channel_axis), channel_axis=None)
         steps = steps_of(scan)
         return cls(
             layout=layout,
@@ -131,7 +131,7 @@ class Frames:
         Without a time axis, the slices are the frames.
         """
         depth = 0
-        for axis in self.layout.leading:
+        for axis in self.layout.leading_axes:
             if axis not in (self.time_axis, self.channel_axis):
                 depth = depth * self.layout.shape[axis] + box[axis].start
         channel = 0 if self.channel_axis is None else box[self.channel_axis].start
@@ -141,12 +141,14 @@ class Frames:
 
     def boxes(self) -> list[Box]:
         """List the box of every plane, sorted by frame, then by slice, and then by channel."""
-        boxes = [self.layout.box(index) for index in np.ndindex(self.layout.counts)]
+        boxes = [self.layout.box(index) for index in np.ndindex(self.layout.frame_counts)]
         return sorted(boxes, key=self.place_of)
 
     def volumes(self) -> list[list[Box]]:
         """List the boxes of the slices of each volume. There is a volume for each time point and channel."""
-        depth_axes = [axis for axis in self.layout.leading if axis not in (self.time_axis, self.channel_axis)]
+        depth_axes = [
+            axis for axis in self.layout.leading_axes if axis not in (self.time_axis, self.channel_axis)
+        ]
         long_axes = [axis for axis in depth_axes if self.layout.shape[axis] > 1]
         if len(long_axes) != 1:
             raise ValueError(
@@ -162,7 +164,7 @@ class Frames:
 
     def crop(self, box: Box, frame_box: Box) -> Box:
         """Return the box of the scan that holds the rows and columns `frame_box` of the plane at `box`."""
-        return self.layout.box([box[axis].start for axis in self.layout.leading], frame_box)
+        return self.layout.box([box[axis].start for axis in self.layout.leading_axes], frame_box)
 
 
 def _find_axis(scan: Scan, letter: str) -> int | None:
@@ -179,7 +181,7 @@ def frame_times(scan: Scan) -> list[float] | None:
     return [time - times[0] for time in times]
 
 
-def labelled(labels: Array, names: Mapping[int, str], corner: Sequence[int] = (0, 0)) -> Pixels:
+def regions_from_labels(labels: Array, names: Mapping[int, str], corner: Sequence[int] = (0, 0)) -> Pixels:
     """Return the pixels of each region in a label picture, whose first pixel lies at `corner` of the frame.
 
     A label that is not in `names` is named by its number. Labels that share a name form one region.
@@ -214,7 +216,7 @@ def measure(
     reader = _RegionReader(frames, pictures, regions_in, noise, ring)
     groups = frames.volumes() if by_volume else [[box] for box in frames.boxes()]
     rows: list[Row] = []
-    for boxes, group_runner in zip(groups, runner.shares(len(groups)), strict=True):
+    for boxes, group_runner in zip(groups, runner.split_progress(len(groups)), strict=True):
         values = reader.read(boxes, group_runner)
         backgrounds = {name: name_ring(name) if ring else background for name in values}
         rows += _make_rows(frames, boxes[0], values, backgrounds, by_volume)
@@ -270,7 +272,7 @@ class _RegionReader:
             picture = read_picture(box)
             if picture is not None:
                 planes[title] = grey_with_gaps(picture, self.frames.no_data)
-        noise = self.noise.in_plane(box, self.frames.layout.channels > 1) if self.noise else None
+        noise = self.noise.in_plane(box, self.frames.layout.channel_count > 1) if self.noise else None
         for name, (rows, columns) in areas.items():
             points = np.column_stack([np.full_like(rows, depth), rows, columns])
             if noise and name in rings:
@@ -282,7 +284,7 @@ class _RegionReader:
         if self.ring is None:
             return {}
         if regions is not self._last_rings[0]:
-            self._last_rings = regions, find_rings(regions, self.ring, self.frames.layout.frame)
+            self._last_rings = regions, find_rings(regions, self.ring, self.frames.layout.frame_shape)
         return self._last_rings[1]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from .._files import real
+from .._files import resolve_links
 from ..io import fiji
 from ..io.table import format_of, stem_of
 from .inputs import ENDING, Source, find_sources, result_paths
@@ -55,7 +55,7 @@ def pair_scans(scans: Path, regions: Path, results: Sequence[Path], axes: str | 
         if not is_plain_folder(folder):
             raise ValueError(f"{folder} is no folder; a study needs folders of scans, regions and results")
     sources = _find_scans(scans, (regions, *results), axes)
-    scan_files = {real(path) for source in sources for path in source.paths + source.companions}
+    scan_files = {resolve_links(path) for source in sources for path in source.paths + source.companions}
     names = [
         _names_of(source, path)
         for source, path in zip(sources, result_paths(sources, Path(), "x"), strict=True)
@@ -87,10 +87,14 @@ def pair_scans(scans: Path, regions: Path, results: Sequence[Path], axes: str | 
 
 def _find_scans(folder: Path, partner_folders: Sequence[Path], axes: str | None) -> list[Source]:
     """List the scans in a folder, without the masks, and without what lies in a partner folder inside it."""
-    inner_folders = [real(other) for other in partner_folders if real(folder) in real(other).parents]
+    inner_folders = [
+        resolve_links(other)
+        for other in partner_folders
+        if resolve_links(folder) in resolve_links(other).parents
+    ]
     sources = []
     for source in find_sources([folder], axes=axes)[0]:
-        is_partner = any(real(source.paths[0]).is_relative_to(inner) for inner in inner_folders)
+        is_partner = any(resolve_links(source.paths[0]).is_relative_to(inner) for inner in inner_folders)
         if not is_partner and not _MASK_NAME.search(stem_of(source.name)):
             sources.append(source)
     if not sources:
@@ -121,7 +125,7 @@ class _Index:
             is_fiji = path.suffix.lower() in fiji.SUFFIXES
             stem = path.stem if is_fiji else stem_of(path)
             is_other_kind = stem.endswith(ENDING) if holds_regions else is_fiji
-            if is_other_kind or real(path) in scan_files:
+            if is_other_kind or resolve_links(path) in scan_files:
                 continue
             self.files.append(path)
             self._by_path[(path.parent.relative_to(folder) / stem).as_posix().casefold()].append(path)

@@ -11,7 +11,7 @@ from ..io import Scan
 from ..io.access import details_of, steps_of
 from ..io.calibration import LENGTHS
 from ..io.rois import Roi
-from ..metrics.profiles import Profile, along
+from ..metrics.profiles import Profile, profile_through_corners
 from .sheets import Cell, write_sheet
 
 #: A caliper snaps to an edge that lies within this share of the line's length.
@@ -43,7 +43,7 @@ class Line:
     unit: str = "pixels"
 
     @classmethod
-    def on(cls, scan: Scan, roi: Roi) -> "Line":
+    def from_scan(cls, scan: Scan, roi: Roi) -> "Line":
         """Make a line that measures in a scan's own unit, or in pixels if the scan is not calibrated."""
         steps = steps_of(scan)
         if "Y" not in steps:
@@ -54,7 +54,7 @@ class Line:
 
     def profile(self, picture: Array) -> Profile:
         """Return the brightness of a grey picture along the line, averaged over the line's width."""
-        return along(picture, self.roi.points, self.roi.width, self.spacing)
+        return profile_through_corners(picture, self.roi.points, self.roi.width, self.spacing)
 
 
 class Calipers(NamedTuple):

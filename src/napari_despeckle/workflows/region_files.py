@@ -14,7 +14,7 @@ from ..io import Scan, fiji, read
 from ..io.access import declared_by, pixels_of
 from ..io.rois import Roi
 from .frames import layout_of
-from .measuring import Frames, Pixels, labelled
+from .measuring import Frames, Pixels, regions_from_labels
 
 #: A function that takes the box of a plane, and returns the pixels of each region there, by its name.
 RegionsInPlane = Callable[[Box], Pixels]
@@ -44,8 +44,8 @@ def load_region_file(path: Path, scan: Scan, label_names: Mapping[int, str], by_
         return RegionFile(_load_label_picture(path, scan, dict(label_names)), [], [])
     if label_names:
         raise ValueError(f"--name is for a label picture; the regions in {path} have their own names")
-    frames = Frames.of(scan)
-    rois = fiji.load_regions(path, frames.layout.frame)
+    frames = Frames.from_scan(scan)
+    rois = fiji.load_regions(path, frames.layout.frame_shape)
     lines = [roi for roi in rois if roi.is_line]
     areas = [roi for roi in rois if not roi.is_line]
     if not areas:
@@ -63,7 +63,7 @@ def assign_to_planes(
     """
     last_frame, last_slice, last_channel = frames.place_of(frames.boxes()[-1])
     by_plane = fiji.RegionsByPlane(areas, (last_frame + 1, last_slice + 1, last_channel + 1))
-    points = {roi.name: np.transpose(roi.pixels(frames.layout.frame)) for roi in areas}
+    points = {roi.name: np.transpose(roi.pixels(frames.layout.frame_shape)) for roi in areas}
 
     @functools.lru_cache(maxsize=1)
     def regions_named(names: tuple[str, ...]) -> Pixels:
@@ -127,11 +127,13 @@ def _load_label_picture(path: Path, scan: Scan, label_names: dict[int, str]) -> 
     layout = layout_of(scan)
     if labels.ndim == 3 and "Z" in scan.axes and "T" in scan.axes:
         # In a recording of volumes, labels with three axes are one volume that serves for every time point.
-        layout = Layout.of(layout.shape, layout.channel, "volume", (*layout.leading, *layout.spatial))
-    labels = layout.aligned(labels, str(path))
-    frame_shape = layout.frame[-2:]
+        layout = Layout.from_shape(
+            layout.shape, layout.channel_axis, "volume", (*layout.leading_axes, *layout.spatial_axes)
+        )
+    labels = layout.expand_mask(labels, str(path))
+    frame_shape = layout.frame_shape[-2:]
     if labels.squeeze().shape == frame_shape:
-        regions_of_every_frame = labelled(labels.squeeze(), names)
+        regions_of_every_frame = regions_from_labels(labels.squeeze(), names)
         return lambda _box: regions_of_every_frame
 
     def regions_in_plane(box: Box) -> Pixels:
@@ -139,6 +141,6 @@ def _load_label_picture(path: Path, scan: Scan, label_names: dict[int, str]) -> 
         label_box = tuple(
             slice(None) if length == 1 else span for length, span in zip(labels.shape, box, strict=True)
         )
-        return labelled(labels[label_box].reshape(frame_shape), names)
+        return regions_from_labels(labels[label_box].reshape(frame_shape), names)
 
     return regions_in_plane

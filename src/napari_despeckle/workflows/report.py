@@ -14,8 +14,8 @@ from scipy import ndimage
 from .._arrays import Array
 from ..pipeline.recipes.file import to_json
 from .comparison import Candidate, Comparison, Trial
-from .figures import as_text
 from .frames import grey
+from .metric_table import format_metric
 from .pages import as_rgb, data_url, write_page
 from .profiles import write_profiles
 from .sheets import Cell, write_sheet
@@ -99,7 +99,7 @@ def _page_section(
     recipe = candidate.recipe
     return {
         "name": candidate.name,
-        "cells": [as_text(value) for value in values],
+        "cells": [format_metric(value) for value in values],
         "picture": data_url(picture, _LONGEST_SIDE),
         "residual": None if residual is None else data_url(residual, _LONGEST_SIDE),
         "noise": (recipe.noise or recipe.measured_noise) if recipe else None,
@@ -120,7 +120,7 @@ def write_html(comparison: Comparison, path: Path, overwrite: bool) -> None:
     # The source has no residual.
     residual_pictures = [None, *(as_rgb(residual, -residual_limit, residual_limit) for residual in residuals)]
 
-    columns, rows = comparison.shown()
+    columns, rows = comparison.visible_table()
     sections = [
         _page_section(candidate, values, picture, residual)
         for candidate, values, picture, residual in zip(
@@ -136,5 +136,5 @@ def write_html(comparison: Comparison, path: Path, overwrite: bool) -> None:
         columns=columns,
         results=sections,
         profile=_plot_profiles(comparison, trial.line.unit) if trial.line else None,
-        residual_limit=as_text(residual_limit),
+        residual_limit=format_metric(residual_limit),
     )

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from .._arrays import Sliceable, as_image
-from .._files import as_text
+from .._files import as_printable_text
 from ..io import Scan
 from ..io.access import paths_of, pixels_of, provenance_of, revised
-from ..io.formats import read_group, write_parts
-from ..io.parts import parts_of
+from ..io.blocks import blocks_of
+from ..io.formats import read_group, write_blocks
 from ..io.table import format_of
 from ..pipeline.recipes.file import from_dict, read_recipe, to_dict
 from ..pipeline.recipes.recipe import Recipe
@@ -73,8 +73,8 @@ def write(
         shapes = f"data has the shape {tuple(data.shape)} and like has {tuple(pixels_of(scan).shape)}"
         raise ValueError(f"{shapes}; describe other shapes with Scan(data, axes=..., spacing=...)")
     scan = revised(scan, origin={"recipe": to_dict(recipe)} if recipe else {})
-    for warning in write_parts(Path(path).expanduser(), scan, parts_of(data), dtype, overwrite):
-        warnings.warn(as_text(f"{path}: {warning}"), UserWarning, stacklevel=2)
+    for warning in write_blocks(Path(path).expanduser(), scan, blocks_of(data), dtype, overwrite):
+        warnings.warn(as_printable_text(f"{path}: {warning}"), UserWarning, stacklevel=2)
 
 
 def load_recipe(path: str | os.PathLike[str]) -> Recipe:
@@ -93,13 +93,13 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
     path = Path(path).expanduser()
     if not format_of(path):
         return read_recipe(path)
-    recipe = recipe_in(read_group((path,), streaming=True))
+    recipe = stored_recipe(read_group((path,), streaming=True))
     if not recipe:
         raise ValueError(f"{path} carries no recipe; choose a result of napari-despeckle, or a .json recipe")
     return recipe
 
 
-def recipe_in(result: Scan) -> Recipe | None:
+def stored_recipe(result: Scan) -> Recipe | None:
     """Return the recipe that a result's file carries, or None if it has none."""
     stored = provenance_of(result).get("recipe")
     try:

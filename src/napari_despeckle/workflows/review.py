@@ -13,7 +13,7 @@ from ..analysis.layout import Layout
 from ..io import Scan
 from ..io.access import declared_by, pixels_of, revised
 from ..io.formats import read_group
-from ..pipeline.geometry.axes import fitted
+from ..pipeline.geometry.axes import fit_to_scan
 from ..pipeline.recipes.recipe import Recipe
 from ..solvers.engine.runner import ALONE, Runner
 from .area import scan_area
@@ -32,7 +32,7 @@ _PASSED_OVER = "passed over"
 
 
 @dataclass(frozen=True)
-class Reviewed:
+class ReviewItem:
     """One item on the review page: a scan with its result, or a file that failed or was passed over."""
 
     name: str
@@ -60,7 +60,7 @@ class _Thumbnails:
     note: str
 
 
-def write_review(path: Path, scans: Sequence[Reviewed], runner: Runner = ALONE) -> None:
+def write_review(path: Path, scans: Sequence[ReviewItem], runner: Runner = ALONE) -> None:
     """Write the review page. It replaces an earlier review page, and no other file.
 
     A scan that cannot be drawn is still listed.
@@ -87,12 +87,12 @@ def write_review(path: Path, scans: Sequence[Reviewed], runner: Runner = ALONE) 
     )
 
 
-def _place_on_page(scan: Reviewed) -> tuple[bool, bool, bool]:
+def _place_on_page(scan: ReviewItem) -> tuple[bool, bool, bool]:
     """Return a key that sorts scans with warnings first, then failures, results and passed-over files."""
     return not scan.warnings, scan.status == _PASSED_OVER, scan.status in _STATUSES_WITH_A_RESULT
 
 
-def _make_thumbnails(scan: Reviewed) -> _Thumbnails:
+def _make_thumbnails(scan: ReviewItem) -> _Thumbnails:
     """Read the middle frame of a scan and of its result, and draw both and the residual."""
     source = read_group(scan.paths, scan.series, streaming=True, axes=scan.axes)
     result = read_group((scan.output,), streaming=True)
@@ -112,13 +112,13 @@ def _make_thumbnails(scan: Reviewed) -> _Thumbnails:
         raise ValueError("the result has another shape than the scan")
 
     # The area is found afresh, since a batch that was told to despeckle everything has burned-in names too.
-    area = scan_area(source, fitted(Recipe(), source), box, ALONE)
+    area = scan_area(source, fit_to_scan(Recipe(), source), box, ALONE)
     inside = picture_in(area, layout, ())[..., 0] > 0
     if not inside.any():
         raise ValueError("no scan area was found")
 
     notes = []
-    frame_count = math.prod(layout.counts)
+    frame_count = math.prod(layout.frame_counts)
     if frame_count > 1:
         notes.append(f"The middle one of {frame_count} frames.")
     if channel_count > before.shape[-1]:
@@ -159,9 +159,11 @@ def _draw_scan_area(before: Array, after: Array, inside: Mask) -> dict[str, str]
 def _middle_frame(scan: Scan) -> tuple[Layout, Box]:
     """Return a scan's layout, and the box of its middle frame, or of that frame's centre if it is large."""
     layout = layout_of(scan)
-    indices = [count // 2 for count in layout.counts]
+    indices = [count // 2 for count in layout.frame_counts]
     if not layout.is_large:
         return layout, layout.box(indices, ())
     radius = _CENTRE_SIDE // 2
-    centre = tuple(slice(max(size // 2 - radius, 0), min(size // 2 + radius, size)) for size in layout.frame)
+    centre = tuple(
+        slice(max(size // 2 - radius, 0), min(size // 2 + radius, size)) for size in layout.frame_shape
+    )
     return layout, layout.box(indices, centre)

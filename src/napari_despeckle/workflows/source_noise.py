@@ -10,10 +10,10 @@ from ..io import Scan
 from ..io.access import declared_by, pixels_of
 from ..metrics.excess import request_for_excess
 from ..noise import Noise
-from ..noise.estimation.changes import in_this_frame
+from ..noise.estimation.changes import scale_noise_to_frame
 from ..noise.model import CAVEATS, grain_along
 from ..noise.sums import NoisyMean, describe_region_noise
-from ..pipeline.geometry.axes import fitted
+from ..pipeline.geometry.axes import fit_to_scan
 from ..pipeline.plan import request_for
 from ..pipeline.recipes.recipe import Recipe
 from ..solvers.engine.runner import ALONE, Runner
@@ -81,10 +81,12 @@ class SourceNoise:
     def __init__(self, scan: Scan, runner: Runner = ALONE, *, in_depth: bool = False) -> None:
         """Analyse a scan as a run would. With `in_depth`, also measure how its slices share noise."""
         self._scan = scan
-        self._analysis = analyse(scan, request_for_excess(fitted(Recipe(), scan)), runner)
+        self._analysis = analyse(scan, request_for_excess(fit_to_scan(Recipe(), scan)), runner)
         self._volume_analysis: Analysis | None = None
         if in_depth:
-            self._volume_analysis = analyse(scan, request_for(fitted(Recipe(stack="volume"), scan)), runner)
+            self._volume_analysis = analyse(
+                scan, request_for(fit_to_scan(Recipe(stack="volume"), scan)), runner
+            )
 
     @property
     def warnings(self) -> list[str]:
@@ -107,11 +109,11 @@ class SourceNoise:
     def in_plane(self, box: Box, is_colour: bool) -> PlaneNoise:
         """Return the noise in a box within one plane. With `is_colour`, the box holds all its colours."""
         layout = self._analysis.layout
-        channel = 0 if is_colour or layout.channel is None else box[layout.channel].start
+        channel = 0 if is_colour or layout.channel_axis is None else box[layout.channel_axis].start
         box = with_all_channels(box, layout)
         if not layout.is_large:
             # The level of a frame, and its scan area, can be told only from the whole frame.
-            box = layout.box([box[axis].start for axis in layout.leading])
+            box = layout.box([box[axis].start for axis in layout.leading_axes])
         block = self._analysis.split(np.asarray(pixels_of(self._scan)[box]), box)
         planes = block.planes[0]
         # A channel of transparency has no plane and no noise.
@@ -122,14 +124,14 @@ class SourceNoise:
                 noise = part.measurement.noise
                 if part.channel == channel and noise:
                     inside = block.planes_of(channel, part.pane)[0].inside
-                    noise = in_this_frame(plane.values, inside, noise, part.measurement.brightness)
+                    noise = scale_noise_to_frame(plane.values, inside, noise, part.measurement.brightness)
                     parts.append(_PartNoise(part.pane, noise))
         colour_factor = 1.0
         if is_colour:
             colour_factor = _roughness_ratio(grey(block.frames[0]), plane.values, plane.inside)
         return PlaneNoise(
-            box=layout.part(box),
-            frame_shape=layout.frame,
+            box=layout.frame_box(box),
+            frame_shape=layout.frame_shape,
             values=plane.values,
             inside=plane.inside,
             parts=parts,

@@ -58,7 +58,7 @@ class Table:
 
 def pictures_of(source: Scan, results: Mapping[str, Scan]) -> dict[str, Picture]:
     """Return a function that reads each picture by its title: the source's first, and then the results'."""
-    layout = Frames.of(source).layout
+    layout = Frames.from_scan(source).layout
     pictures: dict[str, Picture] = {SOURCE: partial(picture_in, pixels_of(source), layout)}
     for title, result in results.items():
         # A folder of results that is called "source" must not take the source's place.
@@ -75,7 +75,7 @@ def measure_scan(
     runner: Runner = ALONE,
 ) -> Table:
     """Measure a source and its results, which are given by their titles, with standard errors."""
-    frames = Frames.of(source)
+    frames = Frames.from_scan(source)
     if settings.by_volume:
         # A scan that is no volume is refused here, before its noise is measured in depth.
         frames.volumes()
@@ -83,7 +83,7 @@ def measure_scan(
     if background and background.isdecimal():
         # A label that has been given a name is known only by that name from here on.
         background = settings.label_names.get(int(background), background)
-    analysing, measuring = runner.shares(2)
+    analysing, measuring = runner.split_progress(2)
     noise = SourceNoise(source, analysing, in_depth=settings.by_volume)
     pictures = pictures_of(source, results)
     rows = measure(
@@ -111,7 +111,7 @@ def describe_rejection(result: Path) -> str:
 def measure_study(pairing: Pairing, settings: Settings, runner: Runner = ALONE) -> Table:
     """Measure every paired scan whose results were not rejected. One that fails does not stop the others."""
     table = Table(failures=dict(pairing.unpaired))
-    for pair, scan_runner in zip(pairing.pairs, runner.shares(len(pairing.pairs)), strict=True):
+    for pair, scan_runner in zip(pairing.pairs, runner.split_progress(len(pairing.pairs)), strict=True):
         name = str(pair.source)
         scan_runner.report(0)
         try:

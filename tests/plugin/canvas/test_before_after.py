@@ -45,7 +45,7 @@ def test_the_curtain_is_dragged_and_follows_frame_zoom_size_and_contrast(
 ):
     source, panel = viewer.add_image(LOOP, name="loop", **LIMITS), lee()
     press(panel)
-    result, curtain = viewer.layers[1], BeforeAfter.of(viewer).curtain
+    result, curtain = viewer.layers[1], BeforeAfter.for_viewer(viewer).curtain
     click(panel.curtain)
     assert [tag.text() for tag in curtain.tags if tag.isVisible()] == ["Before: loop", "After: loop Lee"]
     centre, width = viewer.scene.camera.center, canvas.widget.width()
@@ -109,7 +109,7 @@ def test_a_composite_stays_one_and_run_takes_all_selected_layers(viewer, lee, pr
         assert np.abs(np.diff(after[..., colour])).mean() < np.abs(np.diff(before[..., colour])).mean() / 2
 
     click(panel.curtain)
-    seen, x = canvas.pixels(), BeforeAfter.of(viewer).curtain.geometry().center().x()
+    seen, x = canvas.pixels(), BeforeAfter.for_viewer(viewer).curtain.geometry().center().x()
     assert same(seen[:, : x - 2], before[:, : x - 2])
     assert same(seen[:, x + 2 :], after[:, x + 2 :])
     click(panel.curtain)

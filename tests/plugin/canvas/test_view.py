@@ -34,12 +34,14 @@ def write_hyperstack(path):
 @pytest.mark.parametrize("name", ["cells.tif", "cells.ome.tif"])
 def test_a_hyperstack_from_naparis_reader_has_its_files_axes_and_voxel(name, viewer, tmp_path):
     (layer,) = viewer.open(write_hyperstack(tmp_path / name), plugin="napari")
-    view = View.of(viewer, layer)
+    view = View.from_layer(viewer, layer)
     assert (view.letters, view.suited_stack, view.axes_warning("volume")) == ("ZCYX", "volume", "")
-    recipe = view.fitted(Recipe(stack="volume"))
+    recipe = view.fit_recipe(Recipe(stack="volume"))
     assert (recipe.channel_axis, recipe.spacing) == (1, (8, 1, 1))
 
-    result = viewer.add_image(**view.layer(HYPERSTACK.astype(np.float32), "result", None, role="result"))
+    result = viewer.add_image(
+        **view.layer_settings(HYPERSTACK.astype(np.float32), "result", None, role="result")
+    )
     result.save(str(tmp_path / "saved.tif"), plugin=OURS)
     saved = nd.read(tmp_path / "saved.tif")
     assert saved.axes == "ZCYX"
@@ -61,8 +63,8 @@ def test_the_users_labels_and_scale_win_over_the_files(viewer, tmp_path):
     (layer,) = viewer.open(write_hyperstack(tmp_path / "cells.tif"), plugin="napari")
     layer.axis_labels = ("t", "z", "y", "x")
     layer.scale = (1, 3, 1, 1)
-    view = View.of(viewer, layer)
-    assert (view.letters, view.fitted(Recipe(stack="volume")).spacing) == ("TZYX", (3, 1, 1))
+    view = View.from_layer(viewer, layer)
+    assert (view.letters, view.fit_recipe(Recipe(stack="volume")).spacing) == ("TZYX", (3, 1, 1))
 
 
 @pytest.mark.parametrize(
@@ -78,13 +80,13 @@ def test_the_users_labels_and_scale_win_over_the_files(viewer, tmp_path):
     ],
 )
 def test_unknown_axes_are_warned_of_only_where_a_guess_matters(shape, settings, stack, asks, viewer):
-    view = View.of(viewer, viewer.add_image(FRAMES.reshape(*shape, 48, 48), **settings))
+    view = View.from_layer(viewer, viewer.add_image(FRAMES.reshape(*shape, 48, 48), **settings))
     assert ("the one of length 2 is taken" in view.axes_warning(stack)) == asks
 
 
 def test_the_only_axis_with_a_length_is_the_depth(viewer):
     layer = viewer.add_image(HYPERSTACK, units=("um", "pixel", "um", "um"))
-    assert View.of(viewer, layer).letters == "ZQYX"
+    assert View.from_layer(viewer, layer).letters == "ZQYX"
 
 
 @pytest.mark.parametrize("degrees", [0, 30])
@@ -93,9 +95,9 @@ def test_an_affine_counts_for_the_pixel_size_the_voxel_and_the_saved_file(degree
     affine = np.array([[1, 0, 0, 12], [0, cosine, -sine, 0], [0, sine, cosine, 0], [0, 0, 0, 1]])
     affine = affine @ np.diag([3, 0.25, 0.5, 1])
     layer = viewer.add_image(FRAMES, scale=(2, 2, 1), affine=affine, units="mm")
-    view = View.of(viewer, layer)
+    view = View.from_layer(viewer, layer)
     assert [view.millimetres(axis) for axis in range(3)] == pytest.approx([6, 0.5, 0.5])
-    assert view.fitted(Recipe(stack="volume")).spacing == (12, 1, 1)
+    assert view.fit_recipe(Recipe(stack="volume")).spacing == (12, 1, 1)
 
     warnings = writer.save(tmp_path / "a.nrrd", [layer.as_layer_data_tuple()], overwrite=False)
     assert any("not its rotation" in warning for warning in warnings) == (degrees != 0)
@@ -108,7 +110,7 @@ def oct_volume():
     """Simulate B-scans of a retina with flat layers, whose en face planes show no layers."""
     depth = np.broadcast_to(np.arange(192)[:, None], (64, 192, 128)) + 3 * np.sin(np.arange(128) / 50)
     decibels = -48 + np.array([0, 14, 6, 11, 4, 20, 9])[np.searchsorted([50, 62, 80, 92, 118, 128], depth)]
-    return phantoms.scanned(ndimage.gaussian_filter(decibels * 1.0, 1), (1.1, 0.6), 0)[0]
+    return phantoms.simulate_scan(ndimage.gaussian_filter(decibels * 1.0, 1), (1.1, 0.6), 0)[0]
 
 
 @pytest.mark.parametrize("order", [(1, 0, 2), (2, 0, 1)])
@@ -125,9 +127,9 @@ def test_rolling_an_oct_volume_keeps_its_instrument(order, viewer, open_panel, p
 def test_a_result_of_a_rolled_view_inherits_all_that_the_file_declares(viewer):
     declared = {"no_data": 0, "regions": [(0, 0, 40, 40, True)], "instrument": "ultrasound"}
     layer = viewer.add_image(FRAMES, metadata={OURS: {"declared": declared}})
-    upright = View.of(viewer, layer).metadata(None)
+    upright = View.from_layer(viewer, layer).metadata(None)
     viewer.dims.order = (1, 0, 2)
-    rolled = View.of(viewer, layer)
+    rolled = View.from_layer(viewer, layer)
     assert rolled.metadata(None) == upright
     assert (rolled.declared.instrument, rolled.declared.regions) == ("ultrasound", ())
     assert not rolled.metadata(rolled.box)[OURS]["declared"]["regions"]

@@ -16,7 +16,7 @@ import napari_despeckle as nd
 from napari_despeckle.cli import app
 from napari_despeckle.instruments import INSTRUMENTS
 from napari_despeckle.plugin import open_scan
-from napari_despeckle.plugin.writer import PATIENT_KEPT
+from napari_despeckle.plugin.writer import PATIENT_DETAILS_WARNING
 
 from helpers import shapes, speckled
 
@@ -273,7 +273,7 @@ def test_open_run_save_load_and_replay(viewer, open_panel, press, choose_file, t
     for name, button, more in (
         ("r.json", panel.save_recipe_button, ""),
         ("r.tif", panel.save_button, ""),
-        ("r.dcm", panel.save_button, f" {PATIENT_KEPT}"),
+        ("r.dcm", panel.save_button, f" {PATIENT_DETAILS_WARNING}"),
     ):
         choose_file(tmp_path / name)
         assert press(panel, button) == f"Saved {name}.{more}"

@@ -2,12 +2,12 @@
 
 from napari_despeckle.extending import Options, method
 from napari_despeckle.methods import METHODS
-from napari_despeckle.plugin.widgets.menus import grouped
+from napari_despeckle.plugin.widgets.menus import group_methods
 
 
 def menu():
     """Return the panels' menu, as a heading and the names under it for each group."""
-    groups = grouped(METHODS.values())
+    groups = group_methods(METHODS.values())
     return [(heading, " ".join(entry.name for entry in members)) for heading, members in groups.items()]
 
 

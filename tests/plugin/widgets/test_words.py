@@ -7,8 +7,8 @@ from napari_despeckle.analysis.measuring import Measurement
 from napari_despeckle.methods import METHODS
 from napari_despeckle.noise.stabiliser import Brightness
 from napari_despeckle.plugin.panels.findings import noise_in_words
-from napari_despeckle.plugin.widgets.menus import grouped
-from napari_despeckle.plugin.widgets.wording import plain
+from napari_despeckle.plugin.widgets.menus import group_methods
+from napari_despeckle.plugin.widgets.wording import reword_for_panels
 
 
 @pytest.mark.parametrize(
@@ -29,13 +29,13 @@ from napari_despeckle.plugin.widgets.wording import plain
     ],
 )
 def test_pythons_names_become_the_controls(said, shown):
-    assert plain(said) == shown
+    assert reword_for_panels(said) == shown
 
 
 def test_options_and_their_choices_are_labelled_in_words():
     options = [parameter for method in METHODS.values() for parameter in method.parameters]
     assert min(len(option.label.partition(" (")[0]) for option in options) > 4
-    assert min(len(option.title_of(choice)) for option in options for choice in option.choices) > 4
+    assert min(len(option.choice_title(choice)) for option in options for choice in option.choices) > 4
     assert {"Exponent (p)", "Gamma weight (a)", "Gaussian weight (b)"} <= {option.label for option in options}
 
 
@@ -71,7 +71,7 @@ def test_the_noise_is_told_by_its_strength_and_its_grain(noise, typical, millime
 
 
 def test_every_method_is_in_one_group_and_strangers_come_last():
-    groups = grouped([replace(METHODS["lee"], name="mine", group="Others"), *METHODS.values()])
+    groups = group_methods([replace(METHODS["lee"], name="mine", group="Others"), *METHODS.values()])
     names = [method.name for group in groups.values() for method in group]
     assert (names[0], names[-1], len(names)) == ("auto", "mine", len(METHODS) + 1)
     assert [method.name for method in groups["Others"]] == ["mine"]

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_despeckle.solvers.convolution.program import ADD, PLAIN, RECTIFY, Program, Weights
-from napari_despeckle.solvers.convolution.scaling import overlapped
-from napari_despeckle.solvers.convolution.winograd import transformed
-from napari_despeckle.solvers.engine.runner import ALONE, running
+from napari_despeckle.solvers.convolution.scaling import overlap_patches
+from napari_despeckle.solvers.convolution.winograd import transform_filters
+from napari_despeckle.solvers.engine.runner import ALONE, open_runner
 
 sides = st.integers(1, 23)
 channel_counts = st.sampled_from([16, 32, 48])
@@ -23,14 +23,18 @@ def random(*shape):
 def down(features, weights, stride=2):
     """Run a program with one layer that correlates at every `stride`-th pixel."""
     program = Program(Weights({"only": weights}), *features.shape)
-    program.down(program.input, "only", stride=stride)
+    program.add_strided_layer(program.input, "only", stride=stride)
     return program.run(features, ALONE)
 
 
 def run_convolution(features, weights, before, ending, runner=ALONE):
     """Run a 3 × 3 layer whose target at first holds the features times the matrix `before`."""
-    program = Program(Weights({"3x3": transformed(weights), "before": before[None, None]}), *features.shape)
-    program.convolve(program.input, "3x3", program.down(program.input, "before", stride=1), ending)
+    program = Program(
+        Weights({"3x3": transform_filters(weights), "before": before[None, None]}), *features.shape
+    )
+    program.add_convolution(
+        program.input, "3x3", program.add_strided_layer(program.input, "before", stride=1), ending
+    )
     return program.run(features, runner)
 
 
@@ -65,7 +69,7 @@ def test_halving_correlates_at_every_second_pixel(height, width, kind, outputs):
 def test_doubling_adds_the_adjoint_of_halving(height, width, coarse, fine):
     large, weights = random(2 * height, 2 * width, fine), random(2, 2, fine, coarse)
     program = Program(Weights({"down": weights, "up": weights.transpose(0, 3, 1, 2)}), *large.shape)
-    program.add_up(program.down(program.input, "down"), "up", program.input)
+    program.add_doubling_layer(program.add_strided_layer(program.input, "down"), "up", program.input)
     back = (program.run(large, ALONE) - large) * large
     assert back.sum(dtype=float) == pytest.approx(np.square(down(large, weights)).sum(dtype=float), rel=1e-4)
 
@@ -76,12 +80,14 @@ def test_the_last_layer_overlaps_its_patches(height, width, inputs):
     expected = np.zeros((2 * height + 2, 2 * width + 2))
     for a, b in np.ndindex(4, 4):
         expected[a : a + 2 * height : 2, b : b + 2 * width : 2] += features @ weights[:, a, b]
-    assert_close(overlapped(down(features, weights.reshape(1, 1, -1, 16), 1), ALONE), expected[1:-1, 1:-1])
+    assert_close(
+        overlap_patches(down(features, weights.reshape(1, 1, -1, 16), 1), ALONE), expected[1:-1, 1:-1]
+    )
 
 
 def test_workers_change_no_digit():
     layer = random(261, 275, 16), random(3, 3, 16, 32), random(16, 32), ADD
-    with running(3) as runner:
+    with open_runner(3) as runner:
         shared = run_convolution(*layer, runner)
     alone = run_convolution(*layer, ALONE)
     assert np.array_equal(alone, shared)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_despeckle.solvers.coarse import halved
+from napari_despeckle.solvers.coarse import sum_pairs
 from napari_despeckle.solvers.local.gaussian import surrounding_mean
 from napari_despeckle.solvers.local.squares import square_sums, structure_tensor
-from napari_despeckle.solvers.local.voting import voted
+from napari_despeckle.solvers.local.voting import weighted_vote
 
 SHAPES = [(1, 1), (3, 18), (16, 8), (21, 37)]
 
@@ -19,7 +19,7 @@ def random(*shape, seed=0):
 
 def plain_square_sums(planes, side):
     """Sum each of a list of planes over squares of `side` pixels, by repeated halving."""
-    return halved(np.array(planes, np.float32), (1, 2) * round(np.log2(side)))
+    return sum_pairs(np.array(planes, np.float32), (1, 2) * round(np.log2(side)))
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -58,4 +58,4 @@ def test_voting_agrees_with_a_plain_reference(count):
     weights /= weights.sum(axis=0)
     mean = (weights * pictures).sum(axis=0)
     noise = np.einsum("ij,iyx,jyx->yx", alike, weights, weights) ** 0.5
-    np.testing.assert_allclose(voted(pictures, trusts, alike), [mean, noise], atol=1e-5)
+    np.testing.assert_allclose(weighted_vote(pictures, trusts, alike), [mean, noise], atol=1e-5)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from napari_despeckle.solvers.engine.grid import Grid
-from napari_despeckle.solvers.engine.runner import Runner, running
+from napari_despeckle.solvers.engine.runner import Runner, open_runner
 from napari_despeckle.solvers.variational import fidelities, regularisers
 from napari_despeckle.solvers.variational.primal_dual import PrimalDual
 from napari_despeckle.solvers.variational.spaces import Positives
@@ -87,7 +87,7 @@ def test_bands_on_many_workers_give_the_same_bits():
     grid = Grid(np.ones(f.shape, bool))
     results = []
     for workers in (1, 3):
-        with running(workers) as runner:
+        with open_runner(workers) as runner:
             engine = rof(grid, f, 1.0)
             results.append((engine.advance(8, runner), engine.result.tobytes()))
     assert results[0] == results[1]

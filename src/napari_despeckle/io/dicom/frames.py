@@ -7,7 +7,7 @@ import numpy as np
 from pydicom import Dataset
 
 from ..._arrays import Array
-from ..calibration import Steps, positive, timing
+from ..calibration import Steps, frame_timing, positive_or_none
 from ..details import Placement
 from .attributes import frame_attribute, parse_numbers
 
@@ -114,7 +114,7 @@ def arrange_frames(places: list[FramePlace]) -> FrameGrid:
     order = _order_by_time(places, slices)
     axes = "".join(axis for axis, size in zip("TQZ", order.shape, strict=True) if size > 1)
     steps: Steps = {}
-    frame_time, times = timing([places[frame].time or 0 for frame in order[:, 0, 0]], _EVEN_TIMES)
+    frame_time, times = frame_timing([places[frame].time or 0 for frame in order[:, 0, 0]], _EVEN_TIMES)
     if frame_time:
         steps["T"] = frame_time, "s"
     if depths is None:
@@ -183,7 +183,7 @@ def _slice_distance(depths: Array) -> tuple[float | None, tuple[str, ...]]:
         return None, ()
     usual_gap = np.sort(gaps)[(len(gaps) - 1) // 2]
     if np.allclose(gaps, usual_gap, rtol=_EVEN_GAPS, atol=_SAME_PLACE):
-        return positive(gaps.mean()), ()
+        return positive_or_none(gaps.mean()), ()
     worst = int(np.abs(gaps - usual_gap).argmax())
     warning = (
         f"There is a gap of {gaps[worst]:.4g} mm after slice {worst + 1}, where others are "

@@ -9,8 +9,8 @@ from pydicom import Dataset, uid
 from pydicom.pixels import apply_color_lut, apply_modality_lut, as_pixel_options, get_decoder, pixel_array
 
 from ..._arrays import Array
-from ..colours import rgb_of
-from ..parts import Frames
+from ..blocks import FrameArray
+from ..colours import ycbcr_to_rgb
 from . import jpeg
 from .attributes import frame_attribute
 
@@ -119,7 +119,7 @@ class PixelConverter:
         """Return the grey or RGB values of the frame with the number `frame`, or by default of all frames."""
         header = self._header
         if _is_partial_range(header):
-            return rgb_of(stored, _PARTIAL_BLACK, _PARTIAL_SPANS, 255)
+            return ycbcr_to_rgb(stored, _PARTIAL_BLACK, _PARTIAL_SPANS, 255)
         if header.PhotometricInterpretation == "PALETTE COLOR":
             return self._apply_palette(stored)
         if header.get("ModalityLUTSequence"):
@@ -160,7 +160,7 @@ class PixelConverter:
         return (stored * slope + intercept).astype(np.float32)
 
 
-class DicomFrames(Frames):
+class DicomFrames(FrameArray):
     """The frames of a large DICOM file, which are decoded one at a time when they are needed."""
 
     kind = "DICOM"

@@ -12,10 +12,10 @@ from pydicom.encaps import generate_frames
 
 from ..._arrays import Array
 from ...screen.declared import Declared, Region
-from ..calibration import Steps, calibration, positive
+from ..calibration import Steps, calibration_from_units, positive_or_none
 from ..details import Details
 from ..guards import CUT_SHORT, EAGER_BYTES, check_memory, check_size
-from ..label import KEY, labelled
+from ..label import KEY, apply_label
 from ..scan import Scan
 from .attributes import LABEL_ELEMENT, LABEL_GROUP, count_frames, read_header
 from .data_types import choose_frames
@@ -55,7 +55,7 @@ def read(path: Path, series: int) -> Scan:
             scan = _read_video(path, header)
         else:
             scan = _read_frames(path, header)
-        return labelled(scan, _read_label(header))
+        return apply_label(scan, _read_label(header))
 
 
 def _read_label(header: Dataset) -> str | bytes | None:
@@ -147,7 +147,7 @@ def _private_number(header: Dataset, tag: int, layout: str) -> float | None:
         if len(value) != struct.calcsize(layout):
             return None
         (value,) = struct.unpack(layout, value)
-    return positive(value)
+    return positive_or_none(value)
 
 
 def _philips_grid(header: Dataset, frame_count: int) -> FrameGrid:
@@ -193,7 +193,7 @@ def _make_scan(pixels: Any, header: Dataset, grid: FrameGrid, converter: PixelCo
     times = grid.times or read_uneven_times(header, first_axis_length)
     rescale = converter.common_rescale if converter else None
     details = Details(
-        notes=reader_warnings,
+        warnings=reader_warnings,
         aspect=read_aspect(header),
         times=times if "T" in axes else (),
         placement=grid.placement,
@@ -205,7 +205,9 @@ def _make_scan(pixels: Any, header: Dataset, grid: FrameGrid, converter: PixelCo
         regions=read_regions(header),
         instrument=_INSTRUMENTS.get(str(header.get("Modality"))),
     )
-    return Scan(pixels, _header=header, _details=details, _declared=declared, **calibration(axes, steps))
+    return Scan(
+        pixels, _header=header, _details=details, _declared=declared, **calibration_from_units(axes, steps)
+    )
 
 
 def _lossy_method(header: Dataset) -> str | None:

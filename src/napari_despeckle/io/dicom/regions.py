@@ -7,7 +7,7 @@ from pydicom import Dataset
 
 from ..._arrays import Array
 from ...screen.declared import Region
-from ..calibration import positive
+from ..calibration import positive_or_none
 
 #: The spatial format of a region that shows a section through the body.
 _TWO_DIMENSIONAL = 1
@@ -88,7 +88,7 @@ def _pixel_size_of(region: Dataset) -> list[float] | None:
     if not _is_two_dimensional(region) or units != (_CENTIMETRES, _CENTIMETRES):
         return None
     size = [10.0 * abs(region.get(f"PhysicalDelta{axis}") or 0) for axis in "YX"]
-    return size if all(positive(length) for length in size) else None
+    return size if all(positive_or_none(length) for length in size) else None
 
 
 def calibrated_regions(header: Dataset) -> list[Dataset]:

@@ -12,8 +12,8 @@ import numpy as np
 from pydicom import Dataset
 
 from ..._arrays import Array
-from ..calibration import Steps, calibration
-from ..guards import naming
+from ..calibration import Steps, calibration_from_units
+from ..guards import naming_errors
 from ..scan import Scan
 from ..slices import Slices
 from .attributes import count_frames, parse_numbers, read_header
@@ -53,7 +53,7 @@ class _Stack(NamedTuple):
     files: list[_NumberedFile]
 
 
-def grouped(files: list[Path], *, slices_only: bool = False) -> list[tuple[Path, ...]]:
+def group_files(files: list[Path], *, slices_only: bool = False) -> list[tuple[Path, ...]]:
     """Sort DICOM files into groups that make one scan each, in the order of their series and instances.
 
     Files of one frame make a group if they agree in series, data type, size and calibration. A file of
@@ -64,7 +64,7 @@ def grouped(files: list[Path], *, slices_only: bool = False) -> list[tuple[Path,
     stacks_by_attributes: dict[str, list[_Stack]] = defaultdict(list)
     for path in files:
         try:
-            with warnings.catch_warnings(action="ignore"), naming(path, "DICOM"):
+            with warnings.catch_warnings(action="ignore"), naming_errors(path, "DICOM"):
                 header = read_header(path)
                 if _is_no_picture(header):
                     continue
@@ -129,9 +129,9 @@ def _add_to_stack(stacks: list[_Stack], file: _NumberedFile, geometry: Array) ->
     stacks.append(_Stack(geometry, [file]))
 
 
-def listed_in(index: Path) -> list[Path]:
+def files_in_dicomdir(index: Path) -> list[Path]:
     """Return the files that a DICOMDIR lists, whether or not they exist."""
-    with warnings.catch_warnings(action="ignore"), naming(index, "a DICOMDIR"):
+    with warnings.catch_warnings(action="ignore"), naming_errors(index, "a DICOMDIR"):
         # Each file's id is the parts of its path below the folder of the DICOMDIR.
         file_ids = [
             np.atleast_1d(record.ReferencedFileID).tolist()
@@ -158,7 +158,7 @@ def _normalise_id(file_id: Iterable[str]) -> tuple[str, ...]:
     return tuple(re.sub(r"\.?(;\d+)?$", "", name.strip().upper()) for name in file_id)
 
 
-def stacked(paths: tuple[Path, ...], first: Scan) -> Scan:
+def stack_slices(paths: tuple[Path, ...], first: Scan) -> Scan:
     """Stack files of one frame each, by position and time as far as the files state them.
 
     `first` is the scan that was read from the first of the files.
@@ -175,7 +175,7 @@ def stacked(paths: tuple[Path, ...], first: Scan) -> Scan:
     ordered_paths = [paths[number] for number in grid.order.ravel()]
     details = replace(
         first._details,
-        notes=data_type_warnings + grid.warnings,
+        warnings=data_type_warnings + grid.warnings,
         times=grid.times,
         placement=grid.placement,
         kept={"levels": rescale} if rescale else {},
@@ -187,5 +187,5 @@ def stacked(paths: tuple[Path, ...], first: Scan) -> Scan:
         _origin={},
         _details=details,
         _declared=replace(first._declared, no_data=converter.padding_value),
-        **calibration(grid.axes + first.axes, steps | grid.steps),
+        **calibration_from_units(grid.axes + first.axes, steps | grid.steps),
     )

@@ -4,7 +4,7 @@ import numpy as np
 from pydicom import Dataset
 
 from ..._arrays import Array
-from ..calibration import Steps, positive, timing
+from ..calibration import Steps, frame_timing, positive_or_none
 from .attributes import frame_attribute, parse_numbers
 from .regions import calibrated_regions, regions_pixel_size
 
@@ -40,7 +40,7 @@ def read_aspect(header: Dataset) -> float:
     ratio = parse_numbers(header.get("PixelAspectRatio"), 2)
     if ratio is None or not ratio.all():
         return 1.0
-    return positive(ratio[0] / ratio[1]) or 1.0
+    return positive_or_none(ratio[0] / ratio[1]) or 1.0
 
 
 def read_steps(header: Dataset, frame_count: int, first_frame: int = 0) -> Steps:
@@ -71,10 +71,10 @@ def _depth_step(header: Dataset, frame_count: int) -> Steps:
     listed = header.get("SliceLocationVector") or header.get("GridFrameOffsetVector")
     locations = parse_numbers(listed, frame_count)
     if locations is not None:
-        distance, uneven_depths = timing(np.abs(locations - locations[0]).tolist(), _EVEN_DEPTHS)
+        distance, uneven_depths = frame_timing(np.abs(locations - locations[0]).tolist(), _EVEN_DEPTHS)
         if distance:
             return {"Z": (None if uneven_depths else distance, "mm")}
-    distance = positive(frame_attribute(header, 0, "PixelMeasures", "SpacingBetweenSlices"))
+    distance = positive_or_none(frame_attribute(header, 0, "PixelMeasures", "SpacingBetweenSlices"))
     return {"Z": (distance, "mm")} if distance else {}
 
 
@@ -83,14 +83,14 @@ def _listed_timing(header: Dataset) -> tuple[float | None, tuple[float, ...]]:
     # The first entry of the vector belongs to the first frame, which has no interval before it.
     intervals_ms = np.atleast_1d(header.get("FrameTimeVector") or 0).astype(float)[1:]
     times = np.cumsum([0, *intervals_ms]) / 1000
-    return timing(times.tolist(), _EVEN_TIMES)
+    return frame_timing(times.tolist(), _EVEN_TIMES)
 
 
 def _frame_time(header: Dataset) -> float | None:
     """Return the seconds from frame to frame, from the most exact attribute that states them."""
     mean_interval, _ = _listed_timing(header)
-    frame_time = positive(header.get("FrameTime"), 1e-3) or mean_interval
+    frame_time = positive_or_none(header.get("FrameTime"), 1e-3) or mean_interval
     if frame_time:
         return frame_time
-    frames_per_second = positive(header.get("CineRate"))
+    frames_per_second = positive_or_none(header.get("CineRate"))
     return 1 / frames_per_second if frames_per_second else None

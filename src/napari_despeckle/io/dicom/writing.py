@@ -14,10 +14,10 @@ from pydicom import DataElement, Dataset, FileMetaDataset, uid
 from pydicom.errors import BytesLengthException
 
 from ..._arrays import Array
+from ..blocks import Blocks, write_raw
 from ..casting import cast
-from ..guards import words_of
+from ..guards import redacted_message
 from ..label import KEY, label_of
-from ..parts import Parts, write_raw
 from ..scan import Scan
 from .attributes import LABEL_ELEMENT, LABEL_GROUP, count_frames, decimal_strings, one_item_sequence
 from .capture import make_secondary_capture
@@ -86,7 +86,7 @@ def also_holds(scan: Scan) -> tuple[str, ...]:
     return ("float32",) if "levels" in scan._details.kept else ()
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
+def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
     """Write an uncompressed DICOM file. The pixels are written as they come, so a loop needs no memory."""
     shape = tuple(scan._pixels.shape)
     if "S" in scan.axes:
@@ -103,14 +103,14 @@ def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
                 header, encoding = _make_header(scan, dtype)
                 header.save_as(file, enforce_file_format=True)
             except _HEADER_ERRORS as error:
-                message = f"the source's DICOM header is damaged ({words_of(error)}); write .tif"
+                message = f"the source's DICOM header is damaged ({redacted_message(error)}); write .tif"
                 raise ValueError(message) from None
         if "S" in scan.axes:
             parts = ((box, block[..., :3]) for box, block in parts)
         _append_pixel_data(file, shape, encoding, parts)
 
 
-def _append_pixel_data(file: BinaryIO, shape: tuple[int, ...], encoding: _Encoding, parts: Parts) -> None:
+def _append_pixel_data(file: BinaryIO, shape: tuple[int, ...], encoding: _Encoding, parts: Blocks) -> None:
     """Write the Pixel Data element (7FE0,0010) after the header, padded to an even length."""
     length = math.prod(shape) * encoding.dtype.itemsize
     padding = bytes(length % 2)

@@ -1,7 +1,7 @@
 """ImageJ's curved outlines are turned into fine polygons. Points are rows of x and y, in pixels."""
 
 import numpy as np
-from scipy.interpolate import BPoly, CubicSpline
+import scipy
 
 from ..._arrays import Array
 
@@ -48,7 +48,7 @@ def spline_through(nodes: Array, *, closed: bool) -> Array:
     distances = _edge_lengths(nodes)
     point_count = _count_for_length(distances.sum(), _SPLINE_SEGMENT, _FEWEST_SPLINE_POINTS)
     parameters = np.cumsum([0, *np.maximum(np.sqrt(distances), _LEAST_PARAMETER_STEP)])
-    spline = CubicSpline(parameters, nodes, bc_type="periodic" if closed else "natural")
+    spline = scipy.interpolate.CubicSpline(parameters, nodes, bc_type="periodic" if closed else "natural")
     points = spline(np.linspace(0, parameters[-1], point_count))
     # The last point of a closed curve repeats the first.
     return points[:-1] if closed else points
@@ -99,5 +99,5 @@ def _bezier_curve(control_points: Array) -> Array:
     """Return points along a Bézier curve, without its start and with its end."""
     segment_count = _count_for_length(_edge_lengths(control_points).sum(), _CURVE_SEGMENT, _FEWEST_SEGMENTS)
     # A Bézier curve's control points are its coefficients as a Bernstein polynomial.
-    curve = BPoly(control_points[:, None, :], [0, 1])
+    curve = scipy.interpolate.BPoly(control_points[:, None, :], [0, 1])
     return curve(np.linspace(0, 1, segment_count + 1)[1:])

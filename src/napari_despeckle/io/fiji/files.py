@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from roifile import ImagejRoi
 
-from ..._files import as_text, whole_file
-from ..rois import Roi, distinct, require_fit
+from ..._files import as_printable_text, whole_file
+from ..rois import Roi, make_names_distinct, require_regions_on_picture
 from .conversion import from_fiji, is_region, to_fiji
 
 #: The endings of a file with any number of regions, and of a file with one.
@@ -81,9 +81,9 @@ def load_regions(path: str | os.PathLike[str], shape: Sequence[int] | None = Non
     if shape is not None:
         _require_same_picture(path, contents.properties, shape)
         try:
-            require_fit(rois, shape)
+            require_regions_on_picture(rois, shape)
         except ValueError as error:
-            raise ValueError(as_text(f"{path}: {error}")) from None
+            raise ValueError(as_printable_text(f"{path}: {error}")) from None
 
     _warn_of(path, contents.other_kinds, "are neither areas nor lines, and are passed over")
     _warn_of(path, list(contents.damaged), "are damaged or have too few points, and are passed over")
@@ -96,13 +96,15 @@ def load_regions(path: str | os.PathLike[str], shape: Sequence[int] | None = Non
 def _unreadable(path: Path, cause: str) -> ValueError:
     """Return the error for a file of which no region can be read."""
     advice = "save them again from the ROI Manager"
-    return ValueError(as_text(f"{path} cannot be read as Fiji's regions ({cause}); {advice}"))
+    return ValueError(as_printable_text(f"{path} cannot be read as Fiji's regions ({cause}); {advice}"))
 
 
 def _warn_of(path: Path, names: list[str], problem: str) -> None:
     """Warn the caller of `load_regions` that the regions `names` have a problem, unless there are none."""
     if names:
-        warnings.warn(as_text(f"{path}: These {problem}: {', '.join(names)}."), UserWarning, stacklevel=3)
+        warnings.warn(
+            as_printable_text(f"{path}: These {problem}: {', '.join(names)}."), UserWarning, stacklevel=3
+        )
 
 
 def _reaches_beyond(roi: Roi, shape: Sequence[int]) -> bool:
@@ -137,7 +139,7 @@ def _decode_entries(entries: list[tuple[str, bytes]]) -> _Contents:
             names.append(decoded.name or file_name)
 
     contents = _Contents(rois=[], properties=[], other_kinds=[], damaged={})
-    for name, record in zip(distinct(names), records, strict=True):
+    for name, record in zip(make_names_distinct(names), records, strict=True):
         if isinstance(record, Exception):
             contents.damaged[name] = str(record)
             continue
@@ -225,7 +227,7 @@ def save_regions(
     if path.suffix.lower() != ".zip" and not is_single_file:
         raise ValueError(f"{path} must end with .zip, or for a single region with .roi")
 
-    names = distinct(roi.name for roi in regions)
+    names = make_names_distinct(roi.name for roi in regions)
     properties = _PICTURE_PROPERTY.format(*shape) if shape else ""
     contents = [_encode(to_fiji(roi), name, properties) for roi, name in zip(regions, names, strict=True)]
     with whole_file(path, overwrite) as partial_path:
@@ -237,7 +239,7 @@ def save_regions(
 
 def _write_archive(path: Path, names: list[str], contents: list[bytes]) -> None:
     """Write a .zip with a .roi file for each region, named after the region as far as a file can be."""
-    file_names = distinct(re.sub(r"[/\\\x00-\x1f]", "_", name) for name in names)
+    file_names = make_names_distinct(re.sub(r"[/\\\x00-\x1f]", "_", name) for name in names)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for file_name, content in zip(file_names, contents, strict=True):
             archive.writestr(f"{file_name}.roi", content)

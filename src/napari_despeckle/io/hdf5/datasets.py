@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 
 from ..._arrays import Array
+from ..blocks import StoredArray
 from ..guards import check_memory, check_size
-from ..parts import Stored
 from .links import check_data_files, open_node, require_files
 
 #: The fewest rows and columns of a picture. Smaller arrays beside a picture are its settings and axes.
@@ -22,7 +22,7 @@ _COMPLEX_FIELDS = (("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imagina
 Shapes = dict[str, tuple[int, ...]]
 
 
-class Dataset(Stored):
+class Dataset(StoredArray):
     """A data set in an HDF5 file.
 
     The file is open only during a read, so that the program that wrote the file can still change it.

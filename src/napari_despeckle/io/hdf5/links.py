@@ -13,7 +13,7 @@ from typing import Any
 
 import h5py
 
-from ..._files import is_same_file, real
+from ..._files import is_same_file, resolve_links
 
 #: The advice that ends a message about a missing file.
 _KEEP_TOGETHER = "keep the two together"
@@ -35,7 +35,7 @@ def _locate(name: str, node: Any) -> Path:
         if stated.is_file():
             return stated
         stated = Path(stated.name)
-    beside_link_target = real(Path(node.file.filename)).parent / stated
+    beside_link_target = resolve_links(Path(node.file.filename)).parent / stated
     beside_file = _folder_of(node) / stated
     if beside_link_target.is_file() and not beside_file.is_file():
         return beside_link_target
@@ -44,7 +44,7 @@ def _locate(name: str, node: Any) -> Path:
 
 def _identity(node: Any) -> tuple[Path, int]:
     """Return a key that is equal for all names of a group or a data set."""
-    return real(Path(node.file.filename)), h5py.h5o.get_info(node.id).addr
+    return resolve_links(Path(node.file.filename)), h5py.h5o.get_info(node.id).addr
 
 
 class Survey:

@@ -12,12 +12,12 @@ import h5py
 import numpy as np
 
 from ..._arrays import Sliceable
-from ..._files import as_text, is_same_file
+from ..._files import as_printable_text, is_same_file
 from ...screen.declared import Declared
 from ..axes import letters_for
-from ..calibration import Steps, calibration
+from ..calibration import Steps, calibration_from_units
 from ..details import Contents, Details
-from ..label import KEY, labelled
+from ..label import KEY, apply_label
 from ..listings import Listings
 from ..scan import Scan, guess_axes
 from .datasets import Dataset, attribute_text, can_be_picture, pictures_among, shape_of_numbers
@@ -134,13 +134,15 @@ def read(path: Path, series: int) -> Scan:
     if is_viewer_volume or ("Z" in steps and axes == "QYX"):
         axes = "ZYX"
     details = Details(
-        notes=tuple(warnings),
-        title=as_text(name.lstrip("/")),
+        warnings=tuple(warnings),
+        title=as_printable_text(name.lstrip("/")),
         unit="µm" if steps else "mm",
         kept={KEPT_NAME: name.rpartition("/")[2]},
     )
-    scan = Scan(pixels, _details=details, _declared=Declared(no_data=no_data), **calibration(axes, steps))
-    return labelled(scan, label)
+    scan = Scan(
+        pixels, _details=details, _declared=Declared(no_data=no_data), **calibration_from_units(axes, steps)
+    )
+    return apply_label(scan, label)
 
 
 def _means_unsigned(file: Any, name: str) -> bool:

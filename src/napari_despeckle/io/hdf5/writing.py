@@ -5,9 +5,9 @@ from typing import Any
 
 import h5py
 
+from ..blocks import Blocks, write_raw
 from ..calibration import LENGTHS
 from ..label import KEY, label_of
-from ..parts import Parts, write_raw
 from ..scan import Scan
 
 #: The names of data sets that CaImAn, suite2p and others look for. A result keeps only these names, since
@@ -19,7 +19,7 @@ KEPT_NAME = "data set"
 FIJI_STEPS = "element_size_um"
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
+def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
     """Write a scan as one uncompressed data set.
 
     h5py only makes room for the values. It does not write them, since it hides the cause of a failure

@@ -11,12 +11,12 @@ import zarr
 
 from ..._arrays import Array
 from ..axes import letters_for
-from ..calibration import Steps, calibration, length_unit_of, positive
+from ..blocks import StoredArray
+from ..calibration import Steps, calibration_from_units, length_unit_of, positive_or_none
 from ..details import Channel, Contents, Details
 from ..guards import check_memory, check_size
-from ..label import KEY, labelled
+from ..label import KEY, apply_label
 from ..listings import Listings
-from ..parts import Stored
 from ..scan import Scan
 from .writing import AXIS_TYPES, stored_order
 
@@ -24,7 +24,7 @@ from .writing import AXIS_TYPES, stored_order
 _ARRAY_DESCRIPTIONS = ("zarr.json", ".zarray")
 
 
-class _ZarrArray(Stored):
+class _ZarrArray(StoredArray):
     """An array in a Zarr store, which stays on disk however small it is."""
 
     kind = "Zarr"
@@ -135,7 +135,7 @@ def _read_ome_image(path: Path, group: Any) -> Scan:
     for letter, step, description in zip(axes, scale, descriptions, strict=True):
         steps[letter] = (step, description.get("unit"))
     finest_level = group[pyramid["datasets"][0]["path"]]
-    scan = Scan(_ZarrArray(path, finest_level), **calibration(axes, steps))
+    scan = Scan(_ZarrArray(path, finest_level), **calibration_from_units(axes, steps))
 
     unitless = _unitless_steps(steps, scan)
     offsets = translation / np.where(scale, scale, 1)
@@ -150,7 +150,7 @@ def _read_ome_image(path: Path, group: Any) -> Scan:
     )
     label = group.attrs.get(KEY)
     label_text = json.dumps(label) if label else None
-    return labelled(replace(scan, _details=details), label_text, complete=True, stored_order=stored_order)
+    return apply_label(replace(scan, _details=details), label_text, complete=True, stored_order=stored_order)
 
 
 def _axis_descriptions(pyramid: dict[str, Any]) -> list[dict[str, Any]]:
@@ -195,7 +195,7 @@ def _unitless_steps(steps: Steps, scan: Scan) -> dict[str, float]:
     """Return the steps in time and space that did not become a part of the scan's calibration."""
     unitless = {}
     for axis, (stated_step, _) in steps.items():
-        step = positive(stated_step)
+        step = positive_or_none(stated_step)
         if step and axis in "TZYX" and axis not in scan._steps:
             unitless[axis] = step
     return unitless

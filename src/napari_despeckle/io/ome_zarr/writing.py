@@ -11,12 +11,12 @@ import zarr
 from zarr.core.sync import sync
 
 from ..._arrays import Array
-from ..axes import NAME_THEM
-from ..calibration import LENGTH_NAMES, LENGTHS, named_axes
+from ..axes import AXES_ADVICE
+from ..blocks import Blocks, transpose_blocks
+from ..calibration import LENGTH_NAMES, LENGTHS, name_unknown_axes
 from ..casting import cast
 from ..details import Channel
 from ..label import KEY, label_of
-from ..parts import Parts, transposed
 from ..position import offsets_of
 from ..scan import Scan
 
@@ -34,18 +34,18 @@ _PENDING_WRITES_TIMEOUT = 30
 
 def _ome_letters(axes: str) -> str:
     """Return a scan's axes in the letters that OME has: colours are channels, and no axis is Q."""
-    return named_axes(axes).replace("S", "C")
+    return name_unknown_axes(axes).replace("S", "C")
 
 
 def stored_order(axes: str) -> list[int]:
     """Return the indices of a scan's axes in OME's order, or raise a ValueError if OME cannot hold them."""
     letters = _ome_letters(axes)
     if "Q" in letters or letters.count("C") > 1 or "Y" not in letters:
-        raise ValueError(f"OME-Zarr cannot hold the axes {axes}; write .tif or .npy. {NAME_THEM}")
+        raise ValueError(f"OME-Zarr cannot hold the axes {axes}; write .tif or .npy. {AXES_ADVICE}")
     return sorted(range(len(axes)), key=lambda axis: _OME_ORDER.index(letters[axis]))
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
+def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
     """Write a scan as an OME-Zarr image. After a failure, no chunk is still being written."""
     try:
         _write_image(path, scan, dtype, parts)
@@ -62,7 +62,7 @@ async def _wait_for_pending_writes() -> None:
         await asyncio.wait(other_tasks, timeout=_PENDING_WRITES_TIMEOUT)
 
 
-def _write_image(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
+def _write_image(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
     """Write the metadata, then the scan's blocks as the finest level, and then each coarser level."""
     order = stored_order(scan.axes)
     letters = "".join(_ome_letters(scan.axes)[axis] for axis in order)
@@ -75,7 +75,7 @@ def _write_image(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
     attributes = {"ome": metadata, KEY: json.loads(label_of(scan))}
     group = zarr.create_group(path, zarr_format=3, attributes=attributes)
     array = _create_level(group, 0, letters, shape, dtype)
-    for box, block in transposed(parts, order):
+    for box, block in transpose_blocks(parts, order):
         array[box] = block
     for level in range(1, level_count):
         finer = array

@@ -9,7 +9,7 @@ import numpy as np
 import tifffile
 
 from ..._arrays import Array
-from ..calibration import Steps, positive
+from ..calibration import Steps, positive_or_none
 from ..details import Channel, Contents
 from ..guards import CUT_SHORT, MOST_FRAMES
 from . import tags
@@ -158,8 +158,10 @@ class Run:
         # The interval that was asked for is seldom kept exactly, so the recorded times come first.
         elapsed = float(last.get("ElapsedTime-ms", math.nan)) - float(first.get("ElapsedTime-ms", math.nan))
         interval_count = max(len(plane_of_each_frame) - 1, 1)
-        interval = positive(elapsed, 1 / interval_count) or self._summary.get("Interval_ms")
-        pixel_size = positive(first.get("PixelSizeUm")) or positive(self._summary.get("PixelSize_um"))
+        interval = positive_or_none(elapsed, 1 / interval_count) or self._summary.get("Interval_ms")
+        pixel_size = positive_or_none(first.get("PixelSizeUm")) or positive_or_none(
+            self._summary.get("PixelSize_um")
+        )
         stated = {
             "Y": (pixel_size, "µm"),
             "X": (pixel_size, "µm"),
@@ -168,7 +170,7 @@ class Run:
         }
         steps = tags.ome_steps(file)
         for axis, (step, unit) in stated.items():
-            if positive(step):
+            if positive_or_none(step):
                 steps[axis] = (step, unit)
         return steps
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import tifffile
 
-from ..calibration import Steps, positive
+from ..calibration import Steps, positive_or_none
 from ..details import Channel
 from .planes import even_distance
 from .tags import Description
@@ -97,17 +97,19 @@ def _frame_interval(planes: list[_Plane], summary: dict[str, Any]) -> float | No
     if len(frames) > 1:
         start = float(frames[0].read_metadata().get("ElapsedTime-ms", math.nan))
         end = float(frames[-1].read_metadata().get("ElapsedTime-ms", math.nan))
-        interval = positive(end - start, 1 / (len(frames) - 1))
+        interval = positive_or_none(end - start, 1 / (len(frames) - 1))
         if interval:
             return interval
-    return positive(summary.get("Interval_ms"))
+    return positive_or_none(summary.get("Interval_ms"))
 
 
 def describe(file: tifffile.TiffFile) -> Description:
     """Return the steps of the run that a file belongs to, and the names of its channels."""
     summary = file.micromanager_metadata.get("Summary") or {}
     first_plane = file.pages.first.tags.valueof("MicroManagerMetadata") or {}
-    pixel_size = positive(first_plane.get("PixelSizeUm")) or positive(summary.get("PixelSize_um"))
+    pixel_size = positive_or_none(first_plane.get("PixelSizeUm")) or positive_or_none(
+        summary.get("PixelSize_um")
+    )
     steps: Steps = {"Y": (pixel_size, "µm"), "X": (pixel_size, "µm")}
     if not has_index(file):
         return Description(steps)

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 import tifffile
 
 from ..details import Contents
-from ..guards import naming
+from ..guards import naming_errors
 
 #: The ending of a file that holds a set's OME-XML and no pixels.
 COMPANION_SUFFIX = ".companion.ome"
@@ -48,7 +48,7 @@ def _read_master(master: Path) -> Element:
     """Return the OME-XML in the file that another file of the set points to."""
     if not master.is_file():
         raise ValueError(f"it is described by {master.name}, which is missing; {KEEP_TOGETHER}")
-    with naming(master, "the description of an OME-TIFF set"):
+    with naming_errors(master, "the description of an OME-TIFF set"):
         root = _read_xml(master)
         if root is None:
             raise ValueError("it holds no OME-XML; copy it again")

@@ -8,10 +8,10 @@ import numpy as np
 import tifffile
 
 from ..._arrays import Array, Sliceable
+from ..blocks import FrameArray
 from ..calibration import Steps
 from ..details import Channel
-from ..guards import CUT_SHORT, check_memory, check_size, naming
-from ..parts import Frames
+from ..guards import CUT_SHORT, check_memory, check_size, naming_errors
 
 #: The entry in a grid of page numbers for a plane that no file holds.
 MISSING = -1
@@ -59,7 +59,7 @@ def is_whole(page: Any) -> bool:
     return bool(end <= page.parent.filehandle.size)
 
 
-class Planes(Frames):
+class Planes(FrameArray):
     """An array whose planes are pages of TIFF files, in any order. A plane that is `MISSING` is zero."""
 
     kind = "TIFF"
@@ -79,10 +79,10 @@ class Planes(Frames):
         if page_number == MISSING:
             return np.zeros(shape, self.dtype)
         path, offset = self._addresses[page_number]
-        with naming(path, self.kind):
+        with naming_errors(path, self.kind):
             if self._handle is None or path != self.path:
                 self._close()
-                self._handle = self._kept_open(tifffile.TiffFile(path, is_scanimage=False))
+                self._handle = self._keep_open(tifffile.TiffFile(path, is_scanimage=False))
                 self.path = path
             page = page_at(self._handle, offset)
             if not is_whole(page):

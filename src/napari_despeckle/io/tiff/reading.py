@@ -13,11 +13,11 @@ import tifffile
 from ..._arrays import Sliceable
 from ...screen.declared import Declared
 from ..axes import SPARE_STEPS
-from ..calibration import calibrated, calibration, length_unit_of, positive
+from ..blocks import turn_upright
+from ..calibration import calibration_from_steps, calibration_from_units, length_unit_of, positive_or_none
 from ..details import LOSSY_JPEG, Contents, Details
-from ..label import KEY, labelled
+from ..label import KEY, apply_label
 from ..listings import Listings
-from ..parts import upright
 from ..scan import Scan
 from . import micromanager, ndtiff, ome_sets, scanimage, tags
 from .planes import Acquisition
@@ -213,7 +213,10 @@ def _make_scan(file: tifffile.TiffFile, page: Any, acquisition: Acquisition) -> 
     )
     details = _gather_details(file, page, acquisition, axes)
     scan = Scan(
-        acquisition.pixels, _details=details, _declared=declared, **calibration(axes, acquisition.steps)
+        acquisition.pixels,
+        _details=details,
+        _declared=declared,
+        **calibration_from_units(axes, acquisition.steps),
     )
 
     scan = to_grey_or_rgb(scan, page, file.imagej_metadata)
@@ -229,7 +232,7 @@ def _make_scan(file: tifffile.TiffFile, page: Any, acquisition: Acquisition) -> 
     if not isinstance(label, str) or KEY not in label:
         return scan
     order = partial(_order_as_read, colours_last=is_colour(page))
-    return labelled(scan, label, complete=file.is_ome or file.is_imagej, stored_order=order)
+    return apply_label(scan, label, complete=file.is_ome or file.is_imagej, stored_order=order)
 
 
 def _order_as_read(axes: str, colours_last: bool) -> list[int]:
@@ -246,20 +249,20 @@ def _gather_details(file: tifffile.TiffFile, page: Any, acquisition: Acquisition
         tags.KEPT_MAP_TAGS: tags.map_tags(page),
         tags.KEPT_IS_IMAGEJ: file.is_imagej,
         # ImageJ keeps the interval even of frames that it calls slices or channels.
-        SPARE_STEPS: {"T": calibration("T", acquisition.steps)["frame_time"]},
+        SPARE_STEPS: {"T": calibration_from_units("T", acquisition.steps)["frame_time"]},
     }
     if "S" in axes:
         kept[tags.KEPT_SAMPLE_LAYOUT] = "contig" if axes.endswith("S") else "separate"
         kept[tags.KEPT_EXTRA_SAMPLES] = tuple(map(int, page.extrasamples))
 
     x_resolution, y_resolution = page.resolution
-    aspect = positive(x_resolution / y_resolution) if y_resolution else None
+    aspect = positive_or_none(x_resolution / y_resolution) if y_resolution else None
     has_time_of_each_frame = (
         "T" in axes and len(acquisition.times) == acquisition.pixels.shape[axes.index("T")]
     )
     has_channel_details = any(channel.name or channel.colour for channel in acquisition.channels)
     return Details(
-        notes=acquisition.warnings,
+        warnings=acquisition.warnings,
         title=acquisition.title,
         unit=length_unit_of(acquisition.steps),
         aspect=aspect or 1.0,
@@ -279,6 +282,6 @@ def _turn_upright(scan: Scan, turn: _Turn) -> Scan:
         exchanged_letters = {"Y": "X", "X": "Y"}
         steps = {exchanged_letters.get(axis, axis): step for axis, step in steps.items()}
         aspect = 1 / aspect
-    pixels = upright(scan._workable, scan.axes.index("Y"), turn.swapped, turn.upside_down, turn.mirrored)
+    pixels = turn_upright(scan._workable, scan.axes.index("Y"), turn.swapped, turn.upside_down, turn.mirrored)
     details = replace(scan._details, aspect=aspect)
-    return replace(scan, _pixels=pixels, _details=details, **calibrated(scan.axes, steps))
+    return replace(scan, _pixels=pixels, _details=details, **calibration_from_steps(scan.axes, steps))

@@ -11,7 +11,7 @@ import numpy as np
 import tifffile
 
 from ..._arrays import Array
-from ..calibration import Steps, positive, timing
+from ..calibration import Steps, frame_timing, positive_or_none
 from ..details import Channel
 from ..guards import CUT_SHORT
 from .planes import (
@@ -212,7 +212,7 @@ def _slice_distance(settings: Settings) -> float | None:
 
 def _period(settings: Settings, rate_name: str) -> float:
     """Return the seconds that belong to a rate in the settings, or zero if the rate is not stated."""
-    rate = positive(settings.value(rate_name))
+    rate = positive_or_none(settings.value(rate_name))
     return 1 / rate if rate else 0
 
 
@@ -223,13 +223,13 @@ def _time_step(
 
     `page_of_each_volume` holds the offsets of pages in the file.
     """
-    scanned_frame_time = positive(settings.value("hRoiManager.scanFramePeriod"))
+    scanned_frame_time = positive_or_none(settings.value("hRoiManager.scanFramePeriod"))
     scanned_frame_time = scanned_frame_time or _period(settings, "hRoiManager.scanFrameRate")
     frame_time = scanned_frame_time * cycle.averaged
     if len(page_of_each_volume) == 1 or cycle.length == 1:
         return frame_time
     if cycle.is_fast:
-        volume_time = _period(settings, "hRoiManager.scanVolumeRate") or positive(
+        volume_time = _period(settings, "hRoiManager.scanVolumeRate") or positive_or_none(
             settings.value("fastZPeriod")
         )
         return volume_time or frame_time * cycle.length
@@ -238,5 +238,5 @@ def _time_step(
     for offset in (page_of_each_volume[0], page_of_each_volume[-1]):
         frame_settings = Settings(page_at(file, offset).description)
         moments.append(frame_settings.value("frameTimestamps_sec", default=0))
-    duration, _ = timing(moments)
-    return positive(duration, 1 / (len(page_of_each_volume) - 1))
+    duration, _ = frame_timing(moments)
+    return positive_or_none(duration, 1 / (len(page_of_each_volume) - 1))

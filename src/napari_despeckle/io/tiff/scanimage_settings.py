@@ -4,7 +4,7 @@ from typing import Any
 
 import tifffile
 
-from ..calibration import positive
+from ..calibration import positive_or_none
 
 #: The setting that lists the numbers of the channels that were saved.
 SAVED_CHANNELS = "hChannels.channelSave"
@@ -85,7 +85,7 @@ class Settings:
 
     def count(self, *names: str, default: int = 1) -> int:
         """Return a setting as a whole number. Zero and the infinity of an endless run give `default`."""
-        return int(positive(self.value(*names)) or default)
+        return int(positive_or_none(self.value(*names)) or default)
 
     def count_discarded(self) -> int:
         """Return the flyback frames that the fast focus is set to add to each volume, before averaging."""

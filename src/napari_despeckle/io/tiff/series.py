@@ -11,8 +11,8 @@ import numpy as np
 import tifffile
 
 from ..._arrays import Array, Sliceable
+from ..blocks import RawArray, StoredArray
 from ..guards import CUT_SHORT, EAGER_BYTES, check_memory, check_size
-from ..parts import Raw, Stored
 from . import tags
 from .ome_sets import KEEP_TOGETHER
 from .planes import Address, Planes, is_whole
@@ -34,7 +34,7 @@ class Series(NamedTuple):
         return not self.loose_pages and _has_one_page(self.layout)
 
 
-class _LargeCompressed(Stored):
+class _LargeCompressed(StoredArray):
     """A compressed series that is too large to load, whose strips or tiles are decoded when needed."""
 
     kind = "TIFF"
@@ -49,7 +49,7 @@ class _LargeCompressed(Stored):
         if self._handle is None:
             import zarr
 
-            file = self._kept_open(open_tiff(self.path))
+            file = self._keep_open(open_tiff(self.path))
             self._handle = zarr.open(file.aszarr(series=self._series_number, level=0), mode="r")
         return np.asarray(self._handle[key])
 
@@ -132,7 +132,7 @@ def open_pixels(path: Path, file: tifffile.TiffFile, series: Series) -> Sliceabl
         return stack_pages(list(loose_pages), (len(loose_pages),), loose_pages[0])
     is_contiguous = layout.dataoffset is not None and not layout.is_multifile
     if is_contiguous and layout.dtype.kind != "b":
-        return Raw(path, layout.shape, layout.dtype.newbyteorder(file.byteorder), layout.dataoffset)
+        return RawArray(path, layout.shape, layout.dtype.newbyteorder(file.byteorder), layout.dataoffset)
     _check_pages(layout.pages)
     check_memory(math.prod(layout.keyframe.chunks) * layout.dtype.itemsize)
     number = tags.series_number(file, layout)

@@ -11,8 +11,8 @@ import numpy as np
 import tifffile
 
 from ..._arrays import Array
-from ..calibration import Steps, positive, seconds_in, timing
-from ..details import Channel, colour_of
+from ..calibration import Steps, frame_timing, positive_or_none, seconds_in
+from ..details import Channel, hex_colour
 
 #: The private tag that holds our label.
 LABEL = 65108
@@ -132,7 +132,7 @@ def is_imagej_loop(imagej: dict[str, Any]) -> bool:
 
     This is needed because ImageJ calls the pictures of any plain stack slices.
     """
-    has_interval = positive(imagej.get("finterval")) is not None
+    has_interval = positive_or_none(imagej.get("finterval")) is not None
     has_time_axis = imagej.get("frames", 1) != 1
     # Slices that have a unit and no spacing are one unit apart.
     has_distance = "spacing" in imagej or ("slices" in imagej and "unit" in imagej)
@@ -216,8 +216,8 @@ def _describe_ome(pixels: dict[str, Any]) -> Description:
     steps = {}
     for axis in "ZYX":
         steps[axis] = (pixels.get(f"PhysicalSize{axis}"), pixels.get(f"PhysicalSize{axis}Unit", "µm"))
-    mean_interval, times = timing(_ome_frame_times(pixels), TIME_TOLERANCE)
-    if positive(pixels.get("TimeIncrement")):
+    mean_interval, times = frame_timing(_ome_frame_times(pixels), TIME_TOLERANCE)
+    if positive_or_none(pixels.get("TimeIncrement")):
         steps["T"] = (pixels["TimeIncrement"], pixels.get("TimeIncrementUnit", "s"))
     else:
         steps["T"] = (mean_interval, "s")
@@ -272,7 +272,7 @@ def _imagej_steps(imagej: dict[str, Any], page: Any) -> Steps:
 def _imagej_channels(imagej: dict[str, Any]) -> tuple[Channel, ...]:
     """Return the colours of an ImageJ file's channels: the brightest entry of each one's lookup table."""
     tables = np.reshape(imagej.get("LUTs", ()), (-1, 3, 256))
-    colours = [colour_of(*table[:, -1]) for table in tables]
+    colours = [hex_colour(*table[:, -1]) for table in tables]
     if not colours and imagej.get("mode") in ("composite", "color"):
         colours = list(_IMAGEJ_COLOURS[: imagej.get("channels", 1)])
     return tuple(Channel("", colour) for colour in colours)

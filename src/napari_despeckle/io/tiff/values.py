@@ -10,7 +10,7 @@ from tifffile import PHOTOMETRIC, PLANARCONFIG
 
 from ..._arrays import Array, Sliceable
 from ..casting import no_data_as
-from ..colours import BT601, rgb_of
+from ..colours import BT601, ycbcr_to_rgb
 from ..scan import Scan
 
 #: The codes of the JPEG compressions, which are lossy, and whose decoder gives RGB.
@@ -175,7 +175,7 @@ def _ycbcr_conversion(page: Any) -> Conversion:
     difference_factor = white / (middle - 1)
     spans = (tops - zeros) * [1, difference_factor, difference_factor]
     weights = _read_fractions(page, _LUMA_WEIGHTS_TAG, BT601)
-    return lambda stored: rgb_of(stored[..., :3], zeros, spans, white, weights)
+    return lambda stored: ycbcr_to_rgb(stored[..., :3], zeros, spans, white, weights)
 
 
 def rescale_bands(scan: Scan, slopes: Array, offsets: Array) -> Scan:

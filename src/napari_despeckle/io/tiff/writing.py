@@ -12,9 +12,9 @@ import numpy as np
 import tifffile
 
 from ..._arrays import Array
-from ..calibration import LENGTHS, named_axes
+from ..blocks import Blocks, transpose_blocks, write_raw
+from ..calibration import LENGTHS, name_unknown_axes
 from ..label import label_of
-from ..parts import Parts, transposed, write_raw
 from ..position import offsets_of
 from ..scan import Scan
 from . import tags
@@ -29,7 +29,7 @@ _IMAGEJ_UNITS = {"µm": "micron", "Å": "angstrom"}
 _LARGEST_CLASSIC_TIFF = 2**31
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
+def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
     """Write a scan as an uncompressed TIFF. tifffile writes the tags and makes room for the blocks."""
     axes, order = _stored_layout(scan)
     shape = tuple(scan._pixels.shape[axis] for axis in order)
@@ -60,7 +60,7 @@ def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
         **options,
     )
     with path.open("rb+") as file:
-        write_raw(file, offset, shape, transposed(parts, order))
+        write_raw(file, offset, shape, transpose_blocks(parts, order))
 
 
 def _stored_layout(scan: Scan) -> tuple[str, list[int]]:
@@ -69,7 +69,7 @@ def _stored_layout(scan: Scan) -> tuple[str, list[int]]:
     S stands for the samples of a pixel. These are colours, channels along the last axis, or bands that
     were samples in the source.
     """
-    axes = named_axes(scan.axes)
+    axes = name_unknown_axes(scan.axes)
     order = list(range(len(axes)))
     source_layout = scan._details.kept.get(tags.KEPT_SAMPLE_LAYOUT)
     channels_are_samples = axes.endswith("YXC") or (source_layout and axes.endswith("CYX"))

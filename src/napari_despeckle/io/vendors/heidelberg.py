@@ -13,9 +13,9 @@ import numpy as np
 
 from ..._arrays import Array
 from ...screen.declared import Declared
-from ..calibration import calibrated, positive
+from ..blocks import FrameArray
+from ..calibration import calibration_from_steps, positive_or_none
 from ..guards import CUT_SHORT, check_size
-from ..parts import Frames
 from ..scan import Scan
 
 #: The first bytes of a file from Heidelberg's software, and of one from eyepy.
@@ -53,7 +53,7 @@ class _Header(NamedTuple):
         return _HEADER_BYTES + fundus_bytes + bscan * bscan_bytes
 
 
-class _BScans(Frames):
+class _BScans(FrameArray):
     """The B-scans of a file, which stay on disk until they are needed."""
 
     kind = "a Heidelberg export"
@@ -79,7 +79,7 @@ def _bscan_distance(file: BinaryIO, header: _Header) -> float | None:
         file.seek(header.offset_of(bscan))
         start_points.append(_START_POINT_LAYOUT.unpack(file.read(_START_POINT_LAYOUT.size)))
     measured_distance = math.dist(*start_points) / max(header.bscan_count - 1, 1)
-    return positive(header.bscan_distance) or positive(measured_distance)
+    return positive_or_none(header.bscan_distance) or positive_or_none(measured_distance)
 
 
 def read(path: Path, series: int) -> Scan:
@@ -101,5 +101,9 @@ def read(path: Path, series: int) -> Scan:
         axes = "QYX"
     else:
         axes = "ZYX"
-    steps = {"Z": distance, "Y": positive(header.pixel_height), "X": positive(header.pixel_width)}
-    return Scan(pixels, _declared=Declared(no_data=_NO_DATA), **calibrated(axes, steps))
+    steps = {
+        "Z": distance,
+        "Y": positive_or_none(header.pixel_height),
+        "X": positive_or_none(header.pixel_width),
+    }
+    return Scan(pixels, _declared=Declared(no_data=_NO_DATA), **calibration_from_steps(axes, steps))

@@ -7,10 +7,10 @@ import liffile
 import numpy as np
 
 from ..._arrays import Array
-from ..calibration import Steps, calibration
+from ..blocks import FrameArray
+from ..calibration import Steps, calibration_from_units
 from ..details import Channel, Contents, Details
 from ..guards import CUT_SHORT, check_memory, check_size
-from ..parts import Frames
 from ..scan import Scan
 
 #: The path in an image's XML to the description of its dimensions and channels.
@@ -29,7 +29,7 @@ _COLOURS = {
 }
 
 
-class _LifFrames(Frames):
+class _LifFrames(FrameArray):
     """The frames of one image of a LIF file, which stay on disk until they are needed."""
 
     kind = "Leica LIF"
@@ -47,7 +47,7 @@ class _LifFrames(Frames):
     def _frame(self, index: int) -> Array:
         """Read the frame at a flat index of the leading axes."""
         if self._handle is None:
-            self._handle = self._kept_open(liffile.LifFile(self.path)).images[self._series]
+            self._handle = self._keep_open(liffile.LifFile(self.path)).images[self._series]
         indices = np.unravel_index(index, self.shape[: self._leading])
         index_by_name = {name: int(number) for name, number in zip(self.leading_names, indices, strict=True)}
         return self._handle.frame(**index_by_name)
@@ -75,7 +75,7 @@ def read(path: Path, series: int) -> Scan:
         steps = _read_steps(image, letters)
         channels = () if "S" in letters else _read_channels(image)
         details = Details(title=image.name, unit="µm", channels=channels)
-    return Scan(pixels, _details=details, **calibration("".join(letters.values()), steps))
+    return Scan(pixels, _details=details, **calibration_from_units("".join(letters.values()), steps))
 
 
 def _require_all_pixels(path: Path, image: Any) -> None:

@@ -8,10 +8,10 @@ import nd2
 import numpy as np
 
 from ..._arrays import Array
-from ..calibration import Steps, calibration, timing
-from ..details import Channel, Contents, Details, colour_of
+from ..blocks import FrameArray
+from ..calibration import Steps, calibration_from_units, frame_timing
+from ..details import Channel, Contents, Details, hex_colour
 from ..guards import CUT_SHORT, check_size
-from ..parts import Frames
 from ..scan import Scan
 
 #: The axes that lie within one stored frame. Any other axis is a loop of the experiment.
@@ -24,7 +24,7 @@ _RED_FIRST = [2, 1, 0, 3]
 _EVEN_TIMES = 1e-3
 
 
-class _Nd2Frames(Frames):
+class _Nd2Frames(FrameArray):
     """The frames of one stage position, which stay on disk until they are needed."""
 
     kind = "Nikon ND2"
@@ -37,7 +37,7 @@ class _Nd2Frames(Frames):
     def _frame(self, index: int) -> Array:
         """Read the frame at a flat index of the leading axes."""
         if self._handle is None:
-            self._handle = self._kept_open(nd2.ND2File(self.path))
+            self._handle = self._keep_open(nd2.ND2File(self.path))
         stored = self._handle.read_frame(int(self._frame_numbers[index]))
         frame = np.array(stored).reshape(self.shape[self._leading :])
         # A colour camera stores blue first, and nd2 passes that on. The legacy format is JPEG 2000, and RGB.
@@ -66,8 +66,8 @@ def read(path: Path, series: int) -> Scan:
         axes = "".join(name if name in ("T", "Z", *_FRAME_AXES) else "Q" for name in names)
         frame_time, times = _read_timing(file, frame_numbers, axes)
         steps = _read_voxel_size(file) | {"T": (frame_time, "s")}
-        details = Details(notes=warnings, unit="µm", times=times, channels=_read_channels(file))
-    return Scan(pixels, _details=details, **calibration(axes, steps))
+        details = Details(warnings=warnings, unit="µm", times=times, channels=_read_channels(file))
+    return Scan(pixels, _details=details, **calibration_from_units(axes, steps))
 
 
 def _frames_of_position(sizes: dict[str, int], position: int) -> Array:
@@ -106,7 +106,7 @@ def _read_voxel_size(file: Any) -> Steps:
 def _read_channels(file: Any) -> tuple[Channel, ...]:
     """Return the name and the colour of each channel."""
     channels = [description.channel for description in file.metadata.channels or []]
-    return tuple(Channel(channel.name, colour_of(*channel.color[:3])) for channel in channels)
+    return tuple(Channel(channel.name, hex_colour(*channel.color[:3])) for channel in channels)
 
 
 def _read_timing(file: Any, frame_numbers: Array, axes: str) -> tuple[float | None, tuple[float, ...]]:
@@ -120,4 +120,4 @@ def _read_timing(file: Any, frame_numbers: Array, axes: str) -> tuple[float | No
     for frames_of_time_point in np.moveaxis(frame_numbers, axes.index("T"), 0):
         first_frame = int(np.ravel(frames_of_time_point)[0])
         times.append(file.frame_metadata(first_frame).channels[0].time.relativeTimeMs / 1000)
-    return timing(times, _EVEN_TIMES)
+    return frame_timing(times, _EVEN_TIMES)

@@ -15,10 +15,10 @@ import imagecodecs
 import numpy as np
 
 from ..._arrays import Array
-from ..calibration import Steps, calibration, timing
+from ..blocks import FrameArray
+from ..calibration import Steps, calibration_from_units, frame_timing
 from ..details import Channel, Contents, Details
 from ..guards import CUT_SHORT, check_memory, check_size
-from ..parts import Frames
 from ..scan import Scan
 
 #: The path in the file's XML to the description of the channels and the time points.
@@ -119,7 +119,7 @@ def _bounding_box(tiles: list[_Tile]) -> tuple[dict[str, int], dict[str, int]]:
     return start, size
 
 
-class _ScenePlanes(Frames):
+class _ScenePlanes(FrameArray):
     """The planes of one scene, each of which is put together from its tiles when it is needed."""
 
     kind = "Zeiss CZI"
@@ -155,7 +155,7 @@ class _ScenePlanes(Frames):
             for name in self.leading_names:
                 tile_offset = tile.start.get(name, self._start[name]) - self._start[name]
                 index_in_scene.append(tile_offset + index_in_tile.get(name, 0))
-            plane = int(self._numbers[tuple(index_in_scene)])
+            plane = int(self._frame_indices[tuple(index_in_scene)])
             self._tiles_by_plane[plane].append((tile, index_in_tile))
 
     def count_missing_planes(self) -> int:
@@ -165,7 +165,7 @@ class _ScenePlanes(Frames):
     def _frame(self, index: int) -> Array:
         """Put together the plane at a flat index of the leading axes. It is zero where no tile lies."""
         if self._handle is None:
-            self._handle = self._kept_open(czifile.CziFile(str(self.path)))
+            self._handle = self._keep_open(czifile.CziFile(str(self.path)))
         plane = np.zeros(self.shape[self._leading :], self.dtype)
         for tile, index_in_tile in self._tiles_by_plane.get(index, ()):
             selection = tuple(index_in_tile.get(name, slice(None)) for name in tile.size)
@@ -202,13 +202,15 @@ def read(path: Path, series: int) -> Scan:
     has_all_times = "T" in axes and len(times) == pixels.shape[axes.index("T")]
     missing_planes = pixels.count_missing_planes()
     details = Details(
-        notes=(f"{missing_planes} of its planes were never taken, and are zero.",) if missing_planes else (),
+        warnings=(f"{missing_planes} of its planes were never taken, and are zero.",)
+        if missing_planes
+        else (),
         unit="µm",
         times=times if has_all_times else (),
         channels=_read_channels(metadata),
         lossy="ISO_10918_1" if has_jpeg else None,
     )
-    return Scan(pixels, _details=details, **calibration(axes, steps))
+    return Scan(pixels, _details=details, **calibration_from_units(axes, steps))
 
 
 def _read_steps(metadata: ElementTree.Element) -> tuple[Steps, tuple[float, ...]]:
@@ -217,7 +219,7 @@ def _read_steps(metadata: ElementTree.Element) -> tuple[Steps, tuple[float, ...]
     for distance in metadata.iterfind("Metadata/Scaling/Items/Distance"):
         steps[distance.get("Id", "")] = distance.findtext("Value"), "m"
     listed_times = metadata.findtext(f"{_DIMENSIONS}/T/Positions/List/Offsets", "").split()
-    mean_interval, times = timing([float(time) for time in listed_times], _EVEN_TIMES)
+    mean_interval, times = frame_timing([float(time) for time in listed_times], _EVEN_TIMES)
     steps["T"] = mean_interval or metadata.findtext(f"{_DIMENSIONS}/T/Positions/Interval/Increment"), "s"
     return steps, times
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Array
-from ..calibration import timing
+from ..blocks import FrameArray, turn_upright
+from ..calibration import frame_timing
 from ..details import Contents, Details
 from ..guards import CUT_SHORT, check_size
-from ..label import KEY, labelled
-from ..parts import Frames, upright
+from ..label import KEY, apply_label
 from ..scan import Scan
 from .track import FrameIndex, Track, make_format_converter, video_streams
 
@@ -101,7 +101,7 @@ class _Decoder:
             del self.recent_frames[oldest]
 
 
-class _VideoFrames(Frames):
+class _VideoFrames(FrameArray):
     """The frames of a track, which stay in their file until they are needed."""
 
     kind = "video"
@@ -127,7 +127,7 @@ class _VideoFrames(Frames):
     def _to_array(self, frame: Any, convert_format: Any) -> Array:
         """Return a PyAV frame as an upright array of grey or RGB values."""
         values = convert_format(frame, **self._output).to_ndarray()
-        return upright(values, 0, *self._orientation)
+        return turn_upright(values, 0, *self._orientation)
 
     def _frame(self, index: int) -> Array:
         """Return the frame with this number, which is decoded unless it is remembered."""
@@ -141,7 +141,7 @@ class _VideoFrames(Frames):
     def _restart(self) -> _Decoder:
         """Close the current decoder, and return a new one that stands at the first frame."""
         self._close()
-        self._handle = self._kept_open(_Decoder(self._track))
+        self._handle = self._keep_open(_Decoder(self._track))
         return self._handle
 
     def _move_before(self, decoder: _Decoder, index: int) -> _Decoder:
@@ -176,7 +176,7 @@ def _measure_timing(stream: Any, ticks: list[int]) -> tuple[float | None, tuple[
     """
     stated_rates = [rate for rate in (stream.average_rate, stream.guessed_rate) if rate]
     seconds_per_tick = float(stream.time_base)
-    frame_time, times = timing([tick * seconds_per_tick for tick in ticks])
+    frame_time, times = frame_timing([tick * seconds_per_tick for tick in ticks])
     if frame_time is None:
         stated_frame_time = float(1 / stated_rates[0]) if stated_rates else None
         return stated_frame_time, ()
@@ -184,7 +184,7 @@ def _measure_timing(stream: Any, ticks: list[int]) -> tuple[float | None, tuple[
     # Stamps may have been rounded to milliseconds in an earlier container, however fine today's ticks are.
     rounding = min(max(seconds_per_tick, 1e-3), frame_time / 4) * 1.001
     if times:
-        _, times = timing(times, rounding)
+        _, times = frame_timing(times, rounding)
     for rate in stated_rates:
         drift_at_last_frame = abs(1 / rate - frame_time) * (len(ticks) - 1)
         if drift_at_last_frame <= rounding:
@@ -219,7 +219,7 @@ def read_track(track: Track) -> Scan:
         details = _make_details(stream, first_frame, times)
         frames = _VideoFrames(track, index, first_frame)
         scan = Scan(frames, axes="TYXS"[: frames.ndim], frame_time=frame_time, _details=details)
-        return labelled(scan, container.metadata.get(KEY))
+        return apply_label(scan, container.metadata.get(KEY))
 
 
 def contents(path: Path) -> Contents:

@@ -10,8 +10,8 @@ import av
 import numpy as np
 
 from ..._arrays import Array
+from ..blocks import Blocks, whole_frames
 from ..label import KEY, label_of
-from ..parts import Parts, whole_frames
 from ..scan import Scan
 from .track import make_format_converter, require_pyav
 
@@ -54,7 +54,7 @@ def cautions(scan: Scan) -> tuple[str, ...]:
     )
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
+def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
     """Write an MP4 file, of 10 bits if `dtype` has more than 8. The frames are encoded as they come."""
     require_pyav()
     is_deep = dtype.itemsize > 1

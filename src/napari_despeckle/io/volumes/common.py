@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ..axes import NAME_THEM
-from ..calibration import calibrated, named_axes, timing
+from ..axes import AXES_ADVICE
+from ..calibration import calibration_from_steps, frame_timing, name_unknown_axes
 from ..details import Details, Placement
 from ..position import matrix_of
 from ..scan import Scan
@@ -77,7 +77,7 @@ def make_placed_scan(
     stamps = [float(value) for name, value in tracking.items() if name.endswith("_Timestamp")]
     times: tuple[float, ...] = ()
     if "T" in axes and len(stamps) == pixels.shape[axes.index("T")]:
-        mean_interval, times = timing(stamps, EVEN_TIMES)
+        mean_interval, times = frame_timing(stamps, EVEN_TIMES)
         frame_time = mean_interval or frame_time
 
     details = Details(
@@ -85,7 +85,7 @@ def make_placed_scan(
         placement=Placement(np.nan_to_num(corner), directions, steps.get("Z", 1.0)),
         kept={"tracking": tracking},
     )
-    return Scan(pixels, _details=details, **calibrated(axes, steps | {"T": frame_time}))
+    return Scan(pixels, _details=details, **calibration_from_steps(axes, steps | {"T": frame_time}))
 
 
 def _complete_matrix(step_vectors: Array) -> Array:
@@ -112,10 +112,10 @@ def stored_letters(axes: str) -> str:
 
     Unnamed axes become Z, T and C, in that order of preference. Colours become channels.
     """
-    letters = named_axes(axes, "ZTC").replace("S", "C")
+    letters = name_unknown_axes(axes, "ZTC").replace("S", "C")
     if "Q" in letters or letters.count("C") > 1 or not {"Y", "X"} <= set(letters):
         raise ValueError(
-            f"NIfTI, NRRD and MetaImage cannot hold the axes {axes}; write .tif or .npy. {NAME_THEM}"
+            f"NIfTI, NRRD and MetaImage cannot hold the axes {axes}; write .tif or .npy. {AXES_ADVICE}"
         )
     return letters
 

@@ -10,10 +10,10 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from ..._arrays import Array
+from ..blocks import Blocks, RawArray, append_raw
 from ..details import Contents
 from ..guards import CUT_SHORT, check_memory, check_size
-from ..label import KEY, label_of, labelled
-from ..parts import Parts, Raw, append_raw
+from ..label import KEY, apply_label, label_of
 from ..position import matrix_of
 from ..scan import Scan
 from .common import (
@@ -151,7 +151,7 @@ def _read_data_file(header: _Header, path: Path, shape: tuple[int, ...]) -> Any:
         if header_size < 0:
             # A negative size says that the pixels are the last bytes of the file.
             offset = max(path.stat().st_size - byte_count, offset)
-        return Raw(path, shape, dtype, offset)
+        return RawArray(path, shape, dtype, offset)
 
     check_memory(byte_count)
     with path.open("rb") as file:
@@ -214,7 +214,7 @@ def read(path: Path, series: int) -> Scan:
     has_frame_time = len(spacing) > 3 and spacing[3] > 0 and spacing[3] != 1
     frame_time = float(spacing[3]) if has_frame_time else None
     scan = make_placed_scan(pixels, axes, step_vectors, origin, frame_time, header.fields)
-    return labelled(scan, _join_label(header.fields), stored_order=stored_order)
+    return apply_label(scan, _join_label(header.fields), stored_order=stored_order)
 
 
 def _split_label(label: str) -> dict[str, str]:
@@ -265,7 +265,7 @@ def _make_fields(scan: Scan, dtype: Any) -> dict[str, Any]:
     return fields
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
+def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
     """Write the header and then the uncompressed pixels into one file."""
     if dtype.str[1:] not in _TYPE_NAMES:
         raise ValueError(f"MetaImage cannot hold {dtype}; choose float32")

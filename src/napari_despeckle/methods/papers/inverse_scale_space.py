@@ -205,7 +205,7 @@ def inverse_scale_space(problem: Problem, options: InverseOptions) -> Outcome:
     def advance(done: int, steps: int) -> float:
         """Take some steps, add to the path if it is kept, and return the residual over its target."""
         if options.scheme == "bregman" and done:
-            solver.remember(runner)
+            solver.update_memory(runner)
         solver.advance(steps, runner)
         if options.path:
             path.append(solver.result.copy())

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...solvers.coarse import box_mean, enlarged, extend, local_mean, reduced
+from ...solvers.coarse import box_mean, extend, local_mean, repeat_over_squares, square_means
 from ...solvers.engine.sweep import Convergence, iterate
 from ...solvers.variational.fidelities import AubertAujol, Moments
 from ...solvers.variational.primal_dual import PrimalDual
@@ -58,7 +58,7 @@ def _linear_tv_solver(
     """
     f = extend(transformed.values, problem.inside)
     # This is the mean over 12 × 12 pixels.
-    brightness = enlarged(np.maximum(box_mean(reduced(f), 3), FLOOR), f.shape)
+    brightness = repeat_over_squares(np.maximum(box_mean(square_means(f), 3), FLOOR), f.shape)
     start = (local_mean(f) + brightness) / 2
     weight = tv_weight(problem, transformed, _WEIGHT) / brightness
     return tv_solver(problem, fidelity, weight, start, space=positive_space(problem, start, 2), **settings)

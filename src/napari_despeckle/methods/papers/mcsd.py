@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._arrays import Array, Mask
-from ...solvers.coarse import enlarged, extend, local_mean, reduced
+from ...solvers.coarse import extend, local_mean, repeat_over_squares, square_means
 from ...solvers.local.morphology import dilate
 from ...solvers.variational.dual import DualIteration, Frozen, Gaussian, LocalBound, Speckle, UnitBound
 from ...solvers.variational.spaces import FLOOR
@@ -154,9 +154,9 @@ def _solve_balanced(problem: Problem, transformed: Transformed, options: McsdOpt
     grid = problem.grid
     f = transformed.values
     sigma = transformed.sigma
-    local_means = np.maximum(reduced(extend(f, problem.inside)), sigma**2 / 4)
+    local_means = np.maximum(square_means(extend(f, problem.inside)), sigma**2 / 4)
     # LocalBound takes the reciprocal of the bound on |p|.
-    bound = LocalBound(grid.field(enlarged(1 / np.sqrt(local_means), f.shape) / problem.level))
+    bound = LocalBound(grid.field(repeat_over_squares(1 / np.sqrt(local_means), f.shape) / problem.level))
     central = options.differences == "central"
     solver = DualIteration(
         grid, Gaussian(grid.field(f)), bound, central=central, step=_STEP_FACTOR * options.step

@@ -148,7 +148,7 @@ def _minimise(
     solver: Splitting | PrimalDual
     if split:
         solver = Splitting(grid, fidelity, _PENALTY, make_primal_dual)
-        primal_dual = solver.engine
+        primal_dual = solver.denoiser
     else:
         primal_dual = make_primal_dual(fidelity)
         solver = primal_dual

@@ -18,8 +18,15 @@ from ...solvers.coarse import box_mean, extend
 from ...solvers.engine.grid import Field, Grid
 from ...solvers.engine.runner import Runner
 from ...solvers.engine.sweep import visit
-from ...solvers.patches.blending import BackToLogs, Linearise, Mix
-from ...solvers.patches.cells import SIDE, in_bands, lattice, moments, on_lattice, scale
+from ...solvers.patches.blending import BackToLogs, Linearise, PrepareMeans
+from ...solvers.patches.field_squares import (
+    SQUARE_SIDE,
+    lattice,
+    read_lattice,
+    run_in_bands,
+    scale_squares,
+    square_moments,
+)
 from ...solvers.patches.grouping import Search, collaborative_filter
 from ...solvers.patches.patch_means import PatchMeans
 from ...solvers.patches.shrinkage import CELL, Spectra, wiener_filter, wiener_filter_3d
@@ -115,7 +122,7 @@ class Refinement:
         def filter_patches(source: Array, linear_pilot: Array, deviation: Array, out: Array) -> None:
             """Overwrite `out` with the result of filtering the groups."""
             height, width = source.shape
-            at_pixels = on_lattice(deviation, np.arange(height), np.arange(width))
+            at_pixels = read_lattice(deviation, np.arange(height), np.arange(width))
             out[...] = collaborative_filter(source, linear_pilot, at_pixels, guide, spectra, search, runner)
 
         return self._filter_linear_values(pilot, filter_patches, out=self._grid.field())
@@ -155,14 +162,14 @@ class Refinement:
         pilot = Pilot(grid, self._source, weight_field)
         pilot.advance(TUNING.steps_before_boost, runner.during(0, 0.4))
         boost = self._boost_where_flat(self._extend_beyond_mask(pilot.u), runner)
-        scale(grid, weight_field, boost, runner)
+        scale_squares(grid, weight_field, boost, runner)
         pilot.advance(TUNING.steps_after_boost, runner.during(0.4, 1))
         self._boost = boost**TUNING.carried_boost_power
         return self._extend_beyond_mask(pilot.u)
 
     def _boost_where_flat(self, estimate: Field, runner: Runner) -> Array:
         """Return a factor for each 4 × 4 square, which is higher the flatter the estimate is around it."""
-        means, variances = moments(self._grid, estimate, runner)
+        means, variances = square_moments(self._grid, estimate, runner)
         means = means.astype(float)
         local_variance = box_mean(variances + np.square(means), 3) - np.square(box_mean(means, 3))
         half_flat_variance = (TUNING.half_flat_deviation * self._sigma) ** 2
@@ -180,7 +187,7 @@ class Refinement:
         if not inside.all():
             np.copyto(grid.picture(linear_source), grid.picture(linear_pilot), where=~inside)
 
-        means, variances = moments(grid, linear_pilot, runner)
+        means, variances = square_moments(grid, linear_pilot, runner)
         mean_square = box_mean(np.maximum(variances, 0) + means * means, 3)
         deviation = self._linear_deviation(mean_square)
         linear_filter(grid.picture(linear_source), grid.picture(linear_pilot), deviation, grid.picture(out))
@@ -189,7 +196,7 @@ class Refinement:
         # there. The map of that glare takes over the memory of the linear source.
         glare = linear_source
         glare.fill(TUNING.glare_ratio**-2)
-        scale(grid, glare, mean_square, runner)
+        scale_squares(grid, glare, mean_square, runner)
         visit(BackToLogs(out, pilot, linear_pilot, glare), grid, runner)
         return out
 
@@ -201,7 +208,7 @@ class Refinement:
         rows = lattice(self._grid.shape[-2])
         columns = lattice(self._grid.shape[-1])
         deviation = self._boost * np.float32(self.assumed_sigma) * np.sqrt(mean_square)
-        deviation = deviation.take(rows // SIDE, -2).take(columns // SIDE, -1)
+        deviation = deviation.take(rows // SQUARE_SIDE, -2).take(columns // SQUARE_SIDE, -1)
         deviation *= self._level[..., rows, :].take(columns, -1)
         return deviation
 
@@ -212,7 +219,7 @@ class Refinement:
         # Mix fills the values to average, and turns the pilot into the guide whose patches are compared.
         to_average = grid.blank()
         shares = (np.float32(TUNING.source_share), np.float32(TUNING.pilot_share))
-        visit(Mix(self._source, estimate, pilot, to_average, *shares), grid, runner)
+        visit(PrepareMeans(self._source, estimate, pilot, to_average, *shares), grid, runner)
         guide = grid.picture(pilot)
         grain = grain_along(problem.noise, grid.ndim)
         neighbours, patch = neighbours_and_patch(grain, self._has_coarse_grain)
@@ -231,7 +238,7 @@ class Refinement:
 
     def _for_each_band(self, job: Callable[[slice], object]) -> None:
         """Call `job` on the workers, with ranges of the picture's first axis that together cover it."""
-        in_bands(job, self._grid.shape, self._problem.runner)
+        run_in_bands(job, self._grid.shape, self._problem.runner)
 
     def _transform_band(self, band: slice) -> None:
         """Fill one band of the source's field with the logarithms of the problem's values."""
@@ -254,7 +261,7 @@ class Refinement:
         """Return `factor` times the deviation that is assumed for the logarithms at each pixel of a band."""
         level = self._level[band]
         in_squares = self._boost * np.float32(self.assumed_sigma * factor)
-        return level * enlarge_band(in_squares, SIDE, band, level.shape)
+        return level * enlarge_band(in_squares, SQUARE_SIDE, band, level.shape)
 
     def _noise_spectra(self, side: int) -> Spectra:
         """Return the noise's variance for each cosine of a block of `side` × `side` pixels."""

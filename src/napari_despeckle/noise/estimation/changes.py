@@ -10,9 +10,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..._arrays import Array, Mask
-from ..model import Noise, grain_along, scaled, with_texture
+from ..model import Noise, grain_along, replace_texture, scale_noise
 from ..spectrum import grain_area
-from ..stabiliser import Brightness, stabiliser
+from ..stabiliser import Brightness, get_stabiliser
 
 #: The level really changes if the roughest frame is this many times as rough as the smoothest.
 _REAL_CHANGE = 1.25
@@ -36,7 +36,7 @@ _ROUGHNESS_CAP = 0.9
 MeasureNoise = Callable[[Sequence[Array], Sequence[Mask]], Noise]
 
 
-def at_the_usual_level(
+def measure_at_usual_level(
     frames: Sequence[Array], masks: Sequence[Mask], brightness: Brightness, measure: MeasureNoise
 ) -> Noise:
     """Measure the noise of 2-D frames. If its level changes, use only the frames near the median level.
@@ -51,15 +51,15 @@ def at_the_usual_level(
         noise = measure(frames, masks)
         if noise.sigma:
             usual_roughness = _measure_roughnesses(frames, masks, noise, brightness).mean()
-            noise = with_texture(noise, roughness=float(usual_roughness))
+            noise = replace_texture(noise, roughness=float(usual_roughness))
     grain_count = sum(np.count_nonzero(mask) for mask in masks) / grain_area(noise)
     if noise.sigma and grain_count < _FEWEST_GRAINS:
         confidence = (grain_count / _FEWEST_GRAINS) ** _CONFIDENCE_POWER
-        return with_texture(noise, confidence=confidence, caveat="few")
+        return replace_texture(noise, confidence=confidence, caveat="few")
     return noise
 
 
-def in_this_frame(values: Array, inside: Mask, noise: Noise, brightness: Brightness) -> Noise:
+def scale_noise_to_frame(values: Array, inside: Mask, noise: Noise, brightness: Brightness) -> Noise:
     """Scale a noise to the level that one frame shows, if the level was found to change between frames.
 
     A difference that could be chance is ignored.
@@ -72,7 +72,7 @@ def in_this_frame(values: Array, inside: Mask, noise: Noise, brightness: Brightn
         return noise
     log_change = math.log(frame_roughness / usual_roughness)
     believed_share = min(max(abs(log_change) / _CHANCE_ROUGHNESS - 1, 0), 1)
-    return scaled(noise, math.exp(log_change * believed_share))
+    return scale_noise(noise, math.exp(log_change * believed_share))
 
 
 def capped_mean(sizes: Array, quantile: float) -> float:
@@ -130,6 +130,6 @@ def _measure_roughness(values: Array, inside: Mask, noise: Noise, brightness: Br
     if np.count_nonzero(all_three_inside) < _FEWEST_DIFFERENCES * lag:
         return 0.0
     filled = np.where(inside, values, np.float32(brightness.typical))
-    stabilised = stabiliser(noise, brightness).forward(filled)
+    stabilised = get_stabiliser(noise, brightness).forward(filled)
     second_differences = stabilised[left] - 2 * stabilised[centre] + stabilised[right]
     return capped_mean(np.abs(second_differences[all_three_inside]), _ROUGHNESS_CAP)

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._arrays import Array, Mask
-from ...solvers.local.separable import blurred
+from ...solvers.local.separable import gaussian_blur
 from ..model import Noise, grain_along
 from ..spectrum import grain_area
-from ..stabiliser import Brightness, stabiliser
+from ..stabiliser import Brightness, get_stabiliser
 from .changes import capped_mean
 
 #: About this many pairs of neighbouring slices are compared, in all volumes together.
@@ -29,7 +29,7 @@ _MOST_CORRELATION = 0.95
 _UNLIKE_CHANGE = 6
 
 
-def through_slices(
+def compare_slices(
     volumes: Sequence[Array], masks: Sequence[Mask], noise: Noise, brightness: Brightness
 ) -> tuple[Noise, bool]:
     """Compare neighbouring slices of volumes whose noise within a slice is known.
@@ -42,7 +42,7 @@ def through_slices(
     for volume, mask in zip(volumes, masks, strict=True):
         for pair, inside in _sample_slice_pairs(volume, mask, _PAIR_COUNT // len(masks)):
             filled = np.where(inside, pair, np.float32(brightness.typical))
-            stabilised = stabiliser(noise, brightness).forward(filled)
+            stabilised = get_stabiliser(noise, brightness).forward(filled)
             correlations.append(_noise_correlation(stabilised, inside, lag=round(blur / 2)))
             changes.append(_anatomy_change(stabilised, inside, noise, blur))
     if not changes:
@@ -85,7 +85,7 @@ def _noise_correlation(pair: Array, inside: Mask, lag: int) -> float:
 
 def _anatomy_change(pair: Array, inside: Mask, noise: Noise, blur: float) -> float:
     """Return the variance of two stabilised slices' blurred difference, over what noise alone gives it."""
-    first, second = blurred(pair, blur)
+    first, second = gaussian_blur(pair, blur)
     noise_variance = 2 * grain_area(noise) / (grain_area(noise) + 4 * np.pi * blur**2)
     return (first - second)[inside].var() / noise_variance
 

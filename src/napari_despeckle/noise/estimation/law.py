@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import Array
-from ..model import MODELS, Noise, deviation_at, with_texture
+from ..model import MODELS, Noise, deviation_at, replace_texture
 
 #: The quantiles of brightness at which the bins meet. Specimens are mostly dark, so the bright end gets more
 #: than its share of the bins.
@@ -112,7 +112,7 @@ def fit_law(bins: Bins, models: str | Sequence[str]) -> Noise:
     factors = np.exp(real_misfits).clip(max=_LARGEST_LEVEL_FACTOR)
     if np.all(factors == 1):
         return law
-    return with_texture(law, levels=tuple(zip(bins.brightness, factors, strict=True)))
+    return replace_texture(law, levels=tuple(zip(bins.brightness, factors, strict=True)))
 
 
 def apply_skew(noise: Noise, skew: float) -> Noise:
@@ -121,7 +121,7 @@ def apply_skew(noise: Noise, skew: float) -> Noise:
     Only the skewness tells log-compressed speckle from Gaussian noise, and the linear models from each other.
     """
     if noise.model == "additive":
-        return with_texture(noise, skew=float(np.clip(skew, -_LARGEST_SKEW, _LARGEST_SKEW)))
+        return replace_texture(noise, skew=float(np.clip(skew, -_LARGEST_SKEW, _LARGEST_SKEW)))
     if noise.model == "multiplicative":
         nearest = min(_SKEW_PER_SIGMA, key=lambda model: abs(_SKEW_PER_SIGMA[model] * noise.sigma - skew))
         return replace(noise, model=nearest)

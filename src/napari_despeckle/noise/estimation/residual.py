@@ -21,9 +21,9 @@ from ..._arrays import Array, Mask
 from ...solvers.coarse import extend
 from ...solvers.engine.runner import ALONE, Runner
 from ...solvers.local.gaussian import surrounding_mean
-from ...solvers.local.separable import blurred
-from ..model import Noise, convert_units, deviation_at, scaled, with_texture
-from ..resampling import NO_ZOOM, Resampler, Zoom, stretched, zoom_for
+from ...solvers.local.separable import gaussian_blur
+from ..model import Noise, convert_units, deviation_at, replace_texture, scale_noise
+from ..resampling import NO_ZOOM, Resampler, Zoom, resize_grain, zoom_for_grain
 from .grain import fit_spectrum, fit_zones, transform_blocks
 from .law import NEGLIGIBLE_VARIANCE, Bins, apply_skew, fit_law
 from .lines import measure_along_lines, rank_models
@@ -81,7 +81,7 @@ class _Blocks(NamedTuple):
     centres: Array
 
 
-def from_residual(
+def measure_from_residual(
     frames: Sequence[Array],
     masks: Sequence[Mask],
     denoise: Denoiser,
@@ -97,7 +97,7 @@ def from_residual(
     if min(frames[0].shape) < _NARROWEST_FRAME:
         stated_model = models if isinstance(models, str) else None
         return measure_along_lines(frames, masks, stated_model) or NO_SPECKLE
-    zoom = zoom_for(grain)
+    zoom = zoom_for_grain(grain)
     if zoom != NO_ZOOM:
         frames, masks = _shrink_frames(frames, masks, zoom, runner)
     tiles = sample_tiles(frames, masks, _MOST_TILES)
@@ -105,14 +105,14 @@ def from_residual(
         return NO_SPECKLE
     unit = _choose_unit(tiles)
     detail_blur = _DETAIL_BLUR * np.divide(grain, zoom)
-    denoised_tiles = runner.each(lambda tile: _denoise_tile(tile, unit, denoise, detail_blur), tiles)
+    denoised_tiles = runner.map(lambda tile: _denoise_tile(tile, unit, denoise, detail_blur), tiles)
     noise = _fit_noise(tiles, denoised_tiles, models, frames[0].shape, runner)
     if not noise.sigma:
         return noise
-    return stretched(convert_units(noise, unit), *zoom)
+    return resize_grain(convert_units(noise, unit), *zoom)
 
 
-def in_region(frames: Sequence[Array], masks: Sequence[Mask], model: str | None) -> Noise:
+def measure_in_region(frames: Sequence[Array], masks: Sequence[Mask], model: str | None) -> Noise:
     """Measure the noise in masks that hold nothing but noise, so that their mean can serve as the pilot."""
 
     def fill_with_mean(values: Array, inside: Mask) -> Array:
@@ -123,12 +123,14 @@ def in_region(frames: Sequence[Array], masks: Sequence[Mask], model: str | None)
     # model is passed as a list of one, which lets the skewness refine it.
     pixels = np.concatenate([frame[mask] for frame, mask in zip(frames, masks, strict=True)])
     models = model or rank_models(pixels[None])[:1]
-    noise = from_residual(frames, masks, fill_with_mean, grain=(1.0, 1.0), models=models, runner=ALONE)
+    noise = measure_from_residual(
+        frames, masks, fill_with_mean, grain=(1.0, 1.0), models=models, runner=ALONE
+    )
     if not noise.sigma and min(frames[0].shape) > 1:
         raise ValueError(
             "region is too small or too flat to measure speckle in; make it at least 16 pixels across"
         )
-    return with_texture(noise, zones=(), levels=())
+    return replace_texture(noise, zones=(), levels=())
 
 
 def _shrink_frames(
@@ -139,9 +141,9 @@ def _shrink_frames(
     def shrink(frame_and_mask: tuple[Array, Mask]) -> tuple[Array, Mask]:
         """Shrink one frame and its mask."""
         frame, mask = frame_and_mask
-        return Resampler(frame.shape, zoom).shrunk(frame, mask)
+        return Resampler(frame.shape, zoom).shrink(frame, mask)
 
-    pairs = runner.each(shrink, zip(frames, masks, strict=True))
+    pairs = runner.map(shrink, zip(frames, masks, strict=True))
     return [frame for frame, _ in pairs], [mask for _, mask in pairs]
 
 
@@ -161,7 +163,7 @@ def _denoise_tile(tile: Tile, unit: float, denoise: Denoiser, detail_blur: Array
 
     def fine_detail(values: Array) -> Array:
         """Return the values minus their blurred version, within the mask."""
-        return masked(values - blurred(values, detail_blur, truncate=_DETAIL_BLUR_REACH))
+        return masked(values - gaussian_blur(values, detail_blur, truncate=_DETAIL_BLUR_REACH))
 
     source = masked(tile.values) / np.float32(unit)
     pilot = denoise(source, tile.inside)
@@ -189,7 +191,7 @@ def _fit_noise(
     runner: Runner,
 ) -> Noise:
     """Fit the model, then the level and the grain, and then the zones, to the residuals of the tiles."""
-    bins, blocks = runner.both(
+    bins, blocks = runner.run_both(
         lambda: _bin_pixels(tiles, denoised_tiles), lambda: _gather_blocks(tiles, denoised_tiles)
     )
     if bins is None or blocks is None:
@@ -205,7 +207,7 @@ def _fit_noise(
         zones = fit_zones(spectra, trust, blocks.centres / frame_shape, relative_noise)
         texture = replace(texture, zones=zones.tolist())
     # The law came from the fine detail alone. The spectrum's level scales it to all frequencies.
-    noise = scaled(replace(law, grain=relative_noise.grain, texture=texture), relative_noise.sigma)
+    noise = scale_noise(replace(law, grain=relative_noise.grain, texture=texture), relative_noise.sigma)
     if models == "multiplicative":
         # The caller asked for this very model, so the skewness must not replace it by another linear one.
         return noise

@@ -36,7 +36,7 @@ class Axes:
         axes = [axis for axis in range(len(self.letters)) if axis != self.channel]
         return tuple(sorted(axes, key=lambda axis: ranks[self.letters[axis]]))
 
-    def fitted(self, recipe: Recipe) -> Recipe:
+    def fit(self, recipe: Recipe) -> Recipe:
         """Fill in a recipe's channel axis, axis order and spacing. An order or spacing that it has stays."""
         order = self.order(recipe.stack)
         if recipe.axis_order is not None and sorted(recipe.axis_order) == sorted(order):
@@ -59,11 +59,11 @@ class Axes:
         return tuple(step or max(steps) for step in steps)
 
 
-def fitted(recipe: Recipe, scan: Scan) -> Recipe:
+def fit_to_scan(recipe: Recipe, scan: Scan) -> Recipe:
     """Fill in a recipe's channel axis, axis order and spacing from a scan's axes and calibration."""
     proportions = proportions_of(scan)
     steps = tuple(0.0 if letter == "T" else proportions.get(letter, 0.0) for letter in scan.axes)
-    return Axes(scan.axes, steps, _channel_axis(recipe, scan)).fitted(recipe)
+    return Axes(scan.axes, steps, _channel_axis(recipe, scan)).fit(recipe)
 
 
 def _channel_axis(recipe: Recipe, scan: Scan) -> int | None:

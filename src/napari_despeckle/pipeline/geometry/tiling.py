@@ -87,7 +87,7 @@ class Tiling:
         """List the stretches whose models a piece needs."""
         if not self.stretch_times:
             return ()
-        *other_spans, time_span = (piece.inner[axis] for axis in self.layout.leading)
+        *other_spans, time_span = (piece.inner[axis] for axis in self.layout.leading_axes)
         recording = tuple(span.start for span in other_spans)
         return tuple(
             Stretch(recording, times)
@@ -102,7 +102,7 @@ class Tiling:
     def _lone_piece(self, inner: Box) -> Piece:
         """Make a piece that gives, in any box within one piece of the whole run, what that run gives."""
         outer = list(self._with_overlaps(inner))
-        for axis in self.layout.spatial:
+        for axis in self.layout.spatial_axes:
             size = self.layout.shape[axis]
             if self.halos is None:
                 outer[axis] = slice(0, size)
@@ -137,13 +137,13 @@ def make_tiling(
     """
     lengths = list(layout.shape)
     overlaps = [0] * len(layout.shape)
-    values_per_frame = math.prod(layout.frame) * layout.channels
-    for axis in layout.leading:
+    values_per_frame = math.prod(layout.frame_shape) * layout.channel_count
+    for axis in layout.leading_axes:
         lengths[axis] = 1
-    if layout.leading:
-        last_axis = layout.leading[-1]
-        frames = min(_VALUES_PER_PIECE // values_per_frame, math.prod(layout.counts) // _FEWEST_PIECES)
-        shares_neighbours = in_time and len(layout.frame) == 2
+    if layout.leading_axes:
+        last_axis = layout.leading_axes[-1]
+        frames = min(_VALUES_PER_PIECE // values_per_frame, math.prod(layout.frame_counts) // _FEWEST_PIECES)
+        shares_neighbours = in_time and len(layout.frame_shape) == 2
         lengths[last_axis] = max(frames, _FEWEST_FRAMES_IN_TIME if shares_neighbours else 1)
         overlaps[last_axis] = NEIGHBOURS if in_time else 0
 
@@ -151,10 +151,10 @@ def make_tiling(
     # Motion is followed over the whole frame, wherever that fits in memory.
     if is_local and (layout.is_large or not in_time):
         widths = (_HALO_IN_DEPTH, CELL * zoom[0], CELL * zoom[1])
-        halos = dict(zip(layout.spatial, widths[-len(layout.spatial) :], strict=True))
+        halos = dict(zip(layout.spatial_axes, widths[-len(layout.spatial_axes) :], strict=True))
     if halos is not None and layout.is_large:
-        tile_shape = _TILE_SHAPE[len(layout.frame)][-len(layout.spatial) :]
-        for axis, length in zip(layout.spatial, tile_shape, strict=True):
+        tile_shape = _TILE_SHAPE[len(layout.frame_shape)][-len(layout.spatial_axes) :]
+        for axis, length in zip(layout.spatial_axes, tile_shape, strict=True):
             lengths[axis] = max(length, halos[axis])
             overlaps[axis] = halos[axis]
 
@@ -163,9 +163,11 @@ def make_tiling(
         models_recordings
         and in_time
         and not layout.is_large
-        and min(layout.frame[-2:]) >= _LEAST_MODELLED_SIDE
+        and min(layout.frame_shape[-2:]) >= _LEAST_MODELLED_SIDE
     ):
-        stretch_times = cut_time(layout.counts[-1], values_per_frame, is_volume=len(layout.frame) == 3)
+        stretch_times = cut_time(
+            layout.frame_counts[-1], values_per_frame, is_volume=len(layout.frame_shape) == 3
+        )
     chunks = tuple(_cut_axis(*along) for along in zip(layout.shape, lengths, overlaps, strict=True))
     return Tiling(layout, chunks, tuple(overlaps), halos, stretch_times)
 
@@ -173,7 +175,7 @@ def make_tiling(
 def box_of_stretch(layout: Layout, stretch: Stretch) -> Box:
     """Return the box of the array that holds the frames of a stretch."""
     box = list(layout.box((*stretch.recording, 0)))
-    box[layout.leading[-1]] = slice(stretch.times.start, stretch.times.stop)
+    box[layout.leading_axes[-1]] = slice(stretch.times.start, stretch.times.stop)
     return tuple(box)
 
 

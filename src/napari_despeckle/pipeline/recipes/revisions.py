@@ -6,7 +6,7 @@ To change a step, add a revision: move the old function to `legacy`, and name it
 from dataclasses import replace
 
 from ...legacy import auto_1, revision_1, revision_2, revision_3
-from ...methods.resolution import at_resolution
+from ...methods.resolution import solve_at_resolution
 from ...stacks.averaging import pose_averaged
 from ...stacks.in_time import average_in_time
 from ...stacks.recording import fit_recording
@@ -30,7 +30,7 @@ _REVISION_4 = Steps(
     average_in_time=average_in_time,
     pose_averaged=pose_averaged,
     volumes="whole where that suits",
-    solve_at_zoom=at_resolution,
+    solve_at_zoom=solve_at_resolution,
     finish_plane=keep_photons,
 )
 _REVISION_3 = replace(_REVISION_4, fit_recording=revision_3.fit_recording, notes=(_OLDER_RELEASE,))

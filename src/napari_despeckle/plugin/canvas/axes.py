@@ -124,7 +124,7 @@ def fit_recipe(recipe: Recipe, axes: Axes) -> Recipe:
     order[-spatial_count:] = sorted(order[-spatial_count:])
     if recipe.stack == "frames":
         order[:-2] = sorted(order[:-2])
-    recipe = axes.fitted(replace(recipe, axis_order=tuple(order), spacing=None))
+    recipe = axes.fit(replace(recipe, axis_order=tuple(order), spacing=None))
 
     steps = recipe.spacing or (1.0,)
     proportions = tuple(round(step / min(steps), _SPACING_DECIMALS) for step in steps)

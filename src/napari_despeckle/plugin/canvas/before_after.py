@@ -207,7 +207,7 @@ class BeforeAfter(Shared):
         """Hide each see-through source in the frames for which it has a result, since both would add up."""
         for pair in pairs:
             if is_see_through(pair.source) and pair.result.visible:
-                is_replaced = not pair.box or View.of(self._viewer, pair.source).lies_in(pair.box)
+                is_replaced = not pair.box or View.from_layer(self._viewer, pair.source).lies_in(pair.box)
                 pair.source.visible = not is_replaced
 
     def _on_frame_changed(self, event: Any) -> None:

@@ -15,7 +15,7 @@ FLIP_KEY = "B"
 
 def flip(viewer: Any) -> None:
     """Flip between before and after."""
-    BeforeAfter.of(viewer).flip()
+    BeforeAfter.for_viewer(viewer).flip()
 
 
 class FlipKey(Shared):
@@ -27,7 +27,7 @@ class FlipKey(Shared):
     def __init__(self, viewer: Any) -> None:
         """Bind the key in the viewer, and in the whole window if that can be reached."""
         super().__init__(viewer)
-        self._before_after = BeforeAfter.of(viewer)
+        self._before_after = BeforeAfter.for_viewer(viewer)
         self._holder_count = 0
         viewer.bind_key(FLIP_KEY, flip, overwrite=True)
         if self.parent() is None:

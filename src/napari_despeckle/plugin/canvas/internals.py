@@ -68,7 +68,7 @@ def can_cut_layers(viewer: Any) -> bool:
     return canvas_widget(viewer) is not None and _visuals(viewer) is not None
 
 
-def what_is_off(viewer: Any) -> str:
+def missing_features_warning(viewer: Any) -> str:
     """Return a warning that lists the features that this napari rules out, or nothing if all of them work."""
     images = [layer for layer in viewer.layers if isinstance(layer, napari.layers.Image)]
     has_canvas = canvas_widget(viewer) is not None

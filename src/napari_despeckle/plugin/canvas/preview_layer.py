@@ -32,7 +32,7 @@ class PreviewLayer:
         """Show `values` in place of the source layer's pixels in the box of the view `part`."""
         box = part.through_all_frames()
         data = np.broadcast_to(values, box_shape(box))
-        settings = part.layer(data, "preview", box, role="preview")
+        settings = part.layer_settings(data, "preview", box, role="preview")
         made_for = (source, source.ndim, source.units)
         if made_for != self._made_for:
             self.remove()
@@ -67,5 +67,5 @@ class PreviewLayer:
         # The user may be drawing in the selected layer, and must still see what is drawn.
         selection = list(self._viewer.layers.selection)
         self.layer = add_image(self._viewer, settings, under=Layer)
-        BeforeAfter.of(self._viewer).add([Pair(source, self.layer)])
+        BeforeAfter.for_viewer(self._viewer).add([Pair(source, self.layer)])
         self._viewer.layers.selection = selection

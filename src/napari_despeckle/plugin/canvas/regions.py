@@ -8,9 +8,9 @@ from napari.layers import Labels, Shapes
 from scipy import ndimage
 
 from ..._arrays import Array, Sliceable, as_float32
-from ...io.rois import Roi, require_fit
-from ...workflows.figures import Regions
+from ...io.rois import Roi, require_regions_on_picture
 from ...workflows.frames import picture_in
+from ...workflows.metric_table import Regions
 from ...workflows.profiles import Line
 from ..transforms import layer_axes, to_world
 from .layers import full_data
@@ -35,7 +35,7 @@ class Overlay:
     matrix: Array
 
     @classmethod
-    def of(cls, viewer: Any, layer: Any) -> "Overlay":
+    def from_layer(cls, viewer: Any, layer: Any) -> "Overlay":
         """Take a snapshot of a layer. Call this on the window's thread."""
         return cls(layer.name, full_data(layer), layer.ndim, to_world(viewer, layer))
 
@@ -93,7 +93,7 @@ class Overlay:
         The array has the shape (rows, columns, channels).
         """
         places = np.indices(view.shape).reshape(2, -1).T + view.corner
-        points = view.world_of(places) @ np.linalg.inv(self.matrix).T
+        points = view.to_world(places) @ np.linalg.inv(self.matrix).T
         pixels = np.rint(points[:, layer_axes(self.ndim)]).astype(int)
         is_within = ((pixels >= 0) & (pixels < self.data.shape[: self.ndim])).all(axis=1)
         if not is_within.any():
@@ -149,26 +149,26 @@ class Drawing:
     labels: Overlay | None = None
 
     @classmethod
-    def of(cls, viewer: Any, layer: Any, view: View) -> "Drawing":
+    def from_layer(cls, viewer: Any, layer: Any, view: View) -> "Drawing":
         """Take a snapshot of a layer that is drawn on a view. Call this on the window's thread."""
         if not isinstance(layer, Shapes):
-            return cls(layer.name, [], Overlay.of(viewer, layer))
+            return cls(layer.name, [], Overlay.from_layer(viewer, layer))
         if not layer.nshapes:
             raise ValueError(f"{layer.name} is empty; draw a region in it")
-        return cls(layer.name, rois_in(viewer, layer, view.place_of))
+        return cls(layer.name, rois_in(viewer, layer, view.to_rows_and_columns))
 
-    def around(self, view: View, margin: int = 0) -> View:
+    def crop_view(self, view: View, margin: int = 0) -> View:
         """Crop a view to what is drawn, with a margin in pixels."""
         if self.labels:
-            points = np.argwhere(np.asarray(self.regions(view).both)) + view.corner
+            points = np.argwhere(np.asarray(self.regions(view).union)) + view.corner
         else:
             points = np.concatenate([roi.outline for roi in self.rois])
-        return view.cropped(points.min(axis=0) - margin, points.max(axis=0) + margin)
+        return view.crop(points.min(axis=0) - margin, points.max(axis=0) + margin)
 
     def areas(self, view: View) -> list[Roi]:
         """Return the shapes that are not lines, in rows and columns of a view's box."""
         areas = [roi.moved(-view.corner) for roi in self.rois if not roi.is_line]
-        require_fit(areas, view.shape)
+        require_regions_on_picture(areas, view.shape)
         return areas
 
     def line(self, view: View, place: int | None) -> Line | None:
@@ -183,7 +183,7 @@ class Drawing:
     def regions(self, view: View) -> Regions:
         """Return the target's and the background's mask in a view's box. The lowest label is the target."""
         if not self.labels:
-            return Regions.of([roi.mask(view.shape) for roi in self.areas(view)])
+            return Regions.from_masks([roi.mask(view.shape) for roi in self.areas(view)])
         painted = np.nan_to_num(self.labels.nearest_pixels(view)[..., 0])
         is_painted = painted != 0
         labels = np.unique(painted[is_painted])

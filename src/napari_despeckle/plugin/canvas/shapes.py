@@ -12,7 +12,7 @@ from napari.layers import Shapes
 
 from ..._arrays import Array
 from ...io.label import KEY
-from ...io.rois import COLOURS, Roi, distinct
+from ...io.rois import COLOURS, Roi, make_names_distinct
 from ..transforms import layer_axes, slider_point, to_world
 from .view import View
 
@@ -72,7 +72,7 @@ def _write_column(layer: Any, title: str, values: list[Any]) -> None:
 
 def _names_of(layer: Any) -> list[str]:
     """Return a distinct name for each shape in a layer."""
-    return distinct(name if isinstance(name, str) else "" for name in _read_column(layer, _NAME))
+    return make_names_distinct(name if isinstance(name, str) else "" for name in _read_column(layer, _NAME))
 
 
 def _widths_of(layer: Any) -> list[int]:
@@ -123,7 +123,7 @@ def rename(layer: Any, key: int, name: str) -> None:
     """Name a region. `key` is the place of a shape in a Shapes layer, or a label of a Labels layer."""
     if isinstance(layer, Shapes):
         names = [name if place == key else old_name for place, old_name in enumerate(_names_of(layer))]
-        _write_names(layer, distinct(names))
+        _write_names(layer, make_names_distinct(names))
     else:
         _rename_label(layer, key, name)
 
@@ -176,7 +176,7 @@ def add_shapes_layer(viewer: Any, view: View, rois: Sequence[Roi] = (), name: st
         ndim=ndim,
         edge_color=COLOURS[0],
         face_color="transparent",
-        edge_width=max(min(view.layout.frame) / _OUTLINES_PER_SIDE, 1),
+        edge_width=max(min(view.layout.frame_shape) / _OUTLINES_PER_SIDE, 1),
         opacity=1,
         metadata={KEY: {"role": "regions", "source": view.name}},
         scale=view.steps[-ndim:],
@@ -185,7 +185,7 @@ def add_shapes_layer(viewer: Any, view: View, rois: Sequence[Roi] = (), name: st
     )
     if rois:
         layer.add(
-            [corners_in_layer(viewer, layer, view.world_of(roi.points)) for roi in rois],
+            [corners_in_layer(viewer, layer, view.to_world(roi.points)) for roi in rois],
             shape_type=[roi.kind for roi in rois],
             edge_color=[roi.colour or COLOURS[place % len(COLOURS)] for place, roi in enumerate(rois)],
         )

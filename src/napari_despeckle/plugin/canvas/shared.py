@@ -15,7 +15,7 @@ class Shared(QObject):
     """An object that exists once in each window. The window keeps it alive, or else its panels do."""
 
     @classmethod
-    def of(cls, viewer: Any) -> Self:
+    def for_viewer(cls, viewer: Any) -> Self:
         """Return the viewer's instance of this class, and make it if there is none yet."""
         key = (cls, id(viewer))
         instance = _MADE.get(key)

@@ -100,7 +100,7 @@ class SideBySide:
             groups.append(_residual_tiles(view, comparison))
         tiles = [tile for group in groups for tile in group]
         titles = [tile["name"] for tile in tiles]
-        contents = _Contents(id(view.image), view.order, view.layout.part(view.box), titles)
+        contents = _Contents(id(view.image), view.order, view.layout.frame_box(view.box), titles)
 
         if contents == self._contents and all(layer in self._viewer.layers for layer in self._layers):
             for layer, tile in zip(self._layers, tiles, strict=True):
@@ -155,7 +155,7 @@ class SideBySide:
         """Note the state of the viewer, and hide all its layers."""
         viewer = self._viewer
         # The curtain is closed first, since closing it shows its results.
-        BeforeAfter.of(viewer).close_curtain()
+        BeforeAfter.for_viewer(viewer).close_curtain()
         grid = viewer.canvas.grid
         self._state_before = _ViewerState(
             grid={name: getattr(grid, name) for name in ("shape", "stride", "enabled")},
@@ -249,14 +249,14 @@ def _crop_to_scan(view: View, comparison: Comparison) -> View:
             pixels = np.concatenate([pixels, np.argwhere(region)])
     if trial.line is not None:
         pixels = np.concatenate([pixels, trial.line.roi.points])
-    return view.cropped(view.corner + pixels.min(axis=0), view.corner + pixels.max(axis=0))
+    return view.crop(view.corner + pixels.min(axis=0), view.corner + pixels.max(axis=0))
 
 
 def _bounds_on_screen(viewer: Any, view: View) -> tuple[Array, Array]:
     """Return the centre and the size of a view's box in the world, along the screen's height and width."""
     unit_square = np.array([(0, 0), (0, 1), (1, 0), (1, 1)])
     # A pixel reaches half a step beyond its centre.
-    corners = view.world_of(view.corner - 0.5 + unit_square * view.shape)[:, viewer.dims.displayed[-2:]]
+    corners = view.to_world(view.corner - 0.5 + unit_square * view.shape)[:, viewer.dims.displayed[-2:]]
     return corners.mean(axis=0), np.ptp(corners, axis=0)
 
 
@@ -305,5 +305,5 @@ def _tile(view: View, picture: Array, name: str) -> TileSettings:
     all_frames = view.through_all_frames()
     one_frame = picture.reshape(box_shape(view.box)[:ndim] + colours)
     data = np.broadcast_to(one_frame, box_shape(all_frames)[:ndim] + colours)
-    settings = view.layer(data, name, all_frames, role="compared")
+    settings = view.layer_settings(data, name, all_frames, role="compared")
     return settings | {"rgb": rgb, "blending": "translucent", "opacity": 1}

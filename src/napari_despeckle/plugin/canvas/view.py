@@ -15,7 +15,7 @@ from ...pipeline.geometry.axes import Axes
 from ...pipeline.recipes.recipe import Recipe
 from ...screen.declared import Declared
 from ...workflows.frames import Frame
-from ..layer_scan import METADATA_VERSION, scan_with
+from ..layer_scan import METADATA_VERSION, layer_to_scan
 from ..reader import with_levels
 from ..transforms import (
     TRANSFORM,
@@ -72,7 +72,7 @@ class View:
     own_instrument: OwnInstrument | None = None
 
     @classmethod
-    def of(cls, viewer: Any, layer: Any) -> "View":
+    def from_layer(cls, viewer: Any, layer: Any) -> "View":
         """Take a snapshot of a layer as the viewer shows it. Call this on the window's thread."""
         if layer is None:
             raise ValueError("open or choose an image layer first")
@@ -113,7 +113,7 @@ class View:
         )
         instrument = None
         if self.order[-2:] != own_axes and declared.instrument is None:
-            instrument = own_instrument_of(layer, self.image, unrolled.fitted(Recipe()), declared)
+            instrument = own_instrument_of(layer, self.image, unrolled.fit_recipe(Recipe()), declared)
         return replace(self, facts=self.facts._replace(declared=declared), own_instrument=instrument)
 
     @property
@@ -195,7 +195,7 @@ class View:
             f"{self.image.shape[followed_axis]} is taken. State the axes, such as TZYX or ZCYX."
         )
 
-    def fitted(self, recipe: Recipe) -> Recipe:
+    def fit_recipe(self, recipe: Recipe) -> Recipe:
         """Return a recipe with this layer's axes and the proportions of its pixels."""
         return fit_recipe(recipe, self._axes)
 
@@ -222,7 +222,7 @@ class View:
         return f"axis {label}" if is_default_label(label) else label
 
     @property
-    def plane(self) -> str:
+    def shown_axes_name(self) -> str:
         """Return the names of the two axes on screen, such as "z × x"."""
         return " × ".join(self.axis_name(axis) for axis in self.order[-2:])
 
@@ -239,7 +239,7 @@ class View:
     def layout(self) -> Layout:
         """Return the layout in which a frame is what the screen shows. Channels count as frames in it."""
         colour_axis = -1 if self.rgb else None
-        return Layout.of(self.image.shape, colour_axis, "frames", self.order)
+        return Layout.from_shape(self.image.shape, colour_axis, "frames", self.order)
 
     @property
     def frame(self) -> Frame:
@@ -249,7 +249,7 @@ class View:
     @property
     def shape(self) -> tuple[int, ...]:
         """Return the number of rows and of columns in the box."""
-        return box_shape(self.layout.part(self.box))
+        return box_shape(self.layout.frame_box(self.box))
 
     @property
     def corner(self) -> Array:
@@ -259,7 +259,7 @@ class View:
     @property
     def is_whole(self) -> bool:
         """Say whether the box holds all of a frame."""
-        return self.shape == self.layout.frame
+        return self.shape == self.layout.frame_shape
 
     def lies_in(self, box: Box | None) -> bool:
         """Say whether the frame on screen is among the frames of a box. None stands for all frames."""
@@ -274,7 +274,7 @@ class View:
             box[axis] = slice(0, self.image.shape[axis])
         return tuple(box)
 
-    def cropped(self, low: Array, high: Array) -> "View":
+    def crop(self, low: Array, high: Array) -> "View":
         """Crop the view to the rows and columns from `low` to `high`, both included.
 
         A crop that would be very large keeps only its middle.
@@ -289,23 +289,23 @@ class View:
             box[axis] = slice(start + excess // 2, stop - (excess + 1) // 2)
         return replace(self, box=tuple(box))
 
-    def visible(self, layer: Any) -> "View":
+    def crop_to_canvas(self, layer: Any) -> "View":
         """Crop the view to the rows and columns of its layer that the canvas shows."""
         low, high = layer.corner_pixels[:, self.order[-2:]]
         is_drawn = (low < high).all()
         if not is_drawn:
-            return self.cropped(np.zeros(2), np.array(self.layout.frame))
+            return self.crop(np.zeros(2), np.array(self.layout.frame_shape))
         # napari counts the corners in pixels of the resolution that it shows.
         factor = layer.downsample_factors[layer.data_level][list(self.order[-2:])]
-        return self.cropped(low * factor, (high + 1) * factor - 1)
+        return self.crop(low * factor, (high + 1) * factor - 1)
 
-    def place_of(self, world: Array) -> Array:
+    def to_rows_and_columns(self, world: Array) -> Array:
         """Convert homogeneous world points to rows and columns of the frame, in the shape (points, 2)."""
         pixels = np.linalg.solve(self.matrix, world.T).T
         layer_pixels = pixels[:, layer_axes(len(self.order))]
         return layer_pixels[:, self.order[-2:]]
 
-    def world_of(self, places: Array) -> Array:
+    def to_world(self, places: Array) -> Array:
         """Convert rows and columns of the frame, in the shape (points, 2), to homogeneous world points."""
         pixels = np.tile(np.linalg.solve(self.matrix, self.point), (len(places), 1))
         layer_pixels = pixels[:, layer_axes(len(self.order))]
@@ -323,7 +323,7 @@ class View:
     def scan(self) -> Scan:
         """Return all of the layer, with its calibration and its file's header. This may read that file."""
         settings = self.placement() | {"rgb": self.rgb, "metadata": self.metadata(None)}
-        return scan_with(settings, self.image)
+        return layer_to_scan(settings, self.image)
 
     def placement(self, box: Box | None = None) -> dict[str, Any]:
         """Return the settings that lay a new layer on this one, or on a box of this one."""
@@ -361,7 +361,7 @@ class View:
         }
         return {KEY: inherited | self.origin | entries}
 
-    def layer(self, data: Array, name: str, box: Box | None, **metadata: Any) -> dict[str, Any]:
+    def layer_settings(self, data: Array, name: str, box: Box | None, **metadata: Any) -> dict[str, Any]:
         """Return the arguments of `add_image` for data that lie on a box of this layer and look like it."""
         rgb = self.rgb and data.ndim > len(self.order)
         return {

@@ -167,7 +167,7 @@ class AddSpecklePanel(Panel):
 
         def job(runner: Runner) -> dict[str, Any]:
             shown, noisy = asked(replace(view, box=tuple(slice(0, size) for size in shape)), runner)
-            return shown.layer(noisy, f"{view.name} {noise.model} {level}", None, **metadata)
+            return shown.layer_settings(noisy, f"{view.name} {noise.model} {level}", None, **metadata)
 
         def deliver(layer: dict[str, Any]) -> None:
             self.live_preview.value = False

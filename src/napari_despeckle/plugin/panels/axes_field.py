@@ -4,7 +4,7 @@ from typing import Any
 
 from magicgui.widgets import LineEdit
 
-from ...io.axes import checked_axes
+from ...io.axes import check_axes
 from ...io.label import KEY
 from ..canvas.origin import origin_of
 from ..canvas.view import View
@@ -35,7 +35,7 @@ class AxesField:
         panel, typed, self.axes.value = self._panel, self.axes.value, self._shown
         if typed.strip().upper() == self._shown:
             return
-        layer, axes = panel.layer.value, checked_axes(typed)
+        layer, axes = panel.layer.value, check_axes(typed)
         if len(axes) != len(self._shown):
             raise ValueError(
                 f"Axes needs {len(self._shown)} letters in place of {self._shown}, not {typed!r}"

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...io.calibration import LENGTHS
 from ...io.pixel_size import parse_length, spacing_from
-from ..canvas.calibrating import calibrate
+from ..canvas.calibration import calibrate
 from ..canvas.regions import is_drawing
 from ..widgets.controls import Choice, collapsible, form, number_edit
 from .panel import Panel

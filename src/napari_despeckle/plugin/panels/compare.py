@@ -10,9 +10,9 @@ import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Shapes
 
-from ...io.rois import distinct
+from ...io.rois import make_names_distinct
 from ...methods import METHODS
-from ...workflows.comparison import Comparison, combinations, title_of
+from ...workflows.comparison import Comparison, combine_settings, recipe_title
 from ...workflows.report import write_csv, write_html, write_profile_csv
 from ..canvas.regions import Drawing, Overlay, is_drawing
 from ..canvas.side_by_side import SideBySide
@@ -20,7 +20,7 @@ from ..canvas.view import View
 from ..widgets.checklist import Checklist
 from ..widgets.controls import WARNING, Choice, LayerChoice, Text, form, number_edit, numbers_in, row
 from ..widgets.docking import tabs
-from ..widgets.menus import grouped, instrument_in, instrument_menu
+from ..widgets.menus import chosen_instrument, group_methods, instrument_menu
 from ..widgets.table import Table
 from ..widgets.wording import STACK_TITLES
 from . import scripts
@@ -86,7 +86,7 @@ class ComparePanel(Panel):
             for stack, title in STACK_TITLES.items()
         )
         self.methods = Checklist("The methods to run on the frame on screen.")
-        groups = grouped(METHODS.values()).items()
+        groups = group_methods(METHODS.values()).items()
         self.methods.offer(
             {title: {m.title: m.name for m in group} for title, group in groups}, _TICKED_AT_FIRST
         )
@@ -188,16 +188,24 @@ class ComparePanel(Panel):
             flat := [METHODS[m].title for m in self.methods.value if not METHODS[m].volumes]
         ):
             raise ValueError(f"{', '.join(flat)} cannot work in 3-D; tick Every frame too, or other methods")
-        asked = combinations(self.methods.value, numbers_in(self.strengths) or [1.0], stacks or ["frames"])
-        others = [Overlay.of(viewer, layer) for layer in self.others.value]
+        asked = combine_settings(
+            self.methods.value, numbers_in(self.strengths) or [1.0], stacks or ["frames"]
+        )
+        others = [Overlay.from_layer(viewer, layer) for layer in self.others.value]
         if not 0 < len(asked) + len(others) <= _MOST_RESULTS:
             raise ValueError(f"tick methods or layers for 1 to {_MOST_RESULTS} results")
-        drawing = Drawing.of(viewer, self.regions.value, view) if is_drawing(self.regions.value) else None
-        clean = Overlay.of(viewer, self.clean.value) if is_picture(self.clean.value) else None
+        drawing = (
+            Drawing.from_layer(viewer, self.regions.value, view) if is_drawing(self.regions.value) else None
+        )
+        clean = Overlay.from_layer(viewer, self.clean.value) if is_picture(self.clean.value) else None
         if view.layout.is_large:
-            view = drawing.around(view, _MARGIN) if drawing and not drawing.labels else view.visible(source)
-        instrument = instrument_in(self.instrument)
-        recipes = [view.fitted(replace(recipe, instrument=instrument)) for recipe in asked]
+            view = (
+                drawing.crop_view(view, _MARGIN)
+                if drawing and not drawing.labels
+                else view.crop_to_canvas(source)
+            )
+        instrument = chosen_instrument(self.instrument)
+        recipes = [view.fit_recipe(replace(recipe, instrument=instrument)) for recipe in asked]
         return view, Setup(recipes, others, drawing, clean, instrument, self.line.value)
 
     def script(self) -> Callable[[], str]:
@@ -205,7 +213,7 @@ class ComparePanel(Panel):
         if not setup.recipes:
             raise ValueError("tick a method first")
         return partial(
-            scripts.despeckling, {title_of(each): (view, each, view.box) for each in setup.recipes}
+            scripts.despeckling, {recipe_title(each): (view, each, view.box) for each in setup.recipes}
         )
 
     def run(self) -> None:
@@ -229,7 +237,7 @@ class ComparePanel(Panel):
         """Of the source of the comparison, unless that is gone, or has other pixels or another plane."""
         if not self.bench or self._source not in self.viewer.layers:
             return None
-        old, now = self.bench.view, View.of(self.viewer, self._source)
+        old, now = self.bench.view, View.from_layer(self.viewer, self._source)
         return now if now.order == old.order and now.image is old.image else None
 
     def _redrawn(self, setup: Setup, view: View) -> Setup:
@@ -237,7 +245,9 @@ class ComparePanel(Panel):
         layer = self.regions.value
         is_marked = layer.nshapes if isinstance(layer, Shapes) else is_drawing(layer)
         return replace(
-            setup, drawing=Drawing.of(self.viewer, layer, view) if is_marked else None, line=self.line.value
+            setup,
+            drawing=Drawing.from_layer(self.viewer, layer, view) if is_marked else None,
+            line=self.line.value,
         )
 
     def _follow(self) -> None:
@@ -251,7 +261,7 @@ class ComparePanel(Panel):
             self._following.start(_SETTLING_MILLISECONDS)
         elif not now.lies_in(old.box):
             box = now.layout.box(
-                [now.box[axis].start for axis in now.layout.leading], old.layout.part(old.box)
+                [now.box[axis].start for axis in now.layout.leading_axes], old.layout.frame_box(old.box)
             )
             self._compare_again(replace(now, box=box), self._redrawn(self.bench.setup, now))
             self.say(f"Still showing {old.frame_name(old.box)}, while {now.frame_name(box)} is compared…")
@@ -266,10 +276,10 @@ class ComparePanel(Panel):
             return
         setup, view = self._redrawn(self.bench.setup, now), replace(now, box=self.bench.view.box)
         if (drawing := setup.drawing) and drawing.rois and not view.is_whole:
-            needed, solved = (view.layout.part(each.box) for each in (drawing.around(now), view))
+            needed, solved = (view.layout.frame_box(each.box) for each in (drawing.crop_view(now), view))
             if any(a.start < b.start or a.stop > b.stop for a, b in zip(needed, solved, strict=True)):
                 if self._side_by_side.is_up:
-                    self._compare_again(drawing.around(now, _MARGIN), setup)
+                    self._compare_again(drawing.crop_view(now, _MARGIN), setup)
                     return
                 self._trust(False)
                 raise ValueError("the regions have left the part that was compared; press Run")
@@ -285,7 +295,7 @@ class ComparePanel(Panel):
     def complain(self, error: Exception) -> None:
         # Pictures of another frame must not pass for this one's.
         up = self.bench and self._side_by_side.is_up and self._source in self.viewer.layers
-        if self.bench and up and not View.of(self.viewer, self._source).lies_in(self.bench.view.box):
+        if self.bench and up and not View.from_layer(self.viewer, self._source).lies_in(self.bench.view.box):
             self._side_by_side.clear()
         super().complain(error)
 
@@ -305,7 +315,7 @@ class ComparePanel(Panel):
         if not self.table.isEnabled():
             self.clear_message()
             self._trust(True)
-        columns, rows = comparison.shown()
+        columns, rows = comparison.visible_table()
         headings = {"Result": "Select a row to use its settings."} | {c.title: c.help for c in columns}
         named = [(c.name, figures) for c, figures in zip(comparison.candidates, rows, strict=True)]
         for table in (self.table, self.line_table):
@@ -320,7 +330,7 @@ class ComparePanel(Panel):
 
     def _show_group(self) -> None:
         if self.bench:
-            columns = self.bench.comparison.shown()[0]
+            columns = self.bench.comparison.visible_table()[0]
             self.table.show_columns([c.group == self.group.value and c.needs != "line" for c in columns])
 
     def _show_pictures(self) -> None:
@@ -340,7 +350,11 @@ class ComparePanel(Panel):
         (_, *results), drawing = (candidates := bench.comparison.candidates), bench.setup.drawing
         recipe = candidates[self.table.chosen() or 1].recipe
         pictures = dict(
-            zip(distinct(each.name for each in results), (each.picture for each in results), strict=True)
+            zip(
+                make_names_distinct(each.name for each in results),
+                (each.picture for each in results),
+                strict=True,
+            )
         )
         return Subject(bench.view, pictures, drawing.rois if drawing else [], recipe)
 

@@ -10,8 +10,8 @@ from ...pipeline.held_out import Gain
 from ...pipeline.recipes.recipe import Recipe
 from ...solvers.engine.runner import Runner
 from ...workflows.comparison import Candidate, Comparison, Curves, Trial, plans_for
-from ...workflows.figures import Regions
 from ...workflows.frames import grey
+from ...workflows.metric_table import Regions
 from ...workflows.profiles import Line
 from ..canvas.regions import Drawing, Overlay
 from ..canvas.view import View
@@ -50,7 +50,7 @@ def compare(view: View, setup: Setup, runner: Runner) -> Bench:
     trial = Trial(
         ", ".join(filter(None, [view.name, view.frame_name(view.box)])),
         view.frame,
-        view.fitted(Recipe(instrument=setup.instrument)),
+        view.fit_recipe(Recipe(instrument=setup.instrument)),
         setup.recipes,
         [Candidate(other.name, other.picture_on(view)) for other in setup.others],
         regions,
@@ -60,12 +60,12 @@ def compare(view: View, setup: Setup, runner: Runner) -> Bench:
         setup.analyses,
         setup.gains,
     )
-    return Bench(view, setup, Comparison.of(trial, runner))
+    return Bench(view, setup, Comparison.from_trial(trial, runner))
 
 
 def remeasure(bench: Bench, runner: Runner) -> Bench:
     """In the regions that its setup has now."""
-    return replace(bench, comparison=bench.comparison.remeasured(*bench.setup.marked(bench.view)))
+    return replace(bench, comparison=bench.comparison.remeasure(*bench.setup.marked(bench.view)))
 
 
 def means_over_time(bench: Bench, runner: Runner) -> Curves:
@@ -75,12 +75,12 @@ def means_over_time(bench: Bench, runner: Runner) -> Curves:
         raise ValueError("draw a target region, and run again")
     marked = np.argwhere(target)
     target = target[tuple(map(slice, marked.min(axis=0), marked.max(axis=0) + 1))]
-    view = view.cropped(marked.min(axis=0) + view.corner, marked.max(axis=0) + view.corner)
+    view = view.crop(marked.min(axis=0) + view.corner, marked.max(axis=0) + view.corner)
     plans = [(plan, ExecutionCache()) for plan in plans_for(bench.comparison.trial, runner)]
 
     def means(frame: int, inner: Runner) -> list[float]:
         now = replace(view, box=(*view.box[:axis], slice(frame, frame + 1), *view.box[axis + 1 :]))
-        pictures = [now.frame.picture, *(now.frame.despeckled(plan, inner, cache) for plan, cache in plans)]
+        pictures = [now.frame.picture, *(now.frame.despeckle(plan, inner, cache) for plan, cache in plans)]
         for other in bench.setup.others:
             try:
                 pictures.append(other.picture_on(now))

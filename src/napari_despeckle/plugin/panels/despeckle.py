@@ -22,7 +22,7 @@ from ..canvas.shapes import rois_in
 from ..canvas.view import View, role_of
 from ..widgets.controls import ERROR, WARNING, Choice, Text, collapsible, column, form, row
 from ..widgets.dialogs import ask_where_to_save
-from ..widgets.menus import instrument_in
+from ..widgets.menus import chosen_instrument
 from ..widgets.method_options import MethodOptions
 from ..widgets.task import EXPECTED, Task
 from . import jobs, scripts
@@ -149,8 +149,8 @@ class DespecklePanel(Panel):
     def _requests(self) -> list[tuple[View, Callable[[], Recipe], Box | None]]:
         """For each source: what is asked of it, and the frame if not all are wanted."""
         asked = []
-        for view in (View.of(self.viewer, layer) for layer in self.sources()):
-            layout = Layout.of(view.image.shape, view.channel_axis, "frames", None)
+        for view in (View.from_layer(self.viewer, layer) for layer in self.sources()):
+            layout = Layout.from_shape(view.image.shape, view.channel_axis, "frames", None)
             box = with_all_channels(view.box, layout) if self.stack.value == CURRENT else None
             asked.append((view, self.settings.request(self.viewer, view), box))
         return asked
@@ -225,7 +225,7 @@ class DespecklePanel(Panel):
         result, region = self._files.result(), self.region.value
         if (source := self.before_after.source_of(result)) is None:
             raise ValueError(f"the source of {result.name} is not open; open it, and choose both in Measure")
-        flatten = View.of(self.viewer, source).place_of
+        flatten = View.from_layer(self.viewer, source).to_rows_and_columns
         rois = rois_in(self.viewer, region, flatten) if isinstance(region, Shapes) else []
         return Subject.of(self.viewer, source, result, rois)
 
@@ -295,7 +295,9 @@ class DespecklePanel(Panel):
         self._plane = ""
         if view:
             self.settings.suit(view)
-            self._plane = f"The axes are rolled: a frame is {view.plane}, as on screen.\n" * view.is_rolled
+            self._plane = (
+                f"The axes are rolled: a frame is {view.shown_axes_name}, as on screen.\n" * view.is_rolled
+            )
         return view
 
     def _pixels_changed(self) -> None:
@@ -309,7 +311,7 @@ class DespecklePanel(Panel):
         if view is None:
             self._tell(Findings("Open a scan, or try File > Open Sample > Despeckle."))
             return
-        recipe = view.fitted(Recipe(instrument=instrument_in(self.instrument)))
+        recipe = view.fit_recipe(Recipe(instrument=chosen_instrument(self.instrument)))
         self._tell(Findings("Measuring the noise…"))
 
         def glance(runner: Runner) -> Findings:
@@ -332,7 +334,7 @@ class DespecklePanel(Panel):
 
     def _find_area(self) -> None:
         view = self.view()
-        recipe = view.fitted(self.settings.recipe(view.is_still))
+        recipe = view.fit_recipe(self.settings.recipe(view.is_still))
 
         def use(area: Array) -> None:
             self.mask.value = self._add_area(view, area)
@@ -341,8 +343,10 @@ class DespecklePanel(Panel):
 
     def _add_recipe_mask(self, mask: Array) -> Any:
         view = self.view()
-        layout = Layout.of(view.image.shape, view.channel_axis, "frames", view.fitted(Recipe()).axis_order)
-        aligned = layout.aligned(mask, "the recipe's mask")
+        layout = Layout.from_shape(
+            view.image.shape, view.channel_axis, "frames", view.fit_recipe(Recipe()).axis_order
+        )
+        aligned = layout.expand_mask(mask, "the recipe's mask")
         return self._add_area(view, aligned[..., 0] if view.rgb else aligned)
 
     def _add_area(self, view: View, area: Array) -> Any:

@@ -28,7 +28,7 @@ def findings_of(analysis: Analysis, view: View) -> Findings:
     for number, part in enumerate(analysis.parts if apart else analysis.parts[:1], 1):
         if noise := part.measurement.noise:
             title = f"{'Pane' if part.pane else 'Channel'} {number}: " * bool(apart)
-            sizes = [view.millimetres(axis) for axis in analysis.layout.spatial]
+            sizes = [view.millimetres(axis) for axis in analysis.layout.spatial_axes]
             words.append(
                 f"{title}{part.measurement.recognition}. {noise_in_words(noise, part.measurement, sizes)}"
             )

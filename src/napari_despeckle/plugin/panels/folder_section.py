@@ -13,7 +13,7 @@ from ...solvers.engine.runner import Runner
 from ...workflows.batch import Batch, Entry, Jobs
 from ..widgets.controls import ERROR, WARNING, Choice
 from ..widgets.dialogs import writable_formats
-from ..writer import PATIENT_KEPT
+from ..writer import PATIENT_DETAILS_WARNING
 from .panel import Panel
 
 _FAILURES_SHOWN = 3
@@ -61,7 +61,7 @@ class FolderSection:
             batch = Batch(recipe, overwrite=self.overwrite.value)
 
             def job(runner: Runner) -> tuple[Jobs, list[Entry]]:
-                jobs = batch.jobs([inputs], outputs, extension)
+                jobs = batch.find_jobs([inputs], outputs, extension)
                 entries = batch.run(jobs, lambda number, share: runner.report((number + share) / len(jobs)))
                 return jobs, list(entries)
 
@@ -77,7 +77,10 @@ class FolderSection:
         self._review = jobs.review
         self.review_button.enabled = bool(jobs.review and jobs.review.is_file())
         self._panel.say(
-            "\n".join(line[:_LONGEST_LINE] for line in (counts, *causes, *advice, *[PATIENT_KEPT] * named)),
+            "\n".join(
+                line[:_LONGEST_LINE]
+                for line in (counts, *causes, *advice, *[PATIENT_DETAILS_WARNING] * named)
+            ),
             ERROR if failed else WARNING * (named or any(entry.warnings for entry in entries)),
         )
 

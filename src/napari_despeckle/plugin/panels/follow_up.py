@@ -100,7 +100,7 @@ class FollowUp:
     def _align(self) -> None:
         panel, result = self._panel, self._result()
         layer, known = (panel.layer.value, None) if result is None else (result, self._moved)
-        view = View.of(panel.viewer, layer)
+        view = View.from_layer(panel.viewer, layer)
         request = self._settings.request(panel.viewer, panel.view())
         if not hasattr(view.image, "dask"):
             require_memory("the aligned stack", math.prod(view.image.shape), "use napari-despeckle align")
@@ -117,7 +117,7 @@ class FollowUp:
             data, shifts = outcome
             if data is not None:
                 role = "aligned" if result is None else "aligned result"
-                add_image(panel.viewer, view.layer(data, f"{view.name} aligned", None, role=role))
+                add_image(panel.viewer, view.layer_settings(data, f"{view.name} aligned", None, role=role))
                 panel.say(f"Moved by up to {np.abs(shifts).max():.1f} pixels. What came into view is zero.")
             self._show(shifts)
 

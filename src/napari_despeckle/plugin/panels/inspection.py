@@ -20,7 +20,7 @@ _LEGEND = "Red to yellow: more was removed than the noise explains. Faint specks
 class Inspection:
     def __init__(self, panel: Panel) -> None:
         self._panel, self._before_after = panel, panel.before_after
-        self._key = FlipKey.of(panel.viewer)
+        self._key = FlipKey.for_viewer(panel.viewer)
         self.curtain = CheckBox(
             text=f"Curtain (or press {FLIP_KEY} to flip before and after)",
             tooltip="A line to drag, with the source on its left and the newest result on its right.",
@@ -56,7 +56,7 @@ class Inspection:
         warned = panel.warning.removesuffix(_LEGEND).strip()
         asked = [
             (
-                View.of(panel.viewer, pair.source),
+                View.from_layer(panel.viewer, pair.source),
                 from_dict(pair.result.metadata[KEY]["recipe"]),
                 pair.box,
                 full_data(pair.result),

@@ -13,8 +13,8 @@ from ..._arrays import Array, Box, Sliceable, box_shape
 from ...analysis import analyse
 from ...analysis.layout import Layout
 from ...io.access import revised
-from ...io.formats import read_group, require_room, write_parts
-from ...io.parts import Parts
+from ...io.blocks import Blocks
+from ...io.formats import read_group, require_room, write_blocks
 from ...metrics.excess import excess_maps, request_for_excess
 from ...noise import Noise
 from ...pipeline.api import restore
@@ -26,7 +26,7 @@ from ...pipeline.report import Report
 from ...pipeline.restoration import make_restoration
 from ...solvers.engine.runner import Runner
 from ...workflows.area import scan_area
-from ...workflows.comparison import title_of
+from ...workflows.comparison import recipe_title
 from ...workflows.report import display_range
 from ..canvas.view import TRANSFORM, View, as_one_matrix
 from ..widgets.dialogs import Target
@@ -126,9 +126,9 @@ def despeckle_into_file(
     scan = view.scan()
     require_room(target.path, scan, np.dtype(np.float32))
     run = _Run(view, recipe, residual_kind, runner)
-    parts: Parts = ((place, values) for place, values, _ in run.pieces(None))
+    parts: Blocks = ((place, values) for place, values, _ in run.pieces(None))
     scan = revised(scan, origin={"recipe": to_dict(run.plan.recipe)})
-    write_parts(target.path, scan, parts, np.float32, target.may_overwrite)
+    write_blocks(target.path, scan, parts, np.float32, target.may_overwrite)
     result = da.asarray(read_group((target.path,), streaming=True).data)
     source = (
         view.image if hasattr(view.image, "dask") else da.from_array(view.image, result.chunks, name=False)
@@ -138,14 +138,16 @@ def despeckle_into_file(
 
 def _finished(view: View, run: _Run, box: Box | None, result: Sliceable, residual: Sliceable) -> Finished:
     plan, report, recipe, centre, reach = run.plan, run.report, run.plan.recipe, run.centre, run.reach
-    plane = f"in {view.plane}" * (view.is_rolled and recipe.stack != "volume")
-    name = " ".join(filter(None, [view.name, title_of(recipe), plane, view.frame_name(box) if box else ""]))
+    plane = f"in {view.shown_axes_name}" * (view.is_rolled and recipe.stack != "volume")
+    name = " ".join(
+        filter(None, [view.name, recipe_title(recipe), plane, view.frame_name(box) if box else ""])
+    )
     metadata = {"recipe": to_dict(plan.recipe), "notes": list(report.notes)}
     look = _OWN_LOOK | {"contrast_limits": (centre - (reach or 1), centre + (reach or 1)), "visible": False}
     suffix = run.residual_kind.replace("_", " ")
     layers = [
-        view.layer(result, name, box, role="result", **metadata),
-        view.layer(
+        view.layer_settings(result, name, box, role="result", **metadata),
+        view.layer_settings(
             residual[..., :3] if view.rgb else residual, f"{name} {suffix}", box, role="residual", **metadata
         )
         | look,
@@ -158,7 +160,7 @@ def _finished(view: View, run: _Run, box: Box | None, result: Sliceable, residua
 def _path_layer(view: View, path: Array, name: str, box: Box, metadata: dict[str, Any]) -> dict[str, Any]:
     """The path gets an axis of its own, before the layer's."""
     grey = replace(view, rgb=False)
-    layer = grey.layer(
+    layer = grey.layer_settings(
         path.reshape(len(path), *box_shape(box)[: len(view.order)]), name, box, role="path", **metadata
     )
     affine = np.eye(len(view.order) + 2)
@@ -184,12 +186,12 @@ def loss_map(
         excess[place[: excess.ndim]] = values.max(axis=-1) if view.rgb else values
     colours = Colormap(list(_LOSS_COLOURS.values()), controls=list(_LOSS_COLOURS), name="lost detail")
     look = _OWN_LOOK | {"colormap": colours, "contrast_limits": _LOSS_LIMITS}
-    return view.layer(excess, f"{name} lost detail", box, role="excess") | look
+    return view.layer_settings(excess, f"{name} lost detail", box, role="excess") | look
 
 
 def area_on_screen(view: View, recipe: Recipe, runner: Runner) -> Array:
     """What would be despeckled in the frame or volume on screen, with the layer's axes."""
-    layout = Layout.of(view.image.shape, recipe.channel_axis, recipe.stack, recipe.axis_order)
-    box = layout.box([view.box[axis].start for axis in layout.leading])
+    layout = Layout.from_shape(view.image.shape, recipe.channel_axis, recipe.stack, recipe.axis_order)
+    box = layout.box([view.box[axis].start for axis in layout.leading_axes])
     area = scan_area(view.bare_scan, recipe, box, runner)
     return area[..., 0] if view.rgb else area

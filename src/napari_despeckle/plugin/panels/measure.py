@@ -115,8 +115,11 @@ class MeasurePanel(Panel):
         viewer, view, marked = self.viewer, self.view(), self.regions.value
         if marked is None:
             raise ValueError("press Draw regions and draw some, or open a Labels layer")
-        drawing, entry = Drawing.of(viewer, marked, view), self.region_list.entries.get(self.background.value)
-        result = Overlay.of(viewer, self.result.value) if is_picture(self.result.value) else None
+        drawing, entry = (
+            Drawing.from_layer(viewer, marked, view),
+            self.region_list.entries.get(self.background.value),
+        )
+        result = Overlay.from_layer(viewer, self.result.value) if is_picture(self.result.value) else None
         names = label_names(marked) if drawing.labels else {}
         return partial(measure_layer, view, result, drawing, names, entry.name if entry else None)
 
@@ -161,7 +164,7 @@ class MeasurePanel(Panel):
     def _box_on_screen(self, measured: Measured) -> Any:
         view = measured.view
         if self._measured_on in self.viewer.layers:
-            now = View.of(self.viewer, self._measured_on)
+            now = View.from_layer(self.viewer, self._measured_on)
             view = now if (now.order, now.layout.shape) == (view.order, view.layout.shape) else view
         return view.box
 

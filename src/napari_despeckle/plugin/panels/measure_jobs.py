@@ -13,7 +13,7 @@ from ..._arrays import Array, Box
 from ...io.access import details_of
 from ...solvers.engine.runner import Runner
 from ...workflows.frames import picture_in
-from ...workflows.measuring import Frames, Picture, Pixels, Row, frame_times, labelled, measure
+from ...workflows.measuring import Frames, Picture, Pixels, Row, frame_times, measure, regions_from_labels
 from ..canvas.origin import scan_in
 from ..canvas.regions import Drawing, Overlay
 from ..canvas.view import View, as_one_matrix
@@ -82,8 +82,8 @@ def _painted(
     distinct = {repr(own_box(box)): box for box in frames.boxes()}.values()
     marked = list(islice((box for box in distinct if plane(box).any()), 2))
     if len(marked) != 1:
-        return lambda box: labelled(plane(box), names), ""
-    same = labelled(plane(marked[0]), names)
+        return lambda box: regions_from_labels(plane(box), names), ""
+    same = regions_from_labels(plane(marked[0]), names)
     note = f"{labels.name} is painted only in {view.frame_name(marked[0])}, so that is used in every frame."
     return lambda _: same, note * (len(distinct) > 1)
 

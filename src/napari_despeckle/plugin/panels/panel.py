@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QApplication
 from ...io.label import KEY
 from ..canvas.before_after import BeforeAfter
 from ..canvas.gl_context import delete_layers_in_their_own_context
-from ..canvas.internals import what_is_off
+from ..canvas.internals import missing_features_warning
 from ..canvas.shapes import add_shapes_layer, compile_shapes
 from ..canvas.view import View, role_of
 from ..widgets.activity import Activity
@@ -23,7 +23,7 @@ from ..widgets.dialogs import ask_where_to_save
 from ..widgets.docking import Body, join_as_a_tab
 from ..widgets.plot import Plot
 from ..widgets.task import EXPECTED, Job, Task
-from ..widgets.wording import plain
+from ..widgets.wording import reword_for_panels
 
 #: The roles of layers that have not been despeckled.
 UNTOUCHED = (None, "speckled", "aligned")
@@ -39,7 +39,7 @@ class Panel(Container):
         # napari hands plugins a proxy, through which no layer is identical to itself.
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         delete_layers_in_their_own_context(self.viewer)
-        self.before_after = BeforeAfter.of(self.viewer)
+        self.before_after = BeforeAfter.for_viewer(self.viewer)
         self.layer = LayerChoice("Layer", "The picture, loop or volume. It is never changed.", is_picture)
         self.layer_note, self.napari_note, self.message = Text(), Text(), Text()
         self.run_button = self.button("Run", "", self.run)
@@ -108,7 +108,7 @@ class Panel(Container):
         layout.addWidget(Body(self.napari_note, *body), 1)
         for widget in (self.message.native, *over_run, running, row(*beside_copy, self.copy_button)):
             layout.addWidget(widget)
-        self.napari_note.say(what_is_off(self.viewer), WARNING)
+        self.napari_note.say(missing_features_warning(self.viewer), WARNING)
         self._show_busy(False)
 
     def reset_choices(self, *_: Any) -> None:
@@ -146,7 +146,7 @@ class Panel(Container):
         layer.mode = f"add_{kind}" if isinstance(layer, Shapes) else "paint"
 
     def view(self) -> View:
-        return View.of(self.viewer, self.layer.value)
+        return View.from_layer(self.viewer, self.layer.value)
 
     def start(self, job: Job, deliver: Callable[[Any], object], *layers: Any) -> None:
         """Run a job behind the progress bar. Deleting one of `layers` cancels it."""
@@ -199,7 +199,7 @@ class Panel(Container):
 
     def say(self, text: str, colour: str = "") -> None:
         self.warning = text * (colour == WARNING)
-        self.message.say(text and plain(text), colour)
+        self.message.say(text and reword_for_panels(text), colour)
 
     def clear_message(self) -> None:
         self.say("")

@@ -151,8 +151,8 @@ class Preview:
         self._placing.follow([source, region], "data", "paint", *TRANSFORM)
         view, dims = panel.view(), panel.viewer.dims
         self._arrangement = dims.order, dims.ndisplay, len(panel.viewer.layers)
-        visible = view if math.prod(view.shape) <= _SMALL else view.visible(source)
-        drawing = None if region is None else Drawing.of(panel.viewer, region, view)
+        visible = view if math.prod(view.shape) <= _SMALL else view.crop_to_canvas(source)
+        drawing = None if region is None else Drawing.from_layer(panel.viewer, region, view)
         if self._asked == (asked := (view.order, view.box if drawing else visible.box)):
             self._say("")
             return
@@ -162,7 +162,9 @@ class Preview:
         self._asked, self._started, render = asked, time.monotonic(), self._render
 
         def job(runner: Runner) -> tuple[View, Array]:
-            return render(drawing.around(visible if drawing.labels else view) if drawing else visible, runner)
+            return render(
+                drawing.crop_view(visible if drawing.labels else view) if drawing else visible, runner
+            )
 
         self._say("updating…")
         self.task.start(job, lambda result: self._show(source, *result))

@@ -17,7 +17,7 @@ from ...io.rois import Roi
 from ...pipeline.recipes.file import from_dict
 from ...pipeline.recipes.recipe import Recipe
 from ...solvers.engine.runner import Runner
-from ...workflows.comparison import title_of
+from ...workflows.comparison import recipe_title
 from ...workflows.describing import describe
 from ...workflows.publishing import FIGURE_SUFFIXES, MOVIE_SUFFIX, NOT_ANONYMOUS, save_figure
 from ..canvas.regions import Overlay
@@ -40,8 +40,8 @@ class Subject:
         """The title is the method's, since a layer's name is often a file's, and so may be a patient's."""
         stored = result.metadata.get(KEY, {}).get("recipe")
         recipe = from_dict(stored) if stored else None
-        title = title_of(recipe) if recipe else result.name
-        return cls(View.of(viewer, source), {title: Overlay.of(viewer, result)}, rois, recipe)
+        title = recipe_title(recipe) if recipe else result.name
+        return cls(View.from_layer(viewer, source), {title: Overlay.from_layer(viewer, result)}, rois, recipe)
 
 
 def _still(subject: Subject) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QColorDialog, QFileDialog, QListWidget, QListWidgetItem, QSizePolicy
 
 from ...io.fiji import load_regions, save_regions
-from ...io.rois import Roi, require_fit
+from ...io.rois import Roi, require_regions_on_picture
 from ..canvas import shapes
 from ..canvas.outlines import Outlines
 from ..canvas.regions import is_drawing
@@ -95,7 +95,11 @@ class RegionList:
     def rois(self) -> list[Roi]:
         """In the frame of the panel's layer. Labels have none."""
         layer, panel = self.regions.value, self._panel
-        return shapes.rois_in(panel.viewer, layer, panel.view().place_of) if isinstance(layer, Shapes) else []
+        return (
+            shapes.rois_in(panel.viewer, layer, panel.view().to_rows_and_columns)
+            if isinstance(layer, Shapes)
+            else []
+        )
 
     def _redraw(self, *_: Any) -> None:
         self.outlines.refresh()
@@ -215,6 +219,6 @@ class RegionList:
         rois, shape = self.rois(), self._panel.view().shape
         if not rois:
             raise ValueError("draw shapes first; a Labels layer is saved by File > Save Selected Layers")
-        require_fit(rois, shape)
+        require_regions_on_picture(rois, shape)
         save = partial(save_regions, rois, shape=shape)
         self._panel.export("RoiSet.zip", lambda path, overwrite: save(path, overwrite=overwrite))

@@ -19,7 +19,7 @@ from ...workflows.frames import picture_in, with_all_channels
 from ..canvas.regions import Drawing, Overlay, is_drawing
 from ..canvas.view import View, full_data
 from ..widgets.controls import Choice, LayerChoice, Text, column
-from ..widgets.menus import instrument_in, instrument_menu, method_menu
+from ..widgets.menus import chosen_instrument, instrument_menu, method_menu
 from ..widgets.method_options import MethodOptions
 from ..widgets.noise_fields import MODEL_TITLES, NoiseFields
 from ..widgets.strength import Strength
@@ -129,7 +129,7 @@ class Settings:
             options=self.options.values(),
             strength=round(self.strength.value, 6),
             stack=stack,
-            instrument=instrument_in(self.instrument),
+            instrument=chosen_instrument(self.instrument),
             noise=noise if isinstance(noise, Noise) else None,
             mask=full_data(mask) if isinstance(mask, Labels) else None if mask == "all" else mask,
             channel_axis=None,
@@ -140,15 +140,15 @@ class Settings:
         )
 
     def drawing(self, viewer: Any, view: View) -> Drawing | None:
-        return Drawing.of(viewer, self.region.value, view) if is_drawing(self.region.value) else None
+        return Drawing.from_layer(viewer, self.region.value, view) if is_drawing(self.region.value) else None
 
     def request(self, viewer: Any, view: View) -> Callable[[], Recipe]:
         """A snapshot of the controls.
 
         Calling it, off the window's thread, lays the scan area on the layer, and measures in any region.
         """
-        recipe = view.fitted(self.recipe(view.is_still))
-        area = Overlay.of(viewer, self.mask.value) if isinstance(self.mask.value, Labels) else None
+        recipe = view.fit_recipe(self.recipe(view.is_still))
+        area = Overlay.from_layer(viewer, self.mask.value) if isinstance(self.mask.value, Labels) else None
         drawing = self.drawing(viewer, view) if self.noise.value == "region" else None
         if self.noise.value == "region" and not drawing:
             raise ValueError("choose or draw a region of uniform speckle to measure the noise in")
@@ -192,11 +192,11 @@ def _mask_of(area: Overlay, view: View) -> Any:
 
 
 def _noise_in(drawing: Drawing, view: View) -> Noise:
-    part = drawing.around(view)
+    part = drawing.crop_view(view)
     if (region := drawing.regions(part).uniform) is None:
         raise ValueError(f"{drawing.name} holds only lines; draw a rectangle of uniform speckle")
-    axes = view.fitted(Recipe())
-    layout = Layout.of(view.image.shape, axes.channel_axis, "frames", axes.axis_order)
+    axes = view.fit_recipe(Recipe())
+    layout = Layout.from_shape(view.image.shape, axes.channel_axis, "frames", axes.axis_order)
     picture = picture_in(view.image, layout, with_all_channels(part.box, layout))
     scan = revised(Scan(picture, axes="YXC"), declared=replace(view.declared, regions=()))
     return estimate_noise(scan, region=region)

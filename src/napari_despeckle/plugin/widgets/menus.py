@@ -24,7 +24,7 @@ _HEADING_INDENT = 3
 _VISIBLE_ENTRIES = 20
 
 
-def grouped(methods: Iterable[Method]) -> dict[str, list[Method]]:
+def group_methods(methods: Iterable[Method]) -> dict[str, list[Method]]:
     """Sort methods under their headings, as their declarations ask, in the order in which menus show them.
 
     The package's own headings come first, then any that users' methods add, and last the default one.
@@ -77,14 +77,14 @@ def instrument_menu() -> Choice:
     )
 
 
-def instrument_in(menu: Choice) -> str | None:
+def chosen_instrument(menu: Choice) -> str | None:
     """Return the name of the instrument that is chosen in an instrument menu, or None for Automatic."""
     return None if menu.value == "auto" else menu.value
 
 
 def method_menu(methods: Iterable[Method]) -> Choice:
     """Make a menu of methods under their headings, with each method's summary as its tooltip."""
-    groups = grouped(methods)
+    groups = group_methods(methods)
     entries = {method.title: method.name for members in groups.values() for method in members}
     menu = Choice("Method", "Auto suits most scans.", entries)
     combo_box = menu.native

@@ -33,11 +33,13 @@ class MethodOptions(Container):
         for parameter in self._parameters:
             value = self[parameter.name].value
             if isinstance(value, str):
-                value = parameter.parsed(value)
+                value = parameter.parse(value)
             try:
-                values[parameter.name] = parameter.checked(value)
+                values[parameter.name] = parameter.check(value)
             except ValueError:
-                raise ValueError(f"{parameter.label} must be {parameter.valid}, not {value!r}") from None
+                raise ValueError(
+                    f"{parameter.label} must be {parameter.allowed_values}, not {value!r}"
+                ) from None
         return values
 
     def set_values(self, values: Mapping[str, Any]) -> None:
@@ -52,11 +54,11 @@ def _make_field(parameter: Parameter) -> Any:
     label = parameter.label
     explanation = f"{parameter.help} In Python it is {parameter.name}"
     if parameter.choices:
-        entries = {parameter.title_of(choice): choice for choice in parameter.choices}
+        entries = {parameter.choice_title(choice): choice for choice in parameter.choices}
         return Choice(label, f"{explanation}.", entries)
     if parameter.kind is bool:
         return CheckBox(text=label, tooltip=f"{explanation}.")
-    tooltip = f"{explanation}, {parameter.valid}."
+    tooltip = f"{explanation}, {parameter.allowed_values}."
     if parameter.kind is int and parameter.default is not None:
         lowest = int(parameter.low)
         highest = int(min(parameter.high, _LARGEST_INTEGER))

@@ -8,7 +8,7 @@ from html import escape
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
-from ...workflows.figures import as_text
+from ...workflows.metric_table import format_metric
 
 #: The role under which a cell keeps its number: a metric's value, or in a name's cell the row's first place.
 _NUMBER_ROLE = Qt.ItemDataRole.UserRole
@@ -23,7 +23,7 @@ class _MetricCell(QTableWidgetItem):
 
     def __init__(self, value: float) -> None:
         """Show a value, aligned to the right."""
-        super().__init__(as_text(value))
+        super().__init__(format_metric(value))
         self.setData(_NUMBER_ROLE, float(value))
         self.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
 
@@ -56,7 +56,7 @@ class Table(QTableWidget):
 
         `headings` maps the title of each column to its tooltip. The column of names comes first.
         """
-        selected_row = self.chosen()
+        selected_row = self.selected_row()
         self.setSortingEnabled(False)
         self.clear()
         self.setRowCount(len(rows))
@@ -98,7 +98,7 @@ class Table(QTableWidget):
         for column, is_shown in enumerate(shown, start=1):
             self.setColumnHidden(column, not is_shown)
 
-    def chosen(self) -> int | None:
+    def selected_row(self) -> int | None:
         """Return the place that the selected row had before any sorting, or None if no row is selected."""
         selected = self.selectionModel().selectedRows()
         if not selected:

@@ -8,7 +8,7 @@ from typing import Any
 from napari.qt.threading import GeneratorWorker, thread_worker
 from qtpy.QtCore import QObject, QThreadPool, Signal
 
-from ...solvers.engine.runner import Runner, running
+from ...solvers.engine.runner import Runner, open_runner
 from ..sparing import sparing_the_window
 
 Job = Callable[[Runner], Any]
@@ -28,7 +28,7 @@ def despeckling(ended: threading.Event, share: list[float]) -> Iterator[float]:
 
 
 def _run(job: Job, listener: Callable[[float], None]) -> Any:
-    with sparing_the_window(), running(listener=listener) as runner:
+    with sparing_the_window(), open_runner(listener=listener) as runner:
         return job(runner)
 
 

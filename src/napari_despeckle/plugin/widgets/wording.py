@@ -1,8 +1,8 @@
-"""`plain` rewrites the library's messages, which speak of Python's names, in the words of the panels."""
+"""Rewrites the library's messages, which speak of Python's names, in the words of the panels."""
 
 import re
 
-from ...io.axes import NAME_THEM
+from ...io.axes import AXES_ADVICE
 from ...methods import METHODS
 
 #: The title in the panels of each stack mode.
@@ -25,7 +25,7 @@ _FIELD_LABELS = {
 }
 #: The advice for a panel that replaces each piece of advice for Python or the command line.
 _PHRASES = {
-    NAME_THEM: "If the file misnames its axes, state them under Axes",
+    AXES_ADVICE: "If the file misnames its axes, state them under Axes",
     "pass channel_axis=-1": "open it as an RGB layer",
     'use "frames"': f"use “{STACK_TITLES['frames']}”",
     "with crop=False or --no-crop": "by unticking “Only the scan area”",
@@ -43,7 +43,7 @@ _PYTHON_NAME = re.compile(
 )
 
 
-def plain(message: str) -> str:
+def reword_for_panels(message: str) -> str:
     """Return a message with the labels of fields and the titles of methods in place of Python's names."""
     for phrase, replacement in _PHRASES.items():
         message = message.replace(phrase, replacement)

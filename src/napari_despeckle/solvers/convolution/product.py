@@ -16,7 +16,7 @@ from llvmlite.binding import get_host_cpu_features
 
 from ..._arrays import Array
 from ..engine.compiler import inline
-from ..engine.lanes import LANES, Lanes, aligned, lanes_at, maximum, spread
+from ..engine.lanes import LANES, Lanes, aligned_array, lanes_at, maximum, spread
 
 #: The number of rows that are summed together. Six rows of sixteen sums take twelve of AVX2's sixteen
 #: registers, and 24 of NEON's 32.
@@ -27,33 +27,33 @@ COLUMNS = 2 * LANES if get_host_cpu_features().get("avx512f") else LANES
 #: The running sums of six rows by sixteen columns.
 Sums: TypeAlias = tuple[Lanes, ...]
 #: The floor of the output of a rectified layer (ReLU).
-RECTIFIED = np.float32(0)
+RECTIFIED_FLOOR = np.float32(0)
 #: The floor of the output of a linear layer, which is so low that it never acts.
-LINEAR = np.float32(-3e38)
+LINEAR_FLOOR = np.float32(-3e38)
 
 
 def aligned_copy(values: Array) -> Array:
     """Return a float32 copy of an array that starts a cache line."""
-    copy = aligned(*values.shape)
+    copy = aligned_array(*values.shape)
     copy[...] = values
     return copy
 
 
 @inline
-def no_sums() -> Sums:
+def zero_sums() -> Sums:
     """Return six rows of sums that are all zero."""
     zero = spread(0.0)
     return zero, zero, zero, zero, zero, zero
 
 
 @inline
-def spaced(first: int, step: int) -> tuple[int, ...]:
+def spaced_indices(first: int, step: int) -> tuple[int, ...]:
     """Return six indices that begin at `first` and lie `step` apart."""
     return first, first + step, first + 2 * step, first + 3 * step, first + 4 * step, first + 5 * step
 
 
 @inline
-def added_products(
+def add_products(
     sums: Sums, left: Array, rows: Any, step: int, right: Array, start: int, pitch: int, length: int
 ) -> Sums:
     """Return `sums` plus the product of six rows of `left` with sixteen columns of `right`.
@@ -90,10 +90,10 @@ def add_wide_products(
 
     `sums` has a low and a high half, of sixteen columns each. The high half stays as it is if `COLUMNS` or
     `columns_left` is only sixteen. The terms of a row of `left` are adjacent, and the other arguments are
-    those of `added_products`.
+    those of `add_products`.
     """
     if min(COLUMNS, columns_left) <= LANES:
-        return added_products(sums[0], left, rows, 1, right, start, pitch, length), sums[1]
+        return add_products(sums[0], left, rows, 1, right, start, pitch, length), sums[1]
     low0, low1, low2, low3, low4, low5 = sums[0]
     high0, high1, high2, high3, high4, high5 = sums[1]
     for term in range(length):
@@ -128,7 +128,7 @@ def write_output(value: Lanes, target: Array, index: int, adding: bool, floor: n
 
 
 @inline
-def store(sums: Sums, target: Array, first: int, step: int) -> None:
+def store_rows(sums: Sums, target: Array, first: int, step: int) -> None:
     """Write six rows of sixteen values into `target`, `step` apart from the flat index `first`."""
     position = lanes_at(first)
     target[position] = sums[0]

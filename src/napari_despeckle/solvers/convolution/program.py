@@ -14,11 +14,11 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES, aligned, round_up
+from ..engine.lanes import LANES, aligned_array, round_up
 from ..engine.runner import Runner
-from .product import LINEAR, RECTIFIED
+from .product import LINEAR_FLOOR, RECTIFIED_FLOOR
 from .scaling import project
-from .winograd import convolve_tiles, tiles_in, workspace
+from .winograd import convolve_tiles, count_tiles, workspace
 
 #: The ending of a layer whose output replaces its target.
 PLAIN = 0
@@ -43,7 +43,7 @@ _WINOGRAD = 0
 _MOST_PIXELS_IN_ONE_CALL = 256 * 256
 
 
-class Block(NamedTuple):
+class Slot(NamedTuple):
     """The place of an array within a flat array."""
 
     #: The flat index of the first value.
@@ -66,12 +66,12 @@ class Weights:
     def __init__(self, layers: Mapping[str, Array]) -> None:
         """Copy the weights of each named layer into the flat array."""
         #: The place of each layer's weights in the flat array, by the layer's name.
-        self.blocks: dict[str, Block] = {}
+        self.blocks: dict[str, Slot] = {}
         size = 0
         for name, values in layers.items():
-            self.blocks[name] = Block(size, values.shape)
+            self.blocks[name] = Slot(size, values.shape)
             size += _padded_size(values.shape)
-        self.flat = aligned(size)
+        self.flat = aligned_array(size)
         for name, values in layers.items():
             self.blocks[name].within(self.flat)[...] = values
 
@@ -79,8 +79,8 @@ class Weights:
 class Program:
     """The layers of a network for one shape of input.
 
-    Layers are added in the order in which they run. Each takes the `Block` of its source and the name of
-    its weights, and returns the `Block` of its target. Features have the axes (rows, columns, channels).
+    Layers are added in the order in which they run. Each takes the `Slot` of its source and the name of
+    its weights, and returns the `Slot` of its target. Features have the axes (rows, columns, channels).
     """
 
     def __init__(self, weights: Weights, *shape: int) -> None:
@@ -91,17 +91,17 @@ class Program:
         #: The largest number of inputs or outputs of any 3 × 3 layer.
         self._most_channels = 0
         self._table = np.empty((0, _ENDING_COLUMN + 1), np.int64)
-        self.input = self.features(*shape)
+        self.input = self.allocate_features(*shape)
         #: The target of the last layer.
         self.output = self.input
 
-    def features(self, *shape: int) -> Block:
+    def allocate_features(self, *shape: int) -> Slot:
         """Set aside room for new features of the given rows, columns and channels."""
-        block = Block(self._feature_count, shape)
+        block = Slot(self._feature_count, shape)
         self._feature_count += _padded_size(shape)
         return block
 
-    def down(self, source: Block, name: str, ending: int = PLAIN, stride: int = 2) -> Block:
+    def add_strided_layer(self, source: Slot, name: str, ending: int = PLAIN, stride: int = 2) -> Slot:
         """Add a layer that correlates at every `stride`-th pixel, without padding, into new features.
 
         The named weights have the axes (side, side, inputs, outputs).
@@ -110,11 +110,11 @@ class Program:
         side, _, inputs, outputs = stored.shape
         height = (source.shape[0] - side) // stride + 1
         width = (source.shape[1] - side) // stride + 1
-        target = self.features(height, width, outputs)
-        weights = Block(stored.start, (1, side, side * inputs, outputs))
+        target = self.allocate_features(height, width, outputs)
+        weights = Slot(stored.start, (1, side, side * inputs, outputs))
         return self._add_layer(source, weights, target, (height, 1, width, outputs), stride, ending)
 
-    def add_up(self, source: Block, name: str, target: Block) -> Block:
+    def add_doubling_layer(self, source: Slot, name: str, target: Slot) -> Slot:
         """Add a layer that doubles the resolution: each source pixel adds to a 2 × 2 square of `target`.
 
         The named weights have the axes (2 rows, inputs, 2 columns, outputs).
@@ -122,29 +122,29 @@ class Program:
         stored = self._weights.blocks[name]
         _, inputs, _, outputs = stored.shape
         height, width, _ = source.shape
-        weights = Block(stored.start, (2, 1, inputs, 2 * outputs))
+        weights = Slot(stored.start, (2, 1, inputs, 2 * outputs))
         return self._add_layer(source, weights, target, (height, 2, width, 2 * outputs), stride=1, ending=ADD)
 
-    def convolve(self, source: Block, name: str, target: Block, ending: int) -> Block:
+    def add_convolution(self, source: Slot, name: str, target: Slot, ending: int) -> Slot:
         """Add a layer that correlates over 3 × 3 pixels, with zeros beyond the edges, into `target`.
 
-        The named weights must be `transformed` already.
+        The named weights must come from `transform_filters`.
         """
         stored = self._weights.blocks[name]
         _, inputs, outputs = stored.shape
         self._most_channels = max(self._most_channels, inputs, outputs)
-        weights = Block(stored.start, (1, *stored.shape))
+        weights = Slot(stored.start, (1, *stored.shape))
         return self._add_layer(source, weights, target, (1, *target.shape), _WINOGRAD, ending)
 
     def _add_layer(
         self,
-        source: Block,
-        weights: Block,
-        target: Block,
+        source: Slot,
+        weights: Slot,
+        target: Slot,
         target_shape: tuple[int, ...],
         stride: int,
         ending: int,
-    ) -> Block:
+    ) -> Slot:
         """Append a row to the table, and return `target`. The layer sees that target as `target_shape`."""
         source_columns = [source.start, 1, *source.shape]
         weights_columns = [weights.start, *weights.shape]
@@ -160,7 +160,7 @@ class Program:
         The picture is placed `margin` pixels from the top left corner of the input, among zeros.
         """
         height, width = picture.shape[:2]
-        features = aligned(self._feature_count)
+        features = aligned_array(self._feature_count)
         padded = self.input.within(features)
         padded[...] = 0
         padded[margin : margin + height, margin : margin + width] = picture
@@ -179,7 +179,7 @@ class Program:
 
         for done, layers in enumerate(calls):
             runner.report(done / len(self._table))
-            runner.each(partial(run_band, layers), range(band_count))
+            runner.map(partial(run_band, layers), range(band_count))
         return self.output.within(features)
 
 
@@ -215,9 +215,9 @@ def _run_layers(
         stride = layer[_STRIDE_COLUMN]
         ending = layer[_ENDING_COLUMN]
         # A band is a range of tiles in Winograd's form, and a range of rows otherwise.
-        count = len(target) if stride != _WINOGRAD else tiles_in(source)
+        count = len(target) if stride != _WINOGRAD else count_tiles(source)
         span = (count * band // band_count, count * (band + 1) // band_count)
-        floor = RECTIFIED if ending == RECTIFY else LINEAR
+        floor = RECTIFIED_FLOOR if ending == RECTIFY else LINEAR_FLOOR
         if stride != _WINOGRAD:
             project(source[0], stride, weights, target, ending == ADD, floor, span)
         else:

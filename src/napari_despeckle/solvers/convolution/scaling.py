@@ -16,7 +16,7 @@ from ..._arrays import Array
 from ..engine.compiler import inline, kernel
 from ..engine.lanes import LANES, prefetch
 from ..engine.runner import Runner
-from .product import COLUMNS, ROWS, add_wide_products, no_sums, spaced, write_output
+from .product import COLUMNS, ROWS, add_wide_products, spaced_indices, write_output, zero_sums
 
 #: Overlapping the patches of fewer rows than this is not worth a thread.
 _ROWS_WORTH_A_THREAD = 256
@@ -52,7 +52,7 @@ def project(
                 for index in range(next_windows, next_windows + ROWS * window_step, LANES):
                     prefetch(source, index)
             for output in range(0, outputs, COLUMNS):
-                sums = (no_sums(), no_sums())
+                sums = (zero_sums(), zero_sums())
                 outputs_left = outputs - output
                 for run in range(runs):
                     first_run = (row * stride + run) * source_pitch + column * window_step
@@ -73,8 +73,8 @@ def project(
 
 @inline
 def _spaced_up_to(first: int, step: int, count: int) -> tuple[int, ...]:
-    """Return six indices as `spaced` does, but repeat the last of the first `count`, to stay in the array."""
-    _, second, third, fourth, fifth, _ = spaced(first, step)
+    """Return six indices as `spaced_indices` does, but stay in the array by repeating index `count` - 1."""
+    _, second, third, fourth, fifth, _ = spaced_indices(first, step)
     last = first + (count - 1) * step
     return first, min(second, last), min(third, last), min(fourth, last), min(fifth, last), last
 
@@ -104,7 +104,7 @@ def _overlap(patches: Array, picture: Array, band: tuple[int, int]) -> None:
             line[2 * columns] += third
 
 
-def overlapped(patches: Array, runner: Runner) -> Array:
+def overlap_patches(patches: Array, runner: Runner) -> Array:
     """Sum overlapping patches of 4 × 4 pixels into a picture of twice the height and width.
 
     `patches` has the axes (rows, columns, 16). Each pixel's patch is centred on its own 2 × 2 square.
@@ -112,5 +112,5 @@ def overlapped(patches: Array, runner: Runner) -> Array:
     height, width, _ = patches.shape
     # The extra column on the left takes what the first patches spill over the edge.
     picture = np.empty((2 * height, 2 * width + 1), np.float32)
-    runner.each(partial(_overlap, patches, picture), runner.bands(len(picture), _ROWS_WORTH_A_THREAD))
+    runner.map(partial(_overlap, patches, picture), runner.bands(len(picture), _ROWS_WORTH_A_THREAD))
     return picture[:, 1:]

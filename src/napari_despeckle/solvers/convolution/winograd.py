@@ -19,8 +19,17 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline
-from ..engine.lanes import LANES, Lanes, aligned, divide_up, lanes_at, prefetch, round_up, spread
-from .product import COLUMNS, ROWS, add_wide_products, aligned_copy, no_sums, spaced, store, write_output
+from ..engine.lanes import LANES, Lanes, aligned_array, divide_up, lanes_at, prefetch, round_up, spread
+from .product import (
+    COLUMNS,
+    ROWS,
+    add_wide_products,
+    aligned_copy,
+    spaced_indices,
+    store_rows,
+    write_output,
+    zero_sums,
+)
 
 #: The side of a tile's outputs, in pixels.
 _OUTPUT_SIDE = 4
@@ -29,7 +38,7 @@ _INPUT_SIDE = 6
 #: The number of places in a transformed tile.
 PLACES = _INPUT_SIDE * _INPUT_SIDE
 #: The number of tiles that are done together. Their transforms stay in the second-level cache.
-GROUP = 4 * ROWS
+TILES_IN_GROUP = 4 * ROWS
 #: The matrix G, which transforms the three taps of a filter along one axis.
 _FILTER_TRANSFORM_1D = (
     np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
@@ -38,7 +47,7 @@ _FILTER_TRANSFORM_1D = (
 FILTER_TRANSFORM = np.kron(_FILTER_TRANSFORM_1D, _FILTER_TRANSFORM_1D).astype(np.float32)
 
 
-def transformed(weights: Array) -> Array:
+def transform_filters(weights: Array) -> Array:
     """Transform filters of (3, 3, inputs, outputs) to the (36, inputs, outputs) that a layer takes."""
     taps = weights.reshape(9, *weights.shape[2:])
     return aligned_copy(np.einsum("pt,tio->pio", FILTER_TRANSFORM, taps))
@@ -46,13 +55,13 @@ def transformed(weights: Array) -> Array:
 
 def workspace(channels: int) -> Array:
     """Return the scratch space of `convolve_tiles`, for layers with up to `channels` inputs and outputs."""
-    transforms_and_products = (PLACES + 1) * (GROUP * channels + LANES)
+    transforms_and_products = (PLACES + 1) * (TILES_IN_GROUP * channels + LANES)
     one_tile = PLACES * LANES
-    return aligned(transforms_and_products + one_tile)
+    return aligned_array(transforms_and_products + one_tile)
 
 
 @inline
-def tiles_in(features: Array) -> int:
+def count_tiles(features: Array) -> int:
     """Return the number of tiles that cover a batch of features."""
     tiles_down = divide_up(features.shape[1], _OUTPUT_SIDE)
     tiles_across = divide_up(features.shape[2], _OUTPUT_SIDE)
@@ -60,7 +69,7 @@ def tiles_in(features: Array) -> int:
 
 
 @inline
-def corner_of(tile: int, shape: Any) -> tuple[int, int, int]:
+def tile_corner(tile: int, shape: Any) -> tuple[int, int, int]:
     """Return the picture, the row and the column of the first output of a tile, in features of `shape`."""
     tiles_across = (shape[2] + _OUTPUT_SIDE - 1) // _OUTPUT_SIDE
     tiles_down = (shape[1] + _OUTPUT_SIDE - 1) // _OUTPUT_SIDE
@@ -124,7 +133,7 @@ def transform_inputs(source: Array, tile: int, target: Array, start: int, patch:
     Inputs beyond the picture are zeros. `patch` is scratch space for 6 × 6 pixels of sixteen channels.
     """
     _, height, width, channels = source.shape
-    picture, top, left = corner_of(tile, source.shape)
+    picture, top, left = tile_corner(tile, source.shape)
     # The inputs begin one pixel above and to the left of the outputs.
     first_input = ((picture * height + top - 1) * width + left - 1) * channels
     source_pitch = width * channels
@@ -146,12 +155,14 @@ def transform_inputs(source: Array, tile: int, target: Array, start: int, patch:
                     value = source[lanes_at(column_start + row * source_pitch)] if exists else spread(0.0)
                     patch[lanes_at((_INPUT_SIDE * row + column) * LANES)] = value
                 transformed_column = _transform_line(patch, column * LANES, patch_pitch)
-            store(transformed_column, patch, column * LANES, patch_pitch)
+            store_rows(transformed_column, patch, column * LANES, patch_pitch)
         # Then the rows of the patch are transformed, into the target.
         for row in range(_INPUT_SIDE):
             transformed_row = _transform_line(patch, _INPUT_SIDE * row * LANES, LANES)
             first_place = _INPUT_SIDE * row
-            store(transformed_row, target, first_place * target.shape[1] + start + channel, target.shape[1])
+            store_rows(
+                transformed_row, target, first_place * target.shape[1] + start + channel, target.shape[1]
+            )
 
 
 @inline
@@ -163,7 +174,7 @@ def _transform_outputs(
     Outputs beyond the picture are dropped. `patch` is scratch space, as for `transform_inputs`.
     """
     _, height, width, channels = target.shape
-    picture, top, left = corner_of(tile, target.shape)
+    picture, top, left = tile_corner(tile, target.shape)
     products_pitch = products.shape[1]
     patch_pitch = _INPUT_SIDE * LANES
     for channel in range(0, channels, LANES):
@@ -207,16 +218,16 @@ def convolve_tiles(
     """
     _, inputs, outputs = weights.shape
     # The extra lanes keep the rows of the places from fighting over cache sets.
-    pitch = GROUP * max(inputs, outputs) + LANES
+    pitch = TILES_IN_GROUP * max(inputs, outputs) + LANES
     # A place's products replace the transforms of the place before, which halves the cache that they need.
     products = space[: (PLACES + 1) * pitch].reshape((PLACES + 1, pitch))
     transforms = products[1:]
     flat_transforms = space[pitch:]
     patch = space[products.size :]
     # Each matrix product fetches this many of the next place's weights, so that together they fetch all.
-    weights_to_fetch = inputs * COLUMNS * ROWS // GROUP
-    for first_tile in range(tiles[0], tiles[1], GROUP):
-        tile_count = min(GROUP, tiles[1] - first_tile)
+    weights_to_fetch = inputs * COLUMNS * ROWS // TILES_IN_GROUP
+    for first_tile in range(tiles[0], tiles[1], TILES_IN_GROUP):
+        tile_count = min(TILES_IN_GROUP, tiles[1] - first_tile)
         # The last tile is repeated to fill up the rows of the last matrix product.
         for slot in range(round_up(tile_count, ROWS)):
             transform_inputs(source, first_tile + min(slot, tile_count - 1), transforms, slot * inputs, patch)
@@ -226,8 +237,8 @@ def convolve_tiles(
                 first_weight = place * inputs * outputs + output
                 outputs_left = outputs - output
                 for slot in range(0, tile_count, ROWS):
-                    rows = spaced(place * transforms.shape[1] + slot * inputs, inputs)
-                    sums = (no_sums(), no_sums())
+                    rows = spaced_indices(place * transforms.shape[1] + slot * inputs, inputs)
+                    sums = (zero_sums(), zero_sums())
                     sums = add_wide_products(
                         sums, flat_transforms, rows, weights, first_weight, outputs, inputs, outputs_left
                     )
@@ -236,9 +247,9 @@ def convolve_tiles(
                     for index in range(first_to_fetch, first_to_fetch + weights_to_fetch, LANES):
                         prefetch(weights, index)
                     first_product = place * products.shape[1] + slot * outputs + output
-                    store(sums[0], products, first_product, outputs)
+                    store_rows(sums[0], products, first_product, outputs)
                     if min(COLUMNS, outputs_left) > LANES:
-                        store(sums[1], products, first_product + LANES, outputs)
+                        store_rows(sums[1], products, first_product + LANES, outputs)
 
         for slot in range(tile_count):
             _transform_outputs(products, slot * outputs, target, first_tile + slot, patch, adding, floor)

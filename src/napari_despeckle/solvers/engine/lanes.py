@@ -64,7 +64,7 @@ def round_up(count: int, multiple: int) -> int:
     return divide_up(count, multiple) * multiple
 
 
-def aligned(*shape: int, allocate: Callable[..., Array] = np.empty) -> Array:
+def aligned_array(*shape: int, allocate: Callable[..., Array] = np.empty) -> Array:
     """Return a new float32 array that starts a cache line, so that no sixteen values straddle two lines."""
     size = math.prod(shape)
     memory = allocate(size + LANES, np.float32)

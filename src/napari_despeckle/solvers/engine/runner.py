@@ -63,7 +63,7 @@ class Runner:
 
         return Runner(self.workers, report_stage, self.pool)
 
-    def shares(self, count: int) -> list["Runner"]:
+    def split_progress(self, count: int) -> list["Runner"]:
         """Return the runners for `count` equal stages of the work, which follow one another."""
         if count == 1:
             return [self]
@@ -73,7 +73,7 @@ class Runner:
         """Return the runner for inner work, which can be cancelled but holds the progress at `fraction`."""
         return self.during(fraction, fraction)
 
-    def each(self, job: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    def map(self, job: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
         """Run a short job on each of a few items at once, and return the outcomes in order.
 
         The first item is done on the calling thread.
@@ -85,7 +85,7 @@ class Runner:
         first_outcome = job(items[0])
         return [first_outcome] + [future.result() for future in futures]
 
-    def both(self, one: Callable[[], Item], other: Callable[[], Outcome]) -> tuple[Item, Outcome]:
+    def run_both(self, one: Callable[[], Item], other: Callable[[], Outcome]) -> tuple[Item, Outcome]:
         """Run two short jobs at once, and return both outcomes.
 
         Only the first job, which runs on the calling thread, may use this runner.
@@ -112,7 +112,7 @@ class Runner:
         the jobs run one after another, and each job gets all the workers.
         """
         if self.pool is None or len(items) < self.workers:
-            for item, share in zip(items, self.shares(len(items)), strict=True):
+            for item, share in zip(items, self.split_progress(len(items)), strict=True):
                 yield job(item, share)
             return
         stopped = threading.Event()
@@ -142,7 +142,7 @@ ALONE = Runner()
 
 
 @contextmanager
-def running(
+def open_runner(
     workers: int | None = None, listener: Callable[[float], object] | None = None
 ) -> Iterator[Runner]:
     """Provide a runner whose threads end with the ``with`` statement. By default it uses every core."""

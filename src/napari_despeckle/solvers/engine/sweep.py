@@ -116,7 +116,7 @@ def sweep(scheme: Any, grid: Grid, runner: Runner, steps: int | list[Step] = 1) 
         top_slant = 1 if top > 0 else 0
         bottom_slant = -1 if bottom < rows else 0
         bands.append(_Span(top, bottom, top_slant, bottom_slant))
-    runner.each(run, bands)
+    runner.map(run, bands)
     for band in bands[1:]:
         run(_Span(band.top, band.top, top_slant=-1, bottom_slant=1))
     first_mean, second_mean = sums.sum(axis=1) / grid.count

@@ -23,7 +23,7 @@ class ColourMap(NamedTuple):
     knots_per_grey: np.float32
 
     @classmethod
-    def of(cls, peak: float, tints: Array | None) -> "ColourMap":
+    def from_tints(cls, peak: float, tints: Array | None) -> "ColourMap":
         """Return the map whose `tints` span the greys from zero to `peak`, or plain grey for None."""
         if tints is None:
             return cls(np.zeros((3, 0), np.float32), np.float32(0))

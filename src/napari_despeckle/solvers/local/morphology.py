@@ -73,12 +73,12 @@ def erode(values: Array, radius: int) -> Array:
     return _window_extreme(values, radius, np.minimum)
 
 
-def opened(values: Array, radius: int) -> Array:
+def opening(values: Array, radius: int) -> Array:
     """Erode and then dilate, which removes whatever is too thin to hold a square of side 2·radius + 1."""
     return dilate(erode(values, radius), radius)
 
 
-def whole_runs(marks: Mask, length: int, axis: int) -> Mask:
+def runs_of_marks(marks: Mask, length: int, axis: int) -> Mask:
     """Return the marked pixels that lie in an unbroken run of at least `length` marks along an axis."""
     marks = marks.swapaxes(axis, 0)
     in_run = np.zeros_like(marks)
@@ -96,19 +96,19 @@ def whole_runs(marks: Mask, length: int, axis: int) -> Mask:
     return in_run.swapaxes(0, axis)
 
 
-def runs(values: Array, length: int, axis: int) -> Mask:
+def runs_of_equal_values(values: Array, length: int, axis: int) -> Mask:
     """Return the mask of the pixels that lie in a run of at least `length` equal values along an axis."""
     values = values.swapaxes(axis, 0)
     equals_next = values[1:] == values[:-1]
     # A run of n equal values has n − 1 equal pairs, and each pair marks both of its pixels.
-    pairs_in_run = whole_runs(equals_next, length - 1, 0)
+    pairs_in_run = runs_of_marks(equals_next, length - 1, 0)
     in_run = np.zeros_like(values, bool)
     in_run[1:] = pairs_in_run
     in_run[:-1] |= pairs_in_run
     return in_run.swapaxes(0, axis)
 
 
-def bounds(marks: Mask, margin: int = 0) -> Box:
+def bounding_box(marks: Mask, margin: int = 0) -> Box:
     """Return the smallest box around the marked pixels, widened by `margin` as far as the picture reaches.
 
     At least one pixel must be marked.
@@ -134,7 +134,7 @@ def _outer_corners(marks: Mask) -> Array:
     return np.concatenate(corners)
 
 
-def hull(marks: Mask) -> Mask:
+def convex_hull(marks: Mask) -> Mask:
     """Return the mask of the convex hull of the marked pixels."""
     height, width = marks.shape
     # A point lies in the hull if normal_y·y + normal_x·x + offset ≤ 0 for every edge of the hull.

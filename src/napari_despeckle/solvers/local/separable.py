@@ -131,7 +131,7 @@ def gaussian_taps(size: int, deviation: float, truncate: float, mirrored: bool) 
     return Taps(pixels.astype(np.int32), (weights / weights.sum()).astype(np.float32))
 
 
-def blurred(values: Array, width: float | Array, truncate: float = 4, mirrored: bool = True) -> Array:
+def gaussian_blur(values: Array, width: float | Array, truncate: float = 4, mirrored: bool = True) -> Array:
     """Blur the last two axes with a Gaussian, as scipy's ``gaussian_filter`` does.
 
     `width` is the deviation in pixels, or an array of the deviations down and across. The Gaussian is cut

@@ -78,7 +78,7 @@ def _pad_to_most_pictures(pictures: Sequence[Array]) -> tuple[Array, ...]:
     )
 
 
-def voted(pictures: Sequence[Array], trusts: Sequence[Array], alike: Array) -> Array:
+def weighted_vote(pictures: Sequence[Array], trusts: Sequence[Array], alike: Array) -> Array:
     """Return the weighted mean of some pictures, and its noise over that of one picture, as a stack of two.
 
     `trusts` holds each picture's trust at each pixel, and `alike` is the matrix of the noises' correlations.

@@ -1,7 +1,7 @@
 """Resampling between pixels, by Keys's cubic (1981), which weighs the four nearest pixels along each axis.
 
-`shifted` moves a whole picture, and `enlarged_by` interpolates a coarse one. Both are separable filters.
-`warped` moves each pixel by a shift of its own. In general that must be done pixel by pixel. But where
+`shift_picture` moves a whole picture, and `enlarge_cubic` interpolates a coarse one. Both are separable.
+`warp` moves each pixel by a shift of its own. In general that must be done pixel by pixel. But where
 sixteen neighbours move by nearly the same shift, they read from the same five rows and from five adjacent
 sets of columns, and are done together as lanes.
 """
@@ -139,7 +139,7 @@ def _warp(
     result: Array,
     from_inside: Mask,
 ) -> None:
-    """Fill the flat array `result`, and the mask `from_inside` unless it is empty, as `warped` describes.
+    """Fill the flat array `result`, and the mask `from_inside` unless it is empty, as `warp` describes.
 
     `widened_shifts` holds the shifts down and across, each as `padded_rows` of the full width but with one
     row for each row of cells. For each row of the picture, they are interpolated with its `cell_rows` and
@@ -159,7 +159,7 @@ def _warp(
             from_inside[y, x] = row < height and column < width and inside[row, column]
 
 
-def warped(values: Array, shifts: Array, step: int, inside: Mask | None = None) -> tuple[Array, Mask]:
+def warp(values: Array, shifts: Array, step: int, inside: Mask | None = None) -> tuple[Array, Mask]:
     """Return the picture in which each pixel shows what `values` shows at that pixel plus its shift.
 
     `shifts` has the axes (2, rows, columns). It holds the shifts down and across, in pixels, at the centres
@@ -192,7 +192,7 @@ def _shifting_taps(size: int, shift: Any) -> Taps:
     return Taps(pixels.astype(np.int32), np.array(_cubic_weights(fraction), np.float32))
 
 
-def shifted(picture: Array, shift: Array) -> Array:
+def shift_picture(picture: Array, shift: Array) -> Array:
     """Move a picture down by ``shift[0]`` and to the right by ``shift[1]`` pixels, repeating its edges."""
     if not shift.any():
         return picture
@@ -209,7 +209,7 @@ def _enlarging_weights(cell_count: int, step: int, size: int) -> tuple[Array, Ar
     return cells.astype(np.int32), np.stack(_cubic_weights(fraction), axis=1, dtype=np.float32)
 
 
-def enlarged_by(values: Array, steps: tuple[int, int], shape: tuple[int, ...]) -> Array:
+def enlarge_cubic(values: Array, steps: tuple[int, int], shape: tuple[int, ...]) -> Array:
     """Interpolate values at the centres of cells, `steps` pixels high and wide, to a picture of `shape`."""
     # Each pass transposes the picture and enlarges its rows, so two passes leave it upright.
     for axis in (1, 0):

@@ -69,7 +69,7 @@ def _blend(value: Lanes, mean: Lanes, share: Lanes) -> Lanes:
 
 
 @compiled
-class Linear(NamedTuple):
+class LeeKuan(NamedTuple):
     """The rule of Lee's and Kuan's filters, which blend a pixel with its window's mean."""
 
     #: One for Kuan's filter, and zero for Lee's, which drops the denominator of the share.
@@ -83,19 +83,19 @@ class Linear(NamedTuple):
 
 
 @compiled
-class EdgeAligned(NamedTuple):
+class RefinedLee(NamedTuple):
     """The rule of the refined Lee filter, which uses the half window on the pixel's side of an edge.
 
     The window is covered by 3 × 3 subwindows, whose means reveal the direction of the strongest edge.
     """
 
     #: The radius of the subwindows.
-    part: int
+    subwindow_radius: int
 
     def estimate(self, window: _Window, pixel: Position, cu_squared: Lanes) -> Lanes:
         """Return Kuan's estimate from the half of the window that is more like the pixel's surroundings."""
-        subwindow_spacing = window.radius - self.part
-        centre_mean, _ = window.statistics(pixel, self.part, 0, 0)
+        subwindow_spacing = window.radius - self.subwindow_radius
+        centre_mean, _ = window.statistics(pixel, self.subwindow_radius, 0, 0)
         strongest_edge = spread(-1.0)
         down = spread(0.0)
         across = spread(0.0)
@@ -111,7 +111,7 @@ class EdgeAligned(NamedTuple):
                     side = min(max(row * normal_y + column * normal_x, -1), 1)
                     if side:
                         subwindow = pixel + subwindow_spacing * (row * window.pitch + column)
-                        subwindow_mean, _ = window.statistics(subwindow, self.part, 0, 0)
+                        subwindow_mean, _ = window.statistics(subwindow, self.subwindow_radius, 0, 0)
                         difference = (subwindow_mean - centre_mean) * window.inside[subwindow]
                         edge += difference * side
                         if row == side * normal_y and column == side * normal_x:
@@ -159,7 +159,7 @@ class GammaMap(NamedTuple):
     """The rule of the Gamma MAP filter, which takes both the scene and the speckle as gamma-distributed."""
 
     #: A window whose Ci² exceeds this many times Cu² holds a point target, and its pixel is kept.
-    point: np.float32 = np.float32(2)
+    point_threshold: np.float32 = np.float32(2)
 
     def estimate(self, window: _Window, pixel: Position, cu_squared: Lanes) -> Lanes:
         """Return the most probable value of the scene, given the pixel and the window's statistics."""
@@ -171,7 +171,7 @@ class GammaMap(NamedTuple):
         b = (1 - texture / cu_squared - texture) * mean
         four_c = 4 * texture / cu_squared * mean * window.f[pixel]
         mode = (b + sqrt(b * b + four_c)) * 0.5
-        return where(ci_squared < self.point * cu_squared, mode, window.f[pixel])
+        return where(ci_squared < self.point_threshold * cu_squared, mode, window.f[pixel])
 
 
 @compiled

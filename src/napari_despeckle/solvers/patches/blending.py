@@ -77,7 +77,7 @@ class BackToLogs(NamedTuple):
 
 
 @compiled
-class Mix(NamedTuple):
+class PrepareMeans(NamedTuple):
     """The task that prepares non-local means: the values to average, and the guide to compare."""
 
     #: The logarithms of the data.

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES, Lanes, aligned, divide_up, lanes_at, round_up, spread, where
+from ..engine.lanes import LANES, Lanes, aligned_array, divide_up, lanes_at, round_up, spread, where
 from ..engine.runner import Runner
 from .dct import dct, haar, inverse_dct, inverse_haar, load_signal, store_signal
 from .matching import best_matches, search_margin
@@ -48,7 +48,7 @@ class Search(NamedTuple):
     reach: int
     #: Members lie at multiples of these distances down and across from their leader, so that their
     #: noise differs.
-    lattice: tuple[int, int]
+    member_spacing: tuple[int, int]
     #: The penalty on the mean squared difference of a patch that overlaps its leader, and so shares its
     #: noise.
     overlap_penalty: float
@@ -174,7 +174,7 @@ def _displacement_penalty(search: Search, size: int, sample_count: int) -> Array
     """Return the penalty of each displacement for `best_matches`, for patches of `size` × `size` pixels."""
     reach = search.reach
     down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1]
-    is_allowed = (down % search.lattice[0] == 0) & (across % search.lattice[1] == 0)
+    is_allowed = (down % search.member_spacing[0] == 0) & (across % search.member_spacing[1] == 0)
     overlap = np.exp(-_OVERLAP_DECAY * (down * down + across * across) / size**2)
     penalty = np.where(is_allowed, _TIE_BREAKER + search.overlap_penalty * sample_count * overlap, np.inf)
     penalty[reach, reach] = 0
@@ -240,7 +240,7 @@ def collaborative_filter(
         centre_rows = np.clip(leader_tops + size // 2, 0, height - 1)
         variances = np.square(level[np.ix_(centre_rows, centre_columns)], dtype=np.float32).ravel()
         choice = choose_spectra(spectra, centre_rows, centre_columns).ravel()
-        stacks = aligned(2, search.members, size * size, LANES, allocate=np.zeros)
+        stacks = aligned_array(2, search.members, size * size, LANES, allocate=np.zeros)
         sums = np.zeros((band[_DATA].size, 2), np.float32)
         # The indices are unsigned, or numba would test each one for counting from the end.
         corners = groups.astype(np.uint64)

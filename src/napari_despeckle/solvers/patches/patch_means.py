@@ -16,7 +16,7 @@ from ..._arrays import Array, Mask
 from ..engine.compiler import compiled, kernel
 from ..engine.exponentials import log
 from ..engine.grid import Field
-from ..engine.lanes import LANES, Lanes, Position, aligned, lanes_at, maximum, round_up, spread, where
+from ..engine.lanes import LANES, Lanes, Position, aligned_array, lanes_at, maximum, round_up, spread, where
 
 #: The guide's value outside the mask. It is so unlike anything inside that such pixels get no weight.
 _ABSENT = -1e6
@@ -146,7 +146,7 @@ class PatchMeans:
         band_rows = slice(reach + 1, reach + 1 + band_height)
         offset = band_rows.start - band.start
         copied_rows = slice(source_rows.start + offset, source_rows.stop + offset)
-        guide, values, *features = aligned(2 + len(self._basis), *padded_shape, allocate=np.zeros)
+        guide, values, *features = aligned_array(2 + len(self._basis), *padded_shape, allocate=np.zeros)
         guide.fill(_ABSENT)
         features[0].fill(_ABSENT)
         inside = self._inside[source_rows]

@@ -21,10 +21,10 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
-from ..engine.lanes import LANES, Lanes, aligned, divide_up, lanes_at, maximum, round_up, spread
+from ..engine.lanes import LANES, Lanes, aligned_array, divide_up, lanes_at, maximum, round_up, spread
 from ..engine.runner import Runner
-from .cells import on_lattice
 from .dct import add_signal, apply_window, dct, dct_matrix, inverse_dct, load_signal, store_signal
+from .field_squares import read_lattice
 
 #: The side of the cells, which are the squares that share one noise spectrum. A crop that starts at a
 #: multiple of this side gives the same result as the whole picture.
@@ -262,16 +262,16 @@ def wiener_filter(
         target = result[top : top + _BAND_HEIGHT]
         patch_tops = np.arange(top - overhang, top + len(target), row_stride)
         rows = _mirror_indices(np.arange(patch_tops[0], patch_tops[-1] + size), height)
-        pictures = aligned(2, len(rows), pitch)
+        pictures = aligned_array(2, len(rows), pitch)
         _deal(noisy, rows, columns_to_deal, pictures[_DATA])
         _deal(pilot, rows, columns_to_deal, pictures[_PILOT])
 
         centre_rows = np.clip(patch_tops + size // 2, 0, height - 1)
-        variances = np.square(on_lattice(level, centre_rows, centre_columns), dtype=np.float32, order="C")
+        variances = np.square(read_lattice(level, centre_rows, centre_columns), dtype=np.float32, order="C")
         choice = choose_spectra(spectra, centre_rows, centre_columns)
-        sums = aligned(2, len(rows), pitch, allocate=np.zeros)
-        strips = aligned(4, size * pitch, allocate=np.zeros)
-        coefficients = aligned(2, size * size * LANES, allocate=np.zeros)
+        sums = aligned_array(2, len(rows), pitch, allocate=np.zeros)
+        strips = aligned_array(4, size * pitch, allocate=np.zeros)
+        coefficients = aligned_array(2, size * size * LANES, allocate=np.zeros)
         _filter_band(layout, pictures, variances, tables, choice, strips, coefficients, sums)
         _normalise_and_undeal(sums[0, overhang:], sums[1, overhang:], columns_to_undeal, target)
 

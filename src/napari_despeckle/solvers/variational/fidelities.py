@@ -170,7 +170,7 @@ class Relaxed(NamedTuple):
     fidelity: Any
     #: The memory, which pulls removed detail back into u.
     v: Field
-    #: How fast the memory grows. At zero, it changes only through `PrimalDual.remember`.
+    #: How fast the memory grows. At zero, it changes only through `PrimalDual.update_memory`.
     rate: np.float32
 
     def derivatives(self, u: Lanes, pixel: Position) -> Derivatives:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ..coarse import crop, halved, interpolate_doubled
+from ..coarse import crop, interpolate_doubled, sum_pairs
 from ..engine.grid import Field, Grid
 from ..engine.runner import Runner
 from .fixed_point import Relaxation
@@ -41,7 +41,7 @@ class Hierarchy:
         self._inverse_counts: list[Array] = []
         while max(grid.shape) > _COARSEST_SIDE:
             index = len(self.levels) - 1
-            counts = halved(self._inside(index))
+            counts = sum_pairs(self._inside(index))
             self._inverse_counts.append(1 / np.maximum(counts, 1))
             inside = counts > 0
             # Outside the mask, ones are safe to divide by.
@@ -60,7 +60,7 @@ class Hierarchy:
         all_inside = self.levels[index].grid.count == values.size
         if not all_inside:
             values = values * self._inside(index)
-        return halved(values) * self._inverse_counts[index]
+        return sum_pairs(values) * self._inverse_counts[index]
 
     def cycle(self, smoother: Any, count: int, runner: Runner, index: int = 0) -> None:
         """Run one V-cycle from the grid `index`, with `count` smoothing steps before and after correcting."""

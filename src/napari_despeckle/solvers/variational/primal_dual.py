@@ -160,7 +160,7 @@ class PrimalDual:
         """Make the regulariser the tangent at the current u of the penalty `power`, weighted by `base`."""
         visit(_Reweigh(self.grid.stencil, self.regulariser, self.u, base, power), self.grid, runner)
 
-    def remember(self, runner: Runner) -> None:
+    def update_memory(self, runner: Runner) -> None:
         """Apply Bregman's update, v ← v − h′(u), to the memory of a `Relaxed` fidelity."""
         visit(_BregmanUpdate(self.fidelity, self.u), self.grid, runner)
 

@@ -67,15 +67,15 @@ class Splitting:
         `denoiser` is given a quadratic fidelity, and makes the solver for that fidelity plus R / penalty.
         """
         #: The denoiser, whose result v is the result of the whole method.
-        self.engine = denoiser(Quadratic(grid.field(0.0)))
+        self.denoiser = denoiser(Quadratic(grid.field(0.0)))
         self._fidelity_step = _FidelityStep(
             inside=grid.stencil.inside,
             fidelity=fidelity,
             penalty=np.float32(penalty),
-            u=grid.field(self.engine.result),
-            v=self.engine.u,
+            u=grid.field(self.denoiser.result),
+            v=self.denoiser.u,
             multiplier=grid.field(),
-            denoiser_data=self.engine.fidelity.f,
+            denoiser_data=self.denoiser.fidelity.f,
         )
 
     def advance(self, steps: int, runner: Runner) -> float:
@@ -83,5 +83,5 @@ class Splitting:
 
         Returns the RMS of u − v plus the RMS of the last change of v. Both are zero at the minimiser.
         """
-        gap = math.sqrt(visit(self._fidelity_step, self.engine.grid, runner))
-        return gap + self.engine.advance(steps, runner)
+        gap = math.sqrt(visit(self._fidelity_step, self.denoiser.grid, runner))
+        return gap + self.denoiser.advance(steps, runner)

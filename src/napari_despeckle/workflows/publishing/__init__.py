@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from ..._arrays import Sliceable, as_image
-from ..._files import as_text
+from ..._files import as_printable_text
 from ...io import Scan
 from ...io.access import paths_of
 from ...io.formats import refuse_to_replace
 from ...io.rois import Roi
-from ...solvers.engine.runner import running
+from ...solvers.engine.runner import open_runner
 from .plate import make_plate
 
 #: The endings of the files that a figure can be written to.
@@ -89,7 +89,7 @@ def save_figure(
     images = [source, *results.values()]
     scans = [image if isinstance(image, Scan) else Scan(as_image(image)) for image in images]
     refuse_to_replace(path, (file for scan in scans for file in paths_of(scan)))
-    with running(None, progress) as runner:
+    with open_runner(None, progress) as runner:
         plate = make_plate(
             scans,
             ["Source", *results],
@@ -105,7 +105,7 @@ def save_figure(
             from .movie import write_movie
 
             for warning in write_movie(path, plate, residuals, overwrite, runner):
-                warnings.warn(as_text(f"{path}: {warning}"), UserWarning, stacklevel=2)
+                warnings.warn(as_printable_text(f"{path}: {warning}"), UserWarning, stacklevel=2)
         else:
             from .figure import write_figure
 

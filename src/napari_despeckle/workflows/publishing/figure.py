@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from ..._arrays import Array
 from ..._files import whole_file
-from ...io.calibration import positive
+from ...io.calibration import positive_or_none
 from ...io.rois import COLOURS, Roi
 from ..frames import grey
 from ..profiles import Line
@@ -111,7 +111,7 @@ def write_figure(
 
 def _start_page(plate: Plate, width: str | float) -> _Page:
     """Return an empty page of the width that `save_figure` was given, if the plate fits on it."""
-    millimetres = WIDTHS.get(str(width)) or positive(width)
+    millimetres = WIDTHS.get(str(width)) or positive_or_none(width)
     if not millimetres or millimetres > _WIDEST_MM:
         raise ValueError(f"width must be single, double or up to {_WIDEST_MM} millimetres, not {width!r}")
     if len(plate.rois) > _MOST_REGIONS:
@@ -142,7 +142,7 @@ def _draw_figure(plate: Plate, width: str | float, residuals: bool, profiles: bo
         _add_picture_row(page, plate, rows[1], residual_titles, residual_limits)
     for roi in plate.rois:
         if profiles and roi.is_line:
-            _add_profile_plot(page, plate, Line.on(plate.scan, roi), pictures)
+            _add_profile_plot(page, plate, Line.from_scan(plate.scan, roi), pictures)
     return page.finish()
 
 

@@ -12,9 +12,9 @@ from PIL import Image
 from ..._arrays import Array
 from ...io import Scan
 from ...io.access import details_of, revised
+from ...io.blocks import Blocks
 from ...io.details import Details
-from ...io.formats import write_parts
-from ...io.parts import Parts
+from ...io.formats import write_blocks
 from ...solvers.engine.runner import Runner
 from .marks import LINE_HEIGHT, draw_regions, draw_scale_bar, publication_style, wrap_text
 from .plate import Plate, choose_residual_limits, rgb_rows
@@ -55,7 +55,7 @@ def write_movie(
     frame_shape = (overlay.marks.height, overlay.marks.width, 3)
     whole_frame = tuple(slice(0, size) for size in frame_shape)
 
-    def draw_frames() -> Parts:
+    def draw_frames() -> Blocks:
         """Yield each frame of the movie, with its box."""
         for number, box in enumerate(plate.loop):
             runner.report(number / len(plate.loop))
@@ -70,7 +70,7 @@ def write_movie(
     blank = np.broadcast_to(np.uint8(0), (len(plate.loop), *frame_shape))
     movie = Scan(blank, axes="TYXS", frame_time=plate.scan.frame_time)
     movie = revised(movie, details=Details(times=details_of(plate.scan).times))
-    return write_parts(path, movie, draw_frames(), blank.dtype, overwrite)
+    return write_blocks(path, movie, draw_frames(), blank.dtype, overwrite)
 
 
 def _nearest_indices(old_length: int, new_length: int) -> Array:

@@ -9,12 +9,12 @@ import numpy as np
 from skimage.morphology import convex_hull_image
 
 from ..._arrays import Array, Box, Mask, Sliceable, box_shape
-from ..._files import as_text
+from ..._files import as_printable_text
 from ...io import Scan
 from ...io.access import pixels_of, proportions_of, steps_of
 from ...io.guards import check_memory
-from ...io.rois import COLOURS, Roi, distinct, require_fit
-from ...pipeline.geometry.axes import fitted
+from ...io.rois import COLOURS, Roi, make_names_distinct, require_regions_on_picture
+from ...pipeline.geometry.axes import fit_to_scan
 from ...pipeline.recipes.recipe import Recipe
 from ...solvers.engine.runner import Runner
 from ..area import scan_area
@@ -89,25 +89,25 @@ def make_plate(
 ) -> Plate:
     """Check what `save_figure` was given, and choose the crop and the grey scale. The source comes first."""
     source = scans[0]
-    frames = Frames.of(source)
+    frames = Frames.from_scan(source)
     layout = frames.layout
-    distinct_titles = distinct(as_text(title) for title in titles)
+    distinct_titles = make_names_distinct(as_printable_text(title) for title in titles)
     images = {title: pixels_of(scan) for title, scan in zip(distinct_titles, scans, strict=True)}
     for title, image in images.items():
         if tuple(image.shape) != layout.shape:
             raise ValueError(f"{title} has the shape {tuple(image.shape)}, but the source has {layout.shape}")
     if limits is not None and not (len(limits) == 2 and -math.inf < limits[0] < limits[1] < math.inf):
         raise ValueError(f"limits must be the value for black and a higher one for white, not {limits!r}")
-    require_fit(rois, layout.frame)
-    check_memory(_BYTES_PER_PIXEL * len(images) * math.prod(layout.frame))
+    require_regions_on_picture(rois, layout.frame_shape)
+    check_memory(_BYTES_PER_PIXEL * len(images) * math.prod(layout.frame_shape))
 
     whole_box, whole_loop = _choose_frames(frames, frame, channel)
-    visible = _hull_of_scan_area(source, whole_box, runner) if crop else np.ones(layout.frame, bool)
+    visible = _hull_of_scan_area(source, whole_box, runner) if crop else np.ones(layout.frame_shape, bool)
     bounds = tuple(slice(int(indices.min()), int(indices.max()) + 1) for indices in np.nonzero(visible))
 
     def crop_frame(box: Box) -> Box:
         """Narrow a frame's box to the bounds of the visible pixels."""
-        return layout.box([box[axis].start for axis in layout.leading], bounds)
+        return layout.box([box[axis].start for axis in layout.leading_axes], bounds)
 
     loop = [crop_frame(box) for box in whole_loop]
     cropped_rois = _move_into_crop(rois, bounds)
@@ -166,7 +166,7 @@ def _choose_frames(frames: Frames, frame: int, channel: int) -> tuple[Box, list[
 def _hull_of_scan_area(scan: Scan, box: Box, runner: Runner) -> Mask:
     """Return the convex hull of a frame's scan area, which takes in the calipers and Doppler colour on it."""
     layout = layout_of(scan)
-    area = scan_area(scan, fitted(Recipe(), scan), with_all_channels(box, layout), runner)
+    area = scan_area(scan, fit_to_scan(Recipe(), scan), with_all_channels(box, layout), runner)
     inside = picture_in(area, layout, ())[..., 0] > 0
     if not inside.any():
         raise ValueError(
@@ -178,14 +178,14 @@ def _hull_of_scan_area(scan: Scan, box: Box, runner: Runner) -> Mask:
 def _move_into_crop(rois: Sequence[Roi], bounds: Box) -> list[Roi]:
     """Count the regions from the corner of a crop, and give each a colour and a name of its own."""
     corner = np.array([span.start for span in bounds])
-    names = distinct(as_text(roi.name) for roi in rois)
+    names = make_names_distinct(as_printable_text(roi.name) for roi in rois)
     moved = [
         replace(roi.moved(-corner), name=name, colour=roi.colour or colour)
         for roi, name, colour in zip(rois, names, cycle(COLOURS), strict=False)
     ]
     for roi in moved:
         try:
-            require_fit([roi], box_shape(bounds))
+            require_regions_on_picture([roi], box_shape(bounds))
         except ValueError:
             raise ValueError(
                 f"the region {roi.name} lies outside the scan area; "

@@ -10,10 +10,10 @@ import nibabel
 import numpy as np
 
 from ...._arrays import Array
-from ...calibration import LENGTHS, positive, seconds_in, symbol_of
+from ...blocks import StoredArray
+from ...calibration import LENGTHS, positive_or_none, seconds_in, symbol_of
 from ...guards import CUT_SHORT, EAGER_BYTES, check_size
-from ...label import KEY, labelled
-from ...parts import Stored
+from ...label import KEY, apply_label
 from ...scan import Scan
 from ..common import letter_for_vector, make_placed_scan, stored_order
 from .header import COMMENT_EXTENSION, FLIP_WORLD, Form, Forms, stored_layout
@@ -32,7 +32,7 @@ def _reverse_axes(stored: Any, dtype: Any) -> Array:
     return values.astype(dtype, copy=False)
 
 
-class _NiftiPixels(Stored):
+class _NiftiPixels(StoredArray):
     """The pixels of a NIfTI file, which stay on disk until they are needed."""
 
     kind = "NIfTI"
@@ -74,7 +74,7 @@ def read(path: Path, series: int) -> Scan:
         pixels = np.moveaxis(Scan(pixels)._workable, 0, -1)
         axes = axes[1:] + "S"
     scan = _make_scan(pixels, axes, header)
-    return labelled(scan, label, stored_order=partial(stored_order, layout=stored_layout(has_rgb_type)))
+    return apply_label(scan, label, stored_order=partial(stored_order, layout=stored_layout(has_rgb_type)))
 
 
 def _read_pixels(path: Path, image: Any) -> Any:
@@ -141,7 +141,7 @@ def _make_scan(pixels: Any, axes: str, header: Any) -> Scan:
     unit = symbol_of(length_unit) or "mm"
     *voxel_size, time_step = np.abs(header["pixdim"][1:5].astype(float))
     # Further digits are only the rounding of float32.
-    frame_time = positive(f"{time_step:.7g}", seconds_in(time_unit))
+    frame_time = positive_or_none(f"{time_step:.7g}", seconds_in(time_unit))
 
     forms = Forms(Form(*header.get_sform(coded=True)), Form(*header.get_qform(coded=True)))
     stated_matrix = forms.preferred_matrix()
@@ -158,5 +158,5 @@ def _make_scan(pixels: Any, axes: str, header: Any) -> Scan:
             f"Its qform and its sform differ, and programs differ in which they follow. The {used} is used.",
         )
     placement = None if stated_matrix is None else scan._details.placement
-    details = replace(scan._details, unit=unit, placement=placement, notes=warnings, kept={"forms": forms})
+    details = replace(scan._details, unit=unit, placement=placement, warnings=warnings, kept={"forms": forms})
     return replace(scan, _details=details)

@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 import nibabel
 import numpy as np
 
+from ...blocks import Blocks, append_raw
 from ...calibration import LENGTHS
 from ...label import label_of
-from ...parts import Parts, append_raw
 from ...position import matrix_of
 from ...scan import Scan
 from ..common import is_flat, stored_letters, stored_order
@@ -25,7 +25,7 @@ _UNIT_NAMES = {"µm": "micron", "mm": "mm", "m": "meter"}
 _RGB_TYPES = {3: "RGB", 4: "RGBA"}
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
+def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
     """Write the header and the pixels, and compress them if the file's name ends with .gz."""
     has_rgb_type = scan._sizes.get("S") in _RGB_TYPES and dtype == np.uint8
     try:

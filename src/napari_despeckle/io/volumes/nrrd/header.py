@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ...._arrays import Array
-from ...calibration import LENGTHS, positive, seconds_in, symbol_of, timing
+from ...calibration import LENGTHS, frame_timing, positive_or_none, seconds_in, symbol_of
 from ..common import EVEN_TIMES, is_sweep, letter_for_vector
 
 #: The fields of a header by their names, as pynrrd parses them.
@@ -179,9 +179,9 @@ def read_timing(header: Header, axis: int) -> tuple[float | None, tuple[float, .
     with suppress(ValueError):
         times = [seconds_per_unit * float(value) for value in index_values]
         if len(times) == header["sizes"][axis]:
-            return timing(times, EVEN_TIMES)
+            return frame_timing(times, EVEN_TIMES)
     step, _ = _step_and_start(header, axis)
-    return positive(step, seconds_per_unit), ()
+    return positive_or_none(step, seconds_per_unit), ()
 
 
 def has_time_as_space(header: Header, geometry: Geometry, time_axis: int) -> bool:

@@ -10,11 +10,11 @@ from typing import Any, BinaryIO, NamedTuple
 import nrrd
 import numpy as np
 
+from ...blocks import RawArray
 from ...calibration import symbol_of
 from ...details import Contents
 from ...guards import check_memory, check_size
-from ...label import KEY, labelled
-from ...parts import Raw
+from ...label import KEY, apply_label
 from ...scan import Scan
 from ..common import find_data_file, is_sweep, make_placed_scan, stored_order
 from .header import (
@@ -82,7 +82,7 @@ def _read_pixels(path: Path, header: Header, data: _DataLocation) -> Any:
     byte_count = check_size(shape, dtype, data.path)
     skips_lines_or_bytes = any(header[name] for name in header if "skip" in name)
     if header["encoding"] == "raw" and not skips_lines_or_bytes:
-        return Raw(data.path, shape, dtype, data.offset)
+        return RawArray(data.path, shape, dtype, data.offset)
     check_memory(2 * byte_count)
     with path.open("rb") as file:
         file.seek(data.offset)
@@ -141,4 +141,4 @@ def read(path: Path, series: int) -> Scan:
         "space unit": "" if unit_symbol == "mm" else geometry.unit,
     }
     details = replace(scan._details, unit=unit_symbol, times=scan._details.times or times, kept=kept)
-    return labelled(replace(scan, _details=details), header.get(KEY), stored_order=stored_order)
+    return apply_label(replace(scan, _details=details), header.get(KEY), stored_order=stored_order)

@@ -8,8 +8,8 @@ import nrrd
 import numpy as np
 
 from ...._arrays import Array
+from ...blocks import Blocks, append_raw
 from ...label import KEY, label_of
-from ...parts import Parts, append_raw
 from ...position import matrix_of
 from ...scan import Scan
 from ..common import stored_order, stored_sizes, sweep_frames_as_slices
@@ -32,7 +32,7 @@ class _Space(NamedTuple):
     units: list[str]
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Parts) -> None:
+def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
     """Write the header, and then the pixels as they come."""
     if dtype.kind == "f" and dtype.name not in _FLOAT_TYPES:
         raise ValueError(f"NRRD cannot hold {dtype}; choose float32")

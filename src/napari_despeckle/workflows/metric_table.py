@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import metrics
 from .._arrays import Array, Mask
-from ..noise.residual import TOO_MUCH
+from ..noise.excess import ANATOMY_EXCESS
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Regions:
     background: Mask | None = None
 
     @classmethod
-    def of(cls, masks: Sequence[Mask]) -> "Regions":
+    def from_masks(cls, masks: Sequence[Mask]) -> "Regions":
         """Take the first mask as the target, and the union of all further masks as the background."""
         target = masks[0] if masks else None
         background = np.any(masks[1:], axis=0) if len(masks) > 1 else None
@@ -31,7 +31,7 @@ class Regions:
         return self.target if self.background is None else self.background
 
     @property
-    def both(self) -> Mask | None:
+    def union(self) -> Mask | None:
         """Return the target together with any background."""
         if self.target is None or self.background is None:
             return self.target
@@ -83,7 +83,7 @@ def _contrast(inputs: MetricInputs) -> float:
 
 def _ratio_statistics(inputs: MetricInputs) -> tuple[float, float]:
     """Return the mean and the variance of the source divided by the result, in both regions together."""
-    return metrics.ratio_statistics(inputs.source, inputs.result, inputs.regions.both)
+    return metrics.ratio_statistics(inputs.source, inputs.result, inputs.regions.union)
 
 
 #: The heading of the metrics that need no clean picture.
@@ -104,7 +104,7 @@ COLUMNS = (
         "Residual excess",
         lambda inputs: inputs.excess,
         "What was removed, over what the noise explains. A warning and no score: "
-        f"over {TOO_MUCH} means that anatomy went with it.",
+        f"over {ANATOMY_EXCESS} means that anatomy went with it.",
     ),
     Column(
         _BLIND,
@@ -196,6 +196,6 @@ COLUMNS = (
 )
 
 
-def as_text(value: float) -> str:
+def format_metric(value: float) -> str:
     """Format a metric's value for a table, with four significant digits. NaN gives an empty cell."""
     return "" if np.isnan(value) else f"{value:.4g}"

@@ -17,11 +17,11 @@ def calibrate(viewer: Any, layer: Any, spacing: Any, unit: str, *companions: Any
 
     `spacing` is the height and the width of a pixel on screen, in `unit`.
     """
-    view = View.of(viewer, layer)
+    view = View.from_layer(viewer, layer)
     # The axes are counted from the end, so that they hold for layers with fewer axes too.
     row_axis, column_axis = (axis - layer.ndim for axis in view.order[-2:])
     if is_time(layer.units[row_axis]) or is_time(layer.units[column_axis]):
-        raise ValueError(f"{view.plane} is on screen, and time is no length; roll the axes back")
+        raise ValueError(f"{view.shown_axes_name} is on screen, and time is no length; roll the axes back")
 
     magnification = np.divide(spacing, view.spacing)
     linear = view.matrix[:-1, :-1]
@@ -43,7 +43,7 @@ def calibrate(viewer: Any, layer: Any, spacing: Any, unit: str, *companions: Any
 
 def _related_layers(viewer: Any, layer: Any) -> list[Any]:
     """Return a layer, its source, the other channels of its file, and all that was made from any of these."""
-    source_of = BeforeAfter.of(viewer).source_of
+    source_of = BeforeAfter.for_viewer(viewer).source_of
     origin = origin_of(layer)
     related = [layer]
     if origin["paths"]:

@@ -20,7 +20,7 @@ from .spectrum import block_spectrum
 from .zones import Window, interpolate_zones
 
 #: From this excess up, the residual holds anatomy. On simulated scans, the true noise stays below 1.1.
-TOO_MUCH = 1.2
+ANATOMY_EXCESS = 1.2
 
 #: The side of a cell, in grains.
 _CELL_GRAINS = 0.75

@@ -13,17 +13,17 @@ import numpy as np
 
 from .._arrays import Array, Box, Sliceable
 from .._files import is_same_file
-from .guards import EAGER_BYTES, naming
+from .guards import EAGER_BYTES, naming_errors
 
 #: The blocks of an array, each after the box that it fills, in the order of the array's first axis.
-Parts: TypeAlias = Iterable[tuple[Box, Array]]
-#: The attributes of a `Stored` that belong to one process, and so are not pickled.
+Blocks: TypeAlias = Iterable[tuple[Box, Array]]
+#: The attributes of a `StoredArray` that belong to one process, and so are not pickled.
 _UNPICKLED_ATTRIBUTES = ("_lock", "_handle", "_closer", "_cached")
 #: The most values in a block when an array is split up for writing. They take 32 MB as float32.
 _VALUES_PER_BLOCK = 2**23
 
 
-class Stored:
+class StoredArray:
     """The base class of arrays in files, which read only the values that they are sliced for.
 
     Such an array is safe to use on many threads, and a pickled copy opens the file again. A subclass
@@ -61,7 +61,7 @@ class Stored:
         self._cached: tuple[int, Array] | None = None
         _LIVE_ARRAYS[id(self)] = self
 
-    def _kept_open(self, file: Any) -> Any:
+    def _keep_open(self, file: Any) -> Any:
         """Return an open file, after arranging to close it when this array is closed or discarded."""
         self._closer = weakref.finalize(self, file.close)
         return file
@@ -78,14 +78,14 @@ class Stored:
         """Read the values that integers and slices select. Any failure gives an error that names the file."""
         if not isinstance(key, tuple):
             key = (key,)
-        with self._lock, naming(self.path, self.kind):
+        with self._lock, naming_errors(self.path, self.kind):
             return self._read(key)
 
     def _read(self, key: tuple[Any, ...]) -> Array:
         """Read the values that `key` selects, with an entry for each leading axis. The lock is held."""
         raise NotImplementedError
 
-    def loaded_if_small(self) -> Sliceable:
+    def load_if_small(self) -> Sliceable:
         """Return all values as a numpy array, or this array itself if it is large or `lazy`."""
         size = math.prod(self.shape) * self.dtype.itemsize
         if self.lazy or size > EAGER_BYTES:
@@ -93,15 +93,15 @@ class Stored:
         return self[:]
 
 
-#: Every `Stored` of this process, by its id.
-_LIVE_ARRAYS: weakref.WeakValueDictionary[int, Stored] = weakref.WeakValueDictionary()
+#: Every `StoredArray` of this process, by its id.
+_LIVE_ARRAYS: weakref.WeakValueDictionary[int, StoredArray] = weakref.WeakValueDictionary()
 #: In a forked process, the parent's handles. They are kept alive, because closing a decoder would wait for
 #: threads that the forked process does not have.
 _INHERITED_HANDLES: list[Any] = []
 
 
-def _live_arrays() -> list[Stored]:
-    """List every `Stored` of this process, in a way that is safe while other threads open files."""
+def _live_arrays() -> list[StoredArray]:
+    """List every `StoredArray` of this process, in a way that is safe while other threads open files."""
     arrays = [reference() for reference in _LIVE_ARRAYS.valuerefs()]
     return [array for array in arrays if array is not None]
 
@@ -130,7 +130,7 @@ def close_handles_of(path: Path) -> None:
                 array._close()
 
 
-class Frames(Stored):
+class FrameArray(StoredArray):
     """The base class of arrays whose files are decoded one frame at a time. A subclass has `_frame`."""
 
     def __init__(self, path: Path, shape: Iterable[int], dtype: Any, leading: int = 1) -> None:
@@ -144,7 +144,7 @@ class Frames(Stored):
 
     def _read(self, key: tuple[Any, ...]) -> Array:
         """Decode the frames that `key` selects, and cut the selected pixels out of each."""
-        indices = np.asarray(self._numbers[key[: self._leading]])
+        indices = np.asarray(self._frame_indices[key[: self._leading]])
         key_in_frame = key[self._leading :]
         # Slicing a broadcast number gives the shape of the cut without taking any memory.
         cut_shape = np.broadcast_to(0, self.shape[self._leading :])[key_in_frame].shape
@@ -160,13 +160,13 @@ class Frames(Stored):
         return self._cached[1]
 
     @cached_property
-    def _numbers(self) -> Array:
+    def _frame_indices(self) -> Array:
         """Return the index of each frame, in an array with the shape of the leading axes."""
         counts = self.shape[: self._leading]
         return np.arange(math.prod(counts)).reshape(counts)
 
 
-class Raw(Stored):
+class RawArray(StoredArray):
     """An array whose values lie uncompressed in a file.
 
     The file is mapped anew for each read, so that the pages which were read do not pile up in memory.
@@ -190,12 +190,12 @@ class Raw(Stored):
         )
         return np.array(mapped[key], self.dtype)
 
-    def reshape(self, shape: tuple[int, ...]) -> "Raw":
+    def reshape(self, shape: tuple[int, ...]) -> "RawArray":
         """Return an array of another shape over the same bytes of the file."""
-        return Raw(self.path, shape, self._stored_dtype, self._offset, self._order)
+        return RawArray(self.path, shape, self._stored_dtype, self._offset, self._order)
 
 
-def write_raw(file: BinaryIO, offset: int, shape: tuple[int, ...], parts: Parts) -> None:
+def write_raw(file: BinaryIO, offset: int, shape: tuple[int, ...], parts: Blocks) -> None:
     """Write blocks to their places in an uncompressed array of `shape` that starts at byte `offset`.
 
     These are plain writes, because a memory map kills the process when the disk is full.
@@ -213,14 +213,14 @@ def write_raw(file: BinaryIO, offset: int, shape: tuple[int, ...], parts: Parts)
             file.write(np.ascontiguousarray(block[index]).data)
 
 
-def append_raw(file: BinaryIO, shape: tuple[int, ...], order: list[int], parts: Parts) -> None:
+def append_raw(file: BinaryIO, shape: tuple[int, ...], order: list[int], parts: Blocks) -> None:
     """Write an array after the header that a file has so far: little-endian, with its axes in `order`."""
     little_endian = ((box, block.astype(block.dtype.newbyteorder("<"), copy=False)) for box, block in parts)
     stored_shape = tuple(shape[axis] for axis in order)
-    write_raw(file, file.tell(), stored_shape, transposed(little_endian, order))
+    write_raw(file, file.tell(), stored_shape, transpose_blocks(little_endian, order))
 
 
-def whole_frames(shape: tuple[int, ...], frame_ndim: int, parts: Parts) -> Iterator[Array]:
+def whole_frames(shape: tuple[int, ...], frame_ndim: int, parts: Blocks) -> Iterator[Array]:
     """Yield single, whole frames from blocks that may be tiles, or may span several frames.
 
     The array has `shape`. Its last `frame_ndim` axes are a frame's, and it has at most one other axis.
@@ -238,13 +238,13 @@ def whole_frames(shape: tuple[int, ...], frame_ndim: int, parts: Parts) -> Itera
             yield from frames
 
 
-def transposed(parts: Parts, order: list[int]) -> Parts:
+def transpose_blocks(parts: Blocks, order: list[int]) -> Blocks:
     """Yield each box and its block with their axes rearranged into `order`."""
     for box, block in parts:
         yield tuple(box[axis] for axis in order), block.transpose(order)
 
 
-def upright(pixels: Sliceable, rows: int, swapped: bool, upside_down: bool, mirrored: bool) -> Sliceable:
+def turn_upright(pixels: Sliceable, rows: int, swapped: bool, upside_down: bool, mirrored: bool) -> Sliceable:
     """Turn stored pictures upright. `rows` is the axis of their rows, and the columns' axis follows it.
 
     Rows and columns are exchanged first, if they are `swapped`. Then the rows are reversed if the picture
@@ -258,7 +258,7 @@ def upright(pixels: Sliceable, rows: int, swapped: bool, upside_down: bool, mirr
     return pixels[tuple(box)]
 
 
-def parts_of(array: Sliceable) -> Parts:
+def blocks_of(array: Sliceable) -> Blocks:
     """Yield an array in blocks of about 32 MB, which are whole frames where a frame is no larger."""
     shape = tuple(array.shape)
     split_axis = 0

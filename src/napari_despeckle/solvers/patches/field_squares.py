@@ -16,7 +16,7 @@ from ..engine.lanes import divide_up
 from ..engine.runner import Runner
 
 #: The side of a square, in pixels. Squares at the far edges may be smaller.
-SIDE = 4
+SQUARE_SIDE = 4
 #: Bands of about this many pixels stay in the cache, and are still worth a call from Python.
 _PIXELS_IN_BAND = 80_000
 #: Fewer rows of squares than this are not worth a thread.
@@ -25,20 +25,22 @@ _SQUARE_ROWS_WORTH_A_THREAD = 64
 
 def lattice(size: int) -> Array:
     """Return the indices at which a smooth picture is sampled along an axis: every fourth, and the last."""
-    return np.minimum(np.arange(0, size + SIDE - 1, SIDE), size - 1)
+    return np.minimum(np.arange(0, size + SQUARE_SIDE - 1, SQUARE_SIDE), size - 1)
 
 
-def on_lattice(values: Array, rows: Array, columns: Array) -> Array:
+def read_lattice(values: Array, rows: Array, columns: Array) -> Array:
     """Read a picture that is sampled on the `lattice` at all crossings of some rows and columns of pixels.
 
     Each pixel gets the sample at the pixel itself, or else the next sample after it.
     """
-    sample_rows = (rows + SIDE - 1) // SIDE
-    sample_columns = (columns + SIDE - 1) // SIDE
+    sample_rows = (rows + SQUARE_SIDE - 1) // SQUARE_SIDE
+    sample_columns = (columns + SQUARE_SIDE - 1) // SQUARE_SIDE
     return values[sample_rows][:, sample_columns]
 
 
-def in_bands(job: Callable[[slice], object], shape: tuple[int, ...], runner: Runner, unit: int = 32) -> None:
+def run_in_bands(
+    job: Callable[[slice], object], shape: tuple[int, ...], runner: Runner, unit: int = 32
+) -> None:
     """Split the first axis of `shape` into bands that fit the cache, and call `job` on each, on all workers.
 
     Every band starts at a multiple of `unit`.
@@ -53,7 +55,7 @@ def in_bands(job: Callable[[slice], object], shape: tuple[int, ...], runner: Run
         for top in tops[first:stop]:
             job(slice(top, min(top + band_height, shape[0])))
 
-    runner.each(run_bands, runner.bands(len(tops), 1))
+    runner.map(run_bands, runner.bands(len(tops), 1))
 
 
 class _Band(NamedTuple):
@@ -75,8 +77,8 @@ def _split_into_bands(grid: Grid, runner: Runner) -> list[_Band]:
         plane_start = grid.start
         if plane_index:
             plane_start += plane_index[0] * grid.pitch
-        for top, bottom in runner.bands(divide_up(height, SIDE), _SQUARE_ROWS_WORTH_A_THREAD):
-            rows = np.arange(top * SIDE, min(bottom * SIDE, height))
+        for top, bottom in runner.bands(divide_up(height, SQUARE_SIDE), _SQUARE_ROWS_WORTH_A_THREAD):
+            rows = np.arange(top * SQUARE_SIDE, min(bottom * SQUARE_SIDE, height))
             bands.append(_Band(plane_start + rows * row_stride, (*plane_index, slice(top, bottom))))
     return bands
 
@@ -87,8 +89,8 @@ def _find_moments(
 ) -> None:
     """Fill `means` and `variances` for the squares of one band. `scratch` has two lines of `width` values."""
     for square_row in range(len(means)):
-        top = square_row * SIDE
-        row_count = min(SIDE, len(row_starts) - top)
+        top = square_row * SQUARE_SIDE
+        row_count = min(SQUARE_SIDE, len(row_starts) - top)
         first_row = field[row_starts[top] :]
         column_means = scratch[0]
         column_variances = scratch[1]
@@ -108,8 +110,8 @@ def _find_moments(
 
         # A square's variance is the variance within its columns plus the variance between them.
         for square_column in range(means.shape[1]):
-            left = np.uint32(square_column * SIDE)
-            right = np.uint32(min(square_column * SIDE + SIDE, width))
+            left = np.uint32(square_column * SQUARE_SIDE)
+            right = np.uint32(min(square_column * SQUARE_SIDE + SQUARE_SIDE, width))
             mean = variance = np.float32(0)
             for x in range(left, right):
                 mean += column_means[x]
@@ -120,10 +122,10 @@ def _find_moments(
             variances[square_row, square_column] = variance / np.float32(right - left)
 
 
-def moments(grid: Grid, field: Field, runner: Runner) -> tuple[Array, Array]:
+def square_moments(grid: Grid, field: Field, runner: Runner) -> tuple[Array, Array]:
     """Return the mean and the variance of a field in each square. The mask is ignored."""
     *leading_shape, height, width = grid.shape
-    shape_in_squares = (*leading_shape, divide_up(height, SIDE), divide_up(width, SIDE))
+    shape_in_squares = (*leading_shape, divide_up(height, SQUARE_SIDE), divide_up(width, SQUARE_SIDE))
     means, variances = np.empty((2, *shape_in_squares), np.float32)
 
     def measure_band(band: _Band) -> None:
@@ -131,7 +133,7 @@ def moments(grid: Grid, field: Field, runner: Runner) -> tuple[Array, Array]:
         scratch = np.empty((2, width), np.float32)
         _find_moments(field, band.row_starts, width, scratch, means[band.squares], variances[band.squares])
 
-    runner.each(measure_band, _split_into_bands(grid, runner))
+    runner.map(measure_band, _split_into_bands(grid, runner))
     return means, variances
 
 
@@ -142,21 +144,23 @@ def _scale_squares(
     """Multiply the squares of one band by their factors, in place. `column_factors` is a scratch line."""
     for square_row in range(len(factors)):
         for square_column in range(factors.shape[1]):
-            for x in range(SIDE):
-                column_factors[np.uint32(square_column * SIDE + x)] = factors[square_row, square_column]
-        for y in range(square_row * SIDE, min((square_row + 1) * SIDE, len(row_starts))):
+            for x in range(SQUARE_SIDE):
+                column_factors[np.uint32(square_column * SQUARE_SIDE + x)] = factors[
+                    square_row, square_column
+                ]
+        for y in range(square_row * SQUARE_SIDE, min((square_row + 1) * SQUARE_SIDE, len(row_starts))):
             row = field[row_starts[y] :]
             for x in range(width):
                 row[x] *= column_factors[x]
 
 
-def scale(grid: Grid, field: Field, factors: Array, runner: Runner) -> None:
+def scale_squares(grid: Grid, field: Field, factors: Array, runner: Runner) -> None:
     """Multiply each square of a field by its factor, in place."""
     factors = np.ascontiguousarray(factors, np.float32)
 
     def scale_band(band: _Band) -> None:
         """Multiply the squares of one band."""
-        column_factors = np.empty(SIDE * factors.shape[-1], np.float32)
+        column_factors = np.empty(SQUARE_SIDE * factors.shape[-1], np.float32)
         _scale_squares(field, band.row_starts, grid.shape[-1], factors[band.squares], column_factors)
 
-    runner.each(scale_band, _split_into_bands(grid, runner))
+    runner.map(scale_band, _split_into_bands(grid, runner))
