@@ -13,7 +13,6 @@ from torch.nn import functional
 
 from napari_despeckle._arrays import Array, Mask
 from napari_despeckle.network.classifier import KINDS, features
-from napari_despeckle.network.classifier import Classifier as PackagedClassifier
 
 from .anatomy import organ, retina
 from .chance import Chance
@@ -38,17 +37,10 @@ _BATCH_SIZE = 24
 _PEAK_RATE = 0.003
 #: The released classifier from which training starts, as a file of the package `network`.
 _STARTING_WEIGHTS = "weights/auto-2/classifier.npz"
-#: The kinds for which the starting classifier's answers are to be kept. Auto's constants for speckle were
-#: chosen with those answers.
-_KEPT_KINDS = ("ultrasound", "oct", "linear speckle")
-#: How much a departure from those answers counts in the loss, relative to the error in the kind.
-_KEEPING_LOSS_FACTOR = 0.5
-#: How much a departure in the grain's logarithm counts, relative to a departure in a score.
-_GRAIN_KEEPING_FACTOR = 200
 #: Each step draws its batch from a growing pool of tiles. This is the pool's size at the start.
 _INITIAL_POOL_SIZE = 1500
 #: The number of tiles that join the pool at each step. None ever leaves it.
-_NEW_TILES_PER_STEP = 3
+_NEW_TILES_PER_STEP = 4
 #: How much the error in the grain counts in the loss, relative to the error in the kind.
 _GRAIN_LOSS_FACTOR = 2
 #: The widest grain of half of the tiles, in pixels. The classifier sees pictures before they are shrunk.
@@ -130,21 +122,12 @@ class _Tile(NamedTuple):
     kind: int
     #: The logarithms of the grain's height and width.
     log_grain: Array
-    #: The outputs of the classifier from which training starts.
-    starting_outputs: Array
 
 
-@cache
 def _starting_weights() -> dict[str, Array]:
     """Read the weights from which training starts, by the names of the layers."""
     with (files("napari_despeckle.network") / _STARTING_WEIGHTS).open("rb") as file, np.load(file) as weights:
         return dict(weights)
-
-
-@cache
-def _starting_classifier() -> PackagedClassifier:
-    """Return the classifier from which training starts, as the package runs it."""
-    return PackagedClassifier(_starting_weights())
 
 
 def _small_picture_mask(chance: Chance) -> Mask:
@@ -166,19 +149,8 @@ def _simulate_tile(seed: int, number: int) -> _Tile:
         inside = inside & _small_picture_mask(chance)
     if not inside.any():
         inside = np.ones_like(inside)
-    planes = features(example.source, inside)
-    log_grain = np.log(example.grain, dtype=np.float32)
-    return _Tile(planes.astype(np.float16), kind, log_grain, _starting_classifier().outputs(planes))
-
-
-def _departure_from_start(outputs: Tensor, tiles: list[_Tile]) -> Tensor:
-    """Return how far the outputs lie from the starting classifier's, counting only tiles of `_KEPT_KINDS`."""
-    starting_outputs = torch.from_numpy(np.array([tile.starting_outputs for tile in tiles], np.float32))
-    is_kept = torch.tensor([KINDS[tile.kind] in _KEPT_KINDS for tile in tiles])
-    departures = functional.smooth_l1_loss(outputs, starting_outputs, reduction="none")
-    score_departures, grain_departures = departures.split([len(KINDS), _GRAIN_OUTPUTS], dim=1)
-    tile_departures = score_departures.mean(dim=1) + _GRAIN_KEEPING_FACTOR * grain_departures.mean(dim=1)
-    return torch.where(is_kept, tile_departures, 0).mean()
+    planes = features(example.source, inside).astype(np.float16)
+    return _Tile(planes, kind, np.log(example.grain, dtype=np.float32))
 
 
 def _loss_at(network: Classifier, seed: int, step: int) -> Tensor:
@@ -192,12 +164,10 @@ def _loss_at(network: Classifier, seed: int, step: int) -> Tensor:
 
     mirrored_axes = [axis for axis in (1, 2) if chance.happens(0.5)]
     features_first = planes.flip(mirrored_axes).float().permute(0, 3, 1, 2)
-    outputs = network(features_first)
-    scores, estimated_log_grains = outputs.split([len(KINDS), _GRAIN_OUTPUTS], dim=1)
+    scores, estimated_log_grains = network(features_first).split([len(KINDS), _GRAIN_OUTPUTS], dim=1)
     grain_loss = functional.smooth_l1_loss(estimated_log_grains, log_grains, beta=0.1)
     kind_loss = functional.cross_entropy(scores, kinds, label_smoothing=0.03)
-    keeping_loss = _departure_from_start(outputs, tiles)
-    return kind_loss + _GRAIN_LOSS_FACTOR * grain_loss + _KEEPING_LOSS_FACTOR * keeping_loss
+    return kind_loss + _GRAIN_LOSS_FACTOR * grain_loss
 
 
 def train_classifier(steps: int, seed: int, checkpoint: Path) -> Classifier:

@@ -55,9 +55,9 @@ def _expose(chance: Chance, tone: Array) -> Array:
 
 def _process(chance: Chance, pair: Array) -> Array:
     """Do to a pair what microscopes' software often does: smooth it, or subtract its haze."""
-    if chance.happens(0.35):
+    if chance.happens(0.45):
         # Resampling, deconvolution and smoothing all leave a noise that neighbouring pixels share.
-        pair = ndimage.gaussian_filter(pair, chance.log_uniform(0.4, 1.5), axes=(1, 2))
+        pair = ndimage.gaussian_filter(pair, chance.log_uniform(0.4, 2.2), axes=(1, 2))
     if chance.happens(0.15):
         haze = ndimage.gaussian_filter(pair, chance.log_uniform(3, 15), axes=(1, 2))
         pair = pair - chance.uniform(0.3, 0.9) * haze
@@ -65,7 +65,7 @@ def _process(chance: Chance, pair: Array) -> Array:
 
 
 def _store(chance: Chance, pair: Array) -> Array:
-    """Clip a pair at a black and a white level, and round its source to 8 or 12 bits."""
+    """Clip a pair at a black and a white level, round its source to 8 or 12 bits, and add an offset."""
     source = pair[0]
     black = source.min() - chance.log_uniform(0.005, 0.5) * np.ptp(source)
     if chance.happens(0.45):
@@ -80,6 +80,9 @@ def _store(chance: Chance, pair: Array) -> Array:
     grey_levels = chance.log_uniform(25, 400) if chance.happens(0.7) else chance.log_uniform(400, 4095)
     pair = pair * grey_levels
     pair[0] = np.rint(pair[0])
+    if chance.happens(0.15):
+        # Some cameras have a high baseline, and signed values are often stored with 32,768 added.
+        pair += np.rint(grey_levels * chance.log_uniform(0.5, 100))
     return pair
 
 

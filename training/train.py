@@ -18,7 +18,7 @@ STEPS = {
     "radar": 7_000,
     "general": 7_000,
     "oct": 4_000,
-    "classifier": 4_000,
+    "classifier": 5_000,
 }
 
 
