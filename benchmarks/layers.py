@@ -25,7 +25,7 @@ from common import fastest, row
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 import onnxruntime
 
-with (files(network) / f"weights/{network.WEIGHTS}/ultrasound.npz").open("rb") as file:
+with (files(network) / f"weights/{network.UNET_FOLDER}/ultrasound.npz").open("rb") as file:
     WEIGHTS = {name: values.astype(np.float32) for name, values in np.load(file).items()}
 PICTURE = np.random.default_rng(0).normal(size=(480, 640)).astype(np.float32)
 

@@ -89,7 +89,7 @@ def test_a_stated_noise_sets_how_much_goes():
 
 def test_a_recipe_names_the_weights_that_made_it():
     noisy = speckled()[0]
-    assert [nd.restore(noisy, method).recipe.weights for method in ("auto", "wiener")] == ["auto-2"] * 2
+    assert [nd.restore(noisy, method).recipe.weights for method in ("auto", "wiener")] == ["auto-3"] * 2
     assert nd.restore(noisy, "wiener", noise=nd.Noise("gamma", 0.25)).recipe.weights is None
     with pytest.raises(ValueError, match="'auto-9' are not in this release"):
         nd.Recipe(weights="auto-9")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import tifffile
 from scipy import ndimage
 from skimage import data
 
@@ -74,6 +75,66 @@ def test_a_recipe_holds_other_pictures_to_its_instrument():
     recipe = nd.restore(BMODE).recipe
     assert nd.replay(nuclei(), recipe).instrument == "ultrasound"
     assert nd.replay(nuclei(), replace(recipe, instrument=None)).instrument == "fluorescence"
+
+
+def stored_nuclei(seed):
+    """Return bright nuclei as a microscope's software stores them: smoothed, saturated, and in 8 bits."""
+    rng = np.random.default_rng(seed)
+    field, chromatin = (ndimage.gaussian_filter(rng.normal(size=(192, 192)), width) for width in (7, 2))
+    light = np.exp(0.3 * chromatin / chromatin.std()) / (1 + np.exp(8 - 8 * field / field.std()))
+    counts = ndimage.gaussian_filter(1.0 * rng.poisson(5 + 200 * light), 1.3)
+    return np.rint(counts).clip(0, 255).astype(np.uint8)
+
+
+def test_bright_and_saturated_specimens_are_fluorescence_but_not_to_an_old_recipe():
+    pictures = [stored_nuclei(seed) for seed in range(3)]
+    assert {nd.restore(picture).instrument for picture in pictures} == {"fluorescence"}
+    old_runs = [nd.replay(picture, nd.Recipe(weights="auto-2")) for picture in pictures]
+    assert "ultrasound" in {run.instrument for run in old_runs}
+    assert old_runs[0].recipe.weights == "auto-2"
+
+
+def test_a_replay_of_a_recognised_micrograph_gives_the_same_result():
+    first = nd.restore(stored_nuclei(0))
+    assert np.array_equal(nd.replay(stored_nuclei(0), first.recipe).denoised, first.denoised)
+
+
+TISSUE = BMODE[90:218, 100:228]
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_ruled_out"),
+    [
+        ({}, False),
+        ({"imagej": True, "metadata": {"axes": "ZYX"}}, True),
+        ({"imagej": True, "metadata": {"axes": "CYX"}}, True),
+        ({"ome": True, "metadata": {"axes": "TYX"}}, True),
+    ],
+    ids=["plain", "ImageJ's slices", "channels", "OME"],
+)
+def test_a_microscopes_axes_rule_out_ultrasound_unless_it_is_named(settings, is_ruled_out, tmp_path):
+    tifffile.imwrite(tmp_path / "scan.tif", np.array([TISSUE, TISSUE[:, ::-1]], np.float32), **settings)
+    scan = nd.read(tmp_path / "scan.tif")
+    assert (nd.restore(scan).instrument != "ultrasound") == is_ruled_out
+    assert nd.restore(scan, instrument="ultrasound").instrument == "ultrasound"
+
+
+@pytest.mark.parametrize(("millimetres", "is_ruled_out"), [(0.0005, True), (0.02, False)])
+def test_tiny_pixels_rule_out_ultrasound(millimetres, is_ruled_out):
+    scan = nd.Scan(TISSUE, spacing=(millimetres, millimetres))
+    assert (nd.restore(scan).instrument != "ultrasound") == is_ruled_out
+
+
+def test_the_axes_of_our_own_files_say_nothing_of_the_instrument(tmp_path):
+    loop = nd.Scan(np.array([TISSUE, TISSUE[:, ::-1]]), axes="TYX")
+    nd.write(tmp_path / "loop.tif", loop.data, like=loop)
+    assert nd.restore(nd.read(tmp_path / "loop.tif")).instrument == "ultrasound"
+
+
+@pytest.mark.parametrize(("instrument", "advice"), [(None, "Name the instrument"), ("radar", "Look at")])
+def test_lost_anatomy_is_first_blamed_on_a_guessed_instrument(instrument, advice):
+    warnings = nd.restore(speckled(size=128)[0], "rof", strength=30, instrument=instrument).warnings
+    assert any(f"what noise explains. {advice}" in warning for warning in warnings)
 
 
 @pytest.mark.parametrize("zoom", [1, 1.7, 3])

@@ -13,6 +13,7 @@ from ..noise.model import require_grain_within
 from ..screen.splitter import FrameSplitter
 from ..solvers.engine.runner import ALONE, Runner
 from .blocks import SplitBlock
+from .clues import has_signs_of_a_microscope
 from .layout import Layout
 from .measuring import NoiseRequest, Part, measure
 from .sampling import Sample, take_samples
@@ -83,7 +84,8 @@ def analyse(scan: Scan, request: AnalysisRequest, runner: Runner = ALONE) -> Ana
         """Split a sample into grey planes."""
         return SplitBlock.from_frames(sample.frame[None], sample.box, layout, splitter, stated_mask)
 
-    parts = _measure_parts(runner.map(split_sample, samples), splitter, request.noise, runner)
+    clues = Clues(declared.instrument, splitter.is_screen, has_signs_of_a_microscope(scan))
+    parts = _measure_parts(runner.map(split_sample, samples), splitter, request.noise, clues, runner)
     return Analysis(
         layout=layout,
         stated_mask=stated_mask,
@@ -120,7 +122,7 @@ class AnalysisCache:
 
 
 def _measure_parts(
-    samples: list[SplitBlock], splitter: FrameSplitter, request: NoiseRequest, runner: Runner
+    samples: list[SplitBlock], splitter: FrameSplitter, request: NoiseRequest, clues: Clues, runner: Runner
 ) -> tuple[Part, ...]:
     """Measure each pane of a scanner's screen, or else each channel, in samples of one frame each."""
     layout = samples[0].layout
@@ -131,7 +133,6 @@ def _measure_parts(
     else:
         places = [(channel, None) for channel in range(channel_count)]
 
-    setting = Clues(splitter.declared.instrument, splitter.is_screen)
     stated_noises = _stated_noise_of_each_part(request.stated, len(places))
     parts = []
     for (channel, pane), stated in zip(places, stated_noises, strict=True):
@@ -139,7 +140,7 @@ def _measure_parts(
         values = [plane.values for plane in planes]
         masks = [plane.inside for plane in planes]
         part_request = replace(request, stated=stated)
-        measurement = measure(values, masks, part_request, setting, not layout.is_large, runner)
+        measurement = measure(values, masks, part_request, clues, not layout.is_large, runner)
         parts.append(Part(channel, pane, measurement))
     return tuple(parts)
 

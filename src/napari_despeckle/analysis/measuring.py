@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._arrays import Array, Box, Mask
-from ..instruments.recognition import Clues, Recognition, recognise
+from ..instruments.recognition import Clues, Recognise, Recognition, recognise
 from ..methods.auto import apply_network
 from ..noise import MODELS, Noise
 from ..noise.estimation.changes import measure_at_usual_level
@@ -39,6 +39,8 @@ class NoiseRequest:
     instrument: str | None = None
     #: How older weights compare a stated noise with what they find, or None for today's measurement.
     compare_noise: CompareNoise | None = None
+    #: How the instrument is recognised. Older recipes have an older classifier.
+    recognise: Recognise = recognise
     #: The noise model whose level is to be measured, or None to choose the model that fits best.
     model: str | None = None
     #: Whether the mask marks uniform tissue, so that all variation in it is noise.
@@ -88,7 +90,7 @@ def measure(
     samples: list[Array],
     masks: list[Mask],
     request: NoiseRequest,
-    setting: Clues,
+    clues: Clues,
     are_whole_frames: bool,
     runner: Runner,
 ) -> Measurement:
@@ -101,9 +103,9 @@ def measure(
 
     planes, plane_masks = _choose_planes(samples, masks)
     if request.runs_a_network:
-        recognition = recognise(planes, plane_masks, request.instrument, setting, runner)
+        recognition = request.recognise(planes, plane_masks, request.instrument, clues, runner)
     else:
-        recognition = recognise([], [], request.instrument, setting, runner)
+        recognition = recognise([], [], request.instrument, clues, runner)
 
     noise = stated
     found_over_stated = 1.0

@@ -7,9 +7,11 @@ import numpy as np
 
 from .. import network
 from .._arrays import Array, Mask
+from ..instruments import UNKNOWN
 from ..instruments.recognition import Recognition
 from ..noise.means import match_local_means
-from ..noise.model import grain_along, rawness
+from ..noise.model import Noise, grain_along, rawness
+from ..noise.resampling import NO_ZOOM, Zoom
 from ..solvers.engine.runner import Runner
 from ..solvers.local.gaussian import surrounding_mean
 from ..solvers.variational.fidelities import Quadratic
@@ -18,6 +20,8 @@ from ..solvers.variational.regularisers import total_variation
 from .declaration import Options, method, option
 from .domains import as_additive
 from .problem import Outcome, Problem
+from .shared_noise import drop_false_detail, independent_zoom
+from .spots import restore_spots
 
 #: Linear speckle is raised to this power, which makes that of an amplitude or an intensity nearly Gaussian.
 SPECKLE_POWER = 0.4
@@ -48,6 +52,12 @@ class AutoOptions(Options):
         "Let channels that show the same structure help one another. Never for colocalisation.",
         label="Channels help each other",
     )
+    texture: float = option(
+        0.0,
+        "The share of the finest texture to keep, for a scanner's natural look. Try 0.5.",
+        high=1,
+        label="Fine texture",
+    )
 
     def is_learned(self) -> bool:
         """Say that the network does the work."""
@@ -56,6 +66,14 @@ class AutoOptions(Options):
     def mixes_channels(self) -> bool:
         """Say whether the user asked for the channels to help one another."""
         return self.share_channels
+
+    def texture_share(self) -> float:
+        """Return the share of the finest texture that the user asked to keep."""
+        return self.texture
+
+    def coarsest_zoom(self, noise: Noise, recognition: Recognition) -> Zoom:
+        """Return the zoom at which a camera's picture is despeckled again, if its pixels share noise."""
+        return independent_zoom(noise) if _counts_light(noise, recognition) else NO_ZOOM
 
     def suits_in_3d(self, volume: Problem, alike: bool) -> bool:
         """Say whether the weights for volumes know this volume's noise.
@@ -81,6 +99,10 @@ def auto(problem: Problem, options: Options) -> Outcome:
     The result is corrected to have the source's local means. In coarse ultrasound speckle that a scanner
     has smoothed, texture that is broader than the grain is put back, because it could be a faint lesion.
 
+    If a camera's neighbouring pixels share their noise, the picture is also despeckled at a resolution where
+    they do not, and fine detail is dropped where that result shows none. In fluorescence, dim spots that
+    stand clearly above the noise get back the light that the network took from them.
+
     Strength
     --------
     At a strength below 1, only that share of the residual is removed. Above 1, total variation with a
@@ -89,17 +111,42 @@ def auto(problem: Problem, options: Options) -> Outcome:
 
     Stop
     ----
-    The network makes one pass, and the total variation takes 60 steps.
+    The network makes one pass at each resolution, and the total variation takes 60 steps.
 
     References
     ----------
     The method is this package's own.
     """
-    smooths_further = problem.strength > problem.noise_ratio
-    runner = problem.runner.during(0, _NETWORK_PROGRESS if smooths_further else 1)
-    result = apply_network(problem.values, problem.inside, problem.recognition, runner)
+    result = apply_network(problem.values, problem.inside, problem.recognition, network_runner(problem))
+    if _counts_light(problem.noise, problem.recognition):
+        result = drop_false_detail(problem, result, _despeckle_quietly)
+        result = restore_spots(problem, result)
     result = restore_slow_texture(problem, result)
     return Outcome(apply_strength(problem, result))
+
+
+def network_runner(problem: Problem) -> Runner:
+    """Return the problem's runner, limited to the network's share of the progress bar."""
+    return problem.runner.during(0, _network_progress(problem))
+
+
+def _network_progress(problem: Problem) -> float:
+    """Return how full the progress bar is when the network has finished."""
+    smooths_further = problem.strength > problem.noise_ratio
+    return _NETWORK_PROGRESS if smooths_further else 1
+
+
+def _despeckle_quietly(problem: Problem) -> Array:
+    """Despeckle a problem with the network, and leave the progress bar where the first pass left it."""
+    runner = problem.runner.quiet(_network_progress(problem))
+    return apply_network(problem.values, problem.inside, problem.recognition, runner)
+
+
+def _counts_light(noise: Noise, recognition: Recognition) -> bool:
+    """Say whether a picture is fluorescence, or has the shot noise of an unknown detector."""
+    if recognition.instrument is UNKNOWN:
+        return noise.model == "poisson"
+    return not recognition.instrument.coherent
 
 
 def apply_network(values: Array, inside: Mask, recognition: Recognition, runner: Runner) -> Array:

@@ -9,6 +9,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal, TypeAlias, get_type_hints
 
+from ..instruments.recognition import Recognition
+from ..noise import Noise
+from ..noise.resampling import NO_ZOOM, Zoom
 from .parameter import Parameter
 from .problem import Outcome, Problem
 from .reference import Reference
@@ -115,6 +118,14 @@ class Options:
     def records_path(self) -> bool:
         """Say whether the outcome has a `path`, whose pictures must keep the source's resolution."""
         return False
+
+    def texture_share(self) -> float:
+        """Return the share of the finest texture that the pipeline gives back to the finished result."""
+        return 0.0
+
+    def coarsest_zoom(self, noise: Noise, recognition: Recognition) -> Zoom:
+        """Return how many rows and columns the method makes one by itself, so that tiles see far enough."""
+        return NO_ZOOM
 
     def mixes_channels(self) -> bool:
         """Say whether the channels of a frame are to help one another after each has been solved."""

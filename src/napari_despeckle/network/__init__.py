@@ -12,9 +12,15 @@ from .centring import subtract_local_mean
 from .classifier import Classifier
 from .unet import STRIDE, UNet
 
-#: The name of the folder of current weights, which recipes record. Released weights never change, so newly
-#: trained ones get another name.
-WEIGHTS = "auto-2"
+#: The name of the current weights, which recipes record. Released weights never change, so newly trained ones
+#: get another name, and a folder of that name for the files that differ.
+WEIGHTS = "auto-3"
+#: The folder that holds the current U-Nets.
+UNET_FOLDER = "auto-2"
+#: The weights of the classifier that looks at every picture.
+SPECKLE_CLASSIFIER = "auto-2/classifier"
+#: The weights of the classifier that also knows bright, smoothed, saturated and 8-bit micrographs.
+MICROGRAPH_CLASSIFIER = "auto-3/classifier"
 #: The weights for volumes see this many slices on each side of the one that they restore.
 SLICES_BESIDE = 2
 
@@ -26,9 +32,9 @@ def _load_weights(name: str) -> dict[str, Array]:
 
 
 @cache
-def classifier() -> Classifier:
-    """Return the classifier of instruments, which is loaded on first use."""
-    return Classifier(_load_weights(f"{WEIGHTS}/classifier"))
+def classifier(name: str) -> Classifier:
+    """Return the classifier of instruments with the named weights, which are loaded on first use."""
+    return Classifier(_load_weights(name))
 
 
 @cache
@@ -44,7 +50,7 @@ def denoise_plane(values: Array, inside: Mask, weights: str, runner: Runner) -> 
     have no effect, and are returned unchanged.
     """
     box = box_around_scan(inside)
-    correction = unet(f"{WEIGHTS}/{weights}").correction(
+    correction = unet(f"{UNET_FOLDER}/{weights}").correction(
         subtract_local_mean(values[box], inside[box]), runner
     )
     result = values.copy()
@@ -59,7 +65,7 @@ def denoise_volume(values: Array, inside: Mask, runner: Runner) -> Iterator[Arra
     axes reversed, and the two estimates are averaged.
     """
     box = box_around_scan(inside.max(axis=0))
-    network = unet(f"{WEIGHTS}/volume")
+    network = unet(f"{UNET_FOLDER}/volume")
     height, width = inside[0][box].shape
     # The slices are padded before they are reversed, so that the reversed ones too have their coarsest
     # pixels in the same places in every tile.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from .._arrays import Array, Box, Mask, box_shape
 from ..analysis.blocks import SplitBlock
+from ..methods.texture import restore_fine_texture
 from ..noise.zones import Window
 from ..screen.blank_lines import leave_out_blank_lines
 from ..solvers.engine.runner import Runner
@@ -88,7 +89,8 @@ class PieceSolver:
                     recording = (number, *self._corner_without_time(piece))
                     inspection = replace(inspection, recording=recording, residual_sample=sample)
                 inspections.append(inspection)
-                self.plan.analysis.splitter.put_back(split.frames[index], planes[index], outcome.values)
+                result = restore_fine_texture(problem, outcome.values, self.plan.options.texture_share())
+                self.plan.analysis.splitter.put_back(split.frames[index], planes[index], result)
         values = layout.block_of(split.frames, block.shape)
         return PieceResult(block[piece.core], values[piece.core], split.inside[piece.core], inspections)
 

@@ -7,7 +7,6 @@ from ..analysis import Analysis, AnalysisRequest, NoiseRequest, Part
 from ..analysis.layout import Layout
 from ..methods import Method, find_method
 from ..methods.declaration import Options
-from ..network import WEIGHTS
 from ..noise import Noise
 from ..noise.resampling import Zoom
 from ..stacks import uses_time
@@ -66,6 +65,7 @@ def request_for(recipe: Recipe, noise: NoiseRequest | None = None) -> AnalysisRe
             for_network=options.is_learned(),
             instrument=recipe.instrument,
             compare_noise=steps_for(recipe).compare_noise,
+            recognise=steps_for(recipe).recognise,
         )
     return AnalysisRequest(recipe.mask, recipe.channel_axis, recipe.stack, recipe.axis_order, noise)
 
@@ -95,7 +95,7 @@ def make_plan(analysis: Analysis, recipe: Recipe) -> Plan:
         layout,
         in_time=in_time,
         is_local=(options.is_local() or needs_pilot_run) and not measures_each_frame,
-        zoom=_largest_zoom(parts),
+        zoom=_largest_zoom(parts, options),
         models_recordings=models_recordings,
     )
     return Plan(
@@ -133,21 +133,19 @@ def _plan_parts(analysis: Analysis, recipe: Recipe, options: Options, steps: Ste
     return tuple(plans)
 
 
-def _largest_zoom(parts: tuple[PartPlan, ...]) -> tuple[int, int]:
+def _largest_zoom(parts: tuple[PartPlan, ...], options: Options) -> tuple[int, int]:
     """Return the most rows and the most columns that any part works on as one, rounded up."""
-    rows = max((part.zoom[0] for part in parts), default=1)
-    columns = max((part.zoom[1] for part in parts), default=1)
+    zooms = [part.zoom for part in parts]
+    zooms += [options.coarsest_zoom(part.noise, part.part.measurement.recognition) for part in parts]
+    rows = max((zoom[0] for zoom in zooms), default=1)
+    columns = max((zoom[1] for zoom in zooms), default=1)
     return math.ceil(rows), math.ceil(columns)
 
 
 def _complete_recipe(recipe: Recipe, analysis: Analysis, options: Options, steps: Steps) -> Recipe:
     """Record in a recipe what the analysis found and which weights are used, so that it can be replayed."""
-    if options.is_learned():
-        weights = steps.weights
-    elif request_for(recipe).noise.runs_a_network:
-        weights = WEIGHTS
-    else:
-        weights = None
+    runs_a_network = options.is_learned() or request_for(recipe).noise.runs_a_network
+    weights = steps.weights if runs_a_network else None
     instruments = analysis.instruments
     noise_was_measured = recipe.noise in (None, recipe.measured_noise)
     return replace(

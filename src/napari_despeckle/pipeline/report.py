@@ -10,7 +10,6 @@ import numpy as np
 from .._arrays import Array, Box
 from ..instruments import UNKNOWN
 from ..instruments.recognition import Recognition
-from ..network import WEIGHTS
 from ..noise.excess import ANATOMY_EXCESS
 from ..noise.model import CAVEATS
 from ..solvers.engine.sweep import Convergence
@@ -23,6 +22,8 @@ from .plan import Plan
 _LEAST_SHARE_REMOVED = 0.2
 #: Lost anatomy is judged at this quantile of the inspected planes, so that one odd frame does not decide.
 _EXCESS_QUANTILE = 0.75
+#: These old weights serve every instrument alike, so naming one does not help them.
+_WEIGHTS_FOR_ALL_INSTRUMENTS = "auto-1"
 
 
 class Report:
@@ -112,7 +113,7 @@ class Report:
         if excess > ANATOMY_EXCESS:
             yield (
                 f"Anatomy may have been removed: the residual holds {excess:.1f} times what noise explains. "
-                "Look at the residual, and lower the strength."
+                f"{_advice_on_lost_anatomy(self._plan)}"
             )
         if self._has_lost_activity():
             yield (
@@ -136,10 +137,21 @@ class Report:
             yield f"Ran out of iterations after {steps}; allow more of them."
 
 
+def _advice_on_lost_anatomy(plan: Plan) -> str:
+    """Say what to do if anatomy was removed. The likeliest cause is a wrong guess at the instrument."""
+    recognitions = [part_plan.part.measurement.recognition for part_plan in plan.parts]
+    was_guessed = any(recognition.decided_by == "picture" for recognition in recognitions)
+    if was_guessed and plan.recipe.weights:
+        return (
+            "Name the instrument, which was only guessed. Then look at the residual, and lower the strength."
+        )
+    return "Look at the residual, and lower the strength."
+
+
 def _notes_on_the_instrument(plan: Plan) -> Iterator[str]:
     """Yield a note if the network had to work without knowing the instrument."""
     is_unknown = any(part.measurement.recognition.instrument is UNKNOWN for part in plan.analysis.parts)
-    if is_unknown and plan.parts and plan.recipe.weights == WEIGHTS:
+    if is_unknown and plan.parts and plan.recipe.weights not in (None, _WEIGHTS_FOR_ALL_INSTRUMENTS):
         yield f"{Recognition()}. If you know it, state it."
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..analysis.measuring import CompareNoise
-from ..instruments.recognition import Recognition
+from ..instruments.recognition import Recognise, Recognition
 from ..methods import Outcome, Problem
 from ..methods.declaration import Options
 from ..noise import MODELS, Noise
@@ -32,6 +32,8 @@ class Steps:
 
     #: The name of the weights with which a learned method despeckles.
     weights: str
+    #: Decides which instrument made a channel or pane, and roughly how wide its grain is.
+    recognise: Recognise
     #: Chooses how many rows and columns the method works on as one.
     choose_zoom: Callable[[Options, Noise, Recognition], Zoom]
     #: Whether a run on samples may steer the tiles of a large picture.

@@ -33,6 +33,8 @@ class Declared:
     despeckled: bool = False
     #: The kind of instrument that writes such files.
     instrument: str | None = None
+    #: Whether ImageJ's or OME's metadata name the axes, and another program than this one wrote them.
+    microscopy_axes: bool = False
     #: Whether the last channel says how opaque each pixel is, and is no measurement.
     transparency: bool = False
 

@@ -201,6 +201,12 @@ def _describe(file: tifffile.TiffFile, series: Series, pixels: Sliceable) -> Acq
     return Acquisition(pixels, axes, steps, channels, title=title, times=times)
 
 
+def _has_microscopy_axes(file: tifffile.TiffFile, page: Any, axes: str) -> bool:
+    """Say whether OME or ImageJ metadata name the axes. Our own files have them for any instrument."""
+    is_imagej_stack = file.is_imagej and any(axis in "TZC" for axis in axes)
+    return bool(file.is_ome or is_imagej_stack) and tags.LABEL not in page.tags
+
+
 def _make_scan(file: tifffile.TiffFile, page: Any, acquisition: Acquisition) -> Scan:
     """Turn stored pixels into an upright scan of true values. `page` is the first page of the pixels."""
     axes = acquisition.axes
@@ -209,6 +215,7 @@ def _make_scan(file: tifffile.TiffFile, page: Any, acquisition: Acquisition) -> 
     declared = Declared(
         no_data=tags.no_data_of(page),
         instrument=tags.instrument_of(file, page),
+        microscopy_axes=_has_microscopy_axes(file, page, axes),
         transparency=tags.has_transparency(page),
     )
     details = _gather_details(file, page, acquisition, axes)

@@ -24,7 +24,7 @@ REVISION = 4
 #: The revision that brought the stack mode "volume+time".
 _FIRST_WITH_VOLUMES_IN_TIME = 4
 #: Every set of weights that a release has had.
-_RELEASED_WEIGHTS = ("auto-1", "auto-2")
+_RELEASED_WEIGHTS = ("auto-1", "auto-2", "auto-3")
 VERSION = version("napari-despeckle")
 
 

@@ -5,7 +5,8 @@ To change a step, add a revision: move the old function to `legacy`, and name it
 
 from dataclasses import replace
 
-from ...legacy import auto_1, revision_1, revision_2, revision_3
+from ...instruments.recognition import recognise
+from ...legacy import auto_1, auto_2, revision_1, revision_2, revision_3
 from ...methods.resolution import solve_at_resolution
 from ...stacks.averaging import pose_averaged
 from ...stacks.in_time import average_in_time
@@ -22,7 +23,8 @@ _LOSES_FAINT_EVENTS = (
 )
 
 _REVISION_4 = Steps(
-    weights="auto-2",
+    weights="auto-3",
+    recognise=recognise,
     choose_zoom=choose_zoom,
     allows_pilot_run=True,
     fit_recording=fit_recording,
@@ -33,7 +35,13 @@ _REVISION_4 = Steps(
     solve_at_zoom=solve_at_resolution,
     finish_plane=keep_photons,
 )
-_REVISION_3 = replace(_REVISION_4, fit_recording=revision_3.fit_recording, notes=(_OLDER_RELEASE,))
+_REVISION_3 = replace(
+    _REVISION_4,
+    weights=auto_2.WEIGHTS,
+    recognise=auto_2.recognise,
+    fit_recording=revision_3.fit_recording,
+    notes=(_OLDER_RELEASE,),
+)
 _REVISION_2 = replace(
     _REVISION_3,
     choose_zoom=revision_2.choose_zoom,
@@ -49,6 +57,7 @@ _REVISION_1 = replace(
     volumes="as given",
     finish_plane=revision_1.keep_result,
 )
+_AUTO_IN_REVISION_3 = replace(_REVISION_3, method_function=auto_2.auto)
 _AUTO_IN_REVISION_2 = replace(
     _REVISION_2,
     weights=auto_1.WEIGHTS,
@@ -70,9 +79,13 @@ _AUTO_IN_REVISION_1 = replace(
 
 _STEPS_BY_REVISION = {1: _REVISION_1, 2: _REVISION_2, 3: _REVISION_3, 4: _REVISION_4}
 #: The methods that had steps of their own in some revision, by their name and that revision.
-_STEPS_BY_METHOD = {("auto", 1): _AUTO_IN_REVISION_1, ("auto", 2): _AUTO_IN_REVISION_2}
+_STEPS_BY_METHOD = {
+    ("auto", 1): _AUTO_IN_REVISION_1,
+    ("auto", 2): _AUTO_IN_REVISION_2,
+    ("auto", 3): _AUTO_IN_REVISION_3,
+}
 #: The last revision that used each set of retired weights. A recipe that names them gets that revision's.
-_LAST_REVISION_OF_WEIGHTS: dict[str | None, int] = {auto_1.WEIGHTS: 2}
+_LAST_REVISION_OF_WEIGHTS: dict[str | None, int] = {auto_1.WEIGHTS: 2, auto_2.WEIGHTS: 3}
 
 
 def steps_for(recipe: Recipe) -> Steps:
