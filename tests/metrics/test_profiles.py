@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from napari_despeckle.metrics import profile
+from napari_despeckle.metrics import kymograph, profile
 
 Y, X = np.indices((80, 80)) - 40.0
 #: The signed distance from a slanted line through the middle of the picture.
@@ -69,3 +69,39 @@ def test_what_lies_outside_or_is_missing_is_left_out():
 def test_bad_input_is_named(arguments, words):
     with pytest.raises(ValueError, match=words):
         profile(*arguments)
+
+
+def layered(levels, edges, blur=1.2, noise=0.0):
+    """Return the profile across layers of these brightnesses, which meet at these blurred edges."""
+    distances = np.arange(80.0)
+    values = np.random.default_rng(0).normal(levels[0], noise, 80)
+    for step, edge in zip(np.diff(levels), edges, strict=True):
+        values += step * ndtr((distances - edge) / blur)
+    return profile(values[None], (0, 0), (0, 79))
+
+
+@pytest.mark.parametrize("noise", [0, 2])
+def test_each_edge_of_a_layered_wall_is_found(noise):
+    wall = layered([10, 120, 70, 240, 160], [20.3, 28, 36.6, 50], noise=noise)
+    assert wall.rising_edges == pytest.approx((20.3, 36.6), abs=0.3)
+    assert wall.falling_edges == pytest.approx((28, 50), abs=0.5)
+
+
+@pytest.mark.parametrize("levels", [(10, 110, 240), (240, 200, 10), (10, 180, 240)])
+def test_a_staircase_is_two_edges_and_has_no_rise(levels):
+    stairs = layered(levels, [30, 42])
+    assert stairs.rising_edges + stairs.falling_edges == pytest.approx((30, 42), abs=0.3)
+    assert np.isnan(stairs.rise)
+
+
+def test_a_broad_noisy_edge_is_one_edge_and_noise_alone_has_none():
+    assert layered([20, 100], [40], blur=5, noise=2).rising_edges == pytest.approx((40,), abs=1.5)
+    for line in (layered([50], [], noise=3), layered([50], [])):
+        assert line.rising_edges == line.falling_edges == ()
+
+
+def test_a_kymograph_follows_a_moving_ridge():
+    loop = np.array([np.exp(-((X - shift) ** 2) / 8) for shift in (-5, 0, 12)])
+    assert kymograph(loop, (40, 20), (40, 60), width=3).argmax(axis=1).tolist() == [15, 20, 32]
+    with pytest.raises(ValueError, match="frames, rows, columns"):
+        kymograph(X, (40, 20), (40, 60))

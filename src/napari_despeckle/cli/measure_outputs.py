@@ -22,7 +22,7 @@ from ..workflows.kymographs import (
     write_kymographs,
 )
 from ..workflows.measuring import Frames, Row, write_measurements
-from ..workflows.profiles import Line, tabulate_profiles, write_profiles
+from ..workflows.profiles import Line, place_calipers, tabulate_profiles, write_profiles
 from ..workflows.study import (
     pictures_of,
 )
@@ -148,6 +148,9 @@ def _save_profiles(profiles: dict[Line, dict[str, Profile]], path: Path, overwri
         with plots.plot_file(path, len(profiles), overwrite) as all_axes:
             for axes, (line, profiles_by_title) in zip(all_axes, profiles.items(), strict=True):
                 plots.draw_profiles(axes, profiles_by_title, line.unit)
+                last_profile = list(profiles_by_title.values())[-1]
+                if len(last_profile.rising_edges) > 1:
+                    plots.draw_calipers(axes, place_calipers(last_profile), line.unit)
                 axes.set_title(line.roi.name, parse_math=False)
     print_line(f"Output: {path}")
 

@@ -22,8 +22,8 @@ _TOLL = 2.4
 #: without a line, the best chain stays below 3.5.
 _LEAST_SCORE = 5.0
 #: At most this many chains of each sign are returned.
-_MOST_CHAINS = 20
-#: A chain that ends within this many rows of a better chain is taken for the same line.
+_MOST_CHAINS = 12
+#: A segment whose middle lies within this many rows of a chain is taken for a part of the same line.
 _SAME_LINE_ROWS = 3
 #: By how many rows each slope of segment falls from its first cell to its last, from 45° up to 45° down.
 _DROPS = np.arange(1 - SEGMENT_LENGTH, SEGMENT_LENGTH)
@@ -51,7 +51,7 @@ def find_chains(values: Array) -> Iterator[Chain]:
     scores = _score_segments(np.pad(values, ((0, 0), (0, spare_columns))))
     for sign in (1, -1):
         gains = sign * scores - np.float32(_TOLL)
-        yield from _trace_best_chains(_accumulate(gains), sign)
+        yield from _take_best_chains(gains, sign)
 
 
 def _score_segments(values: Array) -> Array:
@@ -108,27 +108,19 @@ def _accumulate(gains: Array) -> Array:
     return gains
 
 
-def _trace_best_chains(totals: Array, sign: int) -> Iterator[Chain]:
-    """Yield the best distinct chains, from the score of the best chain that ends with each segment."""
-    if totals.max() < _LEAST_SCORE:
-        return
-    best_slopes = totals.argmax(axis=1)
-    end_scores = totals.max(axis=1)
+def _take_best_chains(gains: Array, sign: int) -> Iterator[Chain]:
+    """Yield the best chain, then the best of what it leaves, and so on. Overwrites the segments' `gains`."""
+    middle_rows = np.arange(gains.shape[2]) + _DROPS[:, None] / 2
     for _ in range(_MOST_CHAINS):
-        last_block, row = np.unravel_index(end_scores.argmax(), end_scores.shape)
-        score = float(end_scores[last_block, row])
+        totals = _accumulate(gains.copy())
+        last_segment = np.unravel_index(totals.argmax(), totals.shape)
+        score = float(totals[last_segment])
         if score < _LEAST_SCORE:
             return
-        segments = _trace_back(totals, int(last_block), int(best_slopes[last_block, row]), int(row))
-        # The chains that run along this one, or only add a poor segment to its end, are the same line.
-        visited = [(block, first_row) for block, _, first_row in segments]
-        _, last_slope, last_row = segments[-1]
-        for ahead, block in enumerate(range(last_block + 1, len(totals)), 1):
-            visited.append((block, last_row + ahead * _DROPS[last_slope]))
-        for block, first_row in visited:
-            end_scores[
-                block, max(first_row - _SAME_LINE_ROWS, 0) : max(first_row + _SAME_LINE_ROWS + 1, 0)
-            ] = 0
+        segments = _trace_back(totals, *(int(index) for index in last_segment))
+        for block, slope, first_row in segments:
+            is_same_line = np.abs(middle_rows - middle_rows[slope, first_row]) <= _SAME_LINE_ROWS
+            gains[block, is_same_line] = -np.inf
         shares = np.linspace(0, 1, SEGMENT_LENGTH)
         rows = np.concatenate([first_row + _DROPS[slope] * shares for _, slope, first_row in segments])
         first_column = segments[0][0] * SEGMENT_LENGTH

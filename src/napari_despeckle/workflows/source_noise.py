@@ -48,8 +48,11 @@ class PlaneNoise(NamedTuple):
     depth_grain: float
 
     def describe_region(self, points: Array) -> NoisyMean | None:
-        """Describe the noise at points (slice, row, column) of the frame, or return None if it is unknown."""
-        if not len(points):
+        """Describe the noise at points (slice, row, column) of the frame, or return None if it is unknown.
+
+        The noise is unknown in a region that lies mostly outside the scan area.
+        """
+        if np.count_nonzero(self.is_scan(points)) <= len(points) / 2:
             return None
         centre = points[:, 1:].mean(axis=0)
         noise = next((part.noise for part in self.parts if _holds_point(part.pane, centre)), None)

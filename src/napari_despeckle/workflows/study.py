@@ -1,5 +1,6 @@
 """One scan, or all the scans of a study, are measured from their files into one table."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,8 +18,8 @@ from .region_values import SOURCE
 from .source_noise import SourceNoise
 from .verdicts import read_verdict
 
-#: A message lists at most this many files.
-_MOST_LISTED_FILES = 5
+#: A message lists at most this many files or regions.
+_MOST_LISTED_NAMES = 5
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,21 @@ def measure_scan(
         ring=settings.ring,
         by_volume=settings.by_volume,
     )
-    return Table([row._replace(scan=name) for row in rows], noise.warnings)
+    warnings = noise.warnings
+    unknown_regions = list(dict.fromkeys(row.region for row in rows if math.isnan(row.sem)))
+    if unknown_regions and not warnings:
+        warnings.append(
+            "These regions lie mostly outside the scan area, in some frames at least, and have no standard "
+            f"error there: {_list_some(unknown_regions)}."
+        )
+    return Table([row._replace(scan=name) for row in rows], warnings)
+
+
+def _list_some(names: Sequence[str]) -> str:
+    """Join the first few names by commas, and say how many more there are."""
+    text = ", ".join(names[:_MOST_LISTED_NAMES])
+    unlisted_count = len(names) - _MOST_LISTED_NAMES
+    return f"{text} and {unlisted_count} more" if unlisted_count > 0 else text
 
 
 def describe_rejection(result: Path) -> str:
@@ -126,9 +141,8 @@ def measure_study(pairing: Pairing, settings: Settings, runner: Runner = ALONE) 
             table.rows += scan_table.rows
             table.warnings += [f"{name}: {warning}" for warning in scan_table.warnings]
     if pairing.spare_regions:
-        names = ", ".join(path.name for path in pairing.spare_regions[:_MOST_LISTED_FILES])
-        more = ", and more" if len(pairing.spare_regions) > _MOST_LISTED_FILES else ""
-        table.warnings.append(f"These regions belong to no scan, and were not measured: {names}{more}.")
+        names = _list_some([path.name for path in pairing.spare_regions])
+        table.warnings.append(f"These regions belong to no scan, and were not measured: {names}.")
     shift_warning = warn_of_shifts(table.rows)
     if shift_warning:
         table.warnings.append(shift_warning)
