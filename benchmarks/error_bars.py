@@ -38,8 +38,8 @@ KINDS: dict[str, Callable[[int], np.ndarray]] = {
         100 + 30 * np.exp(SCENE), nd.Noise("poisson", 2, offset=100, read=3), seed=seed
     ),
     "Radar, 3 looks": lambda seed: nd.add_noise(np.exp(SCENE), nd.Noise("gamma", 0.577, 1.8), seed=seed),
-    "B-mode, fine grain": lambda seed: phantoms.scanned(-28 + 10 * SCENE, (2, 3), seed)[0],
-    "B-mode, coarse grain": lambda seed: phantoms.scanned(-28 + 10 * SCENE, (3.5, 7), seed)[0],
+    "B-mode, fine grain": lambda seed: phantoms.simulate_scan(-28 + 10 * SCENE, (2, 3), seed)[0],
+    "B-mode, coarse grain": lambda seed: phantoms.simulate_scan(-28 + 10 * SCENE, (3.5, 7), seed)[0],
 }
 
 
