@@ -19,6 +19,8 @@ nav:
   - choosing.md
   - measuring.md
   - regions.md
+  - study.md
+  - trust.md
   - publishing.md
   - loops.md
   - batch.md

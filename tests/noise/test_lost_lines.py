@@ -5,6 +5,8 @@ import pytest
 from scipy import ndimage
 
 import napari_despeckle as nd
+from napari_despeckle.analysis import analyse
+from napari_despeckle.metrics.excess import excess_maps, request_for_excess
 from napari_despeckle.noise import chains
 from napari_despeckle.noise.lost_lines import draw_lost_lines, find_lost_lines
 
@@ -56,6 +58,19 @@ def test_a_softened_edge_is_no_line():
 def test_small_pictures_have_no_line(shape):
     source = nd.add_noise(np.full(shape, 100), nd.Noise("additive", 10), seed=0)
     assert not find_lost_lines(source, np.full_like(source, 100), np.ones(shape, bool), NOISE)
+
+
+def test_a_lost_line_raises_a_warning_and_shows_in_the_map():
+    source = nd.add_noise(layer(10, 22), NOISE, seed=1)
+    lost = nd.restore(source, "rof", strength=2, noise=NOISE)
+    assert [warning[:11] for warning in lost.warnings] == ["A thin line"]
+    assert not nd.restore(nd.add_noise(FLAT, NOISE, seed=1), "rof", strength=2, noise=NOISE).warnings
+    scan = nd.Scan(source)
+    analysis = analyse(scan, request_for_excess(nd.Recipe(noise=NOISE)))
+    ((_, lost_detail),) = excess_maps(analysis, scan, lost.denoised)
+    distances = np.abs(distance_from_curve(10))
+    assert np.median(lost_detail[distances < 1]) >= 3
+    assert np.mean(lost_detail[distances > 12] >= 3) < 0.005
 
 
 def test_a_chain_follows_a_bent_path():

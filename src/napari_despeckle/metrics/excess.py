@@ -15,6 +15,7 @@ from ..io.access import pixels_of
 from ..noise import Noise
 from ..noise.estimation.changes import scale_noise_to_frame
 from ..noise.excess import excess, excess_map
+from ..noise.lost_lines import draw_lost_lines, find_lost_lines
 from ..noise.zones import Window
 from ..pipeline.geometry.tiling import Piece, make_tiling
 from ..pipeline.plan import request_for
@@ -22,6 +23,8 @@ from ..pipeline.recipes.recipe import Recipe
 from ..screen.palette import rgb_to_grey
 from ..solvers.engine.runner import ALONE, Runner
 
+#: A map shows a lost line as at least this excess, which is well above what chance gives a patch.
+_LOST_LINE_EXCESS = 3.0
 #: Takes a source plane, its result, their mask, the noise, and where they lie in their frame.
 _Statistic = Callable[[Array, Array, Mask, Noise, Window], Any]
 
@@ -93,7 +96,7 @@ def excess_maps(
     """Yield the excess around each pixel, in blocks with their places in `result`. Colours share one map."""
     layout = analysis.layout
     parts_are_channels = analysis.parts[-1].channel > 0
-    for place, by_part in _measure_pieces(excess_map, analysis, scan, result, box, runner):
+    for place, by_part in _measure_pieces(_map_lost_detail, analysis, scan, result, box, runner):
         plane_shape = np.shape(by_part[0])
         maps = np.zeros((*plane_shape, layout.channel_count if parts_are_channels else 1), np.float32)
         for part, frame_maps in zip(analysis.parts, by_part, strict=True):
@@ -102,6 +105,14 @@ def excess_maps(
             place,
             layout.block_of(np.broadcast_to(maps, (*plane_shape, layout.channel_count)), box_shape(place)),
         )
+
+
+def _map_lost_detail(source: Array, result: Array, inside: Mask, noise: Noise, window: Window) -> Array:
+    """Return the excess around each pixel of a plane, raised along the thin lines that were lost."""
+    excesses = excess_map(source, result, inside, noise, window)
+    on_lines = inside & draw_lost_lines(find_lost_lines(source, result, inside, noise), source.shape)
+    excesses[on_lines] = np.maximum(excesses[on_lines], _LOST_LINE_EXCESS)
+    return excesses
 
 
 def _measure_pieces(

@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays import Array, Mask
 from ..methods import Outcome, Problem
 from ..noise.excess import excess
+from ..noise.lost_lines import find_lost_lines
 from ..noise.model import deviation_at
 from ..solvers.engine.sweep import Convergence
 from ..stacks.activity import ResidualSample
@@ -34,6 +35,8 @@ class Inspection:
     excess: float = math.nan
     #: The residual's deviation from pixel to pixel, over the noise's.
     share_removed: float = math.nan
+    #: Whether the residual holds a thin line that the result has lost, or None if that was not looked for.
+    has_lost_line: bool | None = None
     #: The number of hot or stuck pixels that were left as they are.
     hot_pixels: int = 0
     #: The number of blank scan lines that were left as they are.
@@ -62,6 +65,7 @@ def inspect_plane(problem: Problem, outcome: Outcome, bias: float, measures_resi
         inspection,
         excess=excess(source, result, inside, problem.noise, problem.window),
         share_removed=_share_removed(problem, source, result, inside),
+        has_lost_line=bool(find_lost_lines(source, result, inside, problem.noise)),
     )
 
 

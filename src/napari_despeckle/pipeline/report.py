@@ -24,6 +24,8 @@ _LEAST_SHARE_REMOVED = 0.2
 _EXCESS_QUANTILE = 0.75
 #: These old weights serve every instrument alike, so naming one does not help them.
 _WEIGHTS_FOR_ALL_INSTRUMENTS = "auto-1"
+#: Lost lines raise a warning if at least this share of the inspected planes has one.
+_LEAST_SHARE_WITH_LOST_LINES = 0.25
 
 
 class Report:
@@ -45,6 +47,7 @@ class Report:
         self._blank_lines = 0
         self._mean_shifts: list[float] = []
         self._excesses: list[float] = []
+        self._has_lost_line: list[bool] = []
         self._shares_removed: list[float] = []
         self._activity_meters: dict[tuple[int, ...], ActivityMeter] = defaultdict(ActivityMeter)
 
@@ -77,6 +80,8 @@ class Report:
             self._mean_shifts.append(inspection.mean_shift)
         if not np.isnan(inspection.excess):
             self._excesses.append(inspection.excess)
+        if inspection.has_lost_line is not None:
+            self._has_lost_line.append(inspection.has_lost_line)
         if not np.isnan(inspection.share_removed):
             self._shares_removed.append(inspection.share_removed)
         if inspection.residual_sample is not None:
@@ -114,6 +119,11 @@ class Report:
             yield (
                 f"Anatomy may have been removed: the residual holds {excess:.1f} times what noise explains. "
                 f"{_advice_on_lost_anatomy(self._plan)}"
+            )
+        elif self._has_lost_line and np.mean(self._has_lost_line) >= _LEAST_SHARE_WITH_LOST_LINES:
+            yield (
+                "A thin line or layer may have been removed: the result hardly shows it. "
+                "Look at the residual, and lower the strength or try another method."
             )
         if self._has_lost_activity():
             yield (
