@@ -5,31 +5,31 @@ contributions:
   commands:
     - id: napari-despeckle.despeckle
       title: Despeckle
-      python_name: napari_despeckle.plugin.panels.despeckle:DespecklePanel
+      python_name: napari_despeckle.plugin.despeckle.panel:DespecklePanel
     - id: napari-despeckle.mcsd
       title: MCSD
-      python_name: napari_despeckle.plugin.panels.papers:McsdPanel
+      python_name: napari_despeckle.plugin.despeckle.papers:McsdPanel
     - id: napari-despeckle.adaptive_tv
       title: Adaptive TV
-      python_name: napari_despeckle.plugin.panels.papers:AdaptiveTvPanel
+      python_name: napari_despeckle.plugin.despeckle.papers:AdaptiveTvPanel
     - id: napari-despeckle.inverse_scale_space
       title: Inverse scale space
-      python_name: napari_despeckle.plugin.panels.papers:InverseScaleSpacePanel
+      python_name: napari_despeckle.plugin.despeckle.papers:InverseScaleSpacePanel
     - id: napari-despeckle.weberized_tv
       title: Weberized TV
-      python_name: napari_despeckle.plugin.panels.papers:WeberizedTvPanel
+      python_name: napari_despeckle.plugin.despeckle.papers:WeberizedTvPanel
     - id: napari-despeckle.nonconvex_tgv
       title: Nonconvex TGV
-      python_name: napari_despeckle.plugin.panels.papers:NonconvexTgvPanel
+      python_name: napari_despeckle.plugin.despeckle.papers:NonconvexTgvPanel
     - id: napari-despeckle.compare
       title: Compare
-      python_name: napari_despeckle.plugin.panels.compare:ComparePanel
+      python_name: napari_despeckle.plugin.compare.panel:ComparePanel
     - id: napari-despeckle.measure
       title: Measure regions
-      python_name: napari_despeckle.plugin.panels.measure:MeasurePanel
+      python_name: napari_despeckle.plugin.measure.panel:MeasurePanel
     - id: napari-despeckle.add_speckle
       title: Add speckle
-      python_name: napari_despeckle.plugin.panels.add_speckle:AddSpecklePanel
+      python_name: napari_despeckle.plugin.add_speckle.panel:AddSpecklePanel
     - id: napari-despeckle.open_scan
       title: Open scan…
       python_name: napari_despeckle.plugin.open_scan:open_scan

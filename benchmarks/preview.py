@@ -67,11 +67,11 @@ def while_playing(panel):
     def count(busy):
         finished.append(not busy)
 
-    panel.preview.task.busy_changed.connect(count)
+    panel.preview.queue.busy_changed.connect(count)
     slider, end = panel.viewer.window._qt_viewer.dims, time.perf_counter() + SECONDS_PLAYED
     slider.play(0, PLAYED_A_SECOND, "loop")
     wait_while(lambda: time.perf_counter() < end)
-    panel.preview.task.busy_changed.disconnect(count)
+    panel.preview.queue.busy_changed.disconnect(count)
     slider.stop()
     return f"{sum(finished) / SECONDS_PLAYED:.0f} of {PLAYED_A_SECOND}"
 

@@ -1,5 +1,4 @@
 import gc
-import threading
 import warnings
 from functools import partial
 
@@ -7,6 +6,7 @@ import napari
 import numpy as np
 import pydicom  # noqa: F401 - pytest resets the warning filters, which could break a panel's import of it
 import pytest
+from napari.qt.threading import FunctionWorker
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication, QFileDialog
@@ -16,7 +16,7 @@ from napari_despeckle.plugin.canvas.internals import canvas_widget
 
 @pytest.fixture(autouse=True)
 def _library_as_the_reference():
-    """These tests call it for the pixels that a panel must give, whatever doubts it has about them."""
+    """These tests call it for the pixels that a panel must give, whatever it warns of."""
     warnings.filterwarnings("ignore", category=UserWarning, module=r"tests\.plugin\.")
 
 
@@ -44,7 +44,7 @@ def viewer(shared_viewer, qtbot):
     shared_viewer.dims.ndisplay = 2
     shared_viewer.layers.clear()
     gc.unfreeze()
-    qtbot.waitUntil(lambda: not any("despeckle" in thread.name for thread in threading.enumerate()))
+    qtbot.waitUntil(lambda: not FunctionWorker._worker_set)
 
 
 @pytest.fixture
@@ -62,6 +62,19 @@ def press():
         return panel.message.value
 
     return press
+
+
+@pytest.fixture
+def pasted(press):
+    """Copy a panel's script, run it, and return the names that it leaves."""
+
+    def pasted(panel):
+        assert press(panel, panel.copy_button).startswith("Copied.")
+        names = {}
+        exec(QApplication.clipboard().text(), names)
+        return names
+
+    return pasted
 
 
 class Canvas:

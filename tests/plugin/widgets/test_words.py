@@ -6,7 +6,7 @@ import napari_despeckle as nd
 from napari_despeckle.analysis.measuring import Measurement
 from napari_despeckle.methods import METHODS
 from napari_despeckle.noise.stabiliser import Brightness
-from napari_despeckle.plugin.panels.findings import noise_in_words
+from napari_despeckle.plugin.despeckle.findings import noise_in_words
 from napari_despeckle.plugin.widgets.menus import group_methods
 from napari_despeckle.plugin.widgets.wording import reword_for_panels
 

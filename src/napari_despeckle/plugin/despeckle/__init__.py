@@ -1,0 +1,1 @@
+"""This package holds the Despeckle panel, its sections, and the panels of the papers."""

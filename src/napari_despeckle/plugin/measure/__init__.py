@@ -1,0 +1,1 @@
+"""This package holds the Measure panel, which measures named regions through every frame."""

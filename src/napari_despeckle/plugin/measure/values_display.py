@@ -1,0 +1,171 @@
+"""`ValuesDisplay` shows the values of the frame on screen in a table, and those of all frames in a plot."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from ..._arrays import Box
+from ...workflows.measuring import Row
+from ..canvas.view import View
+from ..sections.plots import make_plot
+from ..widgets.controls import Choice, Text
+from ..widgets.table import Table
+from ..widgets.wiring import Wiring
+from .work import Measured, pixel_area
+
+
+class _Metric(NamedTuple):
+    """How one metric is presented."""
+
+    title: str
+    tooltip: str
+    needs_background: bool = False
+
+
+#: The metrics of the table and the plot, by their field in `Row`.
+_METRICS = {
+    "mean": _Metric("Mean", "The mean brightness."),
+    "sd": _Metric("Spread", "The standard deviation."),
+    "contrast": _Metric("Contrast", "The mean minus the background's.", needs_background=True),
+    "gcnr": _Metric(
+        "gCNR",
+        "How well one pixel tells it from the background, from 0 to 1. Any blur raises it.",
+        needs_background=True,
+    ),
+}
+#: The plot shows at most this many regions.
+_MOST_PLOTTED_REGIONS = 6
+#: The least height of the table, in pixels.
+_TABLE_HEIGHT = 130
+
+
+class ValuesDisplay:
+    """The caption, the table, the menu of the metric to plot, and the plot."""
+
+    def __init__(self, viewer: Any, wiring: Wiring, region_colours: Callable[[], Mapping[str, str]]) -> None:
+        """Make the widgets, which are empty. `region_colours` returns each region's colour by its name."""
+        self._viewer = viewer
+        self._region_colours = region_colours
+        #: The last measurement.
+        self.measured: Measured | None = None
+        #: The layer that the last measurement was made on.
+        self.source_layer: Any = None
+        #: The slice and the channel that the plot is of.
+        self._plotted_position: object = None
+        self.caption = Text()
+        self.table = Table()
+        self.table.setMinimumHeight(_TABLE_HEIGHT)
+        self.metric = Choice(
+            "Plot", "Over all frames.", {metric.title: name for name, metric in _METRICS.items()}
+        )
+        self.plot = make_plot(viewer, wiring)
+        self._frame_timer = wiring.timer(self._show_frame)
+        self.metric.changed.connect(self._draw_plot)
+        wiring.subscribe(viewer.dims.events.point, self._on_frame_moved)
+
+    @property
+    def is_current(self) -> bool:
+        """Say whether there are values, and they are those of the regions as they are now."""
+        return self.measured is not None and self.table.isEnabled()
+
+    def grey_out(self) -> None:
+        """Mark the values as those of regions that have changed since."""
+        self.table.setEnabled(False)
+
+    def show(self, source_layer: Any, measured: Measured) -> None:
+        """Show a new measurement of a layer."""
+        self.source_layer = source_layer
+        self.measured = measured
+        self._plotted_position = None
+        self.table.setEnabled(True)
+        self._show_frame()
+
+    def _on_frame_moved(self) -> None:
+        """Show the new frame's values when the window is next idle."""
+        self._frame_timer.start(0)
+
+    def _box_on_screen(self, measured: Measured) -> Box:
+        """Return the frame on screen, or the one at the time of the run if the layer has changed since."""
+        old_view = measured.view
+        if self.source_layer in self._viewer.layers:
+            view = View.from_layer(self._viewer, self.source_layer)
+            if view.order == old_view.order and view.layout.shape == old_view.layout.shape:
+                return view.box
+        return old_view.box
+
+    def _show_frame(self) -> None:
+        """Fill the table for the frame on screen, and plot again if that is in another slice or channel."""
+        measured = self.measured
+        if measured is None:
+            return
+        box = self._box_on_screen(measured)
+        frame, depth, channel = measured.frames.place_of(box)
+        rows = [
+            row for row in measured.rows if (row.frame, row.slice, row.channel) == (frame, depth, channel)
+        ]
+        self._fill_table(measured.view, rows)
+
+        words = [measured.view.name, measured.view.frame_name(box)]
+        if measured.frames.times:
+            words.append(f"{measured.frames.times[frame]:.4g} s")
+        self.caption.say(", ".join(word for word in words if word))
+
+        if self._plotted_position != (depth, channel):
+            self._plotted_position = (depth, channel)
+            self._draw_plot()
+
+    def _fill_table(self, view: View, rows: list[Row]) -> None:
+        """Show each row's metrics and area. Those that need a background are hidden if there is none."""
+        area = pixel_area(view)
+        area_unit = "px" if area.unit is None else f"{area.unit:~}²"
+        headings = {"Region": ""}
+        headings |= {metric.title: metric.tooltip for metric in _METRICS.values()}
+        headings[f"Area ({area_unit})"] = "Of the pixels that have a value."
+        named_values = []
+        for row in rows:
+            values = [getattr(row, name) for name in _METRICS]
+            named_values.append((_title_of(row), [*values, row.pixels * area.value]))
+        self.table.fill(headings, named_values)
+        has_background = any(not math.isnan(row.contrast) for row in rows)
+        metrics_shown = [has_background or not metric.needs_background for metric in _METRICS.values()]
+        self.table.show_columns([*metrics_shown, True])
+
+    def _draw_plot(self) -> None:
+        """Plot the chosen metric over all frames. The source's curves are dotted if there is a result."""
+        measured = self.measured
+        if measured is None:
+            return
+        metric = self.metric.value
+        rows = [row for row in measured.rows if (row.slice, row.channel) == self._plotted_position]
+        rows = [row for row in rows if not math.isnan(getattr(row, metric))]
+        regions = list(dict.fromkeys(row.region for row in rows))
+        plotted_regions = regions[:_MOST_PLOTTED_REGIONS]
+        has_result = any(row.picture == "result" for row in rows)
+        has_times = measured.frames.times is not None
+        colours = self._region_colours()
+
+        curves: dict[str, tuple[list[float], list[float]]] = {}
+        styles = []
+        for row in rows:
+            if row.region not in plotted_regions:
+                continue
+            title = _title_of(row)
+            if title not in curves:
+                curves[title] = ([], [])
+                is_dotted = has_result and row.picture == "source"
+                styles.append(
+                    {"color": colours.get(row.region, "grey"), "linestyle": ":" if is_dotted else "-"}
+                )
+            times, values = curves[title]
+            times.append(row.time_s if has_times else row.frame)
+            values.append(getattr(row, metric))
+
+        heading = ""
+        if len(regions) > _MOST_PLOTTED_REGIONS:
+            heading = f"The first {_MOST_PLOTTED_REGIONS} of {len(regions)} regions"
+        self.plot.show_curves(curves, "time (s)" if has_times else "frame", title=heading, styles=styles)
+
+
+def _title_of(row: Row) -> str:
+    """Name a row by its region, and say so if it is of the result."""
+    return row.region if row.picture == "source" else f"{row.region}, result"

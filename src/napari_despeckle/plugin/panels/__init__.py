@@ -1,1 +1,0 @@
-"""What docks, and the jobs that it starts."""
