@@ -10,5 +10,5 @@ from .save_dialog import SaveDialogGuide
 def prepare_window(viewer: Any) -> None:
     """Guard the canvas, play loops at their own rate, and guide File > Save. Further calls do nothing."""
     delete_layers_in_their_own_context(viewer)
-    Playback.of(viewer)
-    SaveDialogGuide.of(viewer)
+    Playback.for_viewer(viewer)
+    SaveDialogGuide.for_viewer(viewer)
