@@ -19,7 +19,7 @@ def test_a_run_in_time_is_scored_and_its_shifts_are_plotted_and_undone(viewer, o
     assert "Error" not in press(panel)
     qtbot.waitUntil(lambda: not panel.follow_up.busy)
     assert panel.score.value == str(nd.estimate_gain(SHAKEN, nd.Recipe("lee", stack="time")))
-    assert "dB gained" in panel.score.value
+    assert "error fell by about" in panel.score.value
     shifts = np.transpose([panel.follow_up.plot.curves[way][1] for way in ("down", "right")])
     np.testing.assert_allclose(shifts, STEPS[:, None] * [1, 0], atol=0.3)
     press(panel, panel.align_button)
