@@ -1,0 +1,137 @@
+"""Looks for every fault in a few planes of one channel, and describes what it finds."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .._arrays import Box, Mask
+from .bad_pixels import NO_BAD_PIXELS, BadPixels, find_bad_pixels
+from .fixed_pattern import FixedPattern, find_fixed_pattern
+from .line_noise import find_row_noise
+from .line_shift import find_line_shift
+from .planes import Planes
+from .repair import Repair
+from .ripple import Wave, find_ripple
+
+#: Planes with fewer rows or columns than this are not searched.
+LEAST_SIDE = 32
+#: Bad pixels must show in each of this many groups of successive planes.
+GROUP_COUNT = 3
+#: The faults that cover a whole plane are sought in at most this many rows and this many columns.
+_WINDOW = (256, 384)
+#: Those that each plane has anew are sought in as many planes as hold about this many pixels.
+_SEARCHED_PIXELS = 2**17
+
+FaultKind = Literal[
+    "hot pixels", "dead pixels", "fixed pattern", "ripple", "row noise", "column noise", "shifted lines"
+]
+
+
+class Fault(NamedTuple):
+    """One fault of the detector of one channel."""
+
+    kind: FaultKind
+    #: The index of the channel.
+    channel: int
+    #: The number of bad pixels, the shift or the ripple's period in pixels, or else the offsets' deviation.
+    size: float
+
+    def __str__(self) -> str:
+        """Name the fault and its size, in words that fit into a sentence."""
+        if self.kind in ("hot pixels", "dead pixels"):
+            return f"1 {self.kind.removesuffix('s')}" if self.size == 1 else f"{self.size:,.0f} {self.kind}"
+        if self.kind == "shifted lines":
+            return f"alternate lines shifted by {self.size:.1f} pixels"
+        if self.kind == "ripple":
+            return f"ripple with a period of {self.size:.1f} pixels"
+        name = "a fixed pattern" if self.kind == "fixed pattern" else self.kind
+        return f"{name} with a deviation of {self.size:.3g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What a search found in one channel. The defaults are those of a sound detector."""
+
+    bad_pixels: BadPixels = NO_BAD_PIXELS
+    pattern: FixedPattern = FixedPattern()  # noqa: RUF009 (A named tuple cannot be changed.)
+    ripple: tuple[Wave, ...] = ()
+    row_noise: float = 0.0
+    column_noise: float = 0.0
+    line_shift: float = 0.0
+
+    def repair(self) -> Repair:
+        """Return the repair of all the faults but a fixed pattern, which takes many planes to measure."""
+        return Repair(
+            bad_pixels=self.bad_pixels,
+            ripple=self.ripple,
+            row_noise=self.row_noise,
+            column_noise=self.column_noise,
+            line_shift=self.line_shift,
+        )
+
+    def faults(self, channel: int) -> Iterator[Fault]:
+        """Yield a description of each fault, as one of this channel."""
+        hot_count = int(np.count_nonzero(self.bad_pixels.is_hot))
+        sizes: list[tuple[FaultKind, float]] = [
+            ("hot pixels", hot_count),
+            ("dead pixels", len(self.bad_pixels.is_hot) - hot_count),
+            ("fixed pattern", self.pattern.deviation),
+            *(("ripple", wave.period) for wave in self.ripple),
+            ("row noise", self.row_noise),
+            ("column noise", self.column_noise),
+            ("shifted lines", abs(self.line_shift)),
+        ]
+        for kind, size in sizes:
+            if size:
+                yield Fault(kind, channel, size)
+
+
+def search(planes: Planes) -> Findings:
+    """Look for every fault in some planes, whose top row must be an even row of the frame.
+
+    A fault that would hide another is mended in a copy, before the search goes on.
+    """
+    if min(planes.values.shape[1:]) < LEAST_SIDE or not planes.inside.all(axis=0).any():
+        return Findings()
+    bad_pixels = find_bad_pixels(_group_means(planes))
+    if len(bad_pixels.rows):
+        planes = Repair(bad_pixels=bad_pixels).mend_planes(planes)
+
+    window = central_window(planes.inside.all(axis=0), _WINDOW)
+    planes = Planes(planes.values[:, *window], planes.inside[:, *window])
+    count = math.ceil(_SEARCHED_PIXELS / planes.values[0].size)
+    column_noise = find_row_noise(planes.changes(count).transposed())
+    if column_noise:
+        # Offsets of columns give all rows the same spectrum, whose chance peaks would pass for ripple.
+        ripple = find_ripple(Repair(column_noise=column_noise).mend_planes(planes), count)
+    else:
+        ripple = find_ripple(planes, count)
+    if ripple:
+        planes = Repair(ripple=ripple).mend_planes(planes)
+    row_noise = find_row_noise(planes.changes(count))
+    pattern = find_fixed_pattern(planes, row_noise, column_noise)
+    line_shift = find_line_shift(_group_means(planes))
+    return Findings(bad_pixels, pattern, ripple, row_noise, column_noise, line_shift)
+
+
+def _group_means(planes: Planes) -> Planes:
+    """Average successive planes in a few groups, in which a lasting fault stands out of the noise."""
+    if len(planes.values) <= GROUP_COUNT:
+        return planes
+    means = [group.mean(axis=0) for group in np.array_split(planes.values, GROUP_COUNT)]
+    masks = [group.all(axis=0) for group in np.array_split(planes.inside, GROUP_COUNT)]
+    return Planes(np.array(means), np.array(masks))
+
+
+def central_window(inside: Mask, shape: tuple[int, int]) -> Box:
+    """Return a box of at most this shape around the middle of a 2-D mask. It starts on an even row."""
+    spans = []
+    for other_axis, length in zip((1, 0), shape, strict=True):
+        totals = np.cumsum(inside.sum(axis=other_axis))
+        middle = int(np.searchsorted(totals, totals[-1] / 2))
+        start = max(min(middle - length // 2, len(totals) - length), 0) // 2 * 2
+        spans.append(slice(start, min(start + length, len(totals))))
+    return tuple(spans)
