@@ -23,6 +23,7 @@ nav:
   - trust.md
   - publishing.md
   - loops.md
+  - detectors.md
   - batch.md
   - Methods:
       - methods.md

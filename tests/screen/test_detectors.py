@@ -8,6 +8,7 @@ from screen.screens import make_splitter, smooth_field, split_plane
 
 import napari_despeckle as nd
 from napari_despeckle.noise import phantoms
+from napari_despeckle.screen.declared import Declared
 
 #: Soft blobs with values from 0 to 1, on a background of zero.
 SPECIMEN = np.clip(smooth_field(default_rng(0), (160, 192), 7) - 0.8, 0, 1)
@@ -147,3 +148,11 @@ def test_bright_fibres_are_not_writing(peak, background):
     plane = split_plane(picture, splitter)
     assert not splitter.is_screen
     assert plane.inside[plane.values < 255].all()
+
+
+@pytest.mark.parametrize("no_data", [-9999, 65535])
+def test_a_no_data_value_does_not_hide_hot_pixels(no_data):
+    picture = 150 * np.random.default_rng(0).gamma(16, 1 / 16, (160, 192))
+    picture[20::30, 30::30] = 5000
+    picture[:, :10] = no_data
+    assert split_plane(picture, make_splitter(picture, Declared(no_data=no_data))).hot_count == 30

@@ -69,6 +69,13 @@ def run(
     mask: Annotated[
         str | None, typer.Option(help="auto, none, or a picture that is zero outside.", show_default="auto")
     ] = None,
+    repair: Annotated[
+        bool | None, typer.Option(help="Mend the faults of a microscope's detector.", show_default="no")
+    ] = None,
+    dark: Annotated[Path | None, typer.Option(help="A dark frame, or a stack of them.")] = None,
+    flat: Annotated[
+        Path | None, typer.Option(help="A flat frame or stack, with the dark level in it.")
+    ] = None,
     extension: Annotated[
         Literal[EXTENSIONS] | None,  # type: ignore[valid-type]
         typer.Option("--format", help="Of results in a folder.", show_default="tif"),
@@ -100,6 +107,8 @@ def run(
     if same_noise and not (saved_recipe.noise or saved_recipe.measured_noise):
         raise ValueError("--same-noise needs a --recipe that holds a measured noise")
     mask_scan = None if mask is None or mask in _MASK_KEYWORDS else read(mask)
+    dark_scan = read(dark) if dark else None
+    flat_scan = read(flat) if flat else None
     method = method or saved_recipe.method
     chosen_recipe = replace(
         saved_recipe,
@@ -110,14 +119,18 @@ def run(
         stack=stack or saved_recipe.stack,
         noise=_choose_noise(saved_recipe, noise, same_noise),
         mask=_choose_mask(saved_recipe, mask, mask_scan),
+        repair=saved_recipe.repair if repair is None else repair,
+        dark=dark_scan or saved_recipe.dark,
+        flat=flat_scan or saved_recipe.flat,
     )
 
     # These files are inputs too, so no result may replace them.
     settings_files: list[Path] = []
     if recipe:
         settings_files.append(recipe.expanduser())
-    if mask_scan:
-        settings_files.extend(paths_of(mask_scan))
+    for settings_scan in (mask_scan, dark_scan, flat_scan):
+        if settings_scan:
+            settings_files.extend(paths_of(settings_scan))
 
     keep_source_dtype = dtype == "source"
     batch = Batch(chosen_recipe, keep_source_dtype, overwrite, workers, settings_files=tuple(settings_files))

@@ -22,6 +22,8 @@ _LIKELY_SCORE = 4.5
 _MOST_SPILL = 0.17
 #: The error of that rise of the neighbours, in deviations of a pixel's excess.
 _SPILL_ERROR = 0.55
+#: A filament through a pixel lights at least this many pixels of the ring around it.
+_FILAMENT_PIXELS = 3
 #: A bad pixel shows at least this share of its mean excess in each plane.
 _LEAST_PERSISTENCE = 0.35
 #: In a single picture, the tail of the noise is ruled out if at least this share of the likely pixels are
@@ -96,7 +98,7 @@ def find_bad_pixels(planes: Planes) -> BadPixels:
 
     # Medians are not misled by a second bad pixel among the neighbours.
     nearest = np.median(_values_around(mean, rows, columns, _NEAREST), axis=0)
-    ring = np.median(_values_around(mean, rows, columns, _RING), axis=0)
+    ring = np.sort(_values_around(mean, rows, columns, _RING), axis=0)
     excess = mean[rows, columns].astype(float) - nearest
     local_deviation = np.median(np.abs(_values_around(excesses, rows, columns, _RING)), axis=0)
     variance = np.maximum(curve.variance_at(nearest), np.square(local_deviation, dtype=float))
@@ -104,11 +106,13 @@ def find_bad_pixels(planes: Planes) -> BadPixels:
     deviation = (np.sqrt(variance) + np.sqrt(variance + curve.gain * np.maximum(excess, 0))) / 2
     scores = np.abs(excess) / deviation
 
-    spill = np.abs(nearest - ring)
+    spill = np.abs(nearest - np.median(ring, axis=0))
+    # Neighbours on a filament are raised too, but so is the ring where the filament passes through it.
+    spill_beyond_ring = np.maximum(nearest - ring[-_FILAMENT_PIXELS], ring[_FILAMENT_PIXELS - 1] - nearest)
     spill_error = _SPILL_ERROR * np.sqrt(variance)
     most_spill = _MOST_SPILL * np.abs(excess)
     persists = _persists(planes.values, rows, columns, excess)
-    is_likely = persists & (scores > _LIKELY_SCORE) & (spill < most_spill + spill_error)
+    is_likely = persists & (scores > _LIKELY_SCORE) & (spill_beyond_ring < most_spill)
     is_certain = is_likely & (scores > _CERTAIN_SCORE) & (spill < most_spill - 2 * spill_error)
     for has_this_sign in (excess > 0, excess < 0):
         if not (is_certain & has_this_sign).any():

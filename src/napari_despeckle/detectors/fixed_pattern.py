@@ -102,7 +102,7 @@ def _find_pixel_pattern(planes: Planes) -> float:
 def _finest_detail(planes: Planes) -> Planes:
     """Return second differences along both axes, with a mask of the pixels where all planes have them."""
     detail = second_difference(second_difference(planes.values, axis=1), axis=2)
-    inside = planes.inside.all(axis=0)
+    inside = planes.common_mask
     inside = inside[:-2] & inside[1:-1] & inside[2:]
     inside = inside[:, :-2] & inside[:, 1:-1] & inside[:, 2:]
     return Planes(detail, np.broadcast_to(inside, detail.shape))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Mask
-from ..solvers.local.separable import blurred
+from ..solvers.local.separable import gaussian_blur
 
 #: The median size of a Gaussian variable, in standard deviations.
 _MEDIAN_SIZE = 0.6745
@@ -25,13 +25,18 @@ class Planes(NamedTuple):
     #: The pixels that hold a measurement, in the same shape.
     inside: Mask
 
+    @property
+    def common_mask(self) -> Mask:
+        """Return the pixels that all the planes show, in the shape (rows, columns)."""
+        return np.asarray(self.inside.all(axis=0))
+
     def transposed(self) -> "Planes":
         """Return the planes with their rows and columns exchanged."""
         return Planes(self.values.swapaxes(1, 2), self.inside.swapaxes(1, 2))
 
     def mean(self) -> "Planes":
         """Return the mean as a single plane, whose mask holds the pixels that all the planes show."""
-        return Planes(self.values.mean(axis=0, keepdims=True), self.inside.all(axis=0, keepdims=True))
+        return Planes(self.values.mean(axis=0, keepdims=True), self.common_mask[None])
 
     def changes(self, count: int) -> "Planes":
         """Return the first `count` planes without what all planes share, and with their noise at full size.
@@ -54,7 +59,7 @@ def fill_gaps(values: Array, inside: Mask) -> Array:
         return np.zeros_like(values)
     overall_mean = values.mean(where=inside, dtype=float)
     centred = np.where(inside, values - np.float32(overall_mean), 0)
-    sums, counts = blurred(np.array([centred, inside], np.float32), _FILL_BLUR)
+    sums, counts = gaussian_blur(np.array([centred, inside], np.float32), _FILL_BLUR)
     return np.where(inside, values, np.float32(overall_mean) + sums / np.maximum(counts, 1e-3))
 
 
@@ -66,9 +71,9 @@ def precision_of(detail: Array, inside: Mask) -> Array:
     power = np.square(detail, where=inside, out=np.zeros(detail.shape, np.float32))
     if not power.any():
         return power
-    variance = blurred(power, _NOISE_BLUR, truncate=2)
+    variance = gaussian_blur(power, _NOISE_BLUR, truncate=2)
     if not inside.all():
-        variance /= np.maximum(blurred(inside.astype(np.float32), _NOISE_BLUR, truncate=2), 1e-3)
+        variance /= np.maximum(gaussian_blur(inside.astype(np.float32), _NOISE_BLUR, truncate=2), 1e-3)
     typical_variance = np.median(variance[..., ::4, ::4]) or variance.mean()
     return inside / np.maximum(variance, max(_LEAST_VARIANCE_SHARE * typical_variance, 1e-30))
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._arrays import Array, Mask
-from ..solvers.local.separable import blurred
+from ..solvers.local.separable import gaussian_blur
 from .planes import Planes, precision_of, second_difference
 
 #: The specimen is taken to be the picture blurred by a Gaussian of this many pixels.
@@ -97,7 +97,7 @@ def fit_wave(values: Array, inside: Mask, frequency: float) -> Array:
 
 def _detail_of(values: Array) -> Array:
     """Return planes without the broad shapes of their specimen."""
-    return values - blurred(values, _SPECIMEN_BLUR, truncate=3)
+    return values - gaussian_blur(values, _SPECIMEN_BLUR, truncate=3)
 
 
 def _normalised_rows(values: Array, inside: Mask) -> Array:
@@ -202,7 +202,7 @@ def _is_even(values: Array, inside: Mask, wave: Array) -> bool:
     weights = precision_of(_detail_of(values - wave), inside)
     if not weights.any():
         return False
-    brightness = blurred(values - wave, 2 * _SPECIMEN_BLUR)
+    brightness = gaussian_blur(values - wave, 2 * _SPECIMEN_BLUR)
     products = weights * wave * detail
     powers = weights * wave * wave
     overall = products.sum(dtype=float) / powers.sum(dtype=float)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -28,6 +28,8 @@ _SEARCHED_PIXELS = 2**17
 FaultKind = Literal[
     "hot pixels", "dead pixels", "fixed pattern", "ripple", "row noise", "column noise", "shifted lines"
 ]
+#: The names of all the kinds of fault.
+FAULT_KINDS: tuple[str, ...] = get_args(FaultKind)
 
 
 class Fault(NamedTuple):
@@ -94,13 +96,13 @@ def search(planes: Planes) -> Findings:
 
     A fault that would hide another is mended in a copy, before the search goes on.
     """
-    if min(planes.values.shape[1:]) < LEAST_SIDE or not planes.inside.all(axis=0).any():
+    if min(planes.values.shape[1:]) < LEAST_SIDE or not planes.common_mask.any():
         return Findings()
     bad_pixels = find_bad_pixels(_group_means(planes))
     if len(bad_pixels.rows):
         planes = Repair(bad_pixels=bad_pixels).mend_planes(planes)
 
-    window = central_window(planes.inside.all(axis=0), _WINDOW)
+    window = central_window(planes.common_mask, _WINDOW)
     planes = Planes(planes.values[:, *window], planes.inside[:, *window])
     count = math.ceil(_SEARCHED_PIXELS / planes.values[0].size)
     column_noise = find_row_noise(planes.changes(count).transposed())

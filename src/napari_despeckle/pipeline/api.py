@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Sliceable
 from ..analysis import NoiseRequest, analyse
-from ..io.access import pixels_of
+from ..io.access import pixels_of, revised
 from ..noise import Noise
 from .aligning import align as align
 from .arguments import Progress, as_recipe, open_scan, start_runner
@@ -33,6 +33,9 @@ def despeckle(
     channel_axis: int | None = None,
     stack: str = "frames",
     spacing: Sequence[float] | None = None,
+    repair: bool = False,
+    dark: Sliceable = None,
+    flat: Sliceable = None,
     workers: int | None = None,
     progress: Progress | None = None,
     **options: Any,
@@ -65,6 +68,13 @@ def despeckle(
         ``"volume+time"``: the last two of them are time and depth, and both help.
     spacing
         The size of a pixel along each spatial axis. Only the ratios matter.
+    repair
+        Mend the faults that are found in a microscope's detector before despeckling: hot and dead pixels, a
+        fixed pattern, shifted lines, row or column noise, and ripple. Without it, a warning names them.
+    dark, flat
+        Calibration frames, taken without light and of an evenly lit field, which correct each pixel's offset
+        and gain. Each is an array, a `Scan` or a file, and a stack is averaged. The flat frame includes the
+        dark level, and the result keeps the mean dark level.
     workers
         Threads to use; all cores by default. The result does not depend on it.
     progress
@@ -101,6 +111,9 @@ def despeckle(
         mask=mask,
         channel_axis=channel_axis,
         spacing=cast(Any, spacing),
+        repair=repair,
+        dark=dark,
+        flat=flat,
     )
     finished = _run(image, recipe, workers, progress)
     for warning in finished.report.warnings:
@@ -119,6 +132,9 @@ def restore(
     channel_axis: int | None = None,
     stack: str = "frames",
     spacing: Sequence[float] | None = None,
+    repair: bool = False,
+    dark: Sliceable = None,
+    flat: Sliceable = None,
     workers: int | None = None,
     progress: Progress | None = None,
     **options: Any,
@@ -127,7 +143,9 @@ def restore(
 
     Parameters
     ----------
-    image, method, instrument, noise, strength, mask, channel_axis, stack, spacing, workers, progress
+    image, method, instrument, noise, strength, mask, channel_axis, stack, spacing
+        As in `despeckle`.
+    repair, dark, flat, workers, progress
         As in `despeckle`.
     **options
         The method's own.
@@ -156,6 +174,9 @@ def restore(
         mask=mask,
         channel_axis=channel_axis,
         spacing=cast(Any, spacing),
+        repair=repair,
+        dark=dark,
+        flat=flat,
     )
     return replay(image, recipe, workers=workers, progress=progress)
 
@@ -282,6 +303,11 @@ def estimate_gain(
     True
     """
     scan, recipe = open_scan(image, as_recipe(recipe or Recipe()))
+    if request_for(recipe).repair.changes_pixels:
+        # Holding rows out would take the pixels away from their faults, so those are mended first.
+        mended = _run(image, replace(recipe, strength=0), workers, None).denoised
+        scan = revised(scan, pixels=mended)
+        recipe = replace(recipe, repair=False, dark=None, flat=None)
     with start_runner(workers, progress) as runner:
         analysis = analyse(scan, request_for(recipe), runner)
         return held_out_gain(make_plan(analysis, recipe), scan, runner)

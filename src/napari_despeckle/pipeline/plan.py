@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from ..analysis import Analysis, AnalysisRequest, NoiseRequest, Part
+from ..analysis import Analysis, AnalysisRequest, NoiseRequest, Part, RepairRequest
 from ..analysis.layout import Layout
 from ..methods import Method, find_method
 from ..methods.declaration import Options
@@ -11,6 +11,7 @@ from ..noise import Noise
 from ..noise.resampling import Zoom
 from ..stacks import uses_time
 from .geometry.tiling import Tiling, make_tiling
+from .geometry.whole_pieces import WholePieceTiling
 from .recipes.recipe import VERSION, Recipe
 from .recipes.revisions import steps_for
 from .steps import Steps
@@ -57,7 +58,9 @@ class Plan:
 
 def request_for(recipe: Recipe, noise: NoiseRequest | None = None) -> AnalysisRequest:
     """Say how a scan must be analysed for a recipe. With `noise`, only its axes and mask are taken."""
+    repair = RepairRequest()
     if noise is None:
+        repair = RepairRequest(searches=True, repair=recipe.repair, dark=recipe.dark, flat=recipe.flat)
         options = find_method(recipe.method).options(**recipe.options)
         noise = NoiseRequest(
             stated=recipe.noise,
@@ -67,7 +70,7 @@ def request_for(recipe: Recipe, noise: NoiseRequest | None = None) -> AnalysisRe
             compare_noise=steps_for(recipe).compare_noise,
             recognise=steps_for(recipe).recognise,
         )
-    return AnalysisRequest(recipe.mask, recipe.channel_axis, recipe.stack, recipe.axis_order, noise)
+    return AnalysisRequest(recipe.mask, recipe.channel_axis, recipe.stack, recipe.axis_order, noise, repair)
 
 
 def make_plan(analysis: Analysis, recipe: Recipe) -> Plan:
@@ -98,6 +101,8 @@ def make_plan(analysis: Analysis, recipe: Recipe) -> Plan:
         zoom=_largest_zoom(parts, options),
         models_recordings=models_recordings,
     )
+    if any(repair.works_along_lines for repair in analysis.repairs.values()):
+        tiling = WholePieceTiling.like(tiling)
     return Plan(
         analysis=analysis,
         recipe=_complete_recipe(recipe, analysis, options, steps),
@@ -148,8 +153,12 @@ def _complete_recipe(recipe: Recipe, analysis: Analysis, options: Options, steps
     weights = steps.weights if runs_a_network else None
     instruments = analysis.instruments
     noise_was_measured = recipe.noise in (None, recipe.measured_noise)
+    mended_faults = analysis.faults if recipe.repair else ()
     return replace(
         recipe,
+        dark=analysis.dark,
+        flat=analysis.flat,
+        mended=tuple(dict.fromkeys(fault.kind for fault in mended_faults)),
         instrument=instruments[0] if len(instruments) == 1 else None,
         spacing=recipe.spacing or (1.0,) * len(analysis.layout.spatial_axes),
         measured_noise=analysis.noise if noise_was_measured else None,

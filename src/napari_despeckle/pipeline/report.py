@@ -14,6 +14,7 @@ from ..noise.excess import ANATOMY_EXCESS
 from ..noise.model import CAVEATS
 from ..solvers.engine.sweep import Convergence
 from ..stacks.activity import LOST_ACTIVITY, ActivityMeter
+from .fault_messages import notes_on_the_repair, warnings_about_faults
 from .inspection import Inspection
 from .pieces import PieceResult
 from .plan import Plan
@@ -40,7 +41,9 @@ class Report:
         self._plan = plan
         self._warnings_before_the_run = list(_warnings_before_the_run(plan, dtype))
         # The keys of a dictionary keep the notes in order, and each of them once.
-        self._notes = dict.fromkeys([*plan.steps.notes, *_notes_on_the_instrument(plan)])
+        self._notes = dict.fromkeys(
+            [*plan.steps.notes, *_notes_on_the_instrument(plan), *notes_on_the_repair(plan.analysis)]
+        )
         self._plane_count = 0
         self._unfinished_planes = 0
         self._hot_pixels = 0
@@ -174,6 +177,7 @@ def _warnings_before_the_run(plan: Plan, dtype: np.dtype[Any]) -> Iterator[str]:
         yield "The data are complex, so their modulus was despeckled."
     if splitter.wave_warning:
         yield splitter.wave_warning
+    yield from warnings_about_faults(plan.analysis)
     yield from _warnings_about_the_noise(plan)
     layout = plan.layout
     if (

@@ -1,7 +1,7 @@
 """The splitting of a frame into the grey planes that are despeckled, and the putting back of the results."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,9 @@ _AREA_CHANGE_REACH = 8
 #: To save time, a fourth channel is judged by one row and one column in this many.
 _TRANSPARENCY_STRIDE = 4
 
+#: Takes a plane, its mask and its box in the frame, and returns a copy without the detector's faults.
+Correction = Callable[[Array, Mask, Box], Array]
+
 
 @dataclass(frozen=True)
 class MaskedPlane:
@@ -34,12 +37,38 @@ class MaskedPlane:
     values: Array
     #: The pixels that are scan.
     inside: Mask
-    #: The number of hot or stuck pixels that were taken out of `inside`.
-    hot_count: int = 0
+    #: The flat indices of the hot or stuck pixels that were taken out of `inside`.
+    hot_indices: Array = field(default_factory=lambda: np.empty(0, int))
     #: The number of blank scan lines that were taken out of `inside`.
     blank_count: int = 0
     #: The palette of the colour block that the plane was made from, or None if the plane is a plain channel.
     palette: Palette | None = None
+
+    @property
+    def hot_count(self) -> int:
+        """Return the number of hot or stuck pixels that were taken out of the mask."""
+        return len(self.hot_indices)
+
+    @property
+    def inside_with_hot_pixels(self) -> Mask:
+        """Return the mask as it was before any hot or stuck pixels were taken out of it."""
+        if not self.hot_count:
+            return self.inside
+        inside = self.inside.copy()
+        inside.flat[self.hot_indices] = True
+        return inside
+
+
+class _FilledPlane(NamedTuple):
+    """A plane in which every pixel is finite."""
+
+    values: Array
+    #: The lowest value.
+    low: float
+    #: The highest value.
+    top: float
+    #: Whether there was no gap to fill.
+    is_complete: bool
 
 
 class _PaddingSearch(NamedTuple):
@@ -80,6 +109,8 @@ class FrameSplitter:
     hides_clear_pixels: bool = False
     #: The warning for the user if the values are a wave and not a brightness. Otherwise it is empty.
     wave_warning: str = ""
+    #: What mends the detector's faults in a plane, by the index of each channel that is to be mended.
+    corrections: dict[int, Correction] = field(default_factory=dict)
 
     @classmethod
     def from_samples(
@@ -93,16 +124,17 @@ class FrameSplitter:
         declared_panes = panes_from_regions(declared.regions)
         palette = _choose_palette(frames, whole, has_transparency, declared, declared_panes)
         samples = [_split_colours(frame, palette, has_transparency) for frame in frames]
-        channels = []
+        raw_channels = []
         for channel in range(len(samples[0].planes)):
-            channels.append([fill_missing(sample.planes[channel]) for sample in samples])
+            raw_channels.append([sample.planes[channel] for sample in samples])
+        channels = [[fill_missing(plane) for plane in planes] for planes in raw_channels]
         # A microscope's noise about zero is only that of a dark detector, and never a wave.
         may_be_wave = declared.instrument != "fluorescence"
         splitter = cls(
             palette,
             automatic,
             declared,
-            hot_thresholds=tuple(runner.map(find_hot_threshold, channels)),
+            hot_thresholds=_find_hot_thresholds(raw_channels, declared.no_data, runner),
             has_transparency=has_transparency,
             hides_clear_pixels=has_transparency and any(frame[..., -1].any() for frame in frames),
             wave_warning=write_wave_warning(channels) if may_be_wave else "",
@@ -112,6 +144,20 @@ class FrameSplitter:
         if len(declared_panes) > 1:
             splitter = replace(splitter, panes=declared_panes)
         return splitter._add_scan_area(channels, [sample.coloured for sample in samples], whole, runner)
+
+    def with_corrections(
+        self, corrections: dict[int, Correction], frames: list[Array], boxes: list[Box], runner: Runner
+    ) -> "FrameSplitter":
+        """Return a splitter that mends each plane that it splits off, and knows which hot pixels then remain.
+
+        `frames` are sample frames, and each holds one of the `boxes` of a whole frame.
+        """
+        splitter = replace(self, corrections=corrections)
+        samples = [splitter.split(frame.copy(), box, None) for frame, box in zip(frames, boxes, strict=True)]
+        channels = []
+        for channel in range(len(samples[0])):
+            channels.append([planes[channel].values for planes in samples])
+        return replace(splitter, hot_thresholds=_find_hot_thresholds(channels, self.declared.no_data, runner))
 
     def _add_scan_area(
         self, channels: list[list[Array]], coloured: list[Mask | None], whole: bool, runner: Runner
@@ -148,7 +194,8 @@ class FrameSplitter:
         """Split a frame into grey planes, each with its mask.
 
         `frame` holds only the `box` of a whole frame, and `user_mask` is the user's own mask for that box,
-        if there is one. Without a palette, the planes' values are views of `frame`.
+        if there is one. Without a palette, the planes' values are views of `frame`. Any corrections
+        overwrite `frame`.
         """
         palette = None if self.palette is None else self.palette.crop(box)
         planes, coloured = _split_colours(frame, palette, self.has_transparency)
@@ -165,9 +212,14 @@ class FrameSplitter:
             shared_masks.append(mask_from_regions(self.declared.regions, box))
         hot_thresholds = self.hot_thresholds or (None,) * len(planes)
         masked_planes = []
-        for plane, hot_threshold in zip(planes, hot_thresholds, strict=True):
-            inside, hot_count = self._make_mask(plane, shared_masks, hot_threshold)
-            masked_planes.append(MaskedPlane(plane, inside, hot_count=hot_count, palette=palette))
+        for channel, values in enumerate(planes):
+            plane = MaskedPlane(values, self._make_mask(values, shared_masks), palette=palette)
+            if channel in self.corrections:
+                mended = self.corrections[channel](plane.values, plane.inside, box)
+                self.put_back(frame, plane, mended)
+                if palette is not None:
+                    plane = replace(plane, values=mended)
+            masked_planes.append(self._leave_out_hot_pixels(plane, hot_thresholds[channel]))
         return masked_planes
 
     def put_back(self, frame: Array, plane: MaskedPlane, result: Array) -> None:
@@ -178,24 +230,11 @@ class FrameSplitter:
             # The plane's values are a view of the frame.
             np.copyto(plane.values, result, where=plane.inside)
 
-    def _make_mask(
-        self, plane: Array, shared_masks: list[Mask], hot_threshold: float | None
-    ) -> tuple[Mask, int]:
-        """Return a plane's mask, and the number of hot pixels that were taken out of the mask.
-
-        The mask lies within all the `shared_masks`, and leaves out missing pixels and padding too.
-        """
-        low = float(plane.min())
-        top = float(plane.max())
-        # This test fails for NaN as well, and spares most planes a search for missing pixels.
-        if -LARGEST_MEASUREMENT < low <= top < LARGEST_MEASUREMENT:
-            inside = np.ones(plane.shape, bool)
-            finite = plane
-        else:
-            inside = is_measured(plane)
-            finite = fill_missing(plane)
-            low = float(finite.min())
-            top = float(finite.max())
+    def _make_mask(self, plane: Array, shared_masks: list[Mask]) -> Mask:
+        """Return a plane's mask: within all the `shared_masks`, and without missing pixels and padding."""
+        # A patch of the no-data value keeps that value here, so that it is found as padding.
+        filled = _fill_gaps(plane, no_data=None)
+        inside = np.ones(plane.shape, bool) if filled.is_complete else is_measured(plane)
         if self.declared.no_data is not None:
             inside &= plane != np.float32(self.declared.no_data)
         for mask in shared_masks:
@@ -203,13 +242,18 @@ class FrameSplitter:
         if self.automatic:
             # A volume is searched slice by slice. For a 2-D plane, the only index is the empty one.
             for slice_index in np.ndindex(plane.shape[:-2]):
-                self._leave_out_padding(finite[slice_index], inside[slice_index])
+                self._leave_out_padding(filled.values[slice_index], inside[slice_index])
+        return inside
+
+    def _leave_out_hot_pixels(self, plane: MaskedPlane, threshold: float | None) -> MaskedPlane:
+        """Return a plane whose mask lacks the hot and stuck pixels. Overwrites the plane's mask."""
         if self.is_screen:
-            return inside, 0
-        hot_indices = find_hot_pixels(finite, low, top, hot_threshold)
-        hot_count = int(np.count_nonzero(inside.flat[hot_indices]))
-        inside.flat[hot_indices] = False
-        return inside, hot_count
+            return plane
+        filled = _fill_gaps(plane.values, self.declared.no_data)
+        indices = find_hot_pixels(filled.values, filled.low, filled.top, threshold)
+        indices = indices[plane.inside.flat[indices]]
+        plane.inside.flat[indices] = False
+        return replace(plane, hot_indices=indices)
 
     def _leave_out_padding(self, plane: Array, inside: Mask) -> None:
         """Take the lines and the patches of padding in a 2-D plane out of its mask. Overwrites `inside`."""
@@ -280,6 +324,27 @@ def _choose_palette(
         if twin_palettes is not None:
             return twin_palettes
     return find_palette(frames, from_scanner=bool(declared.regions))
+
+
+def _fill_gaps(plane: Array, no_data: float | None) -> _FilledPlane:
+    """Fill a plane's missing pixels and those with the `no_data` value, and find the range of the others."""
+    if no_data is not None:
+        plane = np.where(plane == np.float32(no_data), np.float32(np.nan), plane)
+    low = float(plane.min())
+    top = float(plane.max())
+    # This test fails for NaN as well, and spares most planes a search for missing pixels.
+    if -LARGEST_MEASUREMENT < low <= top < LARGEST_MEASUREMENT:
+        return _FilledPlane(plane, low, top, is_complete=True)
+    filled = fill_missing(plane)
+    return _FilledPlane(filled, float(filled.min()), float(filled.max()), is_complete=False)
+
+
+def _find_hot_thresholds(
+    channels: list[list[Array]], no_data: float | None, runner: Runner
+) -> tuple[float | None, ...]:
+    """Return the least value of each channel's hot pixels, from some sample planes of each."""
+    filled = [[_fill_gaps(plane, no_data).values for plane in planes] for planes in channels]
+    return tuple(runner.map(find_hot_threshold, filled))
 
 
 def _is_varied(plane: Array) -> bool:

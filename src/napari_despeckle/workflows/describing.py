@@ -95,6 +95,7 @@ def _describe_run(recipe: Recipe) -> list[str]:
     if recipe.instrument:
         instrument = _INSTRUMENT_WORDS.get(recipe.instrument, recipe.instrument)
         sentences.append(f"The images were treated as {instrument}.")
+    sentences.extend(_describe_repair(recipe))
     noise = recipe.noise or recipe.measured_noise
     if noise:
         sentences.append(_describe_noise(recipe, noise))
@@ -145,6 +146,22 @@ def _describe_settings(recipe: Recipe) -> str:
     elif parameters:
         sentence += ", and all options had their default values"
     return sentence + "."
+
+
+def _describe_repair(recipe: Recipe) -> list[str]:
+    """Return the sentences on the calibration frames and on the detector's faults, if there are any."""
+    sentences = []
+    frames = [f"a {name} frame" for name in ("dark", "flat") if getattr(recipe, name) is not None]
+    if frames:
+        sentences.append(f"Each pixel was first corrected with {' and '.join(frames)}.")
+    if recipe.mended:
+        kinds = ", ".join(recipe.mended)
+        sentences.append(
+            f"These detector faults were estimated from the data and corrected beforehand: {kinds}."
+        )
+    elif recipe.repair:
+        sentences.append("Automatic correction of detector faults was enabled.")
+    return sentences
 
 
 def _describe_noise(recipe: Recipe, noise: Noise) -> str:

@@ -57,7 +57,7 @@ def fingerprint_files(paths: tuple[Path, ...], heartbeat: Callable[[], object]) 
 
 def fingerprint_settings(recipe: Recipe, source: Source, keep_type: bool) -> str:
     """Return a hash of the settings that decide a result. What a recipe reports of its run is left out."""
-    entries = to_dict(recipe) | {"measured_noise": None, "package_version": VERSION}
+    entries = to_dict(recipe) | {"measured_noise": None, "mended": (), "package_version": VERSION}
     settings: list[object] = [entries, source.series, source.axes, keep_type]
     if source.pixel_size:
         settings.append(parse_pixel_size(source.pixel_size))

@@ -15,13 +15,16 @@ import numpy as np
 from ..._arrays import Mask, Sliceable
 from ..._files import whole_file
 from ...noise import Noise, Texture
+from .calibration_frames import decode_frames, encode_frames
 from .recipe import Recipe
 from .revisions import steps_for
 
 FORMAT = "napari-despeckle recipe"
 FORMAT_VERSION = 4
-#: A file of more bytes than this is not read, since it cannot be a recipe.
-_LARGEST_FILE = 64 * 2**20
+#: A file of more bytes than this is not read, since it cannot be a recipe. Dark and flat frames need room.
+_LARGEST_FILE = 256 * 2**20
+#: The fields that hold calibration frames.
+_CALIBRATION_FIELDS = ("dark", "flat")
 #: A stored mask has at most this many pixels, each of which takes a byte once it is unpacked.
 _LARGEST_MASK = 2**30
 #: The options that make a method do today what it did by default in format version 1.
@@ -90,6 +93,9 @@ def to_dict(recipe: Recipe) -> dict[str, Any]:
         entries[field.name] = asdict(value) if is_dataclass(value) and not isinstance(value, type) else value
     if _has_mask_array(recipe):
         entries["mask"] = _encode_mask(recipe.mask)
+    for name in _CALIBRATION_FIELDS:
+        if entries[name] is not None:
+            entries[name] = encode_frames(entries[name])
     # The round trip turns tuples into lists, so the data equal those that are read from a file.
     return json.loads(json.dumps(entries))
 
@@ -109,7 +115,13 @@ def from_dict(entries: Any) -> Recipe:
         "noise": _decode_noise,
         "measured_noise": _decode_noise,
         "mask": _decode_mask,
+        "dark": decode_frames,
+        "flat": decode_frames,
     }
+    for name in _CALIBRATION_FIELDS:
+        # A recipe that named a file would depend on where it is opened.
+        if not isinstance(entries.get(name), dict | None):
+            raise ValueError(f'{name} must be null or an object with "shape" and "values"')
     for name, decode in decoders.items():
         if isinstance(entries.get(name), dict):
             try:
@@ -133,7 +145,7 @@ def to_python(recipe: Recipe) -> str:
     arguments = ["image", repr(recipe.method)]
     if recipe.noise:
         arguments.append(f"noise=nd.{recipe.noise!r}")
-    for name in ("instrument", "strength", "mask", "channel_axis", "stack"):
+    for name in ("instrument", "strength", "mask", "channel_axis", "stack", "repair"):
         if getattr(recipe, name) != getattr(defaults, name):
             arguments.append(f"{name}={getattr(recipe, name)!r}")
     if recipe.spacing and len(set(recipe.spacing)) > 1:
@@ -149,7 +161,8 @@ def _needs_replay(recipe: Recipe) -> bool:
     noise = recipe.noise
     has_detailed_noise = noise is not None and (len(noise.parts) > 0 or noise.texture != Texture())
     has_older_steps = steps_for(recipe) != steps_for(Recipe(recipe.method))
-    return _has_mask_array(recipe) or bool(recipe.axis_order) or has_older_steps or has_detailed_noise
+    has_arrays = _has_mask_array(recipe) or recipe.dark is not None or recipe.flat is not None
+    return has_arrays or bool(recipe.axis_order) or has_older_steps or has_detailed_noise
 
 
 def _has_mask_array(recipe: Recipe) -> bool:

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Sliceable
+from ...detectors.search import FAULT_KINDS
 from ...instruments import check_instrument
 from ...methods import METHODS, Method, find_method
 from ...noise import Noise
 from ...stacks import uses_depth
+from .calibration_frames import check_frames
 
 #: The ways in which the axes before a picture's rows and columns can be used.
 STACKS = ("frames", "time", "volume", "volume+time")
@@ -50,6 +52,14 @@ class Recipe:
     spacing: tuple[float, ...] | None = None
     #: The image's axes without the channel axis, with a frame's axes last. None if they lie in that order.
     axis_order: tuple[int, ...] | None = None
+    #: Whether the detector's faults are mended before despeckling.
+    repair: bool = False
+    #: The dark frames, or None. A run records their mean.
+    dark: Sliceable = field(default=None, repr=False)
+    #: The flat frames, or None. A run records their mean.
+    flat: Sliceable = field(default=None, repr=False)
+    #: The kinds of fault that the run mended, such as "hot pixels".
+    mended: tuple[str, ...] = ()
     #: The noise that the run measured.
     measured_noise: Noise | None = None
     #: The release that made the recipe.
@@ -72,6 +82,10 @@ class Recipe:
             "channel_axis": None if self.channel_axis is None else int(self.channel_axis),
             "spacing": _check_spacing(self.spacing),
             "axis_order": _check_axis_order(self.axis_order),
+            "repair": bool(self.repair),
+            "dark": check_frames(self.dark, "dark"),
+            "flat": check_frames(self.flat, "flat"),
+            "mended": _check_mended(self.mended),
         }
         for name, value in standard_forms.items():
             # The class is frozen, so an ordinary assignment would be refused.
@@ -89,6 +103,8 @@ class Recipe:
             able_methods = ", ".join(name for name, other in METHODS.items() if other.volumes)
             raise ValueError(f'{method.name} is 2-D by nature; use stack="frames", or one of {able_methods}')
         check_instrument(self.instrument)
+        if not isinstance(self.repair, bool | np.bool_):
+            raise TypeError(f"repair must be True or False, not {self.repair!r}")
         if not isinstance(self.noise, Noise | None):
             raise TypeError(f'noise must be None or a Noise, such as Noise("gamma", 0.5), not {self.noise!r}')
         if not (self.channel_axis is None or _is_number(self.channel_axis, Integral)):
@@ -139,6 +155,13 @@ def _check_axis_order(order: Any) -> tuple[int, ...] | None:
     if not (np.iterable(order) and all(_is_number(axis, Integral) and axis >= 0 for axis in order)):
         raise ValueError(f"axis_order must be None or a sequence of axis numbers, not {order!r}")
     return tuple(int(axis) for axis in order)
+
+
+def _check_mended(kinds: Any) -> tuple[str, ...]:
+    """Return the kinds of fault that a run mended as a tuple."""
+    if not (isinstance(kinds, list | tuple) and all(kind in FAULT_KINDS for kind in kinds)):
+        raise ValueError(f"mended must list some of {', '.join(FAULT_KINDS)}, not {kinds!r:.80}")
+    return tuple(kinds)
 
 
 def _is_number(value: object, kind: type) -> bool:
