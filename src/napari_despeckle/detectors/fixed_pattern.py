@@ -29,6 +29,8 @@ _LEAST_WHITENESS = 0.7
 _LEAST_DIM_SHARE = 0.5
 #: Stripes in the mean are fixed if they are this many times as strong as the frames' own would leave them.
 _LEAST_STRIPE_RATIO = 1.6
+#: A pixel of the mean that lies this many deviations from the specimen says nothing about the specimen.
+_ODD_SCORE = 2.7
 
 
 class FixedPattern(NamedTuple):
@@ -68,7 +70,11 @@ def estimate_pattern(mean: Array, inside: Mask, pattern: FixedPattern, despeckle
     if pattern.rows:
         specimen = specimen - estimate_row_offsets(specimen, inside, pattern.rows)
     if pattern.pixels:
-        specimen = despeckle(np.ascontiguousarray(specimen), inside)
+        first_estimate = despeckle(np.ascontiguousarray(specimen), inside)
+        # A camera has far more odd pixels than Gaussian noise has, and each leaves a mark on the estimate.
+        removed = specimen - first_estimate
+        is_odd = np.abs(removed) * np.sqrt(precision_of(removed, inside)) > _ODD_SCORE
+        specimen = despeckle(np.where(is_odd, first_estimate, specimen), inside)
     return np.where(inside, mean - specimen, np.float32(0))
 
 
