@@ -11,6 +11,7 @@ import pydicom
 import pytest
 import SimpleITK as itk
 import tifffile
+from PIL import Image
 from typer.testing import CliRunner
 
 import napari_despeckle as nd
@@ -208,3 +209,27 @@ def test_a_detectors_noise_can_be_stated(text):
 @pytest.mark.parametrize("text", ["poisson,gian=4", "poisson,gain=-1", "gamma,gain=4", "poisson,2,gain=4"])
 def test_a_wrong_detector_is_refused(text):
     assert "poisson,gain=4,offset=100,read=2" in run(f"in -o a.tif --noise {text}", 1)
+
+
+def test_each_result_can_keep_its_scans_format_and_type():
+    Image.fromarray(LOOP[1]).convert("RGB").save("in/colour.jpg")
+    nd.write("in/deep.nii.gz", nd.Scan(LOOP.astype(np.int16) - 100, axes="ZYX"), dtype="int16")
+    nd.write("in/loop.mp4", nd.Scan(LOOP, axes="TYX", frame_time=0.1))
+    Path("in/broken.png").write_bytes(b"no picture")
+    assert "broken.png" in run("in -o out --format source", status=1)
+    types = {name: nd.read(Path("out", name)).data.dtype.name for name in results()}
+    assert types == {
+        "a_despeckled.png": "uint8",
+        "colour_despeckled.png": "uint8",
+        "deep_despeckled.nii.gz": "int16",
+        "loop_despeckled.tif": "uint8",
+    }
+    with Image.open("out/colour_despeckled.png") as picture:
+        assert picture.mode == "RGB"
+    assert "4 already done" in run("in -o out --format source", status=1)
+    assert "other settings" in run("in/loop.mp4 -o out", status=1)
+
+
+def test_one_output_must_be_named_for_the_format_that_is_kept():
+    assert "does not end in .png" in run("in/a.png -o a.tif --format source", status=1)
+    run("in/a.png -o a.png --format source")

@@ -50,3 +50,11 @@ def test_an_old_recipe_is_described_as_it_ran(name, wanted):
 
 def test_a_replay_of_an_old_recipe_names_both_releases():
     assert "ran as it did in version 0.1.0" in nd.describe(nd.Recipe("rof", revision=1))
+
+
+def test_a_version_cannot_break_out_of_its_bibtex_field():
+    said = nd.describe(nd.Recipe("median", package_version=r"0.3} \input{x} 5%_"))
+    paragraph, _, entry = said.split("\n\n")
+    assert r"0.3} \input{x} 5%_" in paragraph
+    escaped = r"0.3\textbraceright{} \textbackslash{}input\textbraceleft{}x\textbraceright{} 5\%\_"
+    assert f"note = {{Version {escaped}}}," in entry

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import napari_despeckle as nd
 from napari_despeckle.cli import app
+from napari_despeckle.workflows import fonts
 
 from helpers import speckled
 
@@ -129,3 +130,32 @@ def test_a_line_across_an_area_does_not_cover_its_name(tmp_path):
     texts = list(svg(tmp_path / "f.svg")[0].iterfind(".//{*}text"))
     wall, across = (next(float(node.get("y")) for node in texts if node.text == roi.name) for roi in rois)
     assert across - wall > 20
+
+
+@pytest.mark.parametrize("name", ["f.pdf", "f.svg", "f.png"])
+def test_a_disk_that_fills_up_gives_a_plain_error_that_names_the_file(tmp_path, name):
+    resource = pytest.importorskip("resource")
+    nd.save_figure(tmp_path / "whole" / name, SCAN, {"a": CLEAN}, crop=False)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (9000, limits[1]))
+    try:
+        with pytest.raises(OSError, match=name):
+            nd.save_figure(tmp_path / name, SCAN, {"a": CLEAN}, crop=False)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [path.name for path in tmp_path.iterdir()] == ["whole"]
+
+
+def test_a_letter_that_the_default_font_lacks_is_taken_from_another(tmp_path):
+    # matplotlib's STIX fonts have this one Japanese letter, so every computer has a font for it.
+    nd.save_figure(tmp_path / "f.pdf", SCAN, {"の": CLEAN}, crop=False)
+    assert b"LastResort" not in (tmp_path / "f.pdf").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["f.png", "f.mp4"])
+def test_letters_that_no_font_has_are_named_in_one_warning(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(fonts, "_letters_in", lambda path, letters: letters - set("頸動"))
+    loop = nd.Scan(np.stack([NOISY] * 2), axes="TYX", frame_time=0.1)
+    with pytest.warns(UserWarning, match="No installed font has the letters 動 頸") as caught:
+        nd.save_figure(tmp_path / name, loop, {"頸動": loop}, crop=False)
+    assert len(caught) == 1

@@ -16,7 +16,7 @@ from ..io.access import paths_of
 from ..io.table import EXTENSIONS
 from ..noise import Noise
 from ..pipeline.recipes.recipe import Recipe
-from ..workflows.batch import Batch, Entry, Jobs
+from ..workflows.batch import SOURCE_FORMAT, Batch, Entry, Jobs
 from ..workflows.cluster import connect
 from ..workflows.results import load_recipe
 from .console import print_error, print_line, print_table, print_warning, printable, standard_error
@@ -35,6 +35,8 @@ from .flags import (
 _INTERRUPTED_STATUS = 130
 #: The values of ``--mask`` that are not the name of a file.
 _MASK_KEYWORDS = ("auto", "none")
+#: The values of ``--format``.
+_FORMAT_CHOICES = (*EXTENSIONS, SOURCE_FORMAT)
 
 
 @with_method_flags
@@ -77,11 +79,16 @@ def run(
         Path | None, typer.Option(help="A flat frame or stack, with the dark level in it.")
     ] = None,
     extension: Annotated[
-        Literal[EXTENSIONS] | None,  # type: ignore[valid-type]
-        typer.Option("--format", help="Of results in a folder.", show_default="tif"),
+        Literal[_FORMAT_CHOICES] | None,  # type: ignore[valid-type]
+        typer.Option(
+            "--format",
+            help="Of results in a folder. `source` keeps each scan's format and type.",
+            show_default="tif",
+        ),
     ] = None,
     dtype: Annotated[
-        Literal["float32", "source"], typer.Option(help="PNG, video and DICOM always keep the source's.")
+        Literal["float32", "source"],
+        typer.Option(help="PNG, video, DICOM and `--format source` always keep the source's."),
     ] = "float32",
     series: Annotated[
         int | None, typer.Option(min=0, help="Only this series of each file, from 0.", show_default="all")

@@ -12,9 +12,10 @@ from typing import Any, Literal
 
 from .._files import ProtectedInputs, as_printable_text, clear_abandoned, resolve_links
 from ..analysis import analyse
+from ..io import Scan
 from ..io.access import details_of, pixels_of, revised
-from ..io.blocks import Blocks
-from ..io.formats import require_room, type_to_write, write_blocks
+from ..io.formats import require_room, source_format, type_to_write, write_parts
+from ..io.parts import Parts
 from ..io.pixel_size import parse_pixel_size
 from ..io.table import format_to_write, suffix_of
 from ..pipeline.execution import execute
@@ -33,6 +34,8 @@ from .review import ReviewItem, write_review
 
 #: A summary names at most this many of the scans that have warnings.
 _NAMES_IN_A_SUMMARY = 20
+#: The "extension" that keeps each scan's own format and type, wherever that loses nothing.
+SOURCE_FORMAT = "source"
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,8 @@ class Jobs:
     passed_over: dict[Path, str] = field(default_factory=dict)
     #: The page on which to look the results over, if they go to a folder.
     review: Path | None = None
+    #: Whether each result keeps its scan's format and type.
+    keeps_format: bool = False
 
     def __len__(self) -> int:
         """Count the scans."""
@@ -108,8 +113,8 @@ class Batch:
     ) -> Jobs:
         """Find the scans in some files, folders or patterns, and choose a path for each scan's result.
 
-        `output` is a folder, unless its name ends as an image file's does. `series` picks one scan from each
-        file.
+        `output` is a folder, unless its name ends as an image file's does. `extension` is that of the results
+        in a folder, or `SOURCE_FORMAT`. `series` picks one scan from each file.
         """
         joins_slices = self.recipe.stack != "frames"
         sources, passed_over = find_sources(inputs, stacks=joins_slices, skip=output, axes=axes)
@@ -120,19 +125,31 @@ class Batch:
         if series is not None:
             sources, without_series = _choose_series(sources, series)
             passed_over |= without_series
+        keeps_format = extension == SOURCE_FORMAT
         if suffix_of(output):
-            _check_single_output(sources, output, extension)
-            return Jobs([(sources[0], output)], passed_over)
+            _require_single_scan(sources, output)
+            suffix = self._choose_suffix(sources[0], extension) if extension else suffix_of(output)
+            _require_format(output, suffix)
+            return Jobs([(sources[0], output)], passed_over, keeps_format=keeps_format)
 
         if output.is_file():
             raise ValueError(f"{output} is a file, but the results need a folder")
-        results = result_paths(sources, output, extension or "tif")
+        suffixes = [self._choose_suffix(source, extension or "tif") for source in sources]
+        results = result_paths(sources, output, suffixes)
         review = _review_page(output, sources)
-        outputs = {resolve_links(path) for path in (*results, review, output / journal.NAME)}
-        passed_over = {
-            path: reason for path, reason in passed_over.items() if resolve_links(path) not in outputs
-        }
-        return Jobs(list(zip(sources, results, strict=True)), passed_over, review)
+        outputs = {real(path) for path in (*results, review, output / journal.NAME)}
+        passed_over = {path: reason for path, reason in passed_over.items() if real(path) not in outputs}
+        return Jobs(list(zip(sources, results, strict=True)), passed_over, review, keeps_format)
+
+    def _choose_suffix(self, source: Source, extension: str) -> str:
+        """Return the ending of a scan's result. For `SOURCE_FORMAT`, the scan is opened to learn its type."""
+        if extension != SOURCE_FORMAT:
+            return f".{extension}"
+        try:
+            return source_format(source.read(self.recipe.stack)).suffix
+        except (ValueError, OSError, MemoryError):
+            # The job will fail in the same way, and is then reported without stopping the others.
+            return ".tif"
 
     def run(self, jobs: Jobs, listener: Callable[[int, float], object]) -> Iterator[Entry]:
         """Despeckle the scans in turn, yield an entry for each, and then write the review page.
@@ -173,16 +190,19 @@ def _choose_series(sources: list[Source], series: int) -> tuple[list[Source], di
     return chosen, dict.fromkeys(lacking, f"it has no series {series}")
 
 
-def _check_single_output(sources: list[Source], output: Path, extension: str | None) -> None:
-    """Refuse one file as the output if there are several scans, or if another format was asked for."""
+def _require_single_scan(sources: list[Source], output: Path) -> None:
+    """Refuse one file as the output of several scans."""
     if len(sources) > 1:
         advice = "give a folder"
         if len({source.paths for source in sources}) == 1:
             advice += ", or choose a series"
         raise ValueError(f"{output} is one file, but there are {len(sources)} scans; {advice}")
-    output_format = format_to_write(output)
-    if extension and output_format is not format_to_write(Path(f"a.{extension}")):
-        raise ValueError(f"{output} does not end in .{extension}; leave out the format, or change the name")
+
+
+def _require_format(output: Path, suffix: str) -> None:
+    """Refuse an output that cannot be written, or whose format is not the one that `suffix` names."""
+    if format_to_write(output) is not format_to_write(Path(f"a{suffix}")):
+        raise ValueError(f"{output} does not end in {suffix}; leave out the format, or change the name")
 
 
 def _review_page(folder: Path, sources: list[Source]) -> Path:
@@ -225,6 +245,8 @@ class _BatchRun:
         inputs = [path for source, _ in jobs.pairs for path in source.paths + source.companions]
         self._protected = ProtectedInputs([*inputs, *batch.settings_files])
         self._batch = batch
+        self._keeps_format = jobs.keeps_format
+        self._keeps_type = batch.keep_type or jobs.keeps_format
         self._journal = Journal(jobs.review.parent if jobs.review else None)
         self._file_fingerprints: dict[tuple[Path, ...], str] = {}
 
@@ -234,7 +256,7 @@ class _BatchRun:
         batch = self._batch
         fingerprints = {
             "source": self._fingerprint_source(source, runner),
-            "settings": fingerprint_settings(batch.recipe, source, batch.keep_type),
+            "settings": fingerprint_settings(batch.recipe, source, self._keeps_type),
         }
         must_keep_output = output.exists() and not batch.overwrite
         provenance = read_provenance(output) if must_keep_output else None
@@ -262,21 +284,26 @@ class _BatchRun:
             self._file_fingerprints[files] = fingerprint_files(files, lambda: runner.report(0.0))
         return self._file_fingerprints[files]
 
+    def _wanted_type(self, scan: Scan) -> Any:
+        """Return the type that a scan's result is to have, or None for the default of its format."""
+        if self._keeps_format:
+            return source_format(scan).dtype
+        source_type = pixels_of(scan).dtype
+        return source_type if self._keeps_type and source_type.kind in "iuf" else None
+
     def _despeckle(
         self, source: Source, output: Path, fingerprints: dict[str, str], runner: Runner
     ) -> Remarks:
         """Read a scan, despeckle it and write the result, which carries its recipe and `fingerprints`."""
         batch = self._batch
         scan = source.read(batch.recipe.stack)
-        source_type = pixels_of(scan).dtype
-        keeps_type = batch.keep_type and source_type.kind in "iuf"
-        dtype = type_to_write(output, scan, source_type if keeps_type else None)
+        dtype = type_to_write(output, scan, self._wanted_type(scan))
         clear_abandoned(output)
         require_room(output, scan, dtype)
 
         recipe = fit_to_scan(batch.recipe, scan)
         plan = make_plan(analyse(scan, request_for(recipe), runner), recipe)
-        replayed = fingerprint_settings(plan.recipe, source, batch.keep_type)
+        replayed = fingerprint_settings(plan.recipe, source, self._keeps_type)
         result = revised(scan, origin={"recipe": to_dict(plan.recipe), **fingerprints, "replayed": replayed})
         if batch.client:
             pieces, report = execute_on(batch.client, plan, scan, runner)

@@ -3,9 +3,13 @@
 The data travel with the tasks, so workers need no shared disk.
 """
 
+import time
 import warnings
 from collections import deque
+from collections.abc import Callable
+from concurrent.futures import CancelledError
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -24,6 +28,12 @@ from ..solvers.engine.runner import ALONE, Runner
 
 #: For each thread of the cluster, this many pieces are under way at a time.
 _PIECES_PER_THREAD = 3
+#: While a piece is awaited, the cluster is checked at intervals of this many seconds.
+_CHECKING_INTERVAL = 1.0
+#: A cluster may be without any worker for this many seconds, which lets dask restart one that has died.
+_PATIENCE = 20.0
+#: The error for a scheduler that stops answering, or that has dropped the work.
+_SCHEDULER_LOST = "the scheduler has stopped or was restarted; start it, and run the same command again"
 
 
 def connect(address: str) -> Any:
@@ -76,22 +86,64 @@ class _Submitter:
             warnings.filterwarnings("ignore", "Sending large graph")
             models = [self._submit_models(stretch) for stretch in stretches]
             block = np.asarray(self._image[piece.outer])
-            return self._client.submit(_solve_piece, self._solver, block, piece, *models, pure=False)
+            return self._submit_task(_solve_piece, self._solver, block, piece, *models)
 
     def _submit_models(self, stretch: Stretch) -> Any:
         """Return the future of a stretch's models. They are fitted only once."""
         if stretch not in self._models:
             block = np.asarray(self._image[box_of_stretch(self._solver.plan.layout, stretch)])
-            fit = self._solver.fit_models
-            self._models[stretch] = self._client.submit(fit, block, stretch, ALONE, pure=False)
+            self._models[stretch] = self._submit_task(self._solver.fit_models, block, stretch, ALONE)
         return self._models[stretch]
+
+    def _submit_task(self, function: Callable[..., object], *arguments: object) -> Any:
+        """Send one call to the cluster and return its future, unless the scheduler is gone."""
+        if self._client.status != "running":
+            raise OSError(_SCHEDULER_LOST)
+        return self._client.submit(function, *arguments, pure=False)
+
+
+def _count_threads(client: Any) -> int:
+    """Count the threads of all workers, or raise an OSError if the scheduler is gone."""
+    if client.status != "running":
+        raise OSError(_SCHEDULER_LOST)
+    try:
+        return sum(client.nthreads().values())
+    except (OSError, CancelledError):
+        raise OSError(_SCHEDULER_LOST) from None
+
+
+def _await_piece(client: Any, future: Any, heartbeat: Callable[[], object]) -> PieceResult:
+    """Wait for a piece's result, or raise an OSError once it is clear that none will come.
+
+    `heartbeat` is called during the wait, and can cancel the run by raising.
+    """
+    from distributed import KilledWorker
+
+    last_worker_seen = time.monotonic()
+    while True:
+        heartbeat()
+        try:
+            return future.result(timeout=_CHECKING_INTERVAL)
+        except KilledWorker:
+            raise OSError("the workers keep dying on this scan; give them more memory") from None
+        except CancelledError:
+            raise OSError(_SCHEDULER_LOST) from None
+        except TimeoutError:
+            if future.status == "error":
+                raise
+        # Without a worker, dask keeps its tasks waiting for ever.
+        if _count_threads(client):
+            last_worker_seen = time.monotonic()
+        elif time.monotonic() - last_worker_seen > _PATIENCE:
+            raise OSError(
+                f"the cluster has lost all its workers, and none came back within {_PATIENCE:g} seconds; "
+                "start one with `dask worker ADDRESS`, and run the same command again"
+            )
 
 
 def _solve_pieces_on(client: Any, solver: PieceSolver, image: Sliceable, runner: Runner) -> Pieces:
     """Yield the finished pieces in order, with a few for each thread under way."""
-    from distributed import KilledWorker
-
-    thread_count = sum(client.nthreads().values())
+    thread_count = _count_threads(client)
     if not thread_count:
         raise OSError("the scheduler has no workers; start one with `dask worker ADDRESS`")
     pieces = solver.plan.tiling.pieces()
@@ -101,8 +153,5 @@ def _solve_pieces_on(client: Any, solver: PieceSolver, image: Sliceable, runner:
     for number, piece in enumerate(pieces):
         for later_piece in islice(unsent, _PIECES_PER_THREAD * thread_count - len(futures)):
             futures.append(submitter.submit(later_piece))
-        runner.report(number / len(pieces))
-        try:
-            yield piece.inner, futures.popleft().result()
-        except KilledWorker:
-            raise OSError("the workers keep dying on this scan; give them more memory") from None
+        report_progress = partial(runner.report, number / len(pieces))
+        yield piece.inner, _await_piece(client, futures.popleft(), report_progress)

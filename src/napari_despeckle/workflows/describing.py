@@ -27,6 +27,17 @@ _STACK_SENTENCES = {
 _RELEASES = {1: "0.1.0", 2: "0.2.0"}
 #: The words with which a citation may start, to say how closely the method follows its source.
 _CITATION_OPENINGS = ("After ", "As compared in ", "As ", "From ")
+#: How LaTeX spells the characters that it would obey. BibTeX counts even a brace that follows a backslash.
+_LATEX_ESCAPES = str.maketrans(
+    {
+        "\\": r"\textbackslash{}",
+        "{": r"\textbraceleft{}",
+        "}": r"\textbraceright{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        **{character: f"\\{character}" for character in "#$%&_"},
+    }
+)
 
 
 def describe(recipe: Recipe) -> str:
@@ -49,16 +60,20 @@ def describe(recipe: Recipe) -> str:
     """
     if not isinstance(recipe, Recipe):
         raise TypeError("recipe must be a Recipe, as in restore(...).recipe or load_recipe(path)")
-    references = [_software_reference(recipe), *_references_of(find_method(recipe.method))]
+    version = as_text(recipe.package_version)
+    papers = _references_of(find_method(recipe.method))
     paragraph = " ".join(_describe_run(recipe))
-    reference_list = "\n".join(reference.text for reference in references)
-    return "\n\n".join([paragraph, reference_list, *(reference.bibtex for reference in references)])
+    reference_list = "\n".join(reference.text for reference in (_software_reference(version), *papers))
+    # A recipe is a file that anyone may have edited, so its version can hold any character.
+    software_for_latex = _software_reference(version.translate(_LATEX_ESCAPES))
+    entries = [reference.bibtex for reference in (software_for_latex, *papers)]
+    return "\n\n".join([paragraph, reference_list, *entries])
 
 
-def _software_reference(recipe: Recipe) -> Reference:
-    """Return the reference to the release of this package that made a recipe."""
-    note = f"Version {as_printable_text(recipe.package_version)}"
-    return Reference("{The napari-despeckle maintainers}", 0, "napari-despeckle", note, kind="misc")
+def _software_reference(version: str) -> Reference:
+    """Return the reference to one release of this package."""
+    authors = "{The napari-despeckle maintainers}"
+    return Reference(authors, 0, "napari-despeckle", f"Version {version}", kind="misc")
 
 
 def _references_of(method: Method) -> list[Reference]:

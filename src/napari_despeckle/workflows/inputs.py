@@ -216,17 +216,18 @@ def _make_names_distinct(sources: list[Source]) -> list[Source]:
     return [replace(source, name=name) for source, name in zip(sources, names, strict=True)]
 
 
-def result_paths(sources: list[Source], folder: Path, extension: str) -> list[Path]:
+def result_paths(sources: list[Source], folder: Path, suffixes: Sequence[str]) -> list[Path]:
     """Choose a path below `folder` for each scan's result, in subfolders that mirror the scans' own.
 
-    Results that would share a name get the source's extension in their name, and then a number.
+    `suffixes` has the ending of each result, with its dot. Results that would share a name get the
+    source's extension in their name, and then a number.
     """
     files_with_name = Counter(
         _name_without_extension(source).casefold() for source in sources if not source.series
     )
     taken: set[str] = set()
     paths = []
-    for source in sources:
+    for source, suffix in zip(sources, suffixes, strict=True):
         stem = re.sub(r"[\x00-\x1f\x7f]", "_", _name_without_extension(source))
         if files_with_name[_name_without_extension(source).casefold()] > 1:
             stem += suffix_of(source.name).replace(".", "_")
@@ -240,5 +241,5 @@ def result_paths(sources: list[Source], folder: Path, extension: str) -> list[Pa
             number += 1
             name = f"{stem}_{number}"
         taken.add(name.casefold())
-        paths.append(folder / f"{name}{ENDING}.{extension}")
+        paths.append(folder / f"{name}{ENDING}{suffix}")
     return paths

@@ -76,19 +76,21 @@ def _draw_regions(rgb: Array, trial: Trial) -> None:
 
 def _plot_profiles(comparison: Comparison, unit: str) -> str:
     """Plot each candidate's brightness along the line, and return the plot as a data URL."""
+    # These modules are imported late, because matplotlib takes long to import.
     from matplotlib.figure import Figure
 
+    from .drawing import publication_style
+
     profiles = comparison.profiles()
-    figure = Figure(figsize=(9, 3.2), layout="constrained")
-    axes = figure.add_subplot(xlabel=f"distance ({unit})", ylabel="brightness")
-    curves = [axes.plot(distances, values, linewidth=1.3)[0] for distances, values in profiles.values()]
-    source_curve = curves[0]
-    source_curve.set(color="grey", linewidth=0.8)
-    legend = figure.legend(curves, list(profiles), loc="outside right upper", frameon=False)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
     file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=100)
+    with publication_style(profiles):
+        figure = Figure(figsize=(6, 2.2), layout="constrained")
+        axes = figure.add_subplot(xlabel=f"distance ({unit})", ylabel="brightness")
+        curves = [axes.plot(distances, values, linewidth=0.9)[0] for distances, values in profiles.values()]
+        source_curve = curves[0]
+        source_curve.set(color="grey", linewidth=0.6)
+        figure.legend(curves, list(profiles), loc="outside right upper", frameon=False)
+        figure.savefig(file, format="png", dpi=150)
     return data_url(np.array(Image.open(file).convert("RGB")), _LONGEST_SIDE)
 
 

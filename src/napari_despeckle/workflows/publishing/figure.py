@@ -14,12 +14,12 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ..._arrays import Array
-from ..._files import whole_file
-from ...io.calibration import positive_or_none
+from ...io.calibration import positive
 from ...io.rois import COLOURS, Roi
+from ..drawing import publication_style, save_drawing
 from ..frames import grey
 from ..profiles import Line
-from .marks import LETTER_WIDTH, LINE_HEIGHT, draw_regions, draw_scale_bar, publication_style, wrap_text
+from .marks import LETTER_WIDTH, LINE_HEIGHT, draw_regions, draw_scale_bar, wrap_text
 from .plate import Limits, Plate, choose_residual_limits, rgb_rows
 
 #: The widths of one and of two columns in millimetres, as most journals take them.
@@ -30,8 +30,6 @@ _WIDEST_MM = 500
 _POINTS_PER_INCH = 72
 #: The number of points in a millimetre.
 _POINTS_PER_MM = _POINTS_PER_INCH / 25.4
-#: The resolution of a PNG file, in dots per inch.
-_PRINT_DPI = 600
 #: The empty border at the page's top and left, in points.
 _MARGIN = 1.0
 #: The gap between two pictures, in points.
@@ -104,9 +102,8 @@ def write_figure(
     path: Path, plate: Plate, width: str | float, residuals: bool, profiles: bool, overwrite: bool
 ) -> None:
     """Draw a plate as a figure, and write it in the format that the path's ending names."""
-    with whole_file(path, overwrite) as partial, publication_style():
-        figure = _draw_figure(plate, width, residuals, profiles)
-        figure.savefig(partial, format=path.suffix[1:].lower(), dpi=_PRINT_DPI)
+    with publication_style(plate.names, draws_letters=path.suffix.lower() != ".svg"):
+        save_drawing(_draw_figure(plate, width, residuals, profiles), path, overwrite)
 
 
 def _start_page(plate: Plate, width: str | float) -> _Page:

@@ -1,4 +1,4 @@
-"""This module has the style of figures and movies, and draws regions and scale bars on their pictures.
+"""This module draws regions and scale bars on the pictures of figures and movies.
 
 The axes that it draws in count the picture's pixels.
 """
@@ -8,34 +8,18 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any
 
-from matplotlib import style
 from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
 
 from ...io.calibration import LENGTHS
 from ...io.rois import Roi
+from ..drawing import FONT_SIZE
+from ..fonts import width_in_letters
 
-#: The size of all text, in points.
-FONT_SIZE = 7
 #: The usual width of a letter, in points.
 LETTER_WIDTH = 0.6 * FONT_SIZE
 #: The height of a line of text, in points.
 LINE_HEIGHT = 1.3 * FONT_SIZE
-#: The settings of matplotlib that differ from its defaults.
-_STYLE = {
-    "font.size": FONT_SIZE,
-    "axes.titlesize": FONT_SIZE,
-    "axes.titlepad": 3,
-    "axes.linewidth": 0.6,
-    "xtick.major.width": 0.6,
-    "ytick.major.width": 0.6,
-    # Names are not formulas, and stay text that a journal can edit.
-    "text.parse_math": False,
-    "svg.fonttype": "none",
-    "pdf.fonttype": 42,
-    # Merging pictures would resample them.
-    "image.composite_image": False,
-}
 #: The dark box behind text on a picture. An outline would turn the letters into paths.
 _TEXT_BACKING = {"facecolor": "black", "alpha": 0.55, "linewidth": 0, "pad": 0.8}
 #: A region whose centre lies beyond this share of the picture's width has its name run to the left.
@@ -46,14 +30,11 @@ _ROOM_FOR_A_NAME = 0.12
 _LONGEST_BAR = 0.3
 
 
-def publication_style() -> Any:
-    """Return a context in which matplotlib has this module's style, whatever the user's own settings are."""
-    return style.context(["default", _STYLE])
-
-
 def wrap_text(text: str, points: float) -> str:
     """Break a text into lines that are at most about this many points wide."""
-    return textwrap.fill(text, max(int(points / LETTER_WIDTH), 4))
+    letter_widths = [width_in_letters(letter) for letter in text] or [1]
+    mean_letter_width = LETTER_WIDTH * sum(letter_widths) / len(letter_widths)
+    return textwrap.fill(text, max(int(points / mean_letter_width), 4))
 
 
 def draw_regions(axes: Any, rois: Iterable[Roi], with_names: bool) -> None:

@@ -16,7 +16,8 @@ from ...io.blocks import Blocks
 from ...io.details import Details
 from ...io.formats import write_blocks
 from ...solvers.engine.runner import Runner
-from .marks import LINE_HEIGHT, draw_regions, draw_scale_bar, publication_style, wrap_text
+from ..drawing import publication_style
+from .marks import LINE_HEIGHT, draw_regions, draw_scale_bar, wrap_text
 from .plate import Plate, choose_residual_limits, rgb_rows
 
 #: A picture with fewer columns is enlarged a whole number of times, so that its text can be read.
@@ -104,7 +105,7 @@ def _draw_overlay(plate: Plate, titles: list[list[str]], height: int, width: int
     dpi = 72 * pixels_per_point
     rows, columns = plate.visible.shape
     corners = []
-    with publication_style():
+    with publication_style(plate.names):
         # The canvas rounds its size down, so it is given a trace more.
         canvas = FigureCanvasAgg(Figure((movie_size + 1e-3) / dpi, dpi, facecolor="none"))
         for row, row_titles in enumerate(titles):

@@ -62,6 +62,11 @@ class Plate:
         """Return a pixel's width in millimetres, or None if the source has no calibration."""
         return steps_of(self.scan).get("X")
 
+    @property
+    def names(self) -> list[str]:
+        """List the texts that the user has chosen: the titles, and the names of the regions."""
+        return [*self.images, *(roi.name for roi in self.rois)]
+
     def picture(self, image: Sliceable, box: Box) -> Array:
         """Read a box of an image as rows, columns and colours, with NaN wherever nothing is to be shown."""
         values = picture_in(image, self.frames.layout, box)

@@ -1,0 +1,58 @@
+"""This module has the style in which figures and plots are drawn for files, and writes them safely."""
+
+import io
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from matplotlib import style
+from matplotlib.figure import Figure
+
+from .._files import whole_file
+from .fonts import choose_fonts, warn_of_missing_letters
+
+#: The size of all text, in points.
+FONT_SIZE = 7
+#: The resolution of a PNG file, in dots per inch.
+_PRINT_DPI = 600
+#: The settings of matplotlib that differ from its defaults.
+_STYLE = {
+    "font.size": FONT_SIZE,
+    "axes.titlesize": FONT_SIZE,
+    "axes.titlepad": 3,
+    "axes.linewidth": 0.6,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    # Names are not formulas, and stay text that a journal can edit.
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+    # Merging pictures would resample them.
+    "image.composite_image": False,
+}
+
+
+@contextmanager
+def publication_style(names: Iterable[str], *, draws_letters: bool = True) -> Iterator[None]:
+    """Give matplotlib this module's style within a block, whatever the user's own settings are.
+
+    The fonts are chosen to have the letters of `names`. One warning lists any that no font has, unless
+    `draws_letters` is false, as for an SVG, whose letters come from the fonts of the program that shows it.
+    """
+    fonts = choose_fonts(names)
+    with style.context(["default", _STYLE, fonts.settings]), warnings.catch_warnings():
+        # matplotlib would warn of each letter, every time that it is measured or drawn.
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
+        yield
+    if fonts.missing and draws_letters:
+        warn_of_missing_letters(fonts.missing)
+
+
+def save_drawing(figure: Figure, path: Path, overwrite: bool) -> None:
+    """Write a figure, whole or not at all, in the format that the path's ending names."""
+    # If the disk fills up, matplotlib's PDF writer fails again while closing, and hides the cause.
+    contents = io.BytesIO()
+    figure.savefig(contents, format=path.suffix[1:].lower(), dpi=_PRINT_DPI)
+    with whole_file(path, overwrite) as partial:
+        partial.write_bytes(contents.getbuffer())
