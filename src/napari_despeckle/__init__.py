@@ -14,10 +14,12 @@ from .pipeline.restoration import Restoration
 from .workflows.describing import describe
 from .workflows.publishing import save_figure
 from .workflows.results import load_recipe, write
+from .workflows.spots import Recovery, recovery
 
 __all__ = [
     "Noise",
     "Recipe",
+    "Recovery",
     "Restoration",
     "Roi",
     "Scan",
@@ -32,6 +34,7 @@ __all__ = [
     "load_regions",
     "metrics",
     "read",
+    "recovery",
     "replay",
     "restore",
     "save_figure",

@@ -25,7 +25,10 @@ def test_a_broken_cluster_fails_the_scan_and_leaves_no_file(tmp_path, monkeypatc
     monkeypatch.setattr("napari_despeckle.workflows.cluster._PATIENCE", 0.5)
     nd.write(tmp_path / "loop.npy", np.random.default_rng(0).gamma(4, 25, (32, 32, 32)))
     settings = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(processes=False, **settings) as cluster, Client(cluster, timeout=2) as client:
+    with (
+        LocalCluster(processes=False, protocol="tcp://", **settings) as cluster,
+        Client(cluster, timeout=2) as client,
+    ):
         pending = [break_down]
 
         def break_down_once(job, share):

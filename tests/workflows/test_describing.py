@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -58,3 +59,31 @@ def test_a_version_cannot_break_out_of_its_bibtex_field():
     assert r"0.3} \input{x} 5%_" in paragraph
     escaped = r"0.3\textbraceright{} \textbackslash{}input\textbraceleft{}x\textbraceright{} 5\%\_"
     assert f"note = {{Version {escaped}}}," in entry
+
+
+def test_the_paragraph_has_every_method_of_a_figure_and_says_what_they_share_once():
+    recipes = [nd.Recipe("lee"), nd.Recipe("lee", strength=2), nd.Recipe("rof", stack="time")]
+    paragraph, listed, *entries = nd.describe(recipes).split("\n\n")
+    assert paragraph.index("Lee (1980)") < paragraph.index("strength was 2") < paragraph.index("Rudin")
+    assert paragraph.count("scan area were left unchanged") == 1
+    assert paragraph.rindex("on its own") < paragraph.index("Rudin") < paragraph.index("time series")
+    assert len(listed.splitlines()) == len(entries) == 3
+
+
+def test_the_command_states_the_results_calibration(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    loop = np.ones((2, 8, 8))
+    nd.write(
+        "a.tif", nd.Scan(loop, axes="TYX", spacing=(0.06, 0.06), frame_time=0.04), recipe=nd.Recipe("lee")
+    )
+    nd.write("b.tif", loop, recipe=nd.Recipe("rof"))
+    nd.write("c.tif", nd.Scan(loop, spacing=(0.1, 0.1)), recipe=nd.Recipe("rof"))
+
+    def describe(line):
+        """Return what the command prints."""
+        return CliRunner().invoke(app, ["describe", *line.split()]).output
+
+    assert "The pixel size was 0.06 mm. The frames were 0.04 s apart." in describe("b.tif a.tif")
+    assert "was not calibrated" in describe("b.tif")
+    assert "The pixel size was 4 µm." in describe("b.tif --pixel-size 4um")
+    assert "differ in their pixel size" in describe("a.tif c.tif")

@@ -11,6 +11,8 @@ from typer.testing import CliRunner
 import napari_despeckle as nd
 from napari_despeckle.cli import app
 from napari_despeckle.workflows import fonts
+from napari_despeckle.workflows.curves import curve_style
+from napari_despeckle.workflows.publishing import preview_figure
 
 from helpers import speckled
 
@@ -45,14 +47,18 @@ def test_a_figure_has_its_width_its_words_as_text_and_the_pixels_on_one_scale(tm
     assert left <= 20 < 60 < left + inset.shape[1]
 
 
-def test_the_scale_bar_is_as_long_as_it_says(tmp_path):
+def test_the_scale_bar_is_as_long_as_it_says_and_covers_nothing(tmp_path):
     black = np.zeros((50, 100), np.uint8)
     scan = nd.Scan(black, spacing=(0.1, 0.1))
     nd.save_figure(tmp_path / "f.png", scan, {"a": black + 100}, crop=False, width="single")
     page = np.array(Image.open(tmp_path / "f.png").convert("L"))
     rows, columns = (np.flatnonzero((page == 100).sum(axis=axis) > 50) for axis in (1, 0))
     panel = page[rows[0] : rows[-1], columns[0] : columns[-1]]
-    assert (panel == 255).sum(axis=1).max() / panel.shape[1] == pytest.approx(2 / 10, rel=0.03)
+    assert (panel[5:-5, 5:-5] == 100).all()
+    under_panel = page[rows[-1] + 15 :, columns[0] : columns[-1]]
+    bar_row = under_panel[(under_panel == 0).sum(axis=1).argmax()]
+    bar_length = np.argmax(bar_row[-10::-1] > 0) + 10
+    assert bar_length / panel.shape[1] == pytest.approx(2 / 10, rel=0.03)
 
 
 def test_a_scanners_text_is_cropped_away_unless_asked(tmp_path):
@@ -100,6 +106,7 @@ def test_a_cancelled_movie_leaves_no_file(tmp_path):
         ("f.pdf", {"limits": (5, 5)}, "limits must be"),
         ("f.pdf", {"results": {"small": CLEAN[1:]}}, "small has the shape"),
         ("f.pdf", {"regions": [ROIS[0].moved(200)]}, "holds no pixel"),
+        ("f.pdf", {"regions": ROIS, "background": "$bar$"}, "background must name one of the areas"),
         ("f.pdf", {"regions": ROIS * 7}, "room for 12"),
     ],
 )
@@ -159,3 +166,43 @@ def test_letters_that_no_font_has_are_named_in_one_warning(tmp_path, monkeypatch
     with pytest.warns(UserWarning, match="No installed font has the letters 動 頸") as caught:
         nd.save_figure(tmp_path / name, loop, {"頸動": loop}, crop=False)
     assert len(caught) == 1
+
+
+def test_panels_are_lettered_and_curves_have_the_shared_colours(tmp_path):
+    for letters in (True, False):
+        path = tmp_path / f"{letters}.svg"
+        nd.save_figure(path, SCAN, {"Lee": CLEAN}, regions=ROIS, residuals=True, letters=letters, crop=False)
+        assert [text for text in svg(path)[1] if text.isalpha() and len(text) == 1] == (
+            list("abcde") if letters else []
+        )
+    assert curve_style(1)["color"] in path.read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "background", "is_black", "has_inset"),
+    [
+        ("tissue", None, False, True),
+        ("Background 2", None, False, False),
+        ("tissue", "tissue", False, False),
+        ("lumen", None, True, False),
+    ],
+)
+def test_a_background_or_a_black_area_is_named_but_gets_no_inset(
+    tmp_path, name, background, is_black, has_inset
+):
+    picture = np.full((64, 64), 3 if is_black else 120, np.uint8)
+    regions = [nd.Roi(name, "rectangle", [(10, 10), (20, 20)])]
+    nd.save_figure(
+        tmp_path / "f.svg", picture, {"a": picture}, regions=regions, background=background, crop=False
+    )
+    assert svg(tmp_path / "f.svg")[1].count(name) == (3 if has_inset else 1)
+
+
+def test_the_preview_is_the_figure_that_is_saved(tmp_path):
+    options = {"regions": ROIS, "width": "single", "crop": False}
+    nd.save_figure(tmp_path / "f.png", SCAN, {"Lee": CLEAN}, **options)
+    preview = preview_figure(SCAN, {"Lee": CLEAN}, columns=500, **options)
+    saved = Image.open(tmp_path / "f.png").convert("RGB")
+    assert preview.shape[1:] == (500, 3)
+    assert len(preview) == pytest.approx(500 * saved.height / saved.width, abs=1)
+    assert np.abs(np.array(saved.resize((500, len(preview))), float) - preview).mean() < 8

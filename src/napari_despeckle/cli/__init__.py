@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..pipeline.recipes.recipe import VERSION
-from . import align, compare, measure, publish, run, tools
+from . import align, compare, measure, publish, recovery, run, tools
 from .console import plain_errors
 
 #: The Typer application that holds all the subcommands.
@@ -23,6 +23,7 @@ _COMMANDS = (
     tools.add_noise,
     align.align,
     compare.compare,
+    recovery.recovery,
     measure.measure,
     publish.figure,
     publish.describe,

@@ -17,14 +17,15 @@ from ..io.formats import refuse_to_replace
 from ..io.rois import Roi
 from ..pipeline.geometry.axes import fit_to_scan
 from ..pipeline.recipes.recipe import Recipe
-from ..solvers.engine.runner import open_runner
-from ..workflows.comparison import Candidate, Comparison, Trial, combine_settings
-from ..workflows.frames import Frame, layout_of, picture_in, read_matching_scan, read_with_results
-from ..workflows.metric_table import Regions, format_metric
+from ..solvers.engine.runner import running
+from ..workflows.comparison import Candidate, Comparison, Trial, combinations, vary_option
+from ..workflows.figures import Regions, as_text
+from ..workflows.frames import Frame, layout_of, picture_in, read_with_results, scan_like
 from ..workflows.profiles import Line
 from ..workflows.report import write_csv, write_html, write_profile_csv
-from .console import print_line, print_table, print_warning
-from .flags import Axes, FrameNumber, Overwrite, PixelSize, Series
+from ..workflows.spots import Spots
+from .console import caution, print_line, show_table
+from .flags import Axes, DarkSpots, FrameNumber, Overwrite, PixelSize, Series, SpotContrasts, SpotDuration
 
 #: How the help shows the value of a flag that takes a rectangle.
 _RECTANGLE_METAVAR = "ROWS,COLUMNS"
@@ -107,6 +108,26 @@ def _choose_frame(path: Path, layout: Layout, frame: int) -> tuple[Box, str]:
     return box, title
 
 
+def _vary(recipes: list[Recipe], text: str) -> list[Recipe]:
+    """Return the recipes with each value that one use of ``--vary`` lists, as in "radius=2,3,5"."""
+    option, _, listed = text.partition("=")
+    values = [value.strip() for value in listed.split(",") if value.strip()]
+    if not values:
+        raise ValueError(f"--vary must be an option and its values, such as radius=2,3,5, not {text!r}")
+    return vary_option(recipes, option.strip().lstrip("-").replace("-", "_"), values)
+
+
+def _choose_spots(
+    width: float | None, contrasts: list[float] | None, are_dark: bool, duration: float | None
+) -> Spots | None:
+    """Return the spots that the flags of the recovery test describe, or None if no test is asked for."""
+    if width is not None:
+        return Spots(width, contrasts or None, are_dark, duration)
+    if contrasts or are_dark or duration is not None:
+        raise ValueError("--contrast, --dark-spots and --duration need a --spot-width")
+    return None
+
+
 def _print_comparison(comparison: Comparison, line: Line | None) -> None:
     """Print a table with a row for each metric and a column for each picture, the verdict and any warning."""
     metrics, values_by_candidate = comparison.visible_table()
@@ -115,7 +136,9 @@ def _print_comparison(comparison: Comparison, line: Line | None) -> None:
         cells = [format_metric(value) for value in values]
         rows.append([metric.title, *cells])
     candidate_names = [candidate.name for candidate in comparison.candidates]
-    print_table(["", *candidate_names], rows)
+    show_table(["", *candidate_names], rows)
+    for name, recovery in comparison.recoveries().items():
+        print_line(" ".join([f"{name}: {recovery}", *recovery.notes]))
     verdict = comparison.verdict
     if line:
         verdict += f" Lengths are in {line.unit}."
@@ -167,18 +190,37 @@ def compare(
     profiles: Annotated[Path | None, typer.Option(help="Write the profiles here, as CSV.")] = None,
     html: Annotated[Path | None, typer.Option(help="Write a report with pictures here.")] = None,
     overwrite: Overwrite = False,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="OPTION=VALUES", help="Try several values of a method's option, such as radius=2,3,5."
+        ),
+    ] = None,
+    spot_width: Annotated[
+        float | None,
+        typer.Option(metavar="PIXELS", help="Plant spots of this width, and report what each method keeps."),
+    ] = None,
+    contrast: SpotContrasts = None,
+    dark_spots: DarkSpots = False,
+    duration: SpotDuration = None,
 ) -> None:
-    """Compare methods on one frame, in figures.
+    """Compare methods on one frame, with a table of metrics.
 
     `napari-despeckle compare scan.dcm -m auto -m srad --target 100:140,200:260 --html report.html`
     """
+    spots = _choose_spots(spot_width, contrast, dark_spots, duration)
     result_paths = result or []
     source, results = read_with_results(scan, result_paths, series, axes, pixel_size)
     methods = method or []
     if not methods and not result_paths:
         methods = list(_DEFAULT_METHODS)
-    plain_recipes = combine_settings(methods, strength or [1.0], stack or ["frames"])
-    recipes = [fit_to_scan(recipe, source) for recipe in plain_recipes]
+    plain_recipes = combinations(methods, strength or [1.0], stack or ["frames"])
+    for text in vary or ():
+        plain_recipes = _vary(plain_recipes, text)
+    recipes = [fitted(recipe, source) for recipe in plain_recipes]
+
+    if spots and not recipes:
+        raise ValueError("--spot-width needs a --method, since spots cannot be planted in a finished result")
 
     layout = layout_of(source)
     box, title = _choose_frame(scan, layout, frame)
@@ -202,7 +244,15 @@ def compare(
     chosen_regions = _choose_regions(target, background, rois, layout.frame_shape)
     truth = picture_in(pixels_of(read_matching_scan(source, clean)), layout, box) if clean else None
     trial = Trial(
-        title, source_frame, default_recipe, recipes, given_results, chosen_regions, truth, profile_line
+        title,
+        source_frame,
+        default_recipe,
+        recipes,
+        given_results,
+        chosen_regions,
+        truth,
+        profile_line,
+        spots=spots,
     )
     with open_runner() as runner:
         comparison = Comparison.from_trial(trial, runner)

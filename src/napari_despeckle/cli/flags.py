@@ -45,6 +45,24 @@ PixelSize = Annotated[
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace outputs that exist. Inputs are never replaced.")
 ]
+#: The flag ``--contrast`` of a recovery test.
+SpotContrasts = Annotated[
+    list[float] | None,
+    typer.Option(
+        "--contrast",
+        help="The planted spots' peak, in the scan's units. Repeat it for each.",
+        show_default="six, from the noise",
+    ),
+]
+#: The flag ``--dark-spots`` of a recovery test.
+DarkSpots = Annotated[bool, typer.Option("--dark-spots", help="Plant spots that are darker than the tissue.")]
+#: The flag ``--duration`` of a recovery test.
+SpotDuration = Annotated[
+    float | None,
+    typer.Option(
+        metavar="FRAMES", help="How long a planted spot lasts, at half its height.", show_default="throughout"
+    ),
+]
 #: The help of the flag ``--noise``, which is also shown when that flag is malformed.
 NOISE_HELP = (
     "MODEL,SIGMA and perhaps a grain in pixels, such as gamma,0.5 or additive,20,2,4. "

@@ -6,10 +6,12 @@ from typing import Annotated
 import typer
 
 from ..io import Scan
+from ..io.access import steps_of
 from ..io.fiji import load_regions
-from ..io.formats import refuse_to_replace
-from ..io.rois import make_names_distinct
-from ..io.table import stem_of
+from ..io.formats import read_group, refuse_to_replace
+from ..io.pixel_size import with_typed_size
+from ..io.rois import distinct
+from ..io.table import format_of, stem_of
 from ..workflows import describing
 from ..workflows.comparison import recipe_title
 from ..workflows.frames import layout_of, read_with_results
@@ -44,6 +46,10 @@ def figure(
     axes: Axes = None,
     pixel_size: PixelSize = None,
     overwrite: Overwrite = False,
+    background: Annotated[
+        str | None, typer.Option(help="The region that gets no inset.", show_default="any named background")
+    ] = None,
+    letters: Annotated[bool, typer.Option(help="Letter the panels a, b, c and so on.")] = True,
 ) -> None:
     """Draw a scan beside its results, as a figure for a paper or as a movie.
 
@@ -72,6 +78,8 @@ def figure(
         profiles=profiles,
         crop=crop,
         limits=limits,
+        background=background,
+        letters=letters,
         overwrite=overwrite,
     )
     note = NOT_ANONYMOUS if crop else "It shows any name that is burned into the scan."
@@ -88,11 +96,30 @@ def _default_title(result: Scan, path: Path) -> str:
 
 
 def describe(
-    result: Annotated[Path, typer.Argument(help="A result, or a saved recipe.", show_default=False)],
+    result: Annotated[
+        list[Path],
+        typer.Argument(help="A result or a saved recipe, or all of a figure's.", show_default=False),
+    ],
+    pixel_size: PixelSize = None,
 ) -> None:
     """Print the paragraph for a paper's methods, with its references and their BibTeX.
 
-    `napari-despeckle describe result.tif`
+    `napari-despeckle describe auto.tif lee.tif`
     """
-    for line in describing.describe(load_recipe(result)).splitlines():
+    recipes = [load_recipe(path) for path in result]
+    scan = _calibrated_result(result, pixel_size)
+    for line in describing.describe(recipes, scan=scan).splitlines():
         print_line(line)
+
+
+def _calibrated_result(paths: list[Path], pixel_size: str | None) -> Scan | None:
+    """Return the result whose calibration the paragraph states, or None if all the files are only recipes."""
+    image_paths = [path.expanduser() for path in paths if format_of(path.expanduser())]
+    scans = [with_typed_size(read_group((path,), streaming=True), pixel_size) for path in image_paths]
+    if pixel_size and not scans:
+        raise ValueError("--pixel-size needs a result, and not only a recipe")
+    calibrated = [scan for scan in scans if scan.spacing]
+    pixel_widths = {f"{steps_of(scan).get('X', 0):.4g}" for scan in calibrated}
+    if len(pixel_widths) > 1:
+        raise ValueError("the results differ in their pixel size; describe them apart, or give --pixel-size")
+    return next(iter(calibrated or scans), None)

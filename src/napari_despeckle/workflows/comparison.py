@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .frames import Frame, grey, with_all_channels
 from .metric_table import COLUMNS, Column, MetricInputs, Regions
 from .profiles import Line
 from .ranking import Verdict, rank_by_gain, rank_by_truth
+from .spots import Recovery, Spots, measure_recovery, request_for_recovery
 
 #: The horizontal and the vertical coordinates of each curve of a plot, by the curve's name.
 Curves = dict[str, tuple[Array, Array]]
@@ -43,6 +45,8 @@ class Candidate:
     gain: Gain | None = None
     #: The residual's excess, as `residual_excess` gives it. It is NaN until the candidate has been judged.
     excess: float = np.nan
+    #: What the recipe keeps of planted spots, if the trial asks for that.
+    recovery: Recovery | None = None
 
     @property
     def decibels(self) -> float:
@@ -76,10 +80,17 @@ class Trial:
     analyses: AnalysisCache = field(default_factory=AnalysisCache)
     #: The gain of each recipe on the scan. Trials of one scan's frames may share them.
     gains: dict[Recipe, Gain] = field(default_factory=dict)
+    #: The spots to plant for a recovery test of each recipe, or None for no such test.
+    spots: Spots | None = None
+    #: Each recipe's recovery of some spots in a channel. Trials of one scan's frames may share them.
+    recoveries: dict[tuple[Recipe, Spots, int], Recovery] = field(default_factory=dict)
 
 
-def recipe_title(recipe: Recipe) -> str:
-    """Return a short title for a recipe: its method, and each setting that differs from the default."""
+def title_of(recipe: Recipe, compared_with: Sequence[Recipe] = ()) -> str:
+    """Return a short title for a recipe: its method, and each setting that differs from the default.
+
+    An option is named at its default too, if the same method has another value among `compared_with`.
+    """
     method = find_method(recipe.method)
     words = [method.title]
     if recipe.strength != 1:
@@ -88,8 +99,12 @@ def recipe_title(recipe: Recipe) -> str:
         words.append(recipe.stack)
     for parameter in method.parameters:
         value = recipe.options[parameter.name]
-        if value != parameter.default:
-            words.append(f"{parameter.name}={value}".replace("_", " "))
+        other_values = [
+            other.options[parameter.name] for other in compared_with if other.method == method.name
+        ]
+        if any(value != other_value for other_value in (parameter.default, *other_values)):
+            value_text = "default" if value is None else value
+            words.append(f"{parameter.name}={value_text}".replace("_", " "))
     return " ".join(words)
 
 
@@ -110,6 +125,37 @@ def combine_settings(
             for strength in dict.fromkeys(strengths):
                 recipes.append(Recipe(method, strength=strength, stack=stack))
     return recipes
+
+
+def vary_option(recipes: Sequence[Recipe], option: str, values: Sequence[Any]) -> list[Recipe]:
+    """Replace each recipe whose method has an option by one recipe for each of the option's `values`.
+
+    A value may be text, as the user typed it. Recipes of methods that lack the option are kept as they are.
+    """
+    if not values:
+        raise ValueError(f"give at least one value of {option} to compare")
+    varied = []
+    options_on_offer: list[str] = []
+    for recipe in recipes:
+        # The option "path" asks for several results, and changes none.
+        parameters = {
+            parameter.name: parameter
+            for parameter in find_method(recipe.method).parameters
+            if parameter.name != "path"
+        }
+        options_on_offer.extend(parameters)
+        if option not in parameters:
+            varied.append(recipe)
+            continue
+        parse = parameters[option].parsed
+        parsed_values = [parse(value) if isinstance(value, str) else value for value in values]
+        for value in dict.fromkeys(parsed_values):
+            varied.append(replace(recipe, options={**recipe.options, option: value}))
+    if option not in options_on_offer:
+        offer = ", ".join(dict.fromkeys(options_on_offer))
+        advice = f"choose from {offer}" if offer else "choose a method that has options"
+        raise ValueError(f"none of the methods that are compared has an option {option!r}; {advice}")
+    return varied
 
 
 def plans_for(trial: Trial, runner: Runner) -> Iterator[Plan]:
@@ -206,6 +252,10 @@ class Comparison:
         with np.errstate(invalid="ignore"):
             return [(source - result)[..., None] for result in results]
 
+    def recoveries(self) -> dict[str, Recovery]:
+        """Return the recovery of each candidate that was tested with planted spots, by its name."""
+        return {candidate.name: candidate.recovery for candidate in self.candidates if candidate.recovery}
+
     def profiles(self) -> Curves:
         """Return each candidate's brightness against the distance along the line, if there is a line."""
         curves: Curves = {}
@@ -222,6 +272,7 @@ def _choose_columns(trial: Trial, candidates: list[Candidate]) -> list[Column]:
         "background": trial.regions.background is not None,
         "clean": trial.clean is not None,
         "line": trial.line is not None,
+        "spots": any(candidate.recovery for candidate in candidates),
         "gain": any(not math.isnan(candidate.decibels) for candidate in candidates),
     }
     return [column for column in COLUMNS if not column.needs or is_available[column.needs]]
@@ -252,6 +303,7 @@ def _measure(
         excess=candidate.excess,
         gain=candidate.decibels,
         seconds=candidate.seconds,
+        recovery=candidate.recovery,
     )
     try:
         return [
@@ -262,20 +314,35 @@ def _measure(
 
 
 def _run_recipes(trial: Trial, runner: Runner) -> list[Candidate]:
-    """Despeckle the trial's frame with each recipe, and estimate each recipe's gain."""
+    """Despeckle the trial's frame with each recipe, estimate its gain, and test it with any spots."""
     count = len(trial.recipes)
     candidates = []
     for number, (recipe, plan) in enumerate(zip(trial.recipes, plans_for(trial, runner), strict=True)):
         recipe_runner = runner.during(number / count, (number + 1) / count)
+        stages = list(recipe_runner.shares(3 if trial.spots else 2))
         start = time.perf_counter()
-        picture = trial.frame.despeckle(plan, recipe_runner.during(0, 0.5))
+        picture = trial.frame.despeckled(plan, stages[0])
         seconds = time.perf_counter() - start
         if recipe not in trial.gains:
-            trial.gains[recipe] = _estimate_gain(trial, plan, recipe_runner.during(0.5, 1))
+            trial.gains[recipe] = _estimate_gain(trial, plan, stages[1])
+        recovery = _test_recovery(trial, recipe, trial.spots, stages[2]) if trial.spots else None
+        title = title_of(plan.recipe, trial.recipes)
         candidates.append(
-            Candidate(recipe_title(plan.recipe), picture, plan.recipe, seconds, trial.gains[recipe])
+            Candidate(title, picture, plan.recipe, seconds, trial.gains[recipe], recovery=recovery)
         )
     return candidates
+
+
+def _test_recovery(trial: Trial, recipe: Recipe, spots: Spots, runner: Runner) -> Recovery:
+    """Return a recipe's recovery of spots in the scan, in the frame's channel or its first one."""
+    scan = trial.frame.scan
+    analysis = trial.analyses.analyse(scan, request_for_recovery(recipe), runner.quiet(0))
+    channel_axis = analysis.layout.channel
+    channel = 0 if channel_axis is None else trial.frame.box[channel_axis].start
+    key = (recipe, spots, channel)
+    if key not in trial.recoveries:
+        trial.recoveries[key] = measure_recovery(make_plan(analysis, recipe), scan, spots, channel, runner)
+    return trial.recoveries[key]
 
 
 def _estimate_gain(trial: Trial, plan: Plan, runner: Runner) -> Gain:

@@ -1,10 +1,17 @@
-"""This module turns a recipe into the paragraph of a paper's methods. It says only what the recipe holds."""
+"""This module writes the paragraph of a paper's methods. It says only what recipes and files hold."""
 
-from .._files import as_printable_text
+from collections.abc import Sequence
+from typing import Any
+
+from .._files import as_text
+from ..io import Scan
+from ..io.access import details_of, steps_of
+from ..io.calibration import LENGTHS
 from ..methods import METHODS, Method, find_method
 from ..methods.reference import Reference
 from ..noise import Noise
 from ..pipeline.recipes.recipe import Recipe
+from .spots import Recovery
 
 #: The full names of the instruments whose short names would not do in a paper.
 _INSTRUMENT_WORDS = {"oct": "optical coherence tomography", "fluorescence": "fluorescence microscopy"}
@@ -22,6 +29,10 @@ _STACK_SENTENCES = {
     "frames": "Each image was processed on its own.",
     "time": "The frames were processed as a time series, in which other frames contribute to each result.",
     "volume": "The slices were processed as a volume, in which neighbours contribute to each result.",
+    "volume+time": (
+        "The volumes were processed as a time series, "
+        "in which neighbouring slices and other time points contribute to each result."
+    ),
 }
 #: The earlier releases whose methods a recipe can ask for, by the recipe's revision.
 _RELEASES = {1: "0.1.0", 2: "0.2.0"}
@@ -40,13 +51,23 @@ _LATEX_ESCAPES = str.maketrans(
 )
 
 
-def describe(recipe: Recipe) -> str:
+def describe(
+    recipe: Recipe | Sequence[Recipe],
+    *,
+    scan: Scan | None = None,
+    recovery: Recovery | Sequence[Recovery | None] | None = None,
+) -> str:
     """Write the paragraph for a paper's methods, with its references as text and as BibTeX.
 
     Parameters
     ----------
     recipe
-        From `Restoration.recipe` or `load_recipe`, of any release.
+        From `Restoration.recipe` or `load_recipe`, of any release. For a figure, give a list with the
+        recipe of each result.
+    scan
+        The source or a result. The paragraph then states its calibration.
+    recovery
+        The outcome of a `recovery` test of the recipe, or a list with one for each recipe.
 
     Returns
     -------
@@ -58,16 +79,47 @@ def describe(recipe: Recipe) -> str:
     >>> "Lee (1980)" in nd.describe(nd.Recipe("lee", strength=1.5))
     True
     """
-    if not isinstance(recipe, Recipe):
-        raise TypeError("recipe must be a Recipe, as in restore(...).recipe or load_recipe(path)")
-    version = as_text(recipe.package_version)
-    papers = _references_of(find_method(recipe.method))
-    paragraph = " ".join(_describe_run(recipe))
-    reference_list = "\n".join(reference.text for reference in (_software_reference(version), *papers))
+    recipes: list[Any] = list(recipe) if isinstance(recipe, list | tuple) else [recipe]
+    if not recipes or not all(isinstance(entry, Recipe) for entry in recipes):
+        raise TypeError(
+            "recipe must be a Recipe, as in restore(...).recipe or load_recipe(path), or a list of them"
+        )
+    if not isinstance(scan, Scan | None):
+        raise TypeError("scan must be a Scan, as read returns")
+    recoveries = _check_recoveries(recovery, recipes)
+    sentences = _describe_runs(recipes, recoveries)
+    if scan is not None:
+        sentences.append(_describe_calibration(scan))
+    return "\n\n".join([" ".join(sentences), *_list_references(recipes)])
+
+
+def _check_recoveries(given: Any, recipes: list[Recipe]) -> list[Recovery | None]:
+    """Return a recovery or None for each recipe, and refuse a recovery that tested other settings."""
+    if given is None:
+        return [None] * len(recipes)
+    recoveries = list(given) if isinstance(given, list | tuple) else [given]
+    if len(recoveries) != len(recipes) or not all(isinstance(entry, Recovery | None) for entry in recoveries):
+        raise TypeError("recovery must be what nd.recovery returns, or a list with one for each recipe")
+    for recipe, recovery in zip(recipes, recoveries, strict=True):
+        if recovery and _main_settings(recovery.recipe) != _main_settings(recipe):
+            raise ValueError("the recovery tested another recipe; describe the one in its field `recipe`")
+    return recoveries
+
+
+def _main_settings(recipe: Recipe) -> tuple[object, ...]:
+    """Return the settings of a recipe that a run never fills in."""
+    return recipe.method, recipe.options, recipe.strength, recipe.stack, recipe.revision
+
+
+def _list_references(recipes: list[Recipe]) -> list[str]:
+    """Return the list of references as one text, followed by each BibTeX entry. No work is listed twice."""
+    versions = " and ".join(sorted({as_text(recipe.package_version) for recipe in recipes}))
+    cited = [paper for recipe in recipes for paper in _references_of(find_method(recipe.method))]
+    papers = list(dict.fromkeys(cited))
+    reference_list = "\n".join(reference.text for reference in (_software_reference(versions), *papers))
     # A recipe is a file that anyone may have edited, so its version can hold any character.
-    software_for_latex = _software_reference(version.translate(_LATEX_ESCAPES))
-    entries = [reference.bibtex for reference in (software_for_latex, *papers)]
-    return "\n\n".join([paragraph, reference_list, *entries])
+    software_for_latex = _software_reference(versions.translate(_LATEX_ESCAPES))
+    return [reference_list, *(reference.bibtex for reference in (software_for_latex, *papers))]
 
 
 def _software_reference(version: str) -> Reference:
@@ -99,14 +151,45 @@ def _authors_and_year(citation: str) -> str:
     return citation
 
 
-def _describe_run(recipe: Recipe) -> list[str]:
-    """Return the sentences on a recipe's method, settings, instrument, noise, stack mode and mask."""
-    version = as_printable_text(recipe.package_version)
-    sentences = [f"Noise was reduced with napari-despeckle {version}, using {_name_method(recipe)}."]
+def _describe_runs(recipes: list[Recipe], recoveries: list[Recovery | None]) -> list[str]:
+    """Return the sentences on each recipe in turn. What all recipes share is said once, at the end."""
+    conditions = [_describe_conditions(recipe) for recipe in recipes]
+    common = [sentence for sentence in conditions[0] if all(sentence in others for others in conditions)]
+    is_alone = len(recipes) == 1
+    sentences = []
+    for number, (recipe, recovery) in enumerate(zip(recipes, recoveries, strict=True)):
+        sentences += _describe_method(recipe, recipes[number - 1] if number else None)
+        sentences += [sentence for sentence in conditions[number] if is_alone or sentence not in common]
+        if recovery:
+            is_first_test = not any(recoveries[:number])
+            sentences.append(_describe_recovery(recovery, is_first_test))
+    if common and not is_alone:
+        sentences += ["The following holds for all of these results.", *common]
+    return sentences
+
+
+def _describe_method(recipe: Recipe, previous: Recipe | None) -> list[str]:
+    """Return the sentences on a recipe's method and settings. `previous` was described just before it."""
+    version = as_text(recipe.package_version)
+    method = _name_method(recipe)
+    if previous is None:
+        sentences = [f"Noise was reduced with napari-despeckle {version}, using {method}."]
+    elif previous.package_version != recipe.package_version:
+        sentences = [f"A further result was made with version {version}, using {method}."]
+    elif _name_method(previous) == method:
+        sentences = ["A further result was made with the same method."]
+    else:
+        sentences = [f"A further result was made with {method}."]
     release_of_method = _RELEASES.get(recipe.revision, version)
     if release_of_method != version:
         sentences.append(f"The method ran as it did in version {release_of_method}.")
     sentences.append(_describe_settings(recipe))
+    return sentences
+
+
+def _describe_conditions(recipe: Recipe) -> list[str]:
+    """Return the sentences on a recipe's instrument, noise, stack mode and mask."""
+    sentences = []
     if recipe.instrument:
         instrument = _INSTRUMENT_WORDS.get(recipe.instrument, recipe.instrument)
         sentences.append(f"The images were treated as {instrument}.")
@@ -117,6 +200,35 @@ def _describe_run(recipe: Recipe) -> list[str]:
     sentences.append(_STACK_SENTENCES[recipe.stack])
     sentences.append(_describe_mask(recipe))
     return sentences
+
+
+def _describe_recovery(recovery: Recovery, explains_test: bool) -> str:
+    """Return the outcome of a recovery test, and perhaps before it how such a test is done."""
+    if not explains_test:
+        return str(recovery)
+    return (
+        "To test what is kept, Gaussian spots with the noise that they would have were added to the data, "
+        "and the change in the result was compared with the change in the data. "
+        f"Their sizes are full widths at half maximum. {recovery}"
+    )
+
+
+def _describe_calibration(scan: Scan) -> str:
+    """Return the sentences on a scan's pixel size, and on any distance between its slices and frames."""
+    steps = steps_of(scan)
+    unit = details_of(scan).unit
+    lengths = {axis: f"{steps[axis] / LENGTHS[unit]:.4g}" for axis in "ZYX" if axis in steps}
+    if "X" not in lengths:
+        sentences = ["The pixel size was not calibrated."]
+    elif lengths.get("Y", lengths["X"]) == lengths["X"]:
+        sentences = [f"The pixel size was {lengths['X']} {unit}."]
+    else:
+        sentences = [f"The pixels were {lengths['Y']} {unit} high and {lengths['X']} {unit} wide."]
+    if "Z" in lengths:
+        sentences.append(f"The slices were {lengths['Z']} {unit} apart.")
+    if "T" in steps:
+        sentences.append(f"The frames were {steps['T']:.4g} s apart.")
+    return " ".join(sentences)
 
 
 def _name_method(recipe: Recipe) -> str:

@@ -22,6 +22,7 @@ _STYLE = {
     "axes.titlesize": FONT_SIZE,
     "axes.titlepad": 3,
     "axes.linewidth": 0.6,
+    "lines.linewidth": 0.9,
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
     # Names are not formulas, and stay text that a journal can edit.

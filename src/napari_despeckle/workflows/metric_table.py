@@ -8,7 +8,8 @@ import numpy as np
 
 from .. import metrics
 from .._arrays import Array, Mask
-from ..noise.excess import ANATOMY_EXCESS
+from ..noise.residual import TOO_MUCH
+from .spots.outcome import HALF, NEARLY_ALL, Recovery
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class MetricInputs:
     gain: float
     #: How long the result took to compute.
     seconds: float
+    #: What the result's recipe keeps of planted spots, or None if that was not tested.
+    recovery: Recovery | None
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ class Column:
     compute: Callable[[MetricInputs], float] = field(repr=False)
     #: What the metric means, and which values are good.
     help: str = ""
-    #: What a comparison must have for this column: "gain", "background", "line", "clean", or nothing.
+    #: What a comparison needs for this column: "gain", "background", "line", "clean", "spots" or nothing.
     needs: str = ""
 
 
@@ -84,6 +87,11 @@ def _contrast(inputs: MetricInputs) -> float:
 def _ratio_statistics(inputs: MetricInputs) -> tuple[float, float]:
     """Return the mean and the variance of the source divided by the result, in both regions together."""
     return metrics.ratio_statistics(inputs.source, inputs.result, inputs.regions.union)
+
+
+def _contrast_keeping(inputs: MetricInputs, share: float) -> float:
+    """Return the contrast above which planted spots keep this share, or NaN if they were not planted."""
+    return inputs.recovery.contrast_keeping(share) if inputs.recovery else np.nan
 
 
 #: The heading of the metrics that need no clean picture.
@@ -105,6 +113,21 @@ COLUMNS = (
         lambda inputs: inputs.excess,
         "What was removed, over what the noise explains. A warning and no score: "
         f"over {ANATOMY_EXCESS} means that anatomy went with it.",
+    ),
+    Column(
+        _BLIND,
+        "Half kept at",
+        lambda inputs: _contrast_keeping(inputs, HALF),
+        "The contrast at which planted spots keep half of it. Lower keeps more, but so does doing nothing. "
+        "It is inf if no contrast that was tried is enough.",
+        needs="spots",
+    ),
+    Column(
+        _BLIND,
+        "90 % kept at",
+        lambda inputs: _contrast_keeping(inputs, NEARLY_ALL),
+        "The contrast above which planted spots keep 90 % of it, or inf if none that was tried is enough.",
+        needs="spots",
     ),
     Column(
         _BLIND,

@@ -4,6 +4,7 @@ Both hold names, metrics and settings, and nothing from a file's header.
 """
 
 import io
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,14 @@ from scipy import ndimage
 from .._arrays import Array
 from ..pipeline.recipes.file import to_json
 from .comparison import Candidate, Comparison, Trial
+from .curves import curve_style, plot_recoveries
+from .figures import as_text
 from .frames import grey
 from .metric_table import format_metric
 from .pages import as_rgb, data_url, write_page
 from .profiles import write_profiles
 from .sheets import Cell, write_sheet
+from .spots import Recovery
 
 #: A picture on the page is shrunk to at most this many pixels a side.
 _LONGEST_SIDE = 900
@@ -74,24 +78,37 @@ def _draw_regions(rgb: Array, trial: Trial) -> None:
         rgb[rows, columns] = _LINE_COLOUR
 
 
-def _plot_profiles(comparison: Comparison, unit: str) -> str:
-    """Plot each candidate's brightness along the line, and return the plot as a data URL."""
+def _plot_as_data_url(names: Sequence[str], draw_curves: Callable[[Any], list[Any]]) -> str:
+    """Return a plot with a legend of `names`. `draw_curves` draws in its axes, and returns the lines."""
     # These modules are imported late, because matplotlib takes long to import.
     from matplotlib.figure import Figure
 
     from .drawing import publication_style
 
-    profiles = comparison.profiles()
     file = io.BytesIO()
-    with publication_style(profiles):
+    with publication_style(names):
         figure = Figure(figsize=(6, 2.2), layout="constrained")
-        axes = figure.add_subplot(xlabel=f"distance ({unit})", ylabel="brightness")
-        curves = [axes.plot(distances, values, linewidth=0.9)[0] for distances, values in profiles.values()]
-        source_curve = curves[0]
-        source_curve.set(color="grey", linewidth=0.6)
-        figure.legend(curves, list(profiles), loc="outside right upper", frameon=False)
+        lines = draw_curves(figure.add_subplot())
+        figure.legend(lines, names, loc="outside right upper", frameon=False)
         figure.savefig(file, format="png", dpi=150)
     return data_url(np.array(Image.open(file).convert("RGB")), _LONGEST_SIDE)
+
+
+def _plot_profiles(comparison: Comparison, unit: str) -> str:
+    """Plot each candidate's brightness along the line, and return the plot as a data URL."""
+    profiles = comparison.profiles()
+
+    def draw_curves(axes: Any) -> list[Any]:
+        """Draw the profiles, and return their lines."""
+        axes.set(xlabel=f"Distance ({unit})", ylabel="Brightness")
+        return [axes.plot(*curve, **curve_style(index))[0] for index, curve in enumerate(profiles.values())]
+
+    return _plot_as_data_url(list(profiles), draw_curves)
+
+
+def _plot_recoveries(recoveries: dict[str, Recovery]) -> str:
+    """Plot what each recipe keeps of planted spots, and return the plot as a data URL."""
+    return _plot_as_data_url(list(recoveries), lambda axes: plot_recoveries(axes, recoveries))
 
 
 def _page_section(
@@ -129,6 +146,7 @@ def write_html(comparison: Comparison, path: Path, overwrite: bool) -> None:
             candidates, rows, pictures, residual_pictures, strict=True
         )
     ]
+    recoveries = comparison.recoveries()
     write_page(
         "report.html",
         path,
@@ -138,5 +156,7 @@ def write_html(comparison: Comparison, path: Path, overwrite: bool) -> None:
         columns=columns,
         results=sections,
         profile=_plot_profiles(comparison, trial.line.unit) if trial.line else None,
-        residual_limit=format_metric(residual_limit),
+        recoveries=recoveries,
+        recovery_plot=_plot_recoveries(recoveries) if recoveries else None,
+        residual_limit=as_text(residual_limit),
     )

@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from ..._arrays import Sliceable, as_image
-from ..._files import as_printable_text
+from ..._arrays import Array, Sliceable, as_image
+from ..._files import as_text
 from ...io import Scan
 from ...io.access import paths_of
 from ...io.formats import refuse_to_replace
 from ...io.rois import Roi
-from ...solvers.engine.runner import open_runner
+from ...solvers.engine.runner import ALONE, running
 from .plate import make_plate
 
 #: The endings of the files that a figure can be written to.
@@ -37,6 +37,8 @@ def save_figure(
     profiles: bool = True,
     crop: bool = True,
     limits: tuple[float, float] | None = None,
+    background: str | None = None,
+    letters: bool = True,
     overwrite: bool = False,
     progress: Callable[[float], object] | None = None,
 ) -> None:
@@ -69,6 +71,10 @@ def save_figure(
         Show only the scan area. **This is no anonymisation**, since a name can lie within it.
     limits
         The values for black and white. By default 0 and 255 for an 8-bit source, and else nearly its range.
+    background
+        The name of the area that gets no inset. By default it is any whose name starts with "background".
+    letters
+        Letter the panels of a figure: each picture, each area's insets and each plot.
     overwrite
         Replace a file that exists.
     progress
@@ -84,10 +90,7 @@ def save_figure(
     if path.suffix.lower() not in (*FIGURE_SUFFIXES, MOVIE_SUFFIX):
         endings = f"{', '.join(FIGURE_SUFFIXES)} for a figure, or {MOVIE_SUFFIX} for a movie"
         raise ValueError(f"{path} must end with one of {endings}")
-    if not (isinstance(results, Mapping) and results):
-        raise ValueError('results must hold at least one array by its title, such as {"Auto": denoised}')
-    images = [source, *results.values()]
-    scans = [image if isinstance(image, Scan) else Scan(as_image(image)) for image in images]
+    scans = _as_scans(source, results)
     refuse_to_replace(path, (file for scan in scans for file in paths_of(scan)))
     with open_runner(None, progress) as runner:
         plate = make_plate(
@@ -107,6 +110,47 @@ def save_figure(
             for warning in write_movie(path, plate, residuals, overwrite, runner):
                 warnings.warn(as_printable_text(f"{path}: {warning}"), UserWarning, stacklevel=2)
         else:
-            from .figure import write_figure
+            from .figure import Design, write_figure
 
-            write_figure(path, plate, width, residuals, profiles, overwrite)
+            write_figure(path, plate, Design(width, residuals, profiles, background, letters), overwrite)
+
+
+def preview_figure(
+    source: Scan | Sliceable,
+    results: Mapping[str, Scan | Sliceable],
+    *,
+    regions: Sequence[Roi] = (),
+    frame: int = 0,
+    channel: int = 0,
+    width: str | float = "double",
+    residuals: bool = False,
+    profiles: bool = True,
+    crop: bool = True,
+    limits: tuple[float, float] | None = None,
+    background: str | None = None,
+    letters: bool = True,
+    columns: int = 1000,
+) -> Array:
+    """Return the figure that `save_figure` would write, as an 8-bit RGB picture that is `columns` wide."""
+    from .figure import Design, render_figure
+
+    scans = _as_scans(source, results)
+    plate = make_plate(
+        scans,
+        ["Source", *results],
+        regions,
+        frame=frame,
+        channel=channel,
+        crop=crop,
+        limits=limits,
+        runner=ALONE,
+    )
+    return render_figure(plate, Design(width, residuals, profiles, background, letters), columns)
+
+
+def _as_scans(source: Scan | Sliceable, results: Mapping[str, Scan | Sliceable]) -> list[Scan]:
+    """Return the source and then each result as a scan, and refuse results that have no titles."""
+    if not (isinstance(results, Mapping) and results):
+        raise ValueError('results must hold at least one array by its title, such as {"Auto": denoised}')
+    images = [source, *results.values()]
+    return [image if isinstance(image, Scan) else Scan(as_image(image)) for image in images]

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from matplotlib.patches import Polygon
-from matplotlib.patheffects import withStroke
+from matplotlib.transforms import offset_copy
 
 from ...io.calibration import LENGTHS
 from ...io.rois import Roi
@@ -20,6 +20,8 @@ from ..fonts import width_in_letters
 LETTER_WIDTH = 0.6 * FONT_SIZE
 #: The height of a line of text, in points.
 LINE_HEIGHT = 1.3 * FONT_SIZE
+#: The height of the strip under a picture that holds its scale bar, in points.
+SCALE_BAR_ROOM = 10.0
 #: The dark box behind text on a picture. An outline would turn the letters into paths.
 _TEXT_BACKING = {"facecolor": "black", "alpha": 0.55, "linewidth": 0, "pad": 0.8}
 #: A region whose centre lies beyond this share of the picture's width has its name run to the left.
@@ -82,30 +84,34 @@ def _length_as_text(millimetres: float) -> str:
     return f"{millimetres / LENGTHS[unit]:g} {unit}"
 
 
-def draw_scale_bar(axes: Any, pixel_mm: float | None) -> None:
-    """Draw a bar of a round length at the bottom right, unless the width of a pixel is unknown."""
+def draw_scale_bar(axes: Any, pixel_mm: float | None, colour: str = "black") -> None:
+    """Draw a bar of a round length under the picture's right end, unless the width of a pixel is unknown.
+
+    The bar lies outside the picture, so that it covers nothing. It takes `SCALE_BAR_ROOM` points there.
+    """
     if not pixel_mm:
         return
     left, right = axes.get_xlim()
     picture_mm = (right - left) * pixel_mm
     length = _round_length(_LONGEST_BAR * picture_mm)
+    start = 1 - length / picture_mm
+    under_picture = offset_copy(axes.transAxes, axes.figure, y=-SCALE_BAR_ROOM / 2, units="points")
     axes.plot(
-        [0.95 - length / picture_mm, 0.95],
-        [0.06, 0.06],
-        color="white",
+        [start, 1],
+        [0, 0],
+        color=colour,
         linewidth=1.6,
         solid_capstyle="butt",
-        path_effects=[withStroke(linewidth=2.6, foreground="black")],
-        transform=axes.transAxes,
+        transform=under_picture,
+        clip_on=False,
     )
     axes.annotate(
         _length_as_text(length),
-        (0.95, 0.06),
-        (0, 2.5),
+        (start, 0),
+        (-3, -SCALE_BAR_ROOM / 2),
         xycoords="axes fraction",
         textcoords="offset points",
         ha="right",
-        va="bottom",
-        color="white",
-        bbox=_TEXT_BACKING,
+        va="center_baseline",
+        color=colour,
     )

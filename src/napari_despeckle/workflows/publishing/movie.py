@@ -17,7 +17,7 @@ from ...io.details import Details
 from ...io.formats import write_blocks
 from ...solvers.engine.runner import Runner
 from ..drawing import publication_style
-from .marks import LINE_HEIGHT, draw_regions, draw_scale_bar, wrap_text
+from .marks import LINE_HEIGHT, SCALE_BAR_ROOM, draw_regions, draw_scale_bar, wrap_text
 from .plate import Plate, choose_residual_limits, rgb_rows
 
 #: A picture with fewer columns is enlarged a whole number of times, so that its text can be read.
@@ -101,7 +101,8 @@ def _draw_overlay(plate: Plate, titles: list[list[str]], height: int, width: int
     line_count = 1 + max(title.count("\n") for row in titles for title in row)
     pixels_per_point = width / _PICTURE_POINTS
     heading = _round_up_to_even((line_count * LINE_HEIGHT + 4) * pixels_per_point)
-    movie_size = np.array([column_count * (width + _GAP) - _GAP, len(titles) * (heading + height)])
+    footer = _round_up_to_even(SCALE_BAR_ROOM * pixels_per_point) if plate.pixel_mm else 0
+    movie_size = np.array([column_count * (width + _GAP) - _GAP, len(titles) * (heading + height) + footer])
     dpi = 72 * pixels_per_point
     rows, columns = plate.visible.shape
     corners = []
@@ -123,6 +124,6 @@ def _draw_overlay(plate: Plate, titles: list[list[str]], height: int, width: int
                 axes.set_title(title, color="white")
                 if row == 0:
                     draw_regions(axes, plate.rois, with_names=column == 0)
-        draw_scale_bar(canvas.figure.axes[column_count - 1], plate.pixel_mm)
+        draw_scale_bar(canvas.figure.axes[-1], plate.pixel_mm, "white")
         canvas.draw()
     return _Overlay(Image.fromarray(np.array(canvas.buffer_rgba())), corners)
