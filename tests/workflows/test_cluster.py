@@ -37,7 +37,9 @@ def test_a_broken_cluster_fails_the_scan_and_leaves_no_file(tmp_path, monkeypatc
                 pending.pop()(cluster)
 
         batch = Batch(nd.Recipe("median"), client=client)
-        (entry,) = batch.run(batch.jobs([tmp_path / "loop.npy"], tmp_path / "out.npy", None), break_down_once)
+        (entry,) = batch.run(
+            batch.find_jobs([tmp_path / "loop.npy"], tmp_path / "out.npy", None), break_down_once
+        )
     assert entry.status == "failed"
     assert words in entry.message
     assert [path.name for path in tmp_path.iterdir()] == ["loop.npy"]

@@ -17,14 +17,14 @@ from ..io.formats import refuse_to_replace
 from ..io.rois import Roi
 from ..pipeline.geometry.axes import fit_to_scan
 from ..pipeline.recipes.recipe import Recipe
-from ..solvers.engine.runner import running
-from ..workflows.comparison import Candidate, Comparison, Trial, combinations, vary_option
-from ..workflows.figures import Regions, as_text
-from ..workflows.frames import Frame, layout_of, picture_in, read_with_results, scan_like
+from ..solvers.engine.runner import open_runner
+from ..workflows.comparison import Candidate, Comparison, Trial, combine_settings, vary_option
+from ..workflows.frames import Frame, layout_of, picture_in, read_matching_scan, read_with_results
+from ..workflows.metric_table import Regions, format_metric
 from ..workflows.profiles import Line
 from ..workflows.report import write_csv, write_html, write_profile_csv
 from ..workflows.spots import Spots
-from .console import caution, print_line, show_table
+from .console import print_line, print_table, print_warning
 from .flags import Axes, DarkSpots, FrameNumber, Overwrite, PixelSize, Series, SpotContrasts, SpotDuration
 
 #: How the help shows the value of a flag that takes a rectangle.
@@ -136,7 +136,7 @@ def _print_comparison(comparison: Comparison, line: Line | None) -> None:
         cells = [format_metric(value) for value in values]
         rows.append([metric.title, *cells])
     candidate_names = [candidate.name for candidate in comparison.candidates]
-    show_table(["", *candidate_names], rows)
+    print_table(["", *candidate_names], rows)
     for name, recovery in comparison.recoveries().items():
         print_line(" ".join([f"{name}: {recovery}", *recovery.notes]))
     verdict = comparison.verdict
@@ -214,10 +214,10 @@ def compare(
     methods = method or []
     if not methods and not result_paths:
         methods = list(_DEFAULT_METHODS)
-    plain_recipes = combinations(methods, strength or [1.0], stack or ["frames"])
+    plain_recipes = combine_settings(methods, strength or [1.0], stack or ["frames"])
     for text in vary or ():
         plain_recipes = _vary(plain_recipes, text)
-    recipes = [fitted(recipe, source) for recipe in plain_recipes]
+    recipes = [fit_to_scan(recipe, source) for recipe in plain_recipes]
 
     if spots and not recipes:
         raise ValueError("--spot-width needs a --method, since spots cannot be planted in a finished result")

@@ -10,7 +10,7 @@ from ..io.access import steps_of
 from ..io.fiji import load_regions
 from ..io.formats import read_group, refuse_to_replace
 from ..io.pixel_size import with_typed_size
-from ..io.rois import distinct
+from ..io.rois import make_names_distinct
 from ..io.table import format_of, stem_of
 from ..workflows import describing
 from ..workflows.comparison import recipe_title

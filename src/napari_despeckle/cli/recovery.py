@@ -17,7 +17,7 @@ from ..workflows.describing import describe
 from ..workflows.publishing import FIGURE_SUFFIXES
 from ..workflows.results import load_recipe
 from ..workflows.spots.export import recovery_rows, write_recovery_csv, write_recovery_plot
-from .console import print_line, show_table
+from .console import print_line, print_table
 from .flags import Axes, DarkSpots, Overwrite, PixelSize, Series, SpotContrasts, SpotDuration
 
 
@@ -105,6 +105,6 @@ def _print_outcome(outcome: spots.Recovery) -> None:
         for contrast, kept, error, count in recovery_rows(outcome)
         if count
     ]
-    show_table(("Contrast", "Kept (%)", "Standard error", "Spots"), rows)
+    print_table(("Contrast", "Kept (%)", "Standard error", "Spots"), rows)
     for sentence in (outcome, *outcome.notes):
         print_line(sentence)

@@ -14,8 +14,8 @@ from .._files import ProtectedInputs, as_printable_text, clear_abandoned, resolv
 from ..analysis import analyse
 from ..io import Scan
 from ..io.access import details_of, pixels_of, revised
-from ..io.formats import require_room, source_format, type_to_write, write_parts
-from ..io.parts import Parts
+from ..io.blocks import Blocks
+from ..io.formats import require_room, source_format, type_to_write, write_blocks
 from ..io.pixel_size import parse_pixel_size
 from ..io.table import format_to_write, suffix_of
 from ..pipeline.execution import execute
@@ -137,8 +137,10 @@ class Batch:
         suffixes = [self._choose_suffix(source, extension or "tif") for source in sources]
         results = result_paths(sources, output, suffixes)
         review = _review_page(output, sources)
-        outputs = {real(path) for path in (*results, review, output / journal.NAME)}
-        passed_over = {path: reason for path, reason in passed_over.items() if real(path) not in outputs}
+        outputs = {resolve_links(path) for path in (*results, review, output / journal.NAME)}
+        passed_over = {
+            path: reason for path, reason in passed_over.items() if resolve_links(path) not in outputs
+        }
         return Jobs(list(zip(sources, results, strict=True)), passed_over, review, keeps_format)
 
     def _choose_suffix(self, source: Source, extension: str) -> str:

@@ -86,7 +86,7 @@ class Trial:
     recoveries: dict[tuple[Recipe, Spots, int], Recovery] = field(default_factory=dict)
 
 
-def title_of(recipe: Recipe, compared_with: Sequence[Recipe] = ()) -> str:
+def recipe_title(recipe: Recipe, compared_with: Sequence[Recipe] = ()) -> str:
     """Return a short title for a recipe: its method, and each setting that differs from the default.
 
     An option is named at its default too, if the same method has another value among `compared_with`.
@@ -147,7 +147,7 @@ def vary_option(recipes: Sequence[Recipe], option: str, values: Sequence[Any]) -
         if option not in parameters:
             varied.append(recipe)
             continue
-        parse = parameters[option].parsed
+        parse = parameters[option].parse
         parsed_values = [parse(value) if isinstance(value, str) else value for value in values]
         for value in dict.fromkeys(parsed_values):
             varied.append(replace(recipe, options={**recipe.options, option: value}))
@@ -319,14 +319,14 @@ def _run_recipes(trial: Trial, runner: Runner) -> list[Candidate]:
     candidates = []
     for number, (recipe, plan) in enumerate(zip(trial.recipes, plans_for(trial, runner), strict=True)):
         recipe_runner = runner.during(number / count, (number + 1) / count)
-        stages = list(recipe_runner.shares(3 if trial.spots else 2))
+        stages = list(recipe_runner.split_progress(3 if trial.spots else 2))
         start = time.perf_counter()
-        picture = trial.frame.despeckled(plan, stages[0])
+        picture = trial.frame.despeckle(plan, stages[0])
         seconds = time.perf_counter() - start
         if recipe not in trial.gains:
             trial.gains[recipe] = _estimate_gain(trial, plan, stages[1])
         recovery = _test_recovery(trial, recipe, trial.spots, stages[2]) if trial.spots else None
-        title = title_of(plan.recipe, trial.recipes)
+        title = recipe_title(plan.recipe, trial.recipes)
         candidates.append(
             Candidate(title, picture, plan.recipe, seconds, trial.gains[recipe], recovery=recovery)
         )
@@ -337,7 +337,7 @@ def _test_recovery(trial: Trial, recipe: Recipe, spots: Spots, runner: Runner) -
     """Return a recipe's recovery of spots in the scan, in the frame's channel or its first one."""
     scan = trial.frame.scan
     analysis = trial.analyses.analyse(scan, request_for_recovery(recipe), runner.quiet(0))
-    channel_axis = analysis.layout.channel
+    channel_axis = analysis.layout.channel_axis
     channel = 0 if channel_axis is None else trial.frame.box[channel_axis].start
     key = (recipe, spots, channel)
     if key not in trial.recoveries:

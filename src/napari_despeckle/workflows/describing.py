@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._files import as_text
+from .._files import as_printable_text
 from ..io import Scan
 from ..io.access import details_of, steps_of
 from ..io.calibration import LENGTHS
@@ -113,7 +113,7 @@ def _main_settings(recipe: Recipe) -> tuple[object, ...]:
 
 def _list_references(recipes: list[Recipe]) -> list[str]:
     """Return the list of references as one text, followed by each BibTeX entry. No work is listed twice."""
-    versions = " and ".join(sorted({as_text(recipe.package_version) for recipe in recipes}))
+    versions = " and ".join(sorted({as_printable_text(recipe.package_version) for recipe in recipes}))
     cited = [paper for recipe in recipes for paper in _references_of(find_method(recipe.method))]
     papers = list(dict.fromkeys(cited))
     reference_list = "\n".join(reference.text for reference in (_software_reference(versions), *papers))
@@ -170,7 +170,7 @@ def _describe_runs(recipes: list[Recipe], recoveries: list[Recovery | None]) -> 
 
 def _describe_method(recipe: Recipe, previous: Recipe | None) -> list[str]:
     """Return the sentences on a recipe's method and settings. `previous` was described just before it."""
-    version = as_text(recipe.package_version)
+    version = as_printable_text(recipe.package_version)
     method = _name_method(recipe)
     if previous is None:
         sentences = [f"Noise was reduced with napari-despeckle {version}, using {method}."]

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import metrics
 from .._arrays import Array, Mask
-from ..noise.residual import TOO_MUCH
+from ..noise.excess import ANATOMY_EXCESS
 from .spots.outcome import HALF, NEARLY_ALL, Recovery
 
 

@@ -16,7 +16,6 @@ from .._arrays import Array
 from ..pipeline.recipes.file import to_json
 from .comparison import Candidate, Comparison, Trial
 from .curves import curve_style, plot_recoveries
-from .figures import as_text
 from .frames import grey
 from .metric_table import format_metric
 from .pages import as_rgb, data_url, write_page
@@ -158,5 +157,5 @@ def write_html(comparison: Comparison, path: Path, overwrite: bool) -> None:
         profile=_plot_profiles(comparison, trial.line.unit) if trial.line else None,
         recoveries=recoveries,
         recovery_plot=_plot_recoveries(recoveries) if recoveries else None,
-        residual_limit=as_text(residual_limit),
+        residual_limit=format_metric(residual_limit),
     )

@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from ..._arrays import Array, Sliceable, as_image
-from ..._files import as_text
+from ..._files import as_printable_text
 from ...io import Scan
 from ...io.access import paths_of
 from ...io.formats import refuse_to_replace
 from ...io.rois import Roi
-from ...solvers.engine.runner import ALONE, running
+from ...solvers.engine.runner import ALONE, open_runner
 from .plate import make_plate
 
 #: The endings of the files that a figure can be written to.

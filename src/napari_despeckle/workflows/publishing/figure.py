@@ -14,7 +14,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ..._arrays import Array
-from ...io.calibration import positive
+from ...io.calibration import positive_or_none
 from ..curves import curve_style
 from ..drawing import publication_style, save_drawing
 from ..frames import grey
@@ -76,7 +76,7 @@ def render_figure(plate: Plate, design: Design, columns: int) -> Array:
 def _start_page(plate: Plate, design: Design) -> Page:
     """Return an empty page of the width that `save_figure` was given, if the plate fits on it."""
     width = design.width
-    millimetres = WIDTHS.get(str(width)) or positive(width)
+    millimetres = WIDTHS.get(str(width)) or positive_or_none(width)
     if not millimetres or millimetres > _WIDEST_MM:
         raise ValueError(f"width must be single, double or up to {_WIDEST_MM} millimetres, not {width!r}")
     if len(plate.rois) > _MOST_REGIONS:
@@ -106,7 +106,7 @@ def _draw_figure(plate: Plate, design: Design) -> Figure:
         _add_picture_row(page, plate, rows[1], residual_titles, residual_limits)
     for roi in plate.rois:
         if design.profiles and roi.is_line:
-            _add_profile_plot(page, plate, Line.on(plate.scan, roi), pictures)
+            _add_profile_plot(page, plate, Line.from_scan(plate.scan, roi), pictures)
     return page.finish()
 
 

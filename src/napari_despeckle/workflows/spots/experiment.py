@@ -93,7 +93,7 @@ def measure_recovery(plan: Plan, scan: Scan, spots: Spots, channel: int, runner:
             "no spot fits in the scan area without passing the scan's darkest or brightest value; "
             "choose a smaller width, or lower contrasts"
         )
-    bare_runner, *runners = runner.shares(1 + len(spots_by_run))
+    bare_runner, *runners = runner.split_progress(1 + len(spots_by_run))
     bare_result = sample.despeckle(sample.planes, bare_runner)
     heights: list[list[tuple[float, float]]] = [[] for _ in peaks]
     for run_spots, run_runner in zip(spots_by_run, runners, strict=True):
@@ -113,7 +113,7 @@ def measure_recovery(plan: Plan, scan: Scan, spots: Spots, channel: int, runner:
         kept=tuple(share for share, _ in shares),
         errors=tuple(error for _, error in shares),
         counts=counts,
-        widths=shape.widths[-len(plan.layout.spatial) :],
+        widths=shape.widths[-len(plan.layout.spatial_axes) :],
         dark_spots=spots.are_dark,
         duration=spots.duration,
         unit="grey levels" if dtype.kind in "iu" else "image units",

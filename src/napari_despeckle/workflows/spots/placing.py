@@ -67,21 +67,21 @@ def make_spot_shape(spots: Spots, plan: Plan, noise: Noise | None) -> SpotShape:
     Along no axis is it narrower than the noise's grain, which is the finest thing that the instrument draws.
     """
     layout = plan.layout
-    wanted = [float(spots.width)] * len(layout.frame)
+    wanted = [float(spots.width)] * len(layout.frame_shape)
     if len(wanted) == 3:
         wanted[0] = max(spots.width * plan.spacing[-1] / plan.spacing[0], 1.0)
     grain = grain_along(noise, len(wanted)) if noise else (0.0,) * len(wanted)
     widths = tuple(max(width, finest) for width, finest in zip(wanted, grain, strict=True))
 
-    is_signal = len(layout.spatial) == 1
+    is_signal = len(layout.spatial_axes) == 1
     picture_axes = [-1] if is_signal else [-2, -1]
-    if any(2 * _reach(widths[axis]) >= layout.frame[axis] for axis in picture_axes):
-        size = " × ".join(str(layout.frame[axis]) for axis in picture_axes)
+    if any(2 * _reach(widths[axis]) >= layout.frame_shape[axis] for axis in picture_axes):
+        picture_size = " × ".join(str(layout.frame_shape[axis]) for axis in picture_axes)
         raise ValueError(
-            f"spots {widths[-1]:.3g} pixels wide do not fit in {size} pixels; choose a smaller width"
+            f"spots {widths[-1]:.3g} pixels wide do not fit in {picture_size} pixels; choose a smaller width"
         )
     values = _gaussian(spots.duration, _count_frames(plan, spots)) if spots.duration else np.ones(1)
-    for width, size in zip(widths, layout.frame, strict=True):
+    for width, size in zip(widths, layout.frame_shape, strict=True):
         values = np.multiply.outer(values, _gaussian(width, size))
     return SpotShape(widths, values.astype(np.float32), is_brief=spots.duration is not None)
 
@@ -89,7 +89,7 @@ def make_spot_shape(spots: Spots, plan: Plan, noise: Noise | None) -> SpotShape:
 def _count_frames(plan: Plan, spots: Spots) -> int:
     """Count the frames of the recording, and refuse one that is too short for brief spots."""
     assert spots.duration is not None
-    frame_count = plan.layout.counts[-1] if plan.layout.leading else 1
+    frame_count = plan.layout.frame_counts[-1] if plan.layout.leading_axes else 1
     if frame_count < 2 * spots.duration:
         raise ValueError(
             f"a duration of {spots.duration:g} needs a recording of {math.ceil(2 * spots.duration)} frames "
@@ -117,27 +117,27 @@ def sample_boxes(plan: Plan, shape: SpotShape) -> Iterator[Box]:
     """
     layout = plan.layout
     times = _choose_times(plan, shape)
-    lengths = _choose_lengths(layout.frame, shape, len(times))
+    lengths = _choose_lengths(layout.frame_shape, shape, len(times))
     starts_by_axis = []
-    for size, length in zip(layout.frame, lengths, strict=True):
+    for size, length in zip(layout.frame_shape, lengths, strict=True):
         spare = size - length
         starts_by_axis.append(dict.fromkeys((spare // 2, spare // 6, spare * 5 // 6)))
-    middle_frame = [count // 2 for count in layout.counts]
+    middle_frame = [count // 2 for count in layout.frame_counts]
     for starts in itertools.product(*starts_by_axis):
         frame_box = tuple(slice(start, start + length) for start, length in zip(starts, lengths, strict=True))
         box = list(layout.box(middle_frame, frame_box))
-        if layout.leading:
-            box[layout.leading[-1]] = slice(times.start, times.stop)
+        if layout.leading_axes:
+            box[layout.leading_axes[-1]] = slice(times.start, times.stop)
         yield tuple(box)
 
 
 def _choose_times(plan: Plan, shape: SpotShape) -> range:
     """Choose the frames in which spots are measured. They lie in one stretch, so one model serves them."""
     layout = plan.layout
-    if not layout.leading:
+    if not layout.leading_axes:
         return range(1)
-    frame_count = layout.counts[-1]
-    affordable = _MOST_VALUES // math.prod(layout.frame)
+    frame_count = layout.frame_counts[-1]
+    affordable = _MOST_VALUES // math.prod(layout.frame_shape)
     if shape.is_brief:
         length = max(min(affordable, _MOST_FRAMES), shape.spacing[0])
     else:

@@ -52,9 +52,9 @@ class Sample:
         fitted_frames = sum(len(stretch.times) for stretch in stretches)
         solved_values = 0
         for piece in pieces:
-            frame_count = math.prod(box_shape(tuple(piece.inner[axis] for axis in layout.leading)))
-            solved_values += frame_count * math.prod(box_shape(layout.part(piece.outer)))
-        return layout.channels * (solved_values + fitted_frames * math.prod(layout.frame))
+            frame_count = math.prod(box_shape(tuple(piece.inner[axis] for axis in layout.leading_axes)))
+            solved_values += frame_count * math.prod(box_shape(layout.frame_box(piece.outer)))
+        return layout.channel_count * (solved_values + fitted_frames * math.prod(layout.frame_shape))
 
     def despeckle(self, planes: Array, runner: Runner) -> Array:
         """Run the recipe with `planes` in place of the source's, and return the frames that are measured."""
@@ -84,13 +84,13 @@ class Sample:
     def _first_frame(self, box: Box) -> Box:
         """Narrow a box to the first of its frames."""
         layout = self._plan.layout
-        return layout.box([box[axis].start for axis in layout.leading], layout.part(box))
+        return layout.box([box[axis].start for axis in layout.leading_axes], layout.frame_box(box))
 
     def _with_helping_frames(self, box: Box) -> Box:
         """Lengthen a box in time, to take in every frame that its result depends on."""
-        if not self._plan.layout.leading:
+        if not self._plan.layout.leading_axes:
             return box
-        time_axis = self._plan.layout.leading[-1]
+        time_axis = self._plan.layout.leading_axes[-1]
         tiling = self._plan.tiling
         spans: list[slice | range] = []
         for piece in tiling.pieces(box):
@@ -102,9 +102,9 @@ class Sample:
 
     def _measured_times(self) -> slice:
         """Return where the frames that are measured lie among the frames that get spots."""
-        if not self._plan.layout.leading:
+        if not self._plan.layout.leading_axes:
             return slice(0, 1)
-        time_axis = self._plan.layout.leading[-1]
+        time_axis = self._plan.layout.leading_axes[-1]
         first = self._planted_box[time_axis].start
         return slice(self._box[time_axis].start - first, self._box[time_axis].stop - first)
 
@@ -122,7 +122,7 @@ class Sample:
         splitter = self._plan.analysis.splitter
         if splitter.palette is None:
             return frames[..., self._part.channel]
-        frame_box = self._plan.layout.part(box)
+        frame_box = self._plan.layout.frame_box(box)
         return np.array([splitter.split(frame, frame_box, None)[0].values for frame in frames])
 
     def _frames_with(self, planes: Array) -> Array:
@@ -132,7 +132,7 @@ class Sample:
         if palette is None:
             frames[..., self._part.channel] = planes
             return frames
-        palette = palette.crop(self._plan.layout.part(self._planted_box))
+        palette = palette.crop(self._plan.layout.frame_box(self._planted_box))
         for frame, before, after in zip(frames, self.planes, planes, strict=True):
             palette.repaint(frame, before, after, before != after)
         return frames
