@@ -125,16 +125,20 @@ def check(titles):
 
 
 def methods(names):
-    """Print the share that each method keeps of one kind of spot in each of four scans."""
-    columns = [(CASES[3], -35), (CASES[2], 70), (CASES[4], 250), (CASES[0], 20)]
+    """Print the percentage that each method keeps of a spot, and in brackets of the noise, in three scans."""
+    columns = [(CASES[3], -35), (CASES[4], 250), (CASES[0], 50)]
     scans = [case.instrument(case.scene, 0) for case, _ in columns]
+    means = [
+        np.mean([case.instrument(case.scene, seed) for seed in range(1, 31)], axis=0) for case, _ in columns
+    ]
+    # The scenes are smooth, so a blur takes the last noise out of the mean of many scans.
+    truths = [ndimage.gaussian_filter(mean, 2) for mean in means]
     print("| Method |", " | ".join(f"{case.title}, {contrast}" for case, contrast in columns), "|")
     for method in names or METHODS:
         cells = []
-        for scan, (case, contrast) in zip(scans, columns, strict=True):
+        for scan, truth, (case, contrast) in zip(scans, truths, columns, strict=True):
             test = nd.recovery(scan, nd.Recipe(method), width=case.width, contrasts=[contrast])
-            mean_scan = np.mean([case.instrument(case.scene, seed) for seed in range(1, 41)], axis=0)
-            left = np.std(nd.replay(scan, test.recipe).denoised - mean_scan) / np.std(scan - mean_scan)
+            left = np.std(nd.replay(scan, test.recipe).denoised - truth) / np.std(scan - truth)
             cells.append(f"{100 * test.kept[0]:.0f} ({100 * left:.0f})")
         print(f"| `{method}` |", " | ".join(cells), "|", flush=True)
 
