@@ -1,9 +1,11 @@
 import base64
 import io
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 from pydicom.data import get_testdata_file
 from typer.testing import CliRunner
@@ -12,7 +14,9 @@ import napari_despeckle as nd
 from napari_despeckle.cli import app
 from napari_despeckle.workflows import fonts
 from napari_despeckle.workflows.curves import curve_style
+from napari_despeckle.workflows.drawing import publication_style
 from napari_despeckle.workflows.publishing import preview_figure
+from napari_despeckle.workflows.publishing.marks import write_names
 
 from helpers import speckled
 
@@ -206,3 +210,18 @@ def test_the_preview_is_the_figure_that_is_saved(tmp_path):
     assert preview.shape[1:] == (500, 3)
     assert len(preview) == pytest.approx(500 * saved.height / saved.width, abs=1)
     assert np.abs(np.array(saved.resize((500, len(preview))), float) - preview).mean() < 8
+
+
+def test_the_names_of_crowded_regions_neither_overlap_nor_leave_the_picture():
+    rois = [
+        nd.Roi("far wall", "rectangle", [(78, 70), (95, 98)]),
+        nd.Roi("background", "ellipse", [(60, 60), (72, 85)]),
+        nd.Roi("across it", "line", [(77, 85), (94, 85)]),
+    ]
+    with publication_style([]):
+        figure = Figure(figsize=(2, 2))
+        axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 100), ylim=(100, 0))
+        write_names(axes, [replace(roi, colour="#ffffff") for roi in rois], 144, 144)
+        boxes = [text.get_window_extent() for text in axes.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1, 1, 1]
+    assert all(axes.bbox.count_contains(box.corners()) == 4 for box in boxes)

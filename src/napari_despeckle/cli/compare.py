@@ -16,7 +16,7 @@ from ..io.fiji import load_regions
 from ..io.formats import refuse_to_replace
 from ..io.rois import Roi
 from ..pipeline.geometry.axes import fit_to_scan
-from ..pipeline.recipes.recipe import Recipe
+from ..pipeline.recipes.recipe import STACKS, Recipe
 from ..solvers.engine.runner import open_runner
 from ..workflows.comparison import Candidate, Comparison, Trial, combine_settings, vary_option
 from ..workflows.frames import Frame, layout_of, picture_in, read_matching_scan, read_with_results
@@ -158,7 +158,7 @@ def compare(
     ] = None,
     stack: Annotated[
         list[str] | None,
-        typer.Option(help="frames, time or volume. Repeat it for each.", show_default="frames"),
+        typer.Option(help=f"One of {', '.join(STACKS)}. Repeat it for each.", show_default="frames"),
     ] = None,
     result: Annotated[
         list[Path] | None, typer.Option(help="Another tool's result, to be judged too.")

@@ -15,7 +15,7 @@ from ..io import Scan, read
 from ..io.access import paths_of
 from ..io.table import EXTENSIONS
 from ..noise import Noise
-from ..pipeline.recipes.recipe import Recipe
+from ..pipeline.recipes.recipe import STACKS, Recipe
 from ..workflows.batch import SOURCE_FORMAT, Batch, Entry, Jobs
 from ..workflows.cluster import connect
 from ..workflows.results import load_recipe
@@ -56,9 +56,10 @@ def run(
         float | None, typer.Option(help="More is smoother; 0 changes nothing.", show_default="1")
     ] = None,
     stack: Annotated[
-        Literal["frames", "time", "volume"] | None,
+        Literal[STACKS] | None,  # type: ignore[valid-type]
         typer.Option(
-            help="Frames one by one, helped by their neighbours in time, or true 3-D.", show_default="frames"
+            help="Frames one by one, helped by their neighbours in time, true 3-D, or both.",
+            show_default="frames",
         ),
     ] = None,
     recipe: Annotated[

@@ -113,14 +113,15 @@ def combine_settings(
 ) -> list[Recipe]:
     """Return a recipe for each combination of a method, a stack mode and a strength, without repeats.
 
-    A 2-D method is not combined with "volume", unless that is the only mode. The recipe then refuses it.
+    A 2-D method is not combined with a mode for volumes, unless there is no other mode. Then it is refused.
     """
     distinct_stacks = list(dict.fromkeys(stacks))
+    has_flat_mode = any(not stack.startswith("volume") for stack in stacks)
     recipes = []
     for method in dict.fromkeys(methods):
         for stack in distinct_stacks:
-            is_unsuited = stack == "volume" and not find_method(method).volumes
-            if is_unsuited and len(distinct_stacks) > 1:
+            is_unsuited = stack.startswith("volume") and not find_method(method).volumes
+            if is_unsuited and has_flat_mode:
                 continue
             for strength in dict.fromkeys(strengths):
                 recipes.append(Recipe(method, strength=strength, stack=stack))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from matplotlib import style
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from .._files import whole_file
 from .fonts import choose_fonts, warn_of_missing_letters
@@ -35,25 +36,41 @@ _STYLE = {
 
 
 @contextmanager
+def _fallback_fonts(names: Iterable[str], draws_letters: bool) -> Iterator[list[str]]:
+    """Select fonts that have the letters of `names` within a block, and yield the names of those fonts."""
+    fonts = choose_fonts(names)
+    with style.context(fonts.settings), warnings.catch_warnings():
+        # matplotlib would warn of each letter, every time that it is measured or drawn.
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
+        yield fonts.settings["font.family"]
+    if fonts.missing and draws_letters:
+        warn_of_missing_letters(fonts.missing)
+
+
+@contextmanager
 def publication_style(names: Iterable[str], *, draws_letters: bool = True) -> Iterator[None]:
     """Give matplotlib this module's style within a block, whatever the user's own settings are.
 
     The fonts are chosen to have the letters of `names`. One warning lists any that no font has, unless
     `draws_letters` is false, as for an SVG, whose letters come from the fonts of the program that shows it.
     """
-    fonts = choose_fonts(names)
-    with style.context(["default", _STYLE, fonts.settings]), warnings.catch_warnings():
-        # matplotlib would warn of each letter, every time that it is measured or drawn.
-        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
+    with style.context(["default", _STYLE]), _fallback_fonts(names, draws_letters):
         yield
-    if fonts.missing and draws_letters:
-        warn_of_missing_letters(fonts.missing)
 
 
-def save_drawing(figure: Figure, path: Path, overwrite: bool) -> None:
+def save_drawing(figure: Figure, path: Path, overwrite: bool, dpi: float = _PRINT_DPI) -> None:
     """Write a figure, whole or not at all, in the format that the path's ending names."""
     # If the disk fills up, matplotlib's PDF writer fails again while closing, and hides the cause.
     contents = io.BytesIO()
-    figure.savefig(contents, format=path.suffix[1:].lower(), dpi=_PRINT_DPI)
+    figure.savefig(contents, format=path.suffix[1:].lower(), dpi=dpi)
     with whole_file(path, overwrite) as partial:
         partial.write_bytes(contents.getbuffer())
+
+
+def save_with_fallback_fonts(figure: Figure, path: Path, overwrite: bool, dpi: float) -> None:
+    """Write a figure that was drawn without `publication_style`. Overwrites the fonts of all its texts."""
+    texts = figure.findobj(Text)
+    with _fallback_fonts([text.get_text() for text in texts], draws_letters=True) as families:
+        for text in texts:
+            text.set_fontfamily(families)
+        save_drawing(figure, path, overwrite, dpi)

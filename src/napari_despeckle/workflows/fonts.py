@@ -11,7 +11,7 @@ from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
 
 #: The font that comes with matplotlib, in which all text is set as far as its letters go.
-_DEFAULT_FAMILY = "DejaVu Sans"
+DEFAULT_FAMILY = "DejaVu Sans"
 #: The weight of a font that is neither light nor bold.
 _REGULAR_WEIGHT = 400
 #: Fonts with these words in their names have placeholders or symbols where others have letters.
@@ -34,9 +34,9 @@ class FontChoice(NamedTuple):
 def choose_fonts(texts: Iterable[str]) -> FontChoice:
     """Choose the default font, followed by as few installed fonts as supply the letters that it lacks."""
     letters = {letter for text in texts for letter in text if letter.isprintable()}
-    default_font = font_manager.findfont(font_manager.FontProperties(family=_DEFAULT_FAMILY))
+    default_font = font_manager.findfont(font_manager.FontProperties(family=DEFAULT_FAMILY))
     missing = letters - _letters_in(default_font, letters)
-    families = [_DEFAULT_FAMILY]
+    families = [DEFAULT_FAMILY]
     settings: dict[str, Any] = {"font.family": families}
     if not missing:
         return FontChoice(settings, "")

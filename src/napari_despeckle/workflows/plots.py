@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._files import whole_file
-from ..io.rois import COLOURS
 from ..metrics.edges import Span, find_edges, find_rise, find_width
 from ..metrics.profiles import Profile, finite_samples
+from .curves import RESULT_COLOURS, SOURCE_COLOUR
 from .kymographs import Kymograph
 from .measuring import Row
 from .profiles import Calipers
@@ -24,10 +23,6 @@ from .region_values import SOURCE
 
 #: The endings of the files that a plot can be written to.
 PLOT_SUFFIXES = (".pdf", ".svg", ".png")
-#: The colour of the source's profile.
-_SOURCE_COLOUR = "0.55"
-#: The colours of the results' profiles, in order. All of them show on white and on dark grey.
-_RESULT_COLOURS = (COLOURS[1], COLOURS[5], COLOURS[2], COLOURS[0], COLOURS[4], COLOURS[6])
 #: The styles of the time curves of one region: the source's, and then each result's.
 _CURVE_STYLES = (":", "-", "--", "-.")
 #: A plot of time curves shows at most this many regions.
@@ -66,7 +61,7 @@ def draw_time_curves(
     is_timed = all(not math.isnan(row.time_s) for row in rows)
     curves = []
     labels = []
-    for region, default_colour in zip(regions[:_MOST_REGIONS], _RESULT_COLOURS, strict=False):
+    for region, default_colour in zip(regions[:_MOST_REGIONS], RESULT_COLOURS, strict=False):
         colour = (colours or {}).get(region) or default_colour
         for title in titles:
             curve_rows = [row for row in rows if (row.region, row.picture) == (region, title)]
@@ -109,10 +104,10 @@ def draw_profiles(axes: Any, profiles: Mapping[str, Profile], unit: str, lettere
     """
     if lettered is None:
         lettered = list(profiles)[-1]
-    result_colours = itertools.cycle(_RESULT_COLOURS)
+    result_colours = itertools.cycle(RESULT_COLOURS)
     curves = []
     for title, profile in profiles.items():
-        colour = _SOURCE_COLOUR if title == SOURCE else next(result_colours)
+        colour = SOURCE_COLOUR if title == SOURCE else next(result_colours)
         curves += axes.plot(profile.distances, profile.values, color=colour, linewidth=1.2)
         mark_profile(axes, profile, colour, unit if title == lettered else None)
     axes.set(xlabel=f"Distance ({unit})", ylabel="Brightness", xlim=(0, profiles[lettered].length))
@@ -215,8 +210,9 @@ def plot_file(path: Path, count: int, overwrite: bool) -> Iterator[list[Any]]:
     """Yield `count` Axes, one below another, and then write them as a PDF, SVG or PNG file."""
     from matplotlib.figure import Figure
 
+    from .drawing import save_with_fallback_fonts
+
     width, height = _PLOT_INCHES
     figure = Figure(figsize=(width, height * count), layout="constrained")
     yield list(figure.subplots(count, squeeze=False)[:, 0])
-    with whole_file(path, overwrite) as partial, partial.open("wb") as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=_DPI)
+    save_with_fallback_fonts(figure, path, overwrite, _DPI)

@@ -39,7 +39,7 @@ def rank_by_gain(
     for recipe, gain in tried:
         if gain.decibels is None:
             return _name_nobody(gain.note)
-        if recipe.stack == "volume":
+        if recipe.stack.startswith("volume"):
             return _name_nobody("For volumes, the gain is not known to order results as the truth does.")
 
     decibels = [0.0]

@@ -18,9 +18,10 @@ from ...io.calibration import positive_or_none
 from ..curves import curve_style
 from ..drawing import publication_style, save_drawing
 from ..frames import grey
+from ..plots import mark_profile
 from ..profiles import Line
 from .insets import add_insets
-from .marks import LETTER_WIDTH, LINE_HEIGHT, draw_regions, draw_scale_bar, wrap_text
+from .marks import LETTER_WIDTH, LINE_HEIGHT, draw_regions, draw_scale_bar, wrap_text, write_names
 from .page import POINTS_PER_INCH, Page, show_picture
 from .plate import Limits, Plate, choose_residual_limits, rgb_rows
 
@@ -98,8 +99,9 @@ def _draw_figure(plate: Plate, design: Design) -> Figure:
     rows = rgb_rows(plate, pictures, residual_limits)
 
     picture_axes = _add_picture_row(page, plate, rows[0], titles, plate.limits)
-    for number, axes in enumerate(picture_axes):
-        draw_regions(axes, plate.rois, with_names=number == 0)
+    for axes in picture_axes:
+        draw_regions(axes, plate.rois)
+    write_names(picture_axes[0], plate.rois, page.column_width, _picture_height(page, plate))
     add_insets(page, plate, rows[0], design.background)
     if residual_limits:
         residual_titles = [f"Source − {title}" for title in titles[1:]]
@@ -110,12 +112,17 @@ def _draw_figure(plate: Plate, design: Design) -> Figure:
     return page.finish()
 
 
+def _picture_height(page: Page, plate: Plate) -> float:
+    """Return the height of a picture that fills one of the page's columns."""
+    rows, columns = plate.visible.shape
+    return page.column_width * plate.aspect * rows / columns
+
+
 def _add_picture_row(
     page: Page, plate: Plate, rgbs: list[Array], titles: list[str], limits: Limits
 ) -> list[Any]:
     """Add a row of pictures in the page's last columns, with both their scales, and return their axes."""
-    rows, columns = plate.visible.shape
-    height = page.column_width * plate.aspect * rows / columns
+    height = _picture_height(page, plate)
     titles = page.make_room_for_titles(titles, page.column_width)
     lefts = page.lefts[-1 - len(rgbs) : -1]
     picture_axes = [page.add_axes(left, page.column_width, height) for left in lefts]
@@ -132,7 +139,7 @@ def _add_picture_row(
 
 
 def _add_profile_plot(page: Page, plate: Plate, line: Line, pictures: list[Array]) -> None:
-    """Plot each picture along a line. The legend has each one's width at half height, or else its rise."""
+    """Plot each picture along a line, and mark its edges. The legend has its width or its rise."""
     profiles = [line.profile(grey(picture)) for picture in pictures]
     widths = [profile.fwhm for profile in profiles]
     rises = [profile.rise for profile in profiles]
@@ -160,6 +167,9 @@ def _add_profile_plot(page: Page, plate: Plate, line: Line, pictures: list[Array
         axes.plot(profile.distances, profile.values, **curve_style(index))[0]
         for index, profile in enumerate(profiles)
     ]
+    for profile, curve in zip(profiles, curves, strict=True):
+        # Only the first result's marks are lettered, because those of all curves would run together.
+        mark_profile(axes, profile, curve.get_color(), line.unit if profile is profiles[1] else None)
     axes.legend(
         curves,
         labels,

@@ -79,7 +79,7 @@ def _add_inset_row(page: Page, plate: Plate, rgbs: list[Array], rois: list[Roi],
             )
             axes.set(xlim=(start[1], stop[1]), ylim=(stop[0], start[0]))
             axes.spines[:].set(color=roi.colour, linewidth=1.2)
-            draw_regions(axes, [roi], with_names=False)
+            draw_regions(axes, [roi])
             if column == 0:
                 page.add_letter(axes)
         draw_scale_bar(axes, plate.pixel_mm)

@@ -5,11 +5,12 @@ The axes that it draws in count the picture's pixels.
 
 import math
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.patches import Polygon
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import Bbox, offset_copy
 
 from ...io.calibration import LENGTHS
 from ...io.rois import Roi
@@ -24,10 +25,10 @@ LINE_HEIGHT = 1.3 * FONT_SIZE
 SCALE_BAR_ROOM = 10.0
 #: The dark box behind text on a picture. An outline would turn the letters into paths.
 _TEXT_BACKING = {"facecolor": "black", "alpha": 0.55, "linewidth": 0, "pad": 0.8}
-#: A region whose centre lies beyond this share of the picture's width has its name run to the left.
-_NAME_TURNS_AT = 0.6
-#: A region's name needs this share of the picture's height between the region and the picture's edge.
-_ROOM_FOR_A_NAME = 0.12
+#: The gap between a region and its name, in points.
+_NAME_GAP = 1.5
+#: A name that is cut off or covered is this many times as bad as one that hides as much of a region.
+_COST_OF_UNREADABLE = 10
 #: A scale bar takes at most this share of the picture's width.
 _LONGEST_BAR = 0.3
 
@@ -39,37 +40,67 @@ def wrap_text(text: str, points: float) -> str:
     return textwrap.fill(text, max(int(points / mean_letter_width), 4))
 
 
-def draw_regions(axes: Any, rois: Iterable[Roi], with_names: bool) -> None:
-    """Outline each region in its own colour, and perhaps write its name beside it."""
+def draw_regions(axes: Any, rois: Iterable[Roi]) -> None:
+    """Outline each region in its own colour."""
     for roi in rois:
         points = roi.outline[:, ::-1]
         axes.add_patch(Polygon(points, closed=not roi.is_line, fill=False, color=roi.colour, linewidth=0.7))
-        if with_names:
-            _write_name(axes, roi)
 
 
-def _write_name(axes: Any, roi: Roi) -> None:
-    """Write a name above its area, or below its line, which often crosses an area, if there is room."""
+def write_names(axes: Any, rois: Sequence[Roi], width: float, height: float) -> None:
+    """Write each region's name beside it, clear of the other names and regions as far as there is room.
+
+    `width` and `height` are those of the picture, in points. All boxes here are in points from its top left.
+    """
     left, right = axes.get_xlim()
     bottom, top = axes.get_ylim()
-    points = roi.outline[:, ::-1].clip((left, top), (right, bottom))
-    roi_left, roi_top = points.min(axis=0)
-    roi_right, roi_bottom = points.max(axis=0)
-    runs_left = (roi_left + roi_right) / 2 > _NAME_TURNS_AT * (left + right)
-    room = _ROOM_FOR_A_NAME * (bottom - top)
-    is_below = roi_bottom < bottom - room if roi.is_line else roi_top < top + room
-    axes.annotate(
-        roi.name,
-        (roi_right if runs_left else roi_left, roi_bottom if is_below else roi_top),
-        (0, -2 if is_below else 2),
-        textcoords="offset points",
-        ha="right" if runs_left else "left",
-        va="top" if is_below else "bottom",
-        color=roi.colour,
-        bbox=_TEXT_BACKING,
-        annotation_clip=False,
-        clip_on=True,
-    )
+    points_per_pixel = np.array([width / (right - left), height / (bottom - top)])
+    picture = Bbox.from_bounds(0, 0, width, height)
+    regions = []
+    for roi in rois:
+        points = ((roi.outline[:, ::-1] - (left, top)) * points_per_pixel).clip(0, (width, height))
+        regions.append(Bbox([points.min(axis=0), points.max(axis=0)]).padded(_NAME_GAP))
+
+    names: list[Bbox] = []
+    for roi, region in zip(rois, regions, strict=True):
+        name_width = LETTER_WIDTH * sum(width_in_letters(letter) for letter in roi.name)
+        places = _places_beside(region, name_width, starts_below=roi.is_line)
+        costs = [_cost_of_place(place, picture, names, regions) for place in places]
+        place = places[int(np.argmin(costs))]
+        names.append(place)
+        centre = place.get_points().mean(axis=0) / points_per_pixel + (left, top)
+        axes.text(
+            *centre, roi.name, ha="center", va="center", color=roi.colour, bbox=_TEXT_BACKING, clip_on=True
+        )
+
+
+def _places_beside(region: Bbox, name_width: float, starts_below: bool) -> list[Bbox]:
+    """List the boxes around a region in which its name could stand, the preferred ones first."""
+    tops = [region.y0 - LINE_HEIGHT, region.y1]
+    if starts_below:
+        tops.reverse()
+    lefts = [region.x0, region.x1 - name_width, (region.x0 + region.x1 - name_width) / 2]
+    corners = [(left, top) for top in tops for left in lefts]
+    middle = (region.y0 + region.y1 - LINE_HEIGHT) / 2
+    corners += [(region.x1, middle), (region.x0 - name_width, middle)]
+    # If the region fills the picture, there is room only within it.
+    corners.append((region.x0 + 2 * _NAME_GAP, region.y0 + 2 * _NAME_GAP))
+    return [Bbox.from_bounds(left, top, name_width, LINE_HEIGHT) for left, top in corners]
+
+
+def _cost_of_place(place: Bbox, picture: Bbox, names: list[Bbox], regions: list[Bbox]) -> float:
+    """Rate a place for a name by how much of it cannot be read, and how much of the regions it hides."""
+    unreadable = place.width * place.height - _overlap(place, picture)
+    unreadable += sum(_overlap(place, name) for name in names)
+    hidden = sum(_overlap(place, region) for region in regions)
+    # Rounding lets the order of the places decide between those that are equally good.
+    return round(_COST_OF_UNREADABLE * unreadable + hidden, 3)
+
+
+def _overlap(one: Bbox, other: Bbox) -> float:
+    """Return the area that two boxes share."""
+    shared = Bbox.intersection(one, other)
+    return 0.0 if shared is None else shared.width * shared.height
 
 
 def _round_length(longest_mm: float) -> float:

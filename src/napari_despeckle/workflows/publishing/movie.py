@@ -17,7 +17,7 @@ from ...io.details import Details
 from ...io.formats import write_blocks
 from ...solvers.engine.runner import Runner
 from ..drawing import publication_style
-from .marks import LINE_HEIGHT, SCALE_BAR_ROOM, draw_regions, draw_scale_bar, wrap_text
+from .marks import LINE_HEIGHT, SCALE_BAR_ROOM, draw_regions, draw_scale_bar, wrap_text, write_names
 from .plate import Plate, choose_residual_limits, rgb_rows
 
 #: A picture with fewer columns is enlarged a whole number of times, so that its text can be read.
@@ -123,7 +123,9 @@ def _draw_overlay(plate: Plate, titles: list[list[str]], height: int, width: int
                 axes.set_axis_off()
                 axes.set_title(title, color="white")
                 if row == 0:
-                    draw_regions(axes, plate.rois, with_names=column == 0)
+                    draw_regions(axes, plate.rois)
+                if row == column == 0:
+                    write_names(axes, plate.rois, _PICTURE_POINTS, height / pixels_per_point)
         draw_scale_bar(canvas.figure.axes[-1], plate.pixel_mm, "white")
         canvas.draw()
     return _Overlay(Image.fromarray(np.array(canvas.buffer_rgba())), corners)

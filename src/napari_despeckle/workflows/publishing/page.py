@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ..._arrays import Array
 from ..drawing import FONT_SIZE
+from ..fonts import DEFAULT_FAMILY
 from .marks import LINE_HEIGHT, SCALE_BAR_ROOM, wrap_text
 
 #: The number of points in an inch.
@@ -61,7 +62,9 @@ class Page:
         repeats, index = divmod(self._letter_count, len(string.ascii_lowercase))
         self._letter_count += 1
         letter = string.ascii_lowercase[index] * (1 + repeats)
-        axes.set_title(letter, loc="left", fontsize=FONT_SIZE + 1, fontweight="bold")
+        axes.set_title(
+            letter, loc="left", fontsize=FONT_SIZE + 1, fontweight="bold", fontfamily=DEFAULT_FAMILY
+        )
 
     def end_row(self, height: float, has_scale_bar: bool = False) -> None:
         """Move down past a row of this height, and past any scale bar under it."""
