@@ -108,7 +108,7 @@ def _check_recoveries(given: Any, recipes: list[Recipe]) -> list[Recovery | None
 
 def _main_settings(recipe: Recipe) -> tuple[object, ...]:
     """Return the settings of a recipe that a run never fills in."""
-    return recipe.method, recipe.options, recipe.strength, recipe.stack, recipe.revision
+    return recipe.method, recipe.options, recipe.strength, recipe.stack, recipe.repair, recipe.revision
 
 
 def _list_references(recipes: list[Recipe]) -> list[str]:
