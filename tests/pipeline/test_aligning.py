@@ -81,3 +81,48 @@ def test_nothing_to_follow_is_no_shift_and_a_warning(image, stack):
 @pytest.mark.parametrize("stack", ["time", "volume"])
 def test_one_frame_is_aligned_already(stack):
     assert not nd.align(MOVIE[:1], stack=stack).shifts.any()
+
+
+def moving_view(shifts, side=64):
+    """Return the clean frames of a wide field that moves by whole pixels."""
+    field = np.exp(3 + 5 * ndimage.gaussian_filter(np.random.default_rng(3).normal(size=(300, 300)), 2))
+    return np.array([np.roll(field, shift, (0, 1))[:side, :side] for shift in shifts])
+
+
+TIMES = np.arange(30)[:, None]
+SHAKING = np.random.default_rng(4).integers(-3, 4, (30, 2))
+RADIUS = np.hypot(*(np.indices((64, 64)) - 32))
+
+
+@pytest.mark.parametrize(
+    ("shifts", "light"),
+    [
+        ([7, -4] * np.isin(TIMES, (8, 21)), 1),
+        ([-9, 17] * (TIMES > 11), 1),
+        ([2, 4] * TIMES, 1),
+        (SHAKING, RADIUS < 27),
+        (SHAKING, np.exp(-np.square(RADIUS / 25))),
+    ],
+    ids=["two jerks", "a step", "a drift out of the first field", "an aperture", "a vignette"],
+)
+def test_hard_motions_are_followed(shifts, light):
+    errors = nd.align(np.random.default_rng(5).poisson(light * moving_view(shifts) + 0.05)).shifts - shifts
+    assert np.abs(errors - np.median(errors, axis=0)).max() < 0.6
+
+
+def test_the_channel_with_detail_is_chosen_unless_another_is_named():
+    detail = moving_view(SHAKING)
+    movie = np.random.default_rng(6).poisson(np.stack([np.ones_like(detail), detail], axis=1))
+    assert np.ptp(nd.align(movie, channel_axis=1).shifts - SHAKING, axis=0).max() < 0.5
+    with pytest.warns(UserWarning, match="match is weak"):
+        assert not nd.align(movie, channel_axis=1, channel=0).shifts.any()
+    with pytest.raises(ValueError, match="channel must be from 0 to 1"):
+        nd.align(movie, channel_axis=1, channel=2)
+
+
+def test_empty_frames_stay_with_their_neighbours_and_are_counted():
+    clean = moving_view([5, 0] * (TIMES > 9))
+    clean[[0, 1, 20]] = 0.3
+    with pytest.warns(UserWarning, match="weak in 3 of 30"):
+        shifts = nd.align(np.random.default_rng(7).poisson(clean)).shifts
+    np.testing.assert_allclose(shifts[[0, 1, 20]], [[-5, 0], [-5, 0], [0, 0]], atol=0.3)

@@ -84,7 +84,7 @@ class PieceSolver:
                     inspection = replace(
                         inspection, hot_pixels=planes[index].hot_count, blank_lines=planes[index].blank_count
                     )
-                if inspects and solver.in_time:
+                if inspects and solver.in_time and not solver.is_coherent:
                     sample = sample_residual(problem.values - outcome.values, problem.inside)
                     recording = (number, *self._corner_without_time(piece))
                     inspection = replace(inspection, recording=recording, residual_sample=sample)

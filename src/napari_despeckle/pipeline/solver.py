@@ -61,6 +61,12 @@ class PartSolver:
             in_time=uses_time(plan.recipe.stack),
         )
 
+    @property
+    def is_coherent(self) -> bool:
+        """Say whether the instrument is known to use coherent waves, so that its noise is speckle."""
+        instrument = self.part.measurement.recognition.name
+        return instrument in INSTRUMENTS and INSTRUMENTS[instrument].coherent
+
     def solve_planes(
         self,
         planes: Sequence[MaskedPlane],
@@ -105,10 +111,8 @@ class PartSolver:
             averaged = solver.steps.average_in_time(problems, solver.noise)(index)
             return solver._solve(solver.steps.pose_averaged(problems[index], averaged, solver._solve)).values
 
-        instrument = self.part.measurement.recognition.name
-        is_coherent = instrument in INSTRUMENTS and INSTRUMENTS[instrument].coherent
         despecklers = Despecklers(despeckle_mean, despeckle_with_neighbours)
-        return self.steps.fit_recording(frames, masks, self.noise, despecklers, is_coherent, runner)
+        return self.steps.fit_recording(frames, masks, self.noise, despecklers, self.is_coherent, runner)
 
     def _pose(
         self, values: Array, inside: Mask, window: Window, runner: Runner, measures_frame: bool = True

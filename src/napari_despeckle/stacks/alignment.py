@@ -1,5 +1,6 @@
 """Finds how each frame of a recording has drifted or shaken as a whole, and how a volume's slices jump."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,15 @@ _LEAST_GUIDE_SIDE = 112
 _LEAST_VOLUME_GUIDE_SIDE = 48
 #: The key frame is renewed when the picture has moved by this share of its side.
 _KEY_REACH = 1 / 6
-#: The key frame is the sum of at most this many of the latest frames.
+#: The key frame is the mean of at most this many of the latest frames.
 _KEY_FRAMES = 32
+#: A match that stands this many deviations above chance is sure, even if most other frames are not.
+_BEYOND_LUCK = 7.0
 #: A frame whose match is unsure takes the median shift of this many sure frames nearest to it.
 _STAND_INS = 5
-#: A shift of less than this many pixels is no jerk.
+#: The usual error of the shifts is estimated from about this many frames.
+_SAMPLED_ERRORS = 32
+#: A shift of less than this many pixels of a guide is no jerk.
 _SMALLEST_JERK = 0.5
 #: A jerk is at least this many times its error.
 _JERK_OVER_ERROR = 6
@@ -49,15 +54,17 @@ def track_drift(frames: Array, inside: Mask, grain: float, runner: Runner) -> Mo
     guides, weights = make_guides(frames, inside, binning, grain)
     matcher = Matcher(weights)
     shifts = _follow_key_frames(guides, matcher, runner.during(0, 0.5))
-    matches = _match_to_neighbours(guides, shifts, matcher, runner.during(0.5, 1))
+    matches, error_of = _match_to_neighbours(guides, shifts, matcher, runner.during(0.5, 1))
 
     is_sure = np.array([match.is_sure for match in matches])
+    scores = np.array([match.score for match in matches])
+    if is_sure.mean() < 0.5:
+        # Where most frames match nothing, as among things that each go their own way, a bare match is luck.
+        is_sure &= scores > _BEYOND_LUCK
+    shifts = _replace_unsure(np.array([match.shift for match in matches]), is_sure)
+    shifts = _keep_real_motion(shifts - np.median(shifts, axis=0), is_sure, error_of)
     pixel_sizes = np.array([1, binning, binning][-inside.ndim :])
-    shifts = _replace_unsure(np.array([match.shift for match in matches]), is_sure) * pixel_sizes
-    shifts -= np.median(shifts, axis=0)
-    errors = np.abs([match.error for match in matches]) * pixel_sizes
-    shifts = _keep_real_motion(shifts, errors, is_sure)
-    return Motion(shifts, is_sure, float(np.median([match.score for match in matches])))
+    return Motion(shifts * pixel_sizes, is_sure, float(np.median(scores)))
 
 
 def find_jumps(slices: Array, inside: Mask, runner: Runner) -> Motion:
@@ -108,51 +115,69 @@ def _follow_key_frames(guides: Array, matcher: Matcher, runner: Runner) -> Array
             or len(sure_frames) >= frames_in_key + min(frames_in_key, _KEY_FRAMES)
         ):
             key_place = shifts[index]
-            key = matcher.prepare(_sum_aligned(guides, shifts, sure_frames[-_KEY_FRAMES:], key_place))
+            key = matcher.prepare(_average_aligned(guides, shifts, sure_frames[-_KEY_FRAMES:], key_place))
             frames_in_key = len(sure_frames)
     return shifts
 
 
-def _match_to_neighbours(guides: Array, shifts: Array, matcher: Matcher, runner: Runner) -> list[Match]:
-    """Match each frame again, to the sum of the frames that lie near it. Overwrites `shifts`.
+def _match_to_neighbours(
+    guides: Array, rough_shifts: Array, matcher: Matcher, runner: Runner
+) -> tuple[list[Match], Callable[[int], Array]]:
+    """Match each frame again, to the mean of the frames that lie near it.
 
     Even frames are matched to odd ones and the reverse, since its own noise would hold a frame in place.
+    Also returns a function that estimates the error of the match at an index, which takes some time.
     """
+    shifts = rough_shifts.copy()
     reach = _KEY_REACH * np.array(guides.shape[1:])
     is_odd = np.arange(len(guides)) % 2 == 1
-    matches = [Match(shift.copy(), np.zeros_like(shift), 0.0, False) for shift in shifts]
-    for matched, parity_runner in zip((~is_odd, is_odd), runner.split_progress(2), strict=True):
-        waiting = matched.copy()
-        while waiting.any():
-            place = shifts[np.argmax(waiting)].copy()
+    # This holds each frame's template, and the shift of that template.
+    templates: dict[int, tuple[Template, Array]] = {}
+
+    def match_frame(index: int, _: Runner) -> Match:
+        """Match one frame to its template, and count its shift from the first frame's place."""
+        template, place = templates[index]
+        match = matcher.match(guides[index], template, rough_shifts[index] - place)
+        return match._replace(shift=match.shift + place)
+
+    def error_of(index: int) -> Array:
+        """Estimate the error of one frame's match."""
+        template, place = templates[index]
+        return matcher.estimate_error(guides[index], template, rough_shifts[index] - place)
+
+    matches = {}
+    for is_matched, stage in zip((~is_odd, is_odd), runner.split_progress(2), strict=True):
+        indices = np.flatnonzero(is_matched).tolist()
+        for index in indices:
+            if index in templates:
+                continue
+            place = shifts[index].copy()
             distances = (np.abs(shifts - place) / reach).max(axis=1)
-            group = np.flatnonzero(waiting & (distances <= 1)).tolist()
-            waiting[group] = False
-            # The template takes the frames that overlap the group, and at least the nearest one.
-            nearest = distances[~matched].min(initial=np.inf)
-            partners = np.flatnonzero(~matched & (distances <= max(2, nearest))).tolist()
-            template = matcher.prepare(_sum_aligned(guides, shifts, partners, place))
-
-            def match(index: int, _: Runner, template: Template = template, place: Array = place) -> Match:
-                """Match one frame of the group, and count its shift from the first frame's place again."""
-                found = matcher.match(guides[index], template, shifts[index] - place)
-                return found._replace(shift=found.shift + place)
-
-            for index, found in zip(group, parity_runner.quiet(0).stream(match, group), strict=True):
-                matches[index] = found
-                if found.is_sure:
-                    shifts[index] = found.shift
-    return matches
+            # The template takes the frames that overlap well at this place, and at least the nearest one.
+            nearest = distances[~is_matched].min(initial=np.inf)
+            partners = np.flatnonzero(~is_matched & (distances <= max(2, nearest))).tolist()
+            template = matcher.prepare(_average_aligned(guides, shifts, partners, place))
+            for served in np.flatnonzero(is_matched & (distances <= 1)).tolist():
+                templates.setdefault(served, (template, place))
+        for index, match in zip(indices, stage.stream(match_frame, indices), strict=True):
+            matches[index] = match
+            if match.is_sure:
+                shifts[index] = match.shift
+    return [matches[index] for index in range(len(guides))], error_of
 
 
-def _sum_aligned(guides: Array, shifts: Array, indices: list[int], place: Array) -> Array:
-    """Move some guides from where they lie to one place, and add them up."""
+def _average_aligned(guides: Array, shifts: Array, indices: list[int], place: Array) -> Array:
+    """Move some guides from where they lie to one place, and average them."""
     total = np.zeros_like(guides[0])
+    counts = np.zeros_like(guides[0])
+    everywhere = np.ones_like(guides[0])
     for index in indices:
         step = place - shifts[index]
         whole_step = np.rint(step)
         total += shift_by_whole_pixels(shift_smoothly(guides[index], step - whole_step), whole_step)
-    return total
+        counts += shift_by_whole_pixels(everywhere, whole_step)
+    # A template that faded towards its edges would pull every match to its middle.
+    return total / np.maximum(counts, 1)
 
 
 def _replace_unsure(shifts: Array, is_sure: Mask) -> Array:
@@ -167,16 +192,21 @@ def _replace_unsure(shifts: Array, is_sure: Mask) -> Array:
     return shifts
 
 
-def _keep_real_motion(shifts: Array, errors: Array, is_sure: Mask) -> Array:
+def _keep_real_motion(shifts: Array, is_sure: Mask, error_of: Callable[[int], Array]) -> Array:
     """Set the shifts to zero along each axis where they are no larger than their errors, apart from jerks."""
-    if not is_sure.any():
+    sure_times = np.flatnonzero(is_sure)
+    if sure_times.size == 0:
         return shifts
-    usual_error = np.median(errors[is_sure], axis=0)
-    usual_size = np.median(np.abs(shifts[is_sure]), axis=0)
+    sampled = sure_times[:: 1 + len(sure_times) // _SAMPLED_ERRORS]
+    usual_error = np.median([error_of(time) for time in sampled], axis=0)
+    usual_size = np.median(np.abs(shifts[sampled]), axis=0)
     # Few frames often agree by chance. A median is worth half of its samples in Fisher's test.
-    half_count = np.count_nonzero(is_sure) / 2
-    margin = max(scipy.special.fdtri(half_count, half_count, 0.99) ** 0.5, 2)
-    axis_moves = usual_size > margin * usual_error
-    least_jerk = np.maximum(_JERK_OVER_ERROR * np.maximum(errors, usual_error), _SMALLEST_JERK)
-    frame_jerks = (np.abs(shifts) > least_jerk).any(axis=1, keepdims=True)
-    return np.where(axis_moves | frame_jerks, shifts, 0.0)
+    margin = max(scipy.special.fdtri(len(sampled) / 2, len(sampled) / 2, 0.99) ** 0.5, 2)
+    real_shifts = np.where(usual_size > margin * usual_error, shifts, 0.0)
+
+    least_jerk = np.maximum(_JERK_OVER_ERROR * usual_error, _SMALLEST_JERK)
+    for time in sure_times:
+        dropped = np.abs(shifts[time] - real_shifts[time])
+        if (dropped > least_jerk).any() and dropped.max() > _JERK_OVER_ERROR * error_of(time).max():
+            real_shifts[time] = shifts[time]
+    return _replace_unsure(real_shifts, is_sure)

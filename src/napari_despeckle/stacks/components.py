@@ -5,6 +5,7 @@ frequencies, it would drown in the noise of the others. So shapes are sought sev
 fewer frequencies and in what the searches before have left.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,8 +13,10 @@ import numpy as np
 from scipy import fft
 
 from .._arrays import Array, Mask
+from ..solvers.engine.runner import Runner
+from ..solvers.local.separable import gaussian_blur
 from .courses import denoise_courses
-from .patches import SIDE, RowFit, wiener_gains
+from .patches import SIDE, Components, RowFit, fit_components, smooth_changes, wiener_gains
 
 
 class _Search(NamedTuple):
@@ -23,25 +26,58 @@ class _Search(NamedTuple):
     share_of_time: float
     #: The number of a patch's lowest cosines along each axis.
     side: int
+    #: How far a singular value must exceed the largest that noise usually has.
+    margin: float
 
 
 #: The first search finds brief or fine things, and the last one finds weak, slow and wide things.
-_SEARCHES = (_Search(1.0, 8), _Search(0.25, 5), _Search(0.08, 4))
+#: The first is the strictest, since passing spots would otherwise leave their ghosts in other frames.
+_SEARCHES = (_Search(1.0, 8, 2.0), _Search(0.25, 5, 0.7), _Search(0.1, 3, 0.7))
 #: The cosines that any search looks at, along each axis.
 _COARSE_SIDE = _SEARCHES[0].side
 #: A patch has at most this many components.
 _MOST_COMPONENTS = 20
-#: By chance, the largest singular value of noise exceeds its usual size by up to this much.
-_CHANCE = 1.0
 #: Shapes and courses are fitted to each other this many times.
 _ROUNDS = 2
 #: A shape's power at each cosine is taken from a Gaussian of this many cosines.
-_SHAPE_SMOOTHING = 1.2
+_SHAPE_SMOOTHING = 1.6
+#: The boost is fitted over a Gaussian of this many pixels.
+_BOOST_WIDTH = 3.0
+#: Changes are hardly boosted where their energy in all frames is below this many variances of the noise.
+_FAINT_ENERGY = 0.5
 #: A patch's novelty counts only up to this multiple of the noise, so that one bright event is no odd frame.
 _MOST_NOVELTY = 2.0
 
 
-def fit_row(pixels: Array, to_white_cosines: Array) -> RowFit:
+def fit_changes(changes: Array, runner: Runner) -> Components:
+    """Fit components to planes in time, whose baseline is taken off and whose noise has a variance of one."""
+    components = fit_components(changes, _fit_row, runner)
+    return replace(components, boost=_fit_boost(components, changes, runner))
+
+
+def _fit_boost(components: Components, changes: Array, runner: Runner) -> Array:
+    """Find by least squares how much to add at each place, so that the components have their full height.
+
+    A patch that holds only the edge of a faint cell misses it, and so lowers the blend of the patches there.
+    """
+
+    def add_up(indices: range) -> Array:
+        """Return the sums over some frames of the residual times the smooth changes, and of their squares."""
+        sums = np.zeros((2, *changes.shape[1:]), np.float32)
+        for index in indices:
+            fitted = components.changes_in(index)
+            smooth = smooth_changes(fitted)
+            sums[0] += (changes[index] - fitted) * smooth
+            sums[1] += smooth * smooth
+        return sums
+
+    # The groups do not depend on the number of workers, so neither does the rounding.
+    groups = [range(first, len(changes), 4) for first in range(4)]
+    missing, energy = gaussian_blur(np.sum(runner.map(add_up, groups), axis=0), _BOOST_WIDTH, truncate=3)
+    return missing / (energy + _FAINT_ENERGY)
+
+
+def _fit_row(pixels: Array, to_white_cosines: Array) -> RowFit:
     """Fit components to patches in the shape (patches, frames, pixels). See `patches.FitRow`."""
     frame_count = pixels.shape[1]
     coarse = pixels @ to_white_cosines[:, _lowest_cosines(_COARSE_SIDE, SIDE)]
@@ -78,24 +114,32 @@ def _seek_shapes(coarse: Array) -> tuple[Array, Mask]:
         frequency_count = round(search.share_of_time * frame_count)
         if frequency_count < 2:
             continue
-        band = coarse
-        noise_power = 1.0
-        if frequency_count < frame_count:
-            band = _slow_cosines(frame_count, frequency_count) @ coarse
-            band -= (band @ shapes.swapaxes(1, 2)) @ shapes
-            # Noise that lasts for some frames is stronger in a slow band. The finest cosines show how much.
-            finest = np.delete(band, _lowest_cosines(_COARSE_SIDE - 2, _COARSE_SIDE), axis=2)
-            noise_power = max(float(np.median(np.square(finest).mean(axis=(1, 2)))), 1.0)
         searched = _lowest_cosines(search.side, _COARSE_SIDE)
+        band = coarse
+        noise_power = np.ones((patch_count, 1))
+        if frequency_count < frame_count:
+            rest = coarse - (coarse @ shapes.swapaxes(1, 2)) @ shapes
+            band = _slow_cosines(frame_count, frequency_count) @ rest
+            noise_power = _noise_in_slow_band(rest, band, searched)
         band = band[..., searched]
         powers, vectors = np.linalg.eigh(band.swapaxes(1, 2) @ band)
         # Noise alone has singular values up to the sum of the roots of the matrix's two sides.
-        stands_out = powers > noise_power * (frequency_count**0.5 + search.side + _CHANCE) ** 2
+        stands_out = powers > noise_power * (frequency_count**0.5 + search.side + search.margin) ** 2
         new_shapes = np.zeros((patch_count, len(searched), cosine_count), np.float32)
         new_shapes[..., searched] = (vectors * stands_out[:, None]).swapaxes(1, 2)[:, ::-1]
         shapes, is_real = _gather_real(np.concatenate([shapes, new_shapes], axis=1))
         shapes = _orthonormalise(shapes, is_real)
     return shapes, is_real
+
+
+def _noise_in_slow_band(coarse: Array, band: Array, searched: Array) -> Array:
+    """Return for each patch the power in a slow band that is no slow activity. White noise has one."""
+    # Noise that lasts for some frames is stronger in a slow band. The finest cosines show by how much.
+    finest = np.delete(band, _lowest_cosines(_COARSE_SIDE - 2, _COARSE_SIDE), axis=2)
+    lasting_noise = np.median(np.square(finest).mean(axis=(1, 2)))
+    # Spots that pass through add as much power to the fast frequencies as to the slow ones.
+    passing_spots = np.square(np.diff(coarse[..., searched], axis=1)).mean(axis=(1, 2)) / 2
+    return np.maximum(passing_spots, max(float(lasting_noise), 1.0))[:, None]
 
 
 def _gather_real(shapes: Array) -> tuple[Array, Mask]:

@@ -1,8 +1,13 @@
-"""Follows bleaching, flicker and flashes: the offset and the gain that take the baseline to each frame."""
+"""Follows bleaching, flicker and flashes: the offset and the gain that take the baseline to each frame.
+
+All cells share a frame's light, so whatever gets into it by mistake makes them seem to act together. A true
+change of the light shows everywhere, and a cell's activity in one place. So the light is fitted in two halves
+of the field, and kept only as far as they agree.
+"""
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Mask
 from .baseline import Baseline
 from .courses import denoise_courses
 from .frames import bin_frames
@@ -10,57 +15,66 @@ from .shifting import shift_by_whole_pixels
 
 #: Lights are fitted to the means of squares of this many pixels along each side.
 _SQUARE = 4
+#: The halves of the field are the colours of a chessboard with this many fields along each side.
+_CHESSBOARD = 4
 #: The fit is made this many times, each time with less weight on the squares that it fits badly.
-_ROUNDS = 3
+_ROUNDS = 2
+#: A light must vary this many times as much as the halves disagree before any of that is kept.
+_LEAST_AGREEMENT = 2.5
 
 
 def fit_lights(frames: Array, masks: Array, baseline: Baseline) -> Array:
-    """Return each frame's offset and gain, in the shape (frames, 2).
-
-    All cells share a frame's light, so whatever gets into it by mistake would make them seem to act together.
-    Therefore squares with activity of their own count less, and the lights are denoised over time.
-    """
+    """Return each frame's offset and gain, in the shape (frames, 2)."""
+    resting = bin_frames(baseline.picture, _SQUARE).astype(float)
     squares = []
     in_view = []
     for frame, mask, shift in zip(frames, masks, baseline.shifts, strict=True):
-        squares.append(bin_frames(shift_by_whole_pixels(frame, -shift), _SQUARE).ravel())
-        in_view.append(bin_frames(shift_by_whole_pixels(mask, -shift), _SQUARE).ravel() > 0.75)
-    resting = bin_frames(baseline.picture, _SQUARE).ravel().astype(float)
-    seen = np.array(in_view)
+        squares.append(bin_frames(shift_by_whole_pixels(frame, -shift), _SQUARE))
+        in_view.append(bin_frames(shift_by_whole_pixels(mask, -shift), _SQUARE) > 0.75)
+    seen = np.reshape(in_view, (len(frames), -1))
     if not seen.any():
         return np.tile(np.array([0, 1], np.float32), (len(frames), 1))
-    # Working in this unit keeps the squares within float32's range.
+    rows, columns = (np.arange(size) * _CHESSBOARD // size for size in resting.shape[-2:])
+    in_first_half = np.broadcast_to(np.add.outer(rows, columns) % 2 == 0, resting.shape).ravel()
+
+    # A change of the light is some of each of two patterns: an even one, and the baseline's contrast.
+    level = resting.ravel()[seen.any(axis=0)].mean()
     unit = resting.std() or 1.0
-    changes = ((np.array(squares) - resting) / unit * seen).astype(np.float32)
-    frame_counts = np.maximum(seen.sum(axis=0), 1)
+    patterns = np.array([np.ones(resting.size), (resting.ravel() - level) / unit])
+    changes = np.reshape((np.array(squares) - resting) / unit, seen.shape) * seen
+    weights = _weigh_quiet_squares(changes, seen, patterns)
+    amounts = _fit_patterns(changes, seen, patterns, weights)
+    in_first = _fit_patterns(changes, seen, patterns, weights * in_first_half)
+    in_second = _fit_patterns(changes, seen, patterns, weights * ~in_first_half)
+    even, contrast = _keep_agreed(amounts.T, (in_first - in_second).T / 2)
+    return np.column_stack([unit * even - level * contrast, 1 + contrast]).astype(np.float32)
 
-    weights = seen.any(axis=0).astype(float)
+
+def _weigh_quiet_squares(changes: Array, seen: Mask, patterns: Array) -> Array:
+    """Weigh each square by the inverse of the variance that the light does not explain in it."""
+    is_ever_seen = seen.any(axis=0)
+    weights = is_ever_seen.astype(float)
     for _ in range(_ROUNDS):
-        level = np.average(resting, weights=weights)
-        patterns = np.array([np.ones_like(resting), (resting - level) / unit])
-        amounts, precisions = _fit_patterns(changes, seen, patterns, weights)
-        misfit = (changes - np.einsum("tp,ps->ts", amounts, patterns)) * seen
-        variances = np.square(misfit).sum(axis=0) / frame_counts
+        explained = np.einsum("tp,ps->ts", _fit_patterns(changes, seen, patterns, weights), patterns)
+        variances = np.square(changes - explained).sum(axis=0, where=seen) / np.maximum(seen.sum(axis=0), 1)
         # Quiet squares all count alike, since the variance of a few frames is itself uncertain.
-        least_variance = np.median(variances[seen.any(axis=0)]) + 1e-12
-        weights = seen.any(axis=0) / np.maximum(variances, least_variance)
-    amounts, precisions = _fit_patterns(changes, seen, patterns, weights)
-
-    # Each frame's error follows its own noise, which falls as the light does.
-    frame_variances = np.einsum("ts,s->t", np.square(misfit), weights) / np.maximum(seen.sum(axis=1), 1)
-    errors = np.sqrt(np.median(frame_variances) / np.median(precisions, axis=0).clip(1e-12) + 1e-12)
-    amounts = denoise_courses((amounts / errors).T)[0].T * errors
-    gains = 1 + amounts[:, 1]
-    offsets = unit * amounts[:, 0] - level * amounts[:, 1]
-    return np.column_stack([offsets, gains]).astype(np.float32)
+        least_variance = np.median(variances[is_ever_seen]) + 1e-12
+        weights = is_ever_seen / np.maximum(variances, least_variance)
+    return weights
 
 
-def _fit_patterns(changes: Array, seen: Array, patterns: Array, weights: Array) -> tuple[Array, Array]:
-    """Fit two patterns to each frame's changes by weighted least squares, in the squares that it shows.
-
-    Returns the amounts of the patterns and the inverses of their variances, both in the shape (frames, 2).
-    """
+def _fit_patterns(changes: Array, seen: Mask, patterns: Array, weights: Array) -> Array:
+    """Fit two patterns to each frame's changes by weighted least squares, in the squares that it shows."""
     products = np.einsum("ts,pqs->tpq", seen, patterns[:, None] * patterns * weights)
     overlaps = np.einsum("ts,ps->tp", changes, patterns * weights)
-    amounts = np.einsum("tpq,tq->tp", np.linalg.pinv(products, rcond=1e-9), overlaps)
-    return amounts, np.diagonal(products, axis1=1, axis2=2)
+    return np.einsum("tpq,tq->tp", np.linalg.pinv(products, rcond=1e-9), overlaps)
+
+
+def _keep_agreed(courses: Array, errors: Array) -> Array:
+    """Denoise the courses of the light, and shrink them as far as errors of this kind could explain them."""
+    # The steps of the errors show their noise, without the slow activity that is in them too.
+    deviations = np.diff(errors).std(axis=1, keepdims=True) / 2**0.5 + 1e-9
+    denoised, _ = denoise_courses(courses / deviations)
+    denoised_errors, _ = denoise_courses(errors / deviations)
+    error_share = denoised_errors.var(axis=1, keepdims=True) / (denoised.var(axis=1, keepdims=True) + 1e-12)
+    return denoised * deviations * np.maximum(1 - (_LEAST_AGREEMENT * error_share) ** 2, 0)

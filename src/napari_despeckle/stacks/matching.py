@@ -42,8 +42,6 @@ class Match(NamedTuple):
 
     #: In pixels of the guides, along each axis.
     shift: Array
-    #: Half of the difference between the shifts of the frame's two halves. It shows the shift's error.
-    error: Array
     #: How many deviations the match stands above chance.
     score: float
     is_sure: bool
@@ -98,6 +96,19 @@ class Template:
     spectrum: Array
 
 
+class _Peak(NamedTuple):
+    """The likeliest peak of a correlation."""
+
+    shift: Array
+    height: float
+    #: The deviation that the correlation of unrelated guides would have there.
+    chance: float
+    #: The share of the guides that overlaps there.
+    overlap: float
+    #: What its distance from the expected shift costs, as a logarithm of the odds.
+    penalty: float
+
+
 class Matcher:
     """Matches guides of one shape by their normalised correlation, over the area where they overlap."""
 
@@ -109,6 +120,7 @@ class Matcher:
         self._offsets = [np.rint(fft.fftfreq(size) * size).astype(np.float32) for size in self._shape]
         overlap = fft.irfftn(np.square(np.abs(self.transform(weights))), self._shape)
         self._overlap = np.maximum(overlap / max(overlap.max(), 1e-30), 1e-3)
+        self._total_overlap = float(self._overlap.sum())
         # The correlation that chance makes grows with the root of the overlap.
         self._evening = ((self._overlap >= _LEAST_OVERLAP) / np.sqrt(self._overlap)).astype(np.float32)
         rows, columns = np.indices(weights.shape[-2:])
@@ -125,55 +137,57 @@ class Matcher:
 
     def match(self, guide: Array, template: Template, expected: Array) -> Match:
         """Find the shift of a guide against a template. It is preferably near the `expected` shift."""
+        peak = self._find_peak(guide, template, expected)
+        if peak is None:
+            return Match(expected, 0.0, False)
+        # Fisher's transform credits a nearly perfect match, even of a frame with few independent spots.
+        perfect = math.sqrt(np.square(guide).sum() * np.square(template.guide).sum()) * peak.overlap
+        likeness = np.clip(peak.height / perfect, 1e-3, 0.999)
+        score = float(peak.height / peak.chance * np.arctanh(likeness) / likeness)
+
+        products = guide * shift_by_whole_pixels(template.guide, peak.shift)
+        in_first_half = products.sum(where=self._first_half)
+        weaker_half = min(in_first_half, products.sum() - in_first_half)
+        beats_chance = score > 0 and score**2 / 2 - peak.penalty > _SURE_SCORE**2 / 2
+        halves_agree = weaker_half > _SURE_HALF_SCORE * peak.chance / math.sqrt(2)
+        return Match(peak.shift, score, bool(beats_chance and halves_agree))
+
+    def estimate_error(self, guide: Array, template: Template, expected: Array) -> Array:
+        """Estimate a match's error along each axis, by matching the two halves of the guide separately."""
+        first_half = guide * self._first_half
+        first = self._find_peak(first_half, template, expected)
+        second = self._find_peak(guide - first_half, template, expected)
+        if first is None or second is None:
+            return np.full(guide.ndim, np.inf)
+        return np.abs(first.shift - second.shift) / 2
+
+    def _find_peak(self, guide: Array, template: Template, expected: Array) -> _Peak | None:
+        """Find the likeliest peak of a guide's correlation with a template, or None if either is blank."""
         correlation = fft.irfftn(self.transform(guide) * template.spectrum, self._shape)
-        chance = math.sqrt(np.square(correlation).sum() / self._overlap.sum())
+        chance = math.sqrt(np.square(correlation).sum() / self._total_overlap)
         if not chance > 0:
-            return Match(expected, np.zeros_like(expected), 0.0, False)
+            return None
         scores = correlation * (self._evening / np.float32(chance))
         squared_distances = sum(
             np.square(offsets - np.float32(along))
             for offsets, along in zip(np.ix_(*self._offsets), expected, strict=True)
         )
         penalties = np.float32(_DISTANCE_PENALTY) * np.log1p(squared_distances / 4)
-        peak = np.unravel_index(np.argmax(scores * np.abs(scores) / 2 - penalties), self._shape)
-        whole_shift = np.array([offsets[index] for offsets, index in zip(self._offsets, peak, strict=True)])
+        top = np.unravel_index(np.argmax(scores * np.abs(scores) / 2 - penalties), self._shape)
 
-        # Fisher's transform credits a nearly perfect match, even of a frame with few independent spots.
-        perfect = math.sqrt(np.square(guide).sum() * np.square(template.guide).sum()) * self._overlap[peak]
-        likeness = np.clip(correlation[peak] / perfect, 1e-3, 0.999)
-        score = float(scores[peak] * np.arctanh(likeness) / likeness)
-
-        halves = self._correlate_halves(guide, template.guide, whole_shift)
-        half_chance = chance / math.sqrt(2 * self._overlap[peak])
-        is_sure = (
-            score > 0
-            and score**2 / 2 - penalties[peak] > _SURE_SCORE**2 / 2
-            and halves[:, 0, 1].min() > _SURE_HALF_SCORE * half_chance
+        shift = np.zeros(guide.ndim)
+        for axis, index in enumerate(top):
+            three_in_a_row = (*top[:axis], (index + np.arange(-1, 2)) % self._shape[axis], *top[axis + 1 :])
+            fraction = _top_of_parabola(correlation[three_in_a_row] / self._overlap[three_in_a_row])
+            shift[axis] = self._offsets[axis][index] + fraction
+        overlap = float(self._overlap[top])
+        return _Peak(
+            shift, float(correlation[top]), chance * math.sqrt(overlap), overlap, float(penalties[top])
         )
-        first, second = _top_of_parabola(halves)
-        shift = whole_shift + _top_of_parabola(halves.sum(axis=0))
-        return Match(shift, (first - second) / 2, score, bool(is_sure))
-
-    def _correlate_halves(self, guide: Array, template: Array, shift: Array) -> Array:
-        """Correlate each half of a guide with a template at a whole shift, and one pixel to each side.
-
-        The result has the shape (2 halves, axes, 3 offsets), and is divided by the overlap.
-        """
-        first_half = guide * self._first_half
-        halves = np.array([first_half.ravel(), (guide - first_half).ravel()])
-        correlations = np.empty((2, guide.ndim, 3))
-        for axis, step in enumerate(np.eye(guide.ndim)):
-            for place, offset in enumerate((-1, 0, 1)):
-                tried = shift + offset * step
-                products = np.einsum("hp,p->h", halves, shift_by_whole_pixels(template, tried).ravel())
-                correlations[:, axis, place] = (
-                    products / self._overlap[tuple(tried.astype(int) % self._shape)]
-                )
-        return correlations
 
 
-def _top_of_parabola(values: Array) -> Array:
-    """Return where a parabola through three values along the last axis is highest, from -1 to 1."""
-    before, middle, after = np.moveaxis(values, -1, 0)
-    curvature = np.maximum(2 * middle - before - after, 1e-20)
-    return np.clip((after - before) / (2 * curvature), -1, 1)
+def _top_of_parabola(values: Array) -> float:
+    """Return where a parabola through three successive values is highest, from -1 to 1."""
+    before, middle, after = values.tolist()
+    curvature = max(2 * middle - before - after, 1e-20)
+    return min(max((after - before) / (2 * curvature), -1.0), 1.0)

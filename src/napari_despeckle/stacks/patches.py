@@ -15,6 +15,7 @@ from scipy import fft, ndimage, sparse
 from .._arrays import Array
 from ..solvers.engine.blas import serial_blas
 from ..solvers.engine.runner import Runner
+from ..solvers.local.separable import gaussian_blur
 
 #: A patch has this many rows and columns.
 SIDE = 16
@@ -23,6 +24,10 @@ _STEP = SIDE // 2
 _FADING_ALONG_A_SIDE = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2
 #: A patch's weight at each of its pixels. The weights of the four patches at a pixel add up to one.
 _FADING = np.outer(_FADING_ALONG_A_SIDE, _FADING_ALONG_A_SIDE).astype(np.float32)
+#: A component that rests on no more frames than this is as good as their own.
+_FEW_FRAMES = 20
+#: Only what a Gaussian of this many pixels leaves of the changes is boosted.
+_BOOSTED_BLUR = 2.0
 #: The noise's spectrum is measured in at most this many pairs of frames.
 _SAMPLED_FRAMES = 64
 #: It is measured in about this many patches along each axis.
@@ -64,21 +69,37 @@ class Components:
     patch_freedoms: Array
     #: For each frame, as in `RowFit`.
     novelty: Array
+    #: At each pixel, the share of the smoothed changes that is added to the changes, if any is.
+    boost: Array | None = None
 
     def changes_in(self, index: int) -> Array:
         """Add up the components in the frame at this index."""
-        patch_count = self.patch_freedoms.size
-        first_of_each_patch = np.searchsorted(self.owners, np.arange(patch_count + 1))
-        amounts = sparse.csr_array(
-            (self.courses[:, index], np.arange(len(self.owners)), first_of_each_patch),
-            shape=(patch_count, len(self.owners)),
-        )
-        return self._blend(amounts @ self.shapes)
+        changes = self._add_up(self.courses[:, index])
+        if self.boost is None:
+            return changes
+        return changes + self.boost * smooth_changes(changes)
+
+    def own_changes_in(self, index: int) -> Array:
+        """Return the share of a frame's changes that rests on that frame itself, and on few others.
+
+        Each course must have a length of one. Its square is then a frame's own share in making the shape.
+        """
+        amounts = self.courses[:, index]
+        return self._add_up(amounts * np.minimum(_FEW_FRAMES * amounts**2, 1))
 
     @property
     def freedom(self) -> Array:
         """Return the share of a frame's own noise that the components follow, at each pixel."""
         return self._blend(np.repeat(self.patch_freedoms, SIDE**2))
+
+    def _add_up(self, amounts: Array) -> Array:
+        """Make a plane of so much of each component's shape."""
+        patch_count = self.patch_freedoms.size
+        first_of_each_patch = np.searchsorted(self.owners, np.arange(patch_count + 1))
+        by_patch = sparse.csr_array(
+            (amounts, np.arange(len(self.owners)), first_of_each_patch), shape=(patch_count, len(self.owners))
+        )
+        return self._blend(by_patch @ self.shapes)
 
     def _blend(self, patches: Array) -> Array:
         """Fade the pixels of all the patches into one plane."""
@@ -119,6 +140,11 @@ def fit_components(changes: Array, fit_row: FitRow, runner: Runner) -> Component
         patch_freedoms=np.array([(fitted.freedoms * spectrum).mean(axis=1) for fitted in fits]),
         novelty=np.mean([fitted.novelty for fitted in fits], axis=0),
     )
+
+
+def smooth_changes(changes: Array) -> Array:
+    """Blur a plane's changes, so that boosting them does not raise the fine noise of their shapes."""
+    return gaussian_blur(changes, _BOOSTED_BLUR, truncate=3)
 
 
 def wiener_gains(coefficients: Array, width: float) -> tuple[Array, Array]:

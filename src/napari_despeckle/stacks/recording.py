@@ -10,26 +10,19 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from ..noise import Noise
-from ..noise.means import match_local_means
 from ..noise.spectrum import grain_area
 from ..solvers.engine.runner import Runner
-from ..solvers.local.separable import gaussian_blur
 from .averaging import ramp_down
 from .baseline import Baseline, baseline_freedom, find_baseline, is_renewed, measure_freedom
-from .components import fit_row
-from .frames import for_each_plane
+from .components import fit_changes
 from .lights import fit_lights
 from .models import LEAST_SHARE, Despecklers, Estimate
-from .patches import Components, fit_components
+from .patches import Components
 from .shifting import shift_by_whole_pixels, shift_smoothly
 from .spots import Residual, SpotFilter, find_spots, learn_spot_filters
 from .validation import ModelledFrame, Trials, set_trials_aside, trust_in_model
 from .whitening import FrameNoise, whiten
 
-#: Changes are scaled to fit a frame over a Gaussian of this many pixels.
-_SCALING_WIDTH = 4
-#: Changes with less power than this share of the noise's variance are hardly scaled.
-_FAINT_CHANGE = 0.4
 #: A frame comes to stand alone as its novelty exceeds the usual frame's by shares between these two.
 _NOVELTY_BOUNDS = (0.1, 0.2)
 #: By chance, the novelty of a frame of one pixel would stray by up to this much. Larger frames stray less.
@@ -66,8 +59,7 @@ class RecordingModel:
         """Put the distinct frame at this index together from all the model's terms."""
         resting, changes, residual = self.explain(index, source, inside)
         changes = changes + find_spots(residual, self.spot_filters)
-        values = resting + shift_by_whole_pixels(changes * self.noise.deviation_in(index), self.shifts[index])
-        return for_each_plane(match_local_means, source, values, inside)
+        return resting + shift_by_whole_pixels(changes * self.noise.deviation_in(index), self.shifts[index])
 
     def explain(self, index: int, source: Array, inside: Mask) -> tuple[Array, Array, Residual]:
         """Split a distinct frame into its resting picture, its components' changes, and the residual.
@@ -80,15 +72,11 @@ class RecordingModel:
         observed = shift_by_whole_pixels((source - resting) * inside, -shift) / self.noise.deviation_in(index)
         changes = np.reshape([plane.changes_in(index) for plane in self.components], source.shape) * in_view
 
-        # A patch that holds only the edge of a brief event misses it, so strong changes are scaled to fit.
-        products = np.array([(observed - changes) * changes, changes * changes])
-        missing, power = gaussian_blur(products, _SCALING_WIDTH, truncate=3)
-        changes *= 1 + missing / (power + _FAINT_CHANGE)
-
+        absorbed = np.reshape([plane.own_changes_in(index) for plane in self.components], source.shape)
         # Where something has lit up, the noise is stronger than at rest.
         growth = self.noise.variance_growth
         residual = (observed - changes) / np.sqrt(1 + growth * np.maximum(changes, 0))
-        return resting, changes, Residual(residual, in_view, growth)
+        return resting, changes, Residual(residual, absorbed, in_view, growth)
 
 
 def fit_recording(
@@ -107,8 +95,7 @@ def fit_recording(
     slices = changes.reshape(len(changes), -1, *changes.shape[-2:]).swapaxes(0, 1)
     slice_runners = runner.during(0.3, 0.8).split_progress(len(slices))
     components = [
-        fit_components(planes, fit_row, slice_runner)
-        for planes, slice_runner in zip(slices, slice_runners, strict=True)
+        fit_changes(planes, slice_runner) for planes, slice_runner in zip(slices, slice_runners, strict=True)
     ]
     model = RecordingModel(
         distinct_indices=distinct_indices,

@@ -2,7 +2,8 @@
 
 No component can hold such a thing, since no other frame shares it. It stays in the model's residual, where
 a matched filter finds it. How high it must stand is learned from the recording: if its residuals hold many
-more peaks than noise makes, then lower peaks are real too.
+more peaks than the same pixels do when they are shuffled in time,
+then lower peaks are real too.
 """
 
 from collections.abc import Sequence
@@ -19,10 +20,10 @@ from .frames import for_each_plane
 
 #: Spots are sought with Gaussians of these many grains. The first suits a microscope's point of light.
 _WIDTHS = (1.3, 3.0)
-#: The heights that are tried as thresholds, in deviations. The last one serves if nothing stands out.
+#: The heights that are tried as thresholds, in deviations.
 _THRESHOLDS = np.arange(2.5, 5.01, 0.1)
 #: At the threshold, the residuals have this many times as many pixels above it as noise would.
-_SURPLUS = 3.0
+_SURPLUS = 6.0
 #: That surplus must also amount to at least this many spots.
 _FEWEST_SPOTS = 5
 #: A spot goes from being dropped to being kept whole over this many deviations around the threshold.
@@ -45,6 +46,8 @@ class Residual(NamedTuple):
     """What a model leaves of one frame, in units of the noise, and zero outside the scan."""
 
     values: Array
+    #: What the model holds only because this frame shows it. It is evidence for a spot, as the residual is.
+    absorbed: Array
     inside: Mask
     #: The share by which the noise's variance grows at each pixel when the light rises by one unit.
     variance_growth: Array
@@ -52,18 +55,17 @@ class Residual(NamedTuple):
 
 def learn_spot_filters(residuals: Sequence[Residual], grain: float) -> list[SpotFilter]:
     """Measure the noise after each filter, and choose its thresholds, in the residuals of a few frames."""
+    if not any(residual.inside.any() for residual in residuals):
+        return []
+    without_spots = _scramble(residuals)
     filters = []
     for grains in _WIDTHS:
         width = grains * grain
-        responses = np.concatenate([_respond(residual, width)[1][residual.inside] for residual in residuals])
-        responses = responses[:: 1 + responses.size // 500_000]
-        if responses.size == 0:
-            continue
-        # For Gaussian noise, 68 % of the values lie within one deviation. A few spots hardly move that.
-        deviation = max(float(np.quantile(np.abs(responses), 0.68)), 1e-3)
+        heights, deviation = _measure_heights(residuals, width)
+        by_chance, _ = _measure_heights(without_spots, width)
         fewest_pixels = _FEWEST_SPOTS * width**2
-        bright = _choose_threshold(responses / deviation, fewest_pixels)
-        dark = _choose_threshold(-responses / deviation, fewest_pixels)
+        bright = _choose_threshold(heights, by_chance, fewest_pixels)
+        dark = _choose_threshold(-heights, -by_chance, fewest_pixels)
         filters.append(SpotFilter(width, deviation, bright, dark))
     return filters
 
@@ -73,7 +75,8 @@ def find_spots(residual: Residual, filters: Sequence[SpotFilter]) -> Array:
     spots = np.zeros_like(residual.values)
     for spot_filter in filters:
         width = spot_filter.width
-        smooth, responses = _respond(residual._replace(values=residual.values - spots), width)
+        remainder = residual.values - spots
+        responses = _respond(remainder + residual.absorbed, residual.variance_growth, width)
         heights = responses / np.float32(spot_filter.deviation)
         above_threshold = np.maximum(
             heights - spot_filter.bright_threshold, -heights - spot_filter.dark_threshold
@@ -82,10 +85,11 @@ def find_spots(residual: Residual, filters: Sequence[SpotFilter]) -> Array:
         if not belief.any():
             continue
         # The belief in a spot's peak holds for all of the spot.
-        belief = for_each_plane(partial(_spread, reach=round(1.5 * width)), belief)
+        belief = for_each_plane(partial(_spread, reach=round(0.7 * width)), belief)
+        smooth = gaussian_blur(remainder, width, truncate=3)
         # Blurring has halved the height of a matched spot, and this sharpening gives most of it back.
         sharpened = 3 * smooth - 2 * gaussian_blur(smooth, width, truncate=3)
-        spots += gaussian_blur(belief, width / 2, truncate=2) * sharpened
+        spots += gaussian_blur(belief, 0.75 * width, truncate=3) * sharpened
     return spots
 
 
@@ -94,18 +98,50 @@ def _spread(belief: Array, reach: int) -> Array:
     return dilate(belief, reach)
 
 
-def _respond(residual: Residual, width: float) -> tuple[Array, Array]:
-    """Blur a residual. Return that, and the same with the long tail that photon noise has taken off."""
-    smooth = gaussian_blur(residual.values, width, truncate=3)
+def _respond(values: Array, variance_growth: Array, width: float) -> Array:
+    """Blur values, and take off the long tail that photon noise has."""
+    smooth = gaussian_blur(values, width, truncate=3)
     # A chance cluster of photons is judged by the noise halfway to its own brightness, as a deviance is.
-    variance = np.maximum(1 + residual.variance_growth * smooth / 2, 0.5)
-    return smooth, smooth / np.sqrt(variance)
+    return smooth / np.sqrt(1 + variance_growth * np.maximum(smooth, 0) / 2)
 
 
-def _choose_threshold(heights: Array, fewest_pixels: float) -> float:
-    """Return the lowest height above which there are clearly more pixels than Gaussian noise would have."""
+def _scramble(residuals: Sequence[Residual]) -> list[Residual]:
+    """Deal each pixel's values out among the frames anew. Spots fall apart, and the noise stays as it is."""
+    values = np.array([residual.values for residual in residuals])
+    offsets = np.random.default_rng(0).integers(len(values), size=values.shape[1:])
+    return [
+        residual._replace(values=np.take_along_axis(values, (offsets[None] + index) % len(values), 0)[0])
+        for index, residual in enumerate(residuals)
+    ]
+
+
+def _measure_heights(residuals: Sequence[Residual], width: float) -> tuple[Array, float]:
+    """Return a filter's responses at all the scan's pixels, in deviations, and that deviation."""
+    responses = np.concatenate(
+        [
+            _respond(residual.values, residual.variance_growth, width)[residual.inside]
+            for residual in residuals
+        ]
+    )
+    # For Gaussian noise, 68 % of the values lie within one deviation. A few spots hardly move that.
+    deviation = max(float(np.quantile(np.abs(responses[:: 1 + responses.size // 100_000]), 0.68)), 1e-3)
+    return responses / deviation, deviation
+
+
+def _choose_threshold(heights: Array, by_chance: Array, fewest_pixels: float) -> float:
+    """Return the lowest height above which there are clearly more pixels than chance puts there.
+
+    If there is none, the threshold is so high that chance never reaches it.
+    """
+    counts = _count_above_thresholds(heights)
+    chance_counts = np.maximum(_count_above_thresholds(by_chance), heights.size * ndtr(-_THRESHOLDS))
+    is_clear = counts > _SURPLUS * chance_counts + fewest_pixels
+    if is_clear.any():
+        return float(_THRESHOLDS[is_clear][0])
+    return max(float(_THRESHOLDS[-1]), float(by_chance.max()) + _SOFTNESS / 2)
+
+
+def _count_above_thresholds(heights: Array) -> Array:
+    """Count the heights above each of the thresholds that are tried."""
     high = np.sort(heights[heights > _THRESHOLDS[0]])
-    counts = len(high) - np.searchsorted(high, _THRESHOLDS)
-    by_chance = heights.size * ndtr(-_THRESHOLDS)
-    is_clear = counts > _SURPLUS * by_chance + fewest_pixels
-    return float(_THRESHOLDS[is_clear][0] if is_clear.any() else _THRESHOLDS[-1])
+    return len(high) - np.searchsorted(high, _THRESHOLDS)

@@ -18,8 +18,9 @@ from .stretches import Stretch, cut_time
 _TILE_SHAPE = {2: (1024, 1024), 3: (64, 256, 256)}
 #: A tile of a volume sees this many slices beyond itself.
 _HALO_IN_DEPTH = 16
-#: A piece of a run in time has at least this many pictures, which share the work on their neighbours.
-_FEWEST_FRAMES_IN_TIME = 4
+#: A piece of a run in time has at least this many frames, which share the work on their neighbours.
+#: It goes by the number of axes of a frame, since volumes take much more memory.
+_FEWEST_FRAMES_IN_TIME = {2: 4, 3: NEIGHBOURS}
 #: Preparing a piece takes as long as solving a small frame, so a piece gets frames up to this many values.
 _VALUES_PER_PIECE = 2**17
 #: Frames are put together only while at least this many pieces remain, so that all workers have some.
@@ -143,8 +144,7 @@ def make_tiling(
     if layout.leading_axes:
         last_axis = layout.leading_axes[-1]
         frames = min(_VALUES_PER_PIECE // values_per_frame, math.prod(layout.frame_counts) // _FEWEST_PIECES)
-        shares_neighbours = in_time and len(layout.frame_shape) == 2
-        lengths[last_axis] = max(frames, _FEWEST_FRAMES_IN_TIME if shares_neighbours else 1)
+        lengths[last_axis] = max(frames, _FEWEST_FRAMES_IN_TIME[len(layout.frame_shape)] if in_time else 1)
         overlaps[last_axis] = NEIGHBOURS if in_time else 0
 
     halos = None

@@ -57,6 +57,7 @@ def test_a_cell_that_lights_up_is_no_motion():
     assert not nd.align(counted(clean)).shifts.any()
 
 
+@pytest.mark.filterwarnings("ignore:The match is weak")
 def test_a_few_faint_repeats_do_not_seem_to_move():
     repeats = (np.random.default_rng(seed).poisson(RESTING / 8, (5, 48, 48)) for seed in range(12))
     assert not any(nd.align(noisy).shifts.any() for noisy in repeats)
@@ -112,7 +113,7 @@ def test_stretches_fade_into_one_another_alike_in_memory_through_dask_and_alone(
     noisy = counted(np.broadcast_to(RESTING, (70, 48, 48)))
     result = restored(noisy)
     steps = np.std(np.diff(result, axis=0), axis=(1, 2))
-    assert steps[20:28].mean() < 1.5 * steps.mean()  # where the first two overlap
+    assert steps.max() < 0.05 * np.std(noisy - RESTING)
     assert np.array_equal(restored(da.from_array(noisy, 7)).compute(), result)
     plan = plan_for(noisy, nd.Recipe(stack="time", instrument="fluorescence"))
     np.testing.assert_allclose(
