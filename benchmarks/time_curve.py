@@ -1,54 +1,96 @@
-"""A calcium recording before and after each stack mode: python benchmarks/time_curve.py [PICTURE]"""
+"""What each stack mode keeps of dim calcium events: python benchmarks/time_curve.py [PICTURE]"""
 
 import sys
 
 import numpy as np
 from matplotlib.figure import Figure
-from recording import PITCH, courses, recording, rings
+from scipy import ndimage, signal
 
 import napari_despeckle as nd
 
 from common import row, table
 
-FRAMES, SIDE = 300, 96
-TRUTH, SOURCE = map(np.array, zip(*recording(FRAMES, SIDE), strict=True))
-CELLS = SIDE // PITCH
-#: The frame and the cell of each rise.
-TIMES, ROWS, COLUMNS = (
-    np.argwhere(np.diff(courses(FRAMES, CELLS), axis=0)[2:] > 0.5) + np.array([3, 0, 0])
-).T
+FRAMES = 500
+SIDE = 96
+#: An event decays to 1/e of its height in this many frames.
+DECAY = 8
+#: The heights of the events, as shares of a cell's resting brightness of one photon a pixel.
+RISES = (0.2, 0.3, 0.4, 0.6, 1.0)
+PICTURED_RISE = 0.4
+SEEDS = (21, 22, 23)
 
 
-def curves(movie):
-    """Each cell's mean in each frame."""
-    ring = rings(PITCH) > 0.5
-    return movie.reshape(FRAMES, CELLS, PITCH, CELLS, PITCH).swapaxes(2, 3)[..., ring].mean(axis=-1)
+def simulate(rise, seed):
+    """Return the truth, the source and the masks of sixteen cells that fire independently."""
+    rng = np.random.default_rng(seed)
+    rows, columns = np.indices((SIDE, SIDE))
+    centres = 24 * np.argwhere(np.ones((4, 4))) + rng.uniform(7, 17, (16, 2))
+    masks = np.array([np.hypot(rows - y, columns - x) < 5 for y, x in centres])
+    spikes = rng.random((len(masks), FRAMES)) < 0.012
+    activity = signal.lfilter([1], [1, -np.exp(-1 / DECAY)], spikes, axis=1)
+    cells = 0.4 * masks.any(axis=0) + rise * np.tensordot(activity.T, masks, 1)
+    truth = 0.6 + ndimage.gaussian_filter(cells, (0, 0.7, 0.7))
+    return truth, rng.poisson(truth), masks
 
 
-def rise(movie, early=0):
-    return np.sum(curves(movie)[TIMES - early, ROWS, COLUMNS] - curves(movie)[TIMES - 3, ROWS, COLUMNS])
+def curves_of(movie, masks):
+    """Return each cell's mean in each frame."""
+    return np.array([movie[:, mask].mean(axis=1) for mask in masks])
+
+
+def correlations(curves):
+    """Return the correlation of each pair of curves. A flat curve correlates with nothing."""
+    centred = curves - curves.mean(axis=1, keepdims=True)
+    unit = centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-3)
+    return unit @ unit.T
+
+
+def score(true, seen):
+    """Return the share of the events' height that is kept, the error, and the correlation that is made up."""
+    centred = true - true.mean(axis=1, keepdims=True)
+    height = np.sum(centred * seen) / np.sum(centred**2)
+    pairs = np.triu_indices(len(true), 1)
+    made_up = correlations(seen)[pairs].mean() - correlations(true)[pairs].mean()
+    return height, np.sqrt(np.mean((seen - true) ** 2)), made_up
+
+
+def print_table():
+    """Print the scores at each rise, as means over the seeds."""
+    table("Rise", "Height kept", "Error", "Error of the smoothed source", "Correlation made up")
+    for rise in RISES:
+        scores = []
+        for seed in SEEDS:
+            truth, source, masks = simulate(rise, seed)
+            true = curves_of(truth, masks)
+            height, error, made_up = score(true, curves_of(nd.restore(source, stack="time").denoised, masks))
+            smoothed = ndimage.gaussian_filter1d(curves_of(source, masks), 1.5)
+            scores.append((height, error, score(true, smoothed)[1], made_up))
+        height, error, smoothed_error, made_up = np.mean(scores, axis=0)
+        row(f"{rise:.0%}", f"{height:.2f}", f"{error:.3f}", f"{smoothed_error:.3f}", f"{made_up:.2f}")
+
+
+def draw(path):
+    """Draw a frame, four cells' curves and the correlations of all, for the truth, source and result."""
+    truth, source, masks = simulate(PICTURED_RISE, SEEDS[0])
+    movies = {"Truth": truth, "Source": source, "Result": nd.restore(source, stack="time").denoised}
+    figure = Figure(figsize=(9, 6), layout="constrained")
+    panes = figure.subplots(3, 3, width_ratios=(1, 3, 1.25))
+    busiest_frame = truth.sum(axis=(1, 2)).argmax()
+    for (name, movie), (picture, plot, matrix) in zip(movies.items(), panes, strict=True):
+        curves = curves_of(movie, masks)
+        picture.imshow(movie[busiest_frame], "gray", vmin=0.3, vmax=2)
+        picture.set(ylabel=name, xticks=[], yticks=[])
+        plot.plot(curves[:4].T + 0.8 * np.arange(4), linewidth=0.7)
+        plot.set(ylim=(0.5, 4.3), yticks=[], xlim=(0, FRAMES))
+        figure.colorbar(matrix.imshow(correlations(curves), "RdBu_r", vmin=-1, vmax=1))
+        matrix.set(xticks=[], yticks=[])
+    for pane, title in zip(panes[0], ("One frame", "Four cells", "Correlation of all cells"), strict=True):
+        pane.set_title(title)
+    panes[-1, 1].set_xlabel("Frame")
+    figure.savefig(path, dpi=100)
 
 
 if __name__ == "__main__":
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    panes = figure.subplot_mosaic("abcd;eeee")
-    movies, scores = {"Truth": TRUTH, "Source": SOURCE}, {"Source": 0.0}
-    for stack in ("frames", "time"):
-        result = nd.restore(SOURCE, stack=stack)
-        movies[name := f'stack="{stack}"'] = result.denoised
-        scores[name] = nd.estimate_gain(SOURCE, result.recipe).decibels
-    table("", "Gain, dB", "Estimated gain, dB", "Rise kept", "Rise seen a frame early")
-    time, cell = TIMES[len(TIMES) // 2], (ROWS[len(TIMES) // 2], COLUMNS[len(TIMES) // 2])
-    shown = np.arange(max(time - 30, 0), min(time + 50, FRAMES))
-    for (name, movie), pane, style in zip(movies.items(), "abcd", ("k-", "C7.", "C0-", "C1-"), strict=True):
-        panes[pane].imshow(movie[time], "gray", vmin=0, vmax=12)
-        panes[pane].set(title=name, xticks=[], yticks=[])
-        panes["e"].plot(shown, curves(movie)[(shown, *cell)], style, label=name, linewidth=1)
-        if name in scores:
-            gain = 10 * np.log10(np.mean((SOURCE - TRUTH) ** 2) / np.mean((movie - TRUTH) ** 2))
-            early = (rise(movie, 1) - rise(TRUTH, 1)) / rise(TRUTH)
-            row(name, f"{gain:.1f}", f"{scores[name]:.1f}", float(rise(movie) / rise(TRUTH)), float(early))
-    panes["e"].set(xlabel="Frame", ylabel="One cell's photons a pixel")
-    panes["e"].legend(frameon=False)
+    print_table()
     if sys.argv[1:]:
-        figure.savefig(sys.argv[1], dpi=110)
+        draw(sys.argv[1])

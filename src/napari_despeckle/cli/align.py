@@ -11,7 +11,7 @@ from .._files import ProtectedInputs, refuse_existing
 from ..io import read
 from ..io.access import paths_of, pixels_of, revised
 from ..io.formats import type_to_write
-from ..pipeline import api
+from ..pipeline import aligning
 from ..workflows.frames import read_matching_scan
 from ..workflows.results import stored_recipe, write
 from ..workflows.sheets import write_sheet
@@ -23,8 +23,13 @@ def align(
     scan: Annotated[Path, typer.Argument(help="A recording or a volume.", show_default=False)],
     output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")],
     stack: Annotated[
-        Literal["time", "volume"], typer.Option(help="Frames that drift and shake, or slices that jump.")
+        Literal["time", "volume", "volume+time"],
+        typer.Option(help="Frames that drift and shake, slices that jump, or volumes that drift."),
     ] = "time",
+    channel: Annotated[
+        int | None,
+        typer.Option(help="Find the motion in this channel, counted from 0. By default, in the clearest."),
+    ] = None,
     like: Annotated[
         Path | None,
         typer.Option(metavar="SOURCE", help="Find the shifts there, so that a result follows its source."),
@@ -44,9 +49,9 @@ def align(
     _check_outputs(output, csv, ProtectedInputs((*paths_of(source), *paths_of(moving))), overwrite)
     # A format that cannot hold the scan is refused here, before the work is done.
     type_to_write(output, source, None)
-    aligned, shifts = api.align(source, stack=stack)
+    aligned, shifts = aligning.align(source, stack=stack, channel=channel)
     if like:
-        aligned = api.align(revised(source, pixels=pixels_of(moving)), shifts, stack=stack).data
+        aligned = aligning.align(revised(source, pixels=pixels_of(moving)), shifts, stack=stack).data
     write(output, aligned, like=source, recipe=stored_recipe(moving), overwrite=overwrite)
     if csv:
         _write_shifts(csv, shifts, overwrite)
@@ -66,8 +71,12 @@ def _check_outputs(output: Path, csv: Path | None, inputs: ProtectedInputs, over
 
 
 def _write_shifts(path: Path, shifts: Array, overwrite: bool) -> None:
-    """Write shifts of the shape (..., frames, 2) as CSV. The leading axes are numbered as stacks."""
-    rows: list[list[str | float]] = [["stack", "frame", "down", "right"]]
+    """Write shifts of the shape (..., frames, axes) as CSV. The leading axes are numbered as stacks."""
+    directions = ["down", "right", "deeper"][: shifts.shape[-1]]
+    if "deeper" in directions:
+        # A shift starts with its depth, but the columns that a picture has too keep their places.
+        shifts = np.roll(shifts, -1, axis=-1)
+    rows: list[list[str | float]] = [["stack", "frame", *directions]]
     stacks = shifts.reshape(-1, *shifts.shape[-2:]).tolist()
     for stack_number, stack_shifts in enumerate(stacks):
         for frame_number, shift in enumerate(stack_shifts):

@@ -11,7 +11,6 @@ from .._arrays import Sliceable
 from ..analysis import NoiseRequest, analyse
 from ..io.access import pixels_of, revised
 from ..noise import Noise
-from .aligning import align as align
 from .arguments import Progress, as_recipe, open_scan, start_runner
 from .execution import execute, prepare
 from .geometry.memory import require_memory_for_result

@@ -20,7 +20,7 @@ _CHESSBOARD = 4
 #: The fit is made this many times, each time with less weight on the squares that it fits badly.
 _ROUNDS = 2
 #: A light must vary this many times as much as the halves disagree before any of that is kept.
-_LEAST_AGREEMENT = 2.5
+_LEAST_AGREEMENT = 5.0
 
 
 def fit_lights(frames: Array, masks: Array, baseline: Baseline) -> Array:
