@@ -4,7 +4,9 @@ import pytest
 from scipy import ndimage
 
 import napari_despeckle as nd
+from napari_despeckle.io.access import revised
 from napari_despeckle.pipeline.geometry import stretches
+from napari_despeckle.screen.declared import Declared
 
 from helpers import rms
 
@@ -126,3 +128,12 @@ def test_empty_frames_stay_with_their_neighbours_and_are_counted():
     with pytest.warns(UserWarning, match="weak in 3 of 30"):
         shifts = nd.align(np.random.default_rng(7).poisson(clean)).shifts
     np.testing.assert_allclose(shifts[[0, 1, 20]], [[-5, 0], [-5, 0], [0, 0]], atol=0.3)
+
+
+def test_what_holds_no_data_is_not_mixed_with_measurements():
+    movie = np.full((2, 20, 20), 7.0)
+    movie[:, 8:12, 8:12] = -9999
+    scan = revised(nd.Scan(movie), declared=Declared(no_data=-9999))
+    data = nd.align(scan, [[0, 0], [1.5, 0.5]], fill=np.nan).data
+    assert np.unique(data.round(3)).tolist() == [-9999, 7]
+    assert (data[1, -2:] == -9999).all()

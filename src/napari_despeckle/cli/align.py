@@ -49,9 +49,11 @@ def align(
     _check_outputs(output, csv, ProtectedInputs((*paths_of(source), *paths_of(moving))), overwrite)
     # A format that cannot hold the scan is refused here, before the work is done.
     type_to_write(output, source, None)
-    aligned, shifts = aligning.align(source, stack=stack, channel=channel)
+    aligned, shifts = aligning.align(source, stack=stack, channel=channel, fill=np.nan)
     if like:
-        aligned = aligning.align(revised(source, pixels=pixels_of(moving)), shifts, stack=stack).data
+        aligned = aligning.align(
+            revised(source, pixels=pixels_of(moving)), shifts, stack=stack, fill=np.nan
+        ).data
     write(output, aligned, like=source, recipe=stored_recipe(moving), overwrite=overwrite)
     if csv:
         _write_shifts(csv, shifts, overwrite)

@@ -11,7 +11,7 @@ from .._arrays import Array, Box, Mask, Sliceable, as_float32
 from ..analysis import Analysis, NoiseRequest, Part, analyse
 from ..analysis.layout import Layout
 from ..io import Scan
-from ..io.access import pixels_of
+from ..io.access import declared_by, pixels_of
 from ..solvers.engine.runner import Runner
 from ..stacks import uses_time
 from ..stacks.alignment import Motion, find_jumps, track_drift
@@ -33,7 +33,7 @@ _TRIAL_FRAMES = 24
 class Alignment(NamedTuple):
     """A stack whose frames or slices lie on one another."""
 
-    #: Float32, in the shape of the image. What has come into view is zero.
+    #: Float32, in the shape of the image. What has come into view holds the `fill` value.
     data: Sliceable
     #: How far each frame lay from its place, in pixels down and to the right, along a last axis of two.
     #: For volumes over time, that axis has three entries, and the first counts slices.
@@ -65,6 +65,7 @@ def align(
     stack: str = "time",
     channel_axis: int | None = None,
     channel: int | None = None,
+    fill: float = 0.0,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Alignment:
@@ -82,6 +83,9 @@ def align(
     channel
         The index of the channel in which the motion is found. By default it is the one that matches best.
         All channels move alike.
+    fill
+        The value of the border that comes into view, which holds no data. To measure on the aligned stack,
+        pass ``numpy.nan``, as the command and the panel do. Zeros would lower every mean that they enter.
     image, channel_axis, workers, progress
         As in `despeckle`.
 
@@ -116,7 +120,7 @@ def align(
             warnings.warn(found.warning, UserWarning, stacklevel=2)
         shifts = found.shifts
     shifts = np.array(shifts, float)
-    return Alignment(undo_shifts(scan, recipe, shifts), shifts)
+    return Alignment(undo_shifts(scan, recipe, shifts, fill), shifts)
 
 
 def find_shifts(scan: Scan, recipe: Recipe, runner: Runner, channel: int | None = None) -> FoundShifts:
@@ -138,8 +142,12 @@ def find_shifts(scan: Scan, recipe: Recipe, runner: Runner, channel: int | None 
     return FoundShifts(shifts, np.reshape([motion.is_sure for motion in motions], stacks.counts))
 
 
-def undo_shifts(scan: Scan, recipe: Recipe, shifts: Array) -> Sliceable:
-    """Move each frame or slice of a scan back by its shift. The result is lazy if the scan's pixels are."""
+def undo_shifts(scan: Scan, recipe: Recipe, shifts: Array, fill: float = math.nan) -> Sliceable:
+    """Move each frame or slice of a scan back by its shift, and put `fill` where nothing was seen.
+
+    The result is lazy if the scan's pixels are.
+    """
+    no_data = declared_by(scan).no_data
     layout = request_for(recipe).layout_of(scan)
     counting_axes, shifted_axes = _sort_axes(layout, uses_time(recipe.stack))
     wanted_shape = (*(layout.shape[axis] for axis in counting_axes), len(shifted_axes))
@@ -157,7 +165,13 @@ def undo_shifts(scan: Scan, recipe: Recipe, shifts: Array) -> Sliceable:
         frames = as_float32(block).transpose(order)
         for index in np.ndindex(frames.shape[: -len(shifted_axes)]):
             position = tuple(block_id[axis] + index[place] for place, axis in enumerate(counting_axes))
-            frames[index] = undo_shift(frames[index], shifts[position])
+            frame = frames[index]
+            if no_data is None:
+                frames[index] = undo_shift(frame, shifts[position], fill)
+            else:
+                # Interpolation must not mix the mark of missing pixels with measurements.
+                moved = undo_shift(np.where(frame == no_data, np.nan, frame), shifts[position], fill)
+                frames[index] = np.where(np.isnan(moved), no_data, moved)
         return frames.transpose(np.argsort(order))
 
     image = pixels_of(scan)

@@ -198,14 +198,14 @@ def _keep_real_motion(shifts: Array, is_sure: Mask, error_of: Callable[[int], Ar
     if sure_times.size == 0:
         return shifts
     sampled = sure_times[:: 1 + len(sure_times) // _SAMPLED_ERRORS]
-    usual_error = np.median([error_of(time) for time in sampled], axis=0)
+    usual_error = np.median([error_of(time) for time in sampled.tolist()], axis=0)
     usual_size = np.median(np.abs(shifts[sampled]), axis=0)
     # Few frames often agree by chance. A median is worth half of its samples in Fisher's test.
     margin = max(scipy.special.fdtri(len(sampled) / 2, len(sampled) / 2, 0.99) ** 0.5, 2)
     real_shifts = np.where(usual_size > margin * usual_error, shifts, 0.0)
 
     least_jerk = np.maximum(_JERK_OVER_ERROR * usual_error, _SMALLEST_JERK)
-    for time in sure_times:
+    for time in sure_times.tolist():
         dropped = np.abs(shifts[time] - real_shifts[time])
         if (dropped > least_jerk).any() and dropped.max() > _JERK_OVER_ERROR * error_of(time).max():
             real_shifts[time] = shifts[time]

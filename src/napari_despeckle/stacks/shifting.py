@@ -40,11 +40,11 @@ def shift_smoothly(frame: Array, shift: Array) -> Array:
     return shallower + share_of_deeper * (deeper - shallower)
 
 
-def undo_shift(frame: Array, shift: Array) -> Array:
-    """Move a frame back by a shift, with zero where nothing was seen. Whole shifts keep the values."""
+def undo_shift(frame: Array, shift: Array, fill: float) -> Array:
+    """Move a frame back by a shift, with `fill` where nothing was seen. Whole shifts keep the values."""
     in_view = shift_by_whole_pixels(np.ones(frame.shape, bool), -shift)
     if np.array_equal(shift, np.rint(shift)):
         moved = shift_by_whole_pixels(frame, -shift)
     else:
         moved = shift_smoothly(frame, -shift)
-    return np.where(in_view, moved, 0)
+    return np.where(in_view, moved, np.float32(fill))
