@@ -56,6 +56,10 @@ _CAP_QUANTILE = 0.9
 _CAP_FACTOR = 4
 #: Whether an edge is hard is decided by a majority of the cells in a square of this many cells a side.
 _VOTING_SIDE = 9
+#: A blank area that joins known padding is padding too if it holds a square of this radius.
+_SOLID_RADIUS = 2
+#: That holds only if at most this share of the other pixels is blank.
+_MOST_BLANK_DATA = 0.25
 
 
 class _EdgeCells(NamedTuple):
@@ -133,6 +137,26 @@ def find_padding(plane: Array, fill: float, is_8_bit: bool) -> Mask | None:
     `is_8_bit` says that the plane has as few distinct values as an 8-bit display.
     """
     return find_hard_patches(plane == fill, plane, fill, is_8_bit)
+
+
+def extend_padding(plane: Array, is_padding: Mask) -> Mask:
+    """Add the solid areas of the fill that join known padding in a plane or volume, even with a soft edge.
+
+    Where a sweep's data fade out, the empty space beside them is still the same padding. Nothing is added
+    if the data themselves are often blank, as sparse photons are.
+    """
+    padding_values = plane[is_padding]
+    if padding_values.size == 0 or padding_values.min() != padding_values.max():
+        return is_padding
+    blank = plane == padding_values[0]
+    solids = is_padding.copy()
+    for slice_index in np.ndindex(plane.shape[:-2]):
+        solids[slice_index] |= opening(blank[slice_index], _SOLID_RADIUS)
+    if solids.all() or blank[~solids].mean() > _MOST_BLANK_DATA:
+        return is_padding
+    labels, count = ndimage.label(solids)
+    joins_padding = np.bincount(labels[is_padding], minlength=count + 1) > 0
+    return joins_padding[labels]
 
 
 def find_hard_patches(

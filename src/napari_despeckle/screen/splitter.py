@@ -12,7 +12,7 @@ from ..solvers.local.morphology import dilate
 from .declared import Declared
 from .display_range import LARGEST_MEASUREMENT, DisplayRange, fill_missing, is_measured
 from .hot_pixels import find_hot_pixels, find_hot_threshold
-from .padding import find_common_fill, find_data_box, find_padding
+from .padding import extend_padding, find_common_fill, find_data_box, find_padding
 from .palette import Palette, find_palette, find_twin_palettes
 from .regions import mask_from_regions, panes_from_regions
 from .scan_area import find_scan_area
@@ -240,9 +240,7 @@ class FrameSplitter:
         for mask in shared_masks:
             inside &= mask
         if self.automatic:
-            # A volume is searched slice by slice. For a 2-D plane, the only index is the empty one.
-            for slice_index in np.ndindex(plane.shape[:-2]):
-                self._leave_out_padding(filled.values[slice_index], inside[slice_index])
+            inside &= ~self._find_padding(filled.values)
         return inside
 
     def _leave_out_hot_pixels(self, plane: MaskedPlane, threshold: float | None) -> MaskedPlane:
@@ -255,19 +253,20 @@ class FrameSplitter:
         plane.inside.flat[indices] = False
         return replace(plane, hot_indices=indices)
 
-    def _leave_out_padding(self, plane: Array, inside: Mask) -> None:
-        """Take the lines and the patches of padding in a 2-D plane out of its mask. Overwrites `inside`."""
-        if not self.is_screen:
-            rows, columns = find_data_box(plane)
-            inside[: rows.start] = False
-            inside[rows.stop :] = False
-            inside[:, : columns.start] = False
-            inside[:, columns.stop :] = False
-            plane = plane[rows, columns]
-            inside = inside[rows, columns]
-        if self.padding_search is not None:
-            for patches in _find_patches(plane, self.padding_search, self.is_screen):
-                inside &= ~patches
+    def _find_padding(self, values: Array) -> Mask:
+        """Return the lines and the patches of padding in a picture, or in each slice of a volume."""
+        is_padding = np.ones(values.shape, bool)
+        for slice_index in np.ndindex(values.shape[:-2]):
+            plane = values[slice_index]
+            box = (slice(None), slice(None)) if self.is_screen else find_data_box(plane)
+            is_padding_in_box = is_padding[slice_index][box]
+            is_padding_in_box[...] = False
+            if self.padding_search is not None:
+                for patches in _find_patches(plane[box], self.padding_search, self.is_screen):
+                    is_padding_in_box |= patches
+        if self.padding_search is None or self.is_screen:
+            return is_padding
+        return extend_padding(values, is_padding)
 
 
 class _SplitColours(NamedTuple):
