@@ -52,6 +52,7 @@ SOUND = {
     "a clipped background": lambda frames: np.clip(amplified(specimen(peak=2) - 0.07, frames) - 110, 0, 255),
     "sparse counts": lambda frames: np.random.default_rng(0).poisson(specimen(peak=0.3), (frames, 128, 160)),
     "copies of a frame": lambda frames: np.repeat(record(specimen()), frames, axis=0),
+    "huge values": lambda frames: 1e25 * record(specimen(), frames),
     "one value": lambda frames: np.full((frames, 64, 64), 5.0),
 }
 
@@ -91,6 +92,11 @@ def test_ripple_is_found_when_each_row_has_a_phase_of_its_own():
     assert faults_in(with_ripple(record(specimen()), period=4.1, jitter=3)) == {
         "ripple": pytest.approx(4.1, abs=0.02)
     }
+
+
+def test_ripple_is_found_though_a_bright_specimen_drowns_it_in_some_rows():
+    light = np.where(ROWS < 60, 0.5, 3 * specimen(peak=30) + 20)
+    assert list(faults_in(with_ripple(record(ndimage.gaussian_filter(light, 1))))) == ["ripple"]
 
 
 def test_the_edge_of_a_mask_is_no_fault():

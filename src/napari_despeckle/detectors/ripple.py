@@ -67,7 +67,7 @@ def find_ripple(planes: Planes, count: int) -> tuple[Wave, ...]:
     waves = []
     for peak in peaks:
         frequency = _refine_frequency(rows, peak)
-        if not _is_alike_in_all_rows(_normalised_rows(first, inside), frequency):
+        if not _is_alike_in_all_rows(first, inside, frequency):
             continue
         fitted = fit_wave(first, inside, frequency)
         amplitude = float(np.sqrt(2 * np.mean(np.square(fitted))))
@@ -139,13 +139,19 @@ def _refine_frequency(rows: Array, peak: int) -> float:
     return float(frequencies[0] + step * _top_of(powers))
 
 
-def _is_alike_in_all_rows(rows: Array, frequency: float) -> bool:
+def _is_alike_in_all_rows(values: Array, inside: Mask, frequency: float) -> bool:
     """Say whether a wave has one amplitude in all rows. That of a lattice comes and goes from row to row."""
-    sums = _demodulate(rows * np.hanning(rows.shape[1]).astype(np.float32), _with_flanks(frequency, rows))
-    amplitudes = np.abs(sums[:, 0])
+    detail = _detail_of(values)
+    weights = precision_of(detail, inside) * np.hanning(values.shape[1]).astype(np.float32)
+    row_weights = weights.sum(axis=1, dtype=float)
+    if not row_weights.any():
+        return False
+    sums = np.abs(_demodulate(weights * detail, _with_flanks(frequency, values)))
+    expected = row_weights * sums[:, 0].sum() / row_weights.sum()
     # Half of the noise's power changes the amplitude, and the other half the phase.
-    noise_variance = np.mean(np.abs(sums[:, 1:]) ** 2) / 2
-    return bool(amplitudes.var() < noise_variance + (_MOST_UNEVENNESS * amplitudes.mean()) ** 2 / 2)
+    noise_variance = np.mean(sums[:, 1:] ** 2) / 2
+    allowed_variance = noise_variance + np.mean((_MOST_UNEVENNESS * expected) ** 2) / 2
+    return bool(np.mean((sums[:, 0] - expected) ** 2) < allowed_variance)
 
 
 def _with_flanks(frequency: float, rows: Array) -> Array:

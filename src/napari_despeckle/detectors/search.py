@@ -24,6 +24,8 @@ GROUP_COUNT = 3
 _WINDOW = (256, 384)
 #: Those that each plane has anew are sought in as many planes as hold about this many pixels.
 _SEARCHED_PIXELS = 2**17
+#: No detector gives values beyond this size or below its inverse, whose squares float32 could not sum.
+_LARGEST_VALUE = 1e15
 
 FaultKind = Literal[
     "hot pixels", "dead pixels", "fixed pattern", "ripple", "row noise", "column noise", "shifted lines"
@@ -97,6 +99,8 @@ def search(planes: Planes) -> Findings:
     A fault that would hide another is mended in a copy, before the search goes on.
     """
     if min(planes.values.shape[1:]) < LEAST_SIDE or not planes.common_mask.any():
+        return Findings()
+    if not 1 / _LARGEST_VALUE < np.abs(planes.values).max() < _LARGEST_VALUE:
         return Findings()
     bad_pixels = find_bad_pixels(_group_means(planes))
     if len(bad_pixels.rows):
