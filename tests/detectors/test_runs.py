@@ -79,6 +79,22 @@ def test_stuck_pixels_are_mended_instead_of_left_and_missing_ones_stay():
     np.testing.assert_array_equal(np.isnan(restored.denoised), np.isnan(movie))
 
 
+def test_a_blank_frame_and_padding_hide_no_fault_and_stay_as_they_are():
+    movie = with_faults(SOUND[:4], ["hot pixels", "ripple", "row noise"])
+    movie[0] = movie[1, :20] = movie[2, :, -30:] = 0
+    restored = nd.restore(movie, strength=0, instrument="fluorescence", repair=True)
+    assert restored.recipe.mended == ("hot pixels", "ripple", "row noise")
+    assert not restored.denoised[movie == 0].any()
+
+
+def test_a_blank_frame_gets_no_pattern():
+    movie = with_faults(SOUND, ["fixed pattern"])
+    movie[3] = 0
+    restored = nd.restore(movie, strength=0, instrument="fluorescence", repair=True)
+    assert restored.recipe.mended == ("fixed pattern",)
+    assert not restored.denoised[3].any()
+
+
 def test_each_channel_has_its_own_faults():
     image = np.stack([SOUND[:3], with_faults(SOUND[3:6], ["ripple"])], axis=1)
     restored = nd.restore(image, channel_axis=1, strength=0, repair=True)

@@ -22,6 +22,8 @@ _SEARCHED_PLANES = 6
 _SEARCHED_SHAPE = (512, 512)
 #: A plane is passed over if its mask holds less than this share of the fullest plane's.
 _LEAST_COVER = 0.5
+#: Whether a plane is blank is judged by one row and one column in this many.
+_VARIATION_STRIDE = 3
 #: A repair averages at most this many planes, to measure the faults that stay in place.
 _MOST_AVERAGED_PLANES = 192
 #: It averages fewer planes, down to the number that is searched, if they hold more pixels than this.
@@ -57,9 +59,10 @@ class Survey:
         else:
             box = tuple(slice(0, size) for size in self.layout.frame_shape[-2:])
         planes = [plane for sample in samples for plane in _slices_of(sample.planes[0][channel])]
-        counts = np.array([np.count_nonzero(inside) for _, inside in planes])
-        if not counts.any():
+        planes = [(values, inside) for values, inside in planes if _shows_something(values, inside)]
+        if not planes:
             return None
+        counts = np.array([np.count_nonzero(inside) for _, inside in planes])
         useful = np.flatnonzero(counts >= _LEAST_COVER * counts.max())
         chosen = [planes[useful[index]] for index in _spread(_SEARCHED_PLANES, len(useful))]
         crop = central_window(planes[int(counts.argmax())][1], _SEARCHED_SHAPE)
@@ -85,8 +88,9 @@ class Survey:
                 frame_planes = self._read(position, box).planes[0]
                 for index, channel in enumerate(channels):
                     values, inside = _slices_of(frame_planes[channel])[0]
-                    np.add(sums[index, group], values, out=sums[index, group], where=inside)
-                    counts[index, group] += inside
+                    if _shows_something(values, inside):
+                        np.add(sums[index, group], values, out=sums[index, group], where=inside)
+                        counts[index, group] += inside
             yield {
                 channel: Window(_means_of(sums[index], counts[index]), box)
                 for index, channel in enumerate(channels)
@@ -120,6 +124,13 @@ def _slices_of(plane: MaskedPlane) -> list[tuple[Array, Mask]]:
     """List the values and the mask of a picture, or of each slice of a volume. Hot pixels are inside."""
     inside = plane.inside_with_hot_pixels
     return [(plane.values[index], inside[index]) for index in np.ndindex(inside.shape[:-2])]
+
+
+def _shows_something(values: Array, inside: Mask) -> bool:
+    """Say whether a plane varies inside its mask. A dropped frame of one value never met the detector."""
+    grid = np.s_[::_VARIATION_STRIDE, ::_VARIATION_STRIDE]
+    pixels = values[grid][inside[grid]]
+    return bool(pixels.size and pixels.min() < pixels.max())
 
 
 def _means_of(sums: Array, counts: Array) -> Planes:

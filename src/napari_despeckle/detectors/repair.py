@@ -41,7 +41,8 @@ class Repair:
         """
         mended = values.copy()
         for index in np.ndindex(values.shape[:-2]):
-            if inside[index].any():
+            # A dropped frame of one value never met the detector, and must not get its pattern in reverse.
+            if inside[index].any() and values[index].min() != values[index].max():
                 plane = self._mend_plane(values[index], inside[index], box[-2:])
                 np.copyto(mended[index], plane, where=inside[index])
         return mended
