@@ -161,7 +161,8 @@ def test_a_no_data_value_does_not_hide_hot_pixels(no_data):
 def test_padding_stays_empty_where_a_sweeps_data_fade_into_it():
     """Check a slice whose data end abruptly at the top and bottom, and softly at the sides."""
     rows, columns = np.indices((96, 96))
-    fading = np.clip((30 - np.abs(columns - 48)) / 8, 0, 1) * (np.abs(rows - 48 + (columns - 48) // 5) < 28)
+    from_middle = np.abs(columns - 48 + 3 * np.sin(rows / 9))
+    fading = np.clip((30 - from_middle) / 3, 0, 1) * (np.abs(rows - 48 + (columns - 48) // 5) < 28)
     picture = (120 * fading**2 * default_rng(0).gamma(16, 1 / 16, (96, 96))).round()
     is_empty = ndimage.binary_opening(picture == 0, np.ones((5, 5)))
     inside = split_plane(picture).inside
