@@ -82,6 +82,14 @@ def test_faults_are_measured_even_when_they_come_together():
     assert faults_in(movie) == pytest.approx(expected, rel=0.2)
 
 
+@pytest.mark.parametrize("frames", [1, 6])
+def test_hot_pixels_are_found_among_sharp_spots_and_the_spots_are_spared(frames):
+    is_hot = FAULTS["hot pixels"](np.zeros((1, 128, 160)))[0] > 0
+    bad_pixels = search(as_planes(FAULTS["hot pixels"](record(spots(0.9, 300), frames)))).bad_pixels
+    assert is_hot[bad_pixels.rows, bad_pixels.columns].all()
+    assert len(bad_pixels.rows) > 0.75 * np.count_nonzero(is_hot)
+
+
 def test_a_flash_in_one_frame_is_no_hot_pixel():
     movie = record(specimen(), 6)
     movie[2, 40::20, 50] += 5000

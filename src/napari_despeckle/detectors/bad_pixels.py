@@ -39,6 +39,8 @@ _SAMPLE_SIZE = 16_000
 _LEVEL_QUANTILES = (0, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 1)
 #: Excesses of over this many deviations are left out of that measurement.
 _NOISE_CLIP = 4.0
+#: Single photons stand out of the background if this share of its pixels lie beyond that many deviations.
+_MOST_TAIL_SHARE = 0.007
 #: A picture holds sparse photons if this share of its pixels have the lowest value.
 _SPARSE_SHARE = 0.25
 
@@ -166,6 +168,11 @@ def _measure_noise(mean: Array, levels: Array, inside: Mask) -> _NoiseCurve | No
 
     level_range = group_levels[-1] - group_levels[0]
     gain = max((variances[-1] - variances[0]) / level_range, 0) if level_range > 0 else 0.0
+    background = (pixels - sample_levels)[order[: len(order) // 2]]
+    if np.mean(background > _NOISE_CLIP * robust_deviation(background)) < _MOST_TAIL_SHARE:
+        # Sharp spots pass for noise in the brightest group, and make the gain seem far too large. If single
+        # photons do not stand out of the background, the gain is at most about the deviation there.
+        gain = min(gain, float(np.sqrt(variances[0])))
     heights = pixels - pixels.min()
     if np.mean(heights == 0) > _SPARSE_SHARE:
         # A black background shows no noise, and yet any of its pixels may catch a few photons.

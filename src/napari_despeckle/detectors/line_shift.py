@@ -33,8 +33,7 @@ def find_line_shift(planes: Planes) -> float:
     cross_spectra = _cross_spectra(planes)
     fine_length = _STEPS_PER_PIXEL * length
     correlation = fft.irfft(cross_spectra.sum(axis=0, dtype=complex), fine_length)
-    largest_shift: int = min(_LARGEST_SHIFT, length // 8)
-    reach = _STEPS_PER_PIXEL * largest_shift
+    reach = _STEPS_PER_PIXEL * int(np.minimum(_LARGEST_SHIFT, length // 8))
     steps = np.arange(-reach, reach + 1)
     best_step = steps[np.argmax(correlation[steps])]
     shift = float(best_step / _STEPS_PER_PIXEL)
