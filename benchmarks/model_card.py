@@ -17,9 +17,10 @@ from napari_despeckle.methods import auto
 from napari_despeckle.noise import phantoms
 from napari_despeckle.noise.resampling import NO_ZOOM
 from napari_despeckle.pipeline import steps
-from training import detectors, raw_speckle, scanners
+from training import detectors, micrographs, raw_speckle, scanners
 from training.chance import Chance
 from training.simulator import Example, simulate_example
+from training.specimens import specimen
 from training.volumes import simulate_volume
 
 from .common import row, table
@@ -27,6 +28,8 @@ from .common import row, table
 METHODS = ("wiener", "auto")
 #: Training uses the seed 0.
 VALIDATION_SEED, PICTURES = 99, 24
+#: The number of stored micrographs on which recognition is tested.
+MICROGRAPHS = 100
 #: Each with the name that it should be given.
 INSTRUMENTS = {
     "B-mode": (scanners.ultrasound, "ultrasound"),
@@ -69,6 +72,50 @@ def on_each_instrument():
         yield title, *medians, f"{gains[-1].min():.1f}", f"{named.sum():.0f} of {PICTURES}"
 
 
+def recognise_micrographs():
+    """Yield, for each set of weights, how many stored micrographs it takes for fluorescence or ultrasound."""
+    instrument = micrographs.stored_micrograph
+    scenes = {instrument: {specimen: 2, micrographs.magnified_specimen: 1, micrographs.crowded_bodies: 1}}
+    cases = [
+        simulate_example(Chance(VALIDATION_SEED, number), {instrument: 1}, 192, scenes=scenes)
+        for number in range(MICROGRAPHS)
+    ]
+    for weights in ("auto-2", network.WEIGHTS):
+        names = [
+            nd.replay(case.source, nd.Recipe(weights=weights, mask=case.inside)).instrument for case in cases
+        ]
+        yield f"`{weights}`", str(names.count("fluorescence")), str(names.count("ultrasound"))
+
+
+def spot_flux_kept(shape):
+    """Return the share of their light that spots keep, which stand six deviations above the shot noise."""
+    points = np.zeros(shape)
+    points[(slice(8, None, 16),) * len(shape)] = 1
+    spots = ndimage.gaussian_filter(points, 1.3)
+    ground = 15
+    clean = ground + spots * 6 * np.sqrt(ground * points.sum() / np.sum(spots**2))
+    noisy = np.random.default_rng(VALIDATION_SEED).poisson(clean)
+    result = nd.restore(noisy, stack="volume" if len(shape) == 3 else "frames").denoised
+    distance = ndimage.distance_transform_edt(points == 0)
+    aperture = distance <= 3
+    ring = (distance > 4.5) & (distance < 7)
+    return (result[aperture].mean() - result[ring].mean()) / (clean[aperture].mean() - clean[ring].mean())
+
+
+def dim_camera_pictures():
+    """Return specimens of about ten photons, with a fine and a coarse noise that pixels share."""
+    cases = []
+    for number in range(PICTURES):
+        chance = Chance(VALIDATION_SEED, number)
+        light = 10 * (specimen(chance, 192) + chance.uniform(0.1, 0.6))
+        pair = np.array([chance.poisson(light) + 2 * chance.white_noise(192), light])
+        fine = ndimage.gaussian_filter(pair, chance.uniform(0.6, 0.8), axes=(1, 2))
+        coarse = ndimage.gaussian_filter(pair, chance.uniform(1.2, 2.2), axes=(1, 2))
+        source, truth = 0.6 * fine + 0.4 * coarse
+        cases.append(Example(source, truth, np.ones(source.shape, bool), None, None))
+    return cases
+
+
 def without_each_stage():
     cleaned, denoised = network.denoise_plane, auto.apply_network
 
@@ -105,6 +152,7 @@ def without_each_stage():
     general = patch.object(
         network, "denoise_plane", lambda v, inside, _, runner: cleaned(v, inside, "general", runner)
     )
+    without_spots = patch.object(auto, "restore_spots", lambda problem, result: result)
     linear = examples(raw_speckle.linear_speckle)
     for stage, figure, measure, cases, left_out in (
         ("The instrument's weights", "B-mode, dB", median_gain, examples(scanners.ultrasound), general),
@@ -117,6 +165,15 @@ def without_each_stage():
             [case for case in examples(scanners.ultrasound, 30) if np.prod(case.grain) > 64],
             patch.object(steps, "zoom_for_grain", lambda *_: NO_ZOOM),
         ),
+        (
+            "Shared noise",
+            "Dim specimens under noise that pixels share, dB",
+            median_gain,
+            dim_camera_pictures(),
+            patch.object(auto, "drop_false_detail", lambda problem, result, despeckle: result),
+        ),
+        ("Dim spots", "Light kept in a frame", spot_flux_kept, (384, 384), without_spots),
+        ("Dim spots", "Light kept in a volume", spot_flux_kept, (48, 128, 128), without_spots),
         (
             "Slow texture",
             "Faint lesions in coarse, smooth speckle, contrast kept",
@@ -207,6 +264,9 @@ def cloth():
 if __name__ == "__main__":
     table("Instrument", "`wiener`", "`auto-1`", "`auto`", "`auto`, worst case", "Instrument recognised")
     for cells in on_each_instrument():
+        row(*cells)
+    table("Weights", "Fluorescence", "Ultrasound")
+    for cells in recognise_micrographs():
         row(*cells)
     table("Stage", "Figure", "With it", "Without it")
     for cells in without_each_stage():

@@ -61,6 +61,13 @@ def test_dim_spots_keep_their_light_and_none_appears_between_them(shape, peak, w
     assert result.mean() == pytest.approx(noisy.mean(), rel=0.002)
 
 
+def test_spots_on_an_even_ground_keep_their_light_though_it_passes_for_speckle():
+    noisy, clean, distance = spots((32, 128, 128), 7.5, 1.3)
+    result = nd.restore(noisy + np.random.default_rng(0).poisson(4, noisy.shape), stack="volume")
+    assert result.instrument is None
+    assert flux(result.denoised, distance) > 0.75 * flux(clean, distance)
+
+
 def test_a_dim_filament_does_not_become_a_string_of_beads(monkeypatch):
     rows, columns = np.indices((160, 160))
     from_filament = (0.8 * rows + 0.6 * columns) % 32 - 16

@@ -124,7 +124,10 @@ def recognise(
         clues = clues._replace(microscope=False)
     inputs = list(runner.map(_prepare_tile, tiles))
     verdict = _classify(network.SPECKLE_CLASSIFIER, inputs, clues, runner)
-    if seeks_micrographs and name in (None, "fluorescence"):
+    # Only the first classifier tells linear speckle well from counts, unless the file points to a microscope.
+    looks_like_radar = verdict.kind == "linear speckle" and not clues.microscope
+    may_be_fluorescence = name == "fluorescence" or (name is None and not looks_like_radar)
+    if seeks_micrographs and may_be_fluorescence:
         # The second classifier knows more micrographs, but is the worse judge of real speckle. It gives the
         # grain of all fluorescence, so that a replay, which names the instrument, finds the same grain.
         second_verdict = _classify(network.MICROGRAPH_CLASSIFIER, inputs, clues, runner)

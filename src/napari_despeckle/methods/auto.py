@@ -10,7 +10,7 @@ from .._arrays import Array, Mask
 from ..instruments import UNKNOWN
 from ..instruments.recognition import Recognition
 from ..noise.means import match_local_means
-from ..noise.model import Noise, grain_along, rawness
+from ..noise.model import MODELS, Noise, grain_along, rawness
 from ..noise.resampling import NO_ZOOM, Zoom
 from ..solvers.engine.runner import Runner
 from ..solvers.local.gaussian import surrounding_mean
@@ -29,6 +29,8 @@ SPECKLE_POWER = 0.4
 _TARGET_HEIGHT = 2.5
 #: The width in pixels of the Gaussian that gives the local mean around a point target.
 _TARGET_SURROUNDINGS = 10.0
+#: Linear speckle with a larger σ than this is not taken for photon counts. Six photons a pixel have this σ.
+_STRONGEST_LOOKALIKE = 0.4
 #: The widest grain, in pixels, that the weights for volumes know.
 _WIDEST_GRAIN_IN_3D = 3.5
 #: The grains, in pixels, at which slow texture begins to be put back, and at which all of it is.
@@ -120,6 +122,7 @@ def auto(problem: Problem, options: Options) -> Outcome:
     result = apply_network(problem.values, problem.inside, problem.recognition, network_runner(problem))
     if _counts_light(problem.noise, problem.recognition):
         result = drop_false_detail(problem, result, _despeckle_quietly)
+    if _may_have_dim_spots(problem):
         result = restore_spots(problem, result)
     result = restore_slow_texture(problem, result)
     return Outcome(apply_strength(problem, result))
@@ -147,6 +150,17 @@ def _counts_light(noise: Noise, recognition: Recognition) -> bool:
     if recognition.instrument is UNKNOWN:
         return noise.model == "poisson"
     return not recognition.instrument.coherent
+
+
+def _may_have_dim_spots(problem: Problem) -> bool:
+    """Say whether a picture is fluorescence, or could be so although its instrument was not recognised.
+
+    An even ground with a few dim spots tells the classifier little, and its counts pass for weak speckle.
+    """
+    if problem.recognition.name:
+        return not problem.recognition.instrument.coherent
+    is_strong_speckle = MODELS[problem.noise.model] == 1 and problem.noise.sigma > _STRONGEST_LOOKALIKE
+    return not is_strong_speckle
 
 
 def apply_network(values: Array, inside: Mask, recognition: Recognition, runner: Runner) -> Array:
