@@ -108,7 +108,8 @@ def find_bad_pixels(planes: Planes) -> BadPixels:
     deviation = (np.sqrt(variance) + np.sqrt(variance + curve.gain * np.maximum(excess, 0))) / 2
     scores = np.abs(excess) / deviation
 
-    spill = np.abs(nearest - np.median(ring, axis=0))
+    # A spot that lies between pixels lights one neighbour most, which only their mean shows.
+    spill = np.abs(levels[rows, columns] - np.median(ring, axis=0))
     # Neighbours on a filament are raised too, but so is the ring where the filament passes through it.
     spill_beyond_ring = np.maximum(nearest - ring[-_FILAMENT_PIXELS], ring[_FILAMENT_PIXELS - 1] - nearest)
     spill_error = _SPILL_ERROR * np.sqrt(variance)

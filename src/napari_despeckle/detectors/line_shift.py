@@ -44,7 +44,7 @@ def find_line_shift(planes: Planes) -> float:
     frequencies = 2 * np.pi * fft.rfftfreq(length)
     votes = -np.sum(cross_spectra.imag * np.sin(frequencies * shift), axis=1)
     # Two rows share each comparison, which doubles the variance of the sum. Signs keep bright rows in check.
-    score = np.sign(votes).sum() / np.sqrt(2 * max(np.count_nonzero(votes), 1))
+    score = np.sign(votes).sum() / np.sqrt(2 * max(int(np.count_nonzero(votes)), 1))
     weighted_score = votes.sum() / max(np.sqrt(2 * np.sum(np.square(votes))), 1e-300)
     return shift if max(score, weighted_score) > _LEAST_SCORE else 0.0
 
