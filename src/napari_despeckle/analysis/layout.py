@@ -12,7 +12,7 @@ from ..stacks import uses_depth
 
 #: A frame with more pixels than this is analysed in samples, and despeckled in tiles.
 LARGE = 2048 * 2048
-#: A volume counts as large only if it has this many times as many voxels.
+#: A volume counts as large if it has more than this many times `LARGE` voxels.
 _LARGE_VOLUME_FACTOR = 4
 
 
@@ -36,7 +36,10 @@ class Layout:
     def from_shape(
         cls, shape: Sequence[int], channel_axis: int | None, stack: str, order: Sequence[int] | None
     ) -> "Layout":
-        """Sort the axes of an array of this shape, as a recipe's channel axis, stack and order ask."""
+        """Sort the axes of an array of this shape, as a recipe's channel axis, stack and order ask.
+
+        `order` is the recipe's `axis_order`: all axes but the channels', with those of a frame last.
+        """
         shape = tuple(shape)
         channel = _find_channel_axis(shape, channel_axis, stack, order)
         axes = [axis for axis in range(len(shape)) if axis != channel]
@@ -66,7 +69,7 @@ class Layout:
 
     @property
     def frame_shape(self) -> tuple[int, ...]:
-        """Return the shape of one channel of a frame. A signal counts as a picture of one row."""
+        """Return the shape of one channel of a frame. A 1-D signal counts as a picture of one row."""
         return self._frame_shape_in(self.shape)
 
     @property
@@ -170,7 +173,7 @@ class Layout:
 def _find_channel_axis(
     shape: tuple[int, ...], stated: int | None, stack: str, order: Sequence[int] | None
 ) -> int | None:
-    """Check the stated channel axis and count it from the front. A last axis of one is a lone channel."""
+    """Check a channel axis, and count it from the front. By default, a last axis of length one is taken."""
     if stated is None:
         leaves_enough_axes = stack == "frames" or len(shape) > 3
         if order is None and has_lone_channel(shape) and leaves_enough_axes:

@@ -20,7 +20,7 @@ _TILE_SHAPE = {2: (256, 256), 3: (32, 128, 128)}
 _TILES_PER_AXIS = {2: 5, 3: 2}
 #: The search for data in a mostly empty array reads at most this many pixels.
 _MOST_SEARCHED_PIXELS = 2**26
-#: That search also reads at most this many boxes.
+#: The search for data in a mostly empty array reads at most this many boxes.
 _MOST_SEARCHED_BOXES = 1024
 
 

@@ -26,9 +26,9 @@ _LEAST_COVER = 0.5
 _VARIATION_STRIDE = 3
 #: A repair averages at most this many planes, to measure the faults that stay in place.
 _MOST_AVERAGED_PLANES = 192
-#: It averages fewer planes, down to the number that is searched, if they hold more pixels than this.
+#: A repair averages fewer planes, down to the number that is searched, if they hold more pixels than this.
 _MOST_AVERAGED_PIXELS = 2**28
-#: It averages a large frame in tiles of at most this many rows and columns.
+#: A repair averages a large frame in tiles of at most this many rows and columns.
 _TILE_SIDE = 2560
 
 

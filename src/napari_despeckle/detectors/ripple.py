@@ -22,7 +22,7 @@ _LONGEST_PERIOD = 24
 _FEWEST_PERIODS = 6
 #: A peak has at least this many times the power of the frequencies around it.
 _LEAST_PEAK = 2.0
-#: The logarithm of that ratio must also exceed this number over the root of the number of rows.
+#: The logarithm of a peak's power over its flanks' must exceed this number over √(number of rows).
 _CHANCE_PEAK = 11.0
 #: The frequencies that a peak is compared with lie this many bins from it.
 _FLANK_BINS = (3, 4, 5)
@@ -30,22 +30,22 @@ _FLANK_BINS = (3, 4, 5)
 _MOST_WAVES = 3
 #: The wave's amplitudes in the parts of a picture may differ from their mean by this share of it.
 _MOST_UNEVENNESS = 0.35
-#: They may differ by this many of their standard errors more.
+#: The amplitudes may exceed `_MOST_UNEVENNESS` by this many of their standard errors.
 _UNEVENNESS_ERRORS = 2.5
 #: In a single picture, a wave with an amplitude of over this many deviations of the noise is a grating.
 _STRONGEST_WAVE = 5.0
 #: Spectra are interpolated this many times, to find a frequency between their bins.
 _OVERSAMPLING = 16
-#: The rows' own phases are followed as far as they scatter by this many times what noise explains.
+#: Each row gets a phase of its own if the rows' scatter has over this many times the power of the noise.
 _LEAST_JITTER = 1.3
 
 
 class Wave(NamedTuple):
     """One wave of ripple."""
 
-    #: Its frequency along the rows, in radians per pixel.
+    #: The frequency along the rows, in radians per pixel.
     frequency: float
-    #: Its amplitude, in the picture's units.
+    #: The amplitude, in the picture's units.
     amplitude: float
 
     @property
@@ -136,7 +136,7 @@ def _refine_frequency(rows: Array, peak: int) -> float:
     step = 2 * np.pi / length / _OVERSAMPLING
     frequencies = 2 * np.pi * peak / length + step * np.arange(-_OVERSAMPLING, _OVERSAMPLING + 1)
     powers = np.sum(np.abs(_demodulate(rows, frequencies)) ** 2, axis=0)
-    return float(frequencies[0] + step * _top_of(powers))
+    return float(frequencies[0] + step * _peak_position(powers))
 
 
 def _is_alike_in_all_rows(values: Array, inside: Mask, frequency: float) -> bool:
@@ -146,7 +146,7 @@ def _is_alike_in_all_rows(values: Array, inside: Mask, frequency: float) -> bool
     row_weights = weights.sum(axis=1, dtype=float)
     if not row_weights.any():
         return False
-    sums = np.abs(_demodulate(weights * detail, _with_flanks(frequency, values)))
+    sums = np.abs(_demodulate(weights * detail, _list_with_flanks(frequency, values)))
     expected = row_weights * sums[:, 0].sum() / row_weights.sum()
     # Half of the noise's power changes the amplitude, and the other half the phase.
     noise_variance = np.mean(sums[:, 1:] ** 2) / 2
@@ -154,7 +154,7 @@ def _is_alike_in_all_rows(values: Array, inside: Mask, frequency: float) -> bool
     return bool(np.mean((sums[:, 0] - expected) ** 2) < allowed_variance)
 
 
-def _with_flanks(frequency: float, rows: Array) -> Array:
+def _list_with_flanks(frequency: float, rows: Array) -> Array:
     """List a frequency, and then those on both sides of it at which the rows show only noise."""
     bins = np.array([0, *_FLANK_BINS, *(-step for step in _FLANK_BINS)])
     return frequency + 2 * np.pi / rows.shape[1] * bins
@@ -169,7 +169,7 @@ def _demodulate(rows: Array, frequencies: Array) -> Array:
     return real.astype(float) - 1j * imaginary
 
 
-def _top_of(curve: Array) -> float:
+def _peak_position(curve: Array) -> float:
     """Return the position of a curve's highest point, between its samples, from a parabola."""
     best = int(np.argmax(curve))
     if best in (0, len(curve) - 1):
@@ -181,17 +181,17 @@ def _top_of(curve: Array) -> float:
 def _fit_rows(detail: Array, weights: Array, frequency: float) -> Array:
     """Return the wave's complex amplitude in each row.
 
-    The phase mostly advances by the same step from row to row. Where the rows scatter about that course by
-    more than they do at the neighbouring frequencies, each row's own phase is followed too.
+    The phase mostly advances by the same step from row to row. Where the rows scatter about that advance by
+    more than they do at the neighbouring frequencies, each row's own phase is fitted too.
     """
     row_count = len(detail)
-    sums = _demodulate(weights * detail, _with_flanks(frequency, detail))
+    sums = _demodulate(weights * detail, _list_with_flanks(frequency, detail))
     row_weights = weights.sum(axis=1, dtype=float) / 2
 
     padded_length = _OVERSAMPLING * row_count
-    step = 2 * np.pi * _top_of(np.abs(fft.fft(sums[:, 0], padded_length))) / padded_length
-    course = np.exp(1j * step * np.arange(row_count))
-    steady = course * np.sum(sums[:, 0] * course.conj()) / row_weights.sum()
+    step = 2 * np.pi * _peak_position(np.abs(fft.fft(sums[:, 0], padded_length))) / padded_length
+    advance = np.exp(1j * step * np.arange(row_count))
+    steady = advance * np.sum(sums[:, 0] * advance.conj()) / row_weights.sum()
 
     scatter = sums[:, 0] - steady * row_weights
     scatter_power = np.mean(np.abs(scatter) ** 2)

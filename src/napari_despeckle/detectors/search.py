@@ -22,7 +22,7 @@ LEAST_SIDE = 32
 GROUP_COUNT = 3
 #: The faults that cover a whole plane are sought in at most this many rows and this many columns.
 _WINDOW = (256, 384)
-#: Those that each plane has anew are sought in as many planes as hold about this many pixels.
+#: Faults that differ from plane to plane are sought in as many planes as hold about this many pixels.
 _SEARCHED_PIXELS = 2**17
 #: No detector gives values beyond this size or below its inverse, whose squares float32 could not sum.
 _LARGEST_VALUE = 1e15

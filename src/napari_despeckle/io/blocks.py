@@ -195,12 +195,12 @@ class RawArray(StoredArray):
         return RawArray(self.path, shape, self._stored_dtype, self._offset, self._order)
 
 
-def write_raw(file: BinaryIO, offset: int, shape: tuple[int, ...], parts: Blocks) -> None:
+def write_raw(file: BinaryIO, offset: int, shape: tuple[int, ...], blocks: Blocks) -> None:
     """Write blocks to their places in an uncompressed array of `shape` that starts at byte `offset`.
 
     These are plain writes, because a memory map kills the process when the disk is full.
     """
-    for box, block in parts:
+    for box, block in blocks:
         # From the last axis that the block does not fill, its values lie next to each other in the file.
         unfilled_axes = [axis for axis, size in enumerate(shape) if block.shape[axis] < size]
         run_axis = max(unfilled_axes, default=0)
@@ -213,21 +213,21 @@ def write_raw(file: BinaryIO, offset: int, shape: tuple[int, ...], parts: Blocks
             file.write(np.ascontiguousarray(block[index]).data)
 
 
-def append_raw(file: BinaryIO, shape: tuple[int, ...], order: list[int], parts: Blocks) -> None:
+def append_raw(file: BinaryIO, shape: tuple[int, ...], order: list[int], blocks: Blocks) -> None:
     """Write an array after the header that a file has so far: little-endian, with its axes in `order`."""
-    little_endian = ((box, block.astype(block.dtype.newbyteorder("<"), copy=False)) for box, block in parts)
+    little_endian = ((box, block.astype(block.dtype.newbyteorder("<"), copy=False)) for box, block in blocks)
     stored_shape = tuple(shape[axis] for axis in order)
     write_raw(file, file.tell(), stored_shape, transpose_blocks(little_endian, order))
 
 
-def whole_frames(shape: tuple[int, ...], frame_ndim: int, parts: Blocks) -> Iterator[Array]:
+def whole_frames(shape: tuple[int, ...], frame_ndim: int, blocks: Blocks) -> Iterator[Array]:
     """Yield single, whole frames from blocks that may be tiles, or may span several frames.
 
     The array has `shape`. Its last `frame_ndim` axes are a frame's, and it has at most one other axis.
     """
     frame_shape = shape[-frame_ndim:]
     values_to_come = 0
-    for box, block in parts:
+    for box, block in blocks:
         tiles = block.reshape(-1, *block.shape[-frame_ndim:])
         if not values_to_come:
             frames = np.empty((len(tiles), *frame_shape), tiles.dtype)
@@ -238,9 +238,9 @@ def whole_frames(shape: tuple[int, ...], frame_ndim: int, parts: Blocks) -> Iter
             yield from frames
 
 
-def transpose_blocks(parts: Blocks, order: list[int]) -> Blocks:
+def transpose_blocks(blocks: Blocks, order: list[int]) -> Blocks:
     """Yield each box and its block with their axes rearranged into `order`."""
-    for box, block in parts:
+    for box, block in blocks:
         yield tuple(box[axis] for axis in order), block.transpose(order)
 
 

@@ -340,10 +340,10 @@ def require_room(path: Path, scan: Scan, dtype: Any) -> None:
         )
 
 
-def write_blocks(path: Path, scan: Scan, parts: Blocks, dtype: Any, overwrite: bool) -> tuple[str, ...]:
+def write_blocks(path: Path, scan: Scan, blocks: Blocks, dtype: Any, overwrite: bool) -> tuple[str, ...]:
     """Write a file whole or not at all, and return warnings about what the file could not keep.
 
-    `scan` gives the shape and the metadata, and `parts` gives the values, block by block.
+    `scan` gives the shape and the metadata, and `blocks` gives the values, block by block.
     """
     file_format = format_to_write(path)
     dtype = type_to_write(path, scan, dtype)
@@ -353,10 +353,10 @@ def write_blocks(path: Path, scan: Scan, parts: Blocks, dtype: Any, overwrite: b
     scan = replace(scan, _declared=replace(scan._declared, no_data=no_data_as(dtype, no_data)))
     if file_format.layouts and _has_lone_channel(scan):
         scan = replace(scan, _pixels=scan.data[..., 0], axes=scan.axes[:-1])
-        parts = ((box[:-1], block[..., 0]) for box, block in parts)
+        blocks = ((box[:-1], block[..., 0]) for box, block in blocks)
 
     rounding = Rounding(dtype, no_data)
-    converted = ((box, rounding.cast(block)) for box, block in parts)
+    converted = ((box, rounding.cast(block)) for box, block in blocks)
     with whole_file(path, overwrite) as partial:
         require_room(path, scan, dtype)
         file_format.module.write(partial, scan, dtype, converted)

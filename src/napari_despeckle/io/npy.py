@@ -29,12 +29,12 @@ def read(path: Path, series: int) -> Scan:
     return apply_label(Scan(pixels), label)
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
+def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
     """Write a scan's blocks as a .npy file, and append the label."""
     shape = tuple(map(int, scan._pixels.shape))
     header = {"shape": shape, "fortran_order": False, "descr": npy.dtype_to_descr(dtype)}
     with path.open("wb") as file:
         npy.write_array_header_1_0(file, header)
-        write_raw(file, file.tell(), shape, parts)
+        write_raw(file, file.tell(), shape, blocks)
         file.seek(0, os.SEEK_END)
         file.write(_LABEL_MARK + label_of(scan).encode())

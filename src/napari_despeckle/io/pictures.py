@@ -33,7 +33,7 @@ _PNG_DEPTH_BYTE = 24
 
 
 def _open(path: Path) -> tuple[Any, bool]:
-    """Open a picture with Pillow, and say whether it has 16 bits, of which Pillow keeps eight in a colour."""
+    """Open a picture with Pillow, and say whether it has 16 bits. Pillow would cut those to 8 in RGB."""
     with path.open("rb") as file:
         header = file.read(_PNG_HEADER_SIZE)
     decoder = _DECODERS.get(header[:2])
@@ -117,9 +117,9 @@ def _png_text_chunk(keyword: str, text: str) -> bytes:
     return struct.pack(">I", len(data)) + chunk_type + data + struct.pack(">I", checksum)
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
+def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
     """Write a single picture as PNG, with the label in a text chunk."""
-    (picture,) = whole_frames(scan._pixels.shape, len(scan.axes), parts)
+    (picture,) = whole_frames(scan._pixels.shape, len(scan.axes), blocks)
     png = bytes(imagecodecs.png_encode(picture))
     label = _png_text_chunk(KEY, label_of(scan))
     path.write_bytes(png[:_PNG_HEADER_SIZE] + label + png[_PNG_HEADER_SIZE:])

@@ -21,7 +21,7 @@ class Format:
     """A file format: its endings, its limits, and the module that reads it.
 
     The module has ``read(path, series)``. If the format has `suffixes`, the module also has
-    ``write(path, scan, dtype, parts)``. The methods below name the functions that a module may add.
+    ``write(path, scan, dtype, blocks)``. The methods below name the functions that a module may add.
     """
 
     #: The format's name in messages, as in "cannot be read as TIFF".

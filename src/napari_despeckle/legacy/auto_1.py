@@ -51,7 +51,7 @@ _SMOOTHED_GRAINS = (3.5, 7.0)
 _SLOW_SHARES = (0.35, 1.0)
 #: The width of what counts as slow, in grains: for any coarse speckle, and for smoothed speckle.
 _SLOW_WIDTHS = (1.0, 0.45)
-#: That width is at least this many pixels.
+#: The width of what counts as slow is at least this many pixels.
 _LEAST_SLOW_WIDTH = 3.5
 #: As far as the confidence in a smoothed speckle is below this, its fast residual goes back too.
 _FULL_CONFIDENCE = 0.88

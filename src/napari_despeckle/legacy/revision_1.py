@@ -29,7 +29,7 @@ _BLOCK_STEP = 16
 _FASTEST_MOTION = 8
 #: What each compared pixel of a block pays for moving, per root of the distance.
 _MOTION_PENALTY = 0.004
-#: Frames are compared over windows of these many grains.
+#: The widths of the windows over which frames are compared, in grains.
 _COMPARISON_SCALES = (1.5, 5)
 #: A neighbour has lost all trust where it differs by this many deviations, and none at one fewer.
 _LARGEST_DIFFERENCE = 4.2

@@ -35,15 +35,15 @@ _SUDDEN = 2.0
 _SCALING_WIDTH = 4
 #: Changes with less power than this share of the noise's variance are hardly scaled.
 _FAINT_CHANGE = 0.4
-#: The model gives way as a frame departs from it by a number of deviations between these two.
+#: The trust in the model falls from one to zero as a frame departs from it by these numbers of deviations.
 _DEPARTURE_BOUNDS = (4.4, 5.6)
-#: Departures are sought over Gaussians of these many grains.
+#: The widths of the Gaussians over which departures are sought, in grains.
 _DEPARTURE_WIDTHS = (1.2, 3.0)
 
 
 @dataclass(frozen=True)
 class _Recording:
-    """The baseline and the changes of a recording. Its pictures lie where a frame without a shift does."""
+    """The baseline and the changes of a recording. All its pictures are aligned."""
 
     shifts: Array
     #: Each frame's offset and gain, which take the baseline to that frame's brightness.
@@ -75,7 +75,7 @@ class _RecordingModel:
 
     recording: _Recording
     noise: Noise
-    #: From 0 to 1, where a frame without a shift lies.
+    #: From 0 to 1, how far to trust the model at each pixel of an aligned frame.
     trust: Array
 
     def estimate(self, index: int, source: Array, inside: Mask) -> Estimate:

@@ -19,7 +19,7 @@ from .reference import Reference
 _LARGEST_RADIUS = 15
 #: The radius in pixels that suits white noise at strength 1, before it is rounded.
 _USUAL_RADIUS = 2.5
-#: The same for the refined Lee filter, which uses only half of its window.
+#: The radius that suits white noise for the refined Lee filter, which uses only half of its window.
 _USUAL_REFINED_RADIUS = 3
 #: The radius grows with this power of the grain's area, since a window's statistics need several grains.
 _RADIUS_POWER_OF_AREA = 0.3

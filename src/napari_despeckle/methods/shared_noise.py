@@ -27,9 +27,9 @@ _LEAST_SHARED_GRAIN = 1.8
 _COMPARED_WIDTH = 4.0
 #: The two results count equally where their RMS difference is this share of the noise's deviation.
 _TELLING_DIFFERENCE = 0.5
-#: They also count equally where the coarse result's own fine structure is this share of that deviation.
+#: The two results also count equally where the coarse one's fine structure is this share of the noise.
 _TELLING_STRUCTURE = 0.1
-#: That structure is what a Gaussian blur of this deviation removes, in pixels of the lower resolution.
+#: Fine structure is what a Gaussian blur of this deviation removes, in pixels of the lower resolution.
 _STRUCTURE_WIDTH = 1.0
 
 

@@ -53,12 +53,12 @@ def despeckle(
         ``"ultrasound"``, ``"oct"``, ``"radar"`` or ``"fluorescence"``. By default it is what a `Scan`'s file
         says, or else what the picture looks like. It chooses the network's weights and the noise model.
     noise
-        Measured unless given: for each channel, and once for all frames unless it changes among them.
+        By default it is measured in each channel. All frames share it, unless it changes among them.
     strength
         1 suits the noise, more is smoother, and 0 changes nothing.
     mask
         ``"auto"`` finds the scan area, None is everything, or a boolean array in the shape of a frame
-        or of the image. Outside it nothing changes, and nothing flows in.
+        or of the image. Pixels outside it stay as they are, and do not affect those inside.
     channel_axis
         The axis of colour or other channels, if there is one.
     stack
@@ -303,7 +303,7 @@ def estimate_gain(
     """
     scan, recipe = open_scan(image, as_recipe(recipe or Recipe()))
     if request_for(recipe).repair.changes_pixels:
-        # Holding rows out would take the pixels away from their faults, so those are mended first.
+        # Faults are mended by their position, which leaving out rows would change, so they are mended first.
         mended = _run(image, replace(recipe, strength=0), workers, None).denoised
         scan = revised(scan, pixels=mended)
         recipe = replace(recipe, repair=False, dark=None, flat=None)

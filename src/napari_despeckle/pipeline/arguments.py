@@ -13,7 +13,7 @@ from .geometry.axes import fit_to_scan
 from .recipes.file import from_dict
 from .recipes.recipe import Recipe
 
-#: Is told the share of the work that is done, and cancels the run by raising.
+#: A function that is called with the share of the work that is done, and that may cancel the run by raising.
 Progress = Callable[[float], object]
 
 
@@ -29,7 +29,7 @@ def as_recipe(recipe: Recipe | Mapping[str, Any]) -> Recipe:
 def open_scan(image: Sliceable, recipe: Recipe) -> tuple[Scan, Recipe]:
     """Return an image as a scan, with the recipe that suits its axes.
 
-    A `Scan` knows its axes, so the recipe is fitted to them. For a plain array, only the recipe says them.
+    A `Scan` knows its axes, so the recipe is fitted to them. For a plain array, the recipe is left as it is.
     """
     if isinstance(image, Scan):
         return revised(image, pixels=as_image(image.data)), fit_to_scan(recipe, image)

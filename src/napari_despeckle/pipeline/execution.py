@@ -31,9 +31,9 @@ Pieces = Generator[tuple[Box, PieceResult]]
 class Run(NamedTuple):
     """A run that is under way."""
 
-    #: Asking for the next piece does the work. Each box is counted from the corner of the run's own box.
+    #: The pieces, which are computed as they are taken. Each box counts from the corner of the run's own box.
     pieces: Pieces
-    #: It is complete once all the pieces have been taken.
+    #: The run's notes and warnings, which are complete once all the pieces have been taken.
     report: Report
 
 
@@ -61,9 +61,9 @@ class ExecutionCache:
     def models_for(
         self, solver: PieceSolver, image: Sliceable, stretches: list[Stretch], runner: Runner
     ) -> dict[Stretch, Models]:
-        """Return the models of these stretches. Those that were not kept are fitted, and all others go."""
+        """Return the models of these stretches. Missing ones are fitted, and any others are forgotten."""
         plan = solver.plan
-        # A strength below one only gives some of the noise back, so it needs no model of its own.
+        # A strength below one mixes the source into the result of strength one, so both share a model.
         settings = (plan.analysis, plan.steps, plan.method, plan.options, max(plan.recipe.strength, 1))
         with self._lock:
             if settings != self._model_settings:

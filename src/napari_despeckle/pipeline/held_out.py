@@ -75,7 +75,7 @@ class _HoldOut(NamedTuple):
     usable: Mask
     #: The mean squared distance of the given data from the reference.
     mean_distance: float
-    #: The same distance from a quantile, which moving edges hardly change.
+    #: The mean squared distance as a quantile estimates it, which moving edges hardly change.
     robust_distance: float
 
 
@@ -118,7 +118,7 @@ def held_out_gain(plan: Plan, scan: Scan, runner: Runner) -> Gain:
 
 
 def _sample_box(layout: Layout) -> Box:
-    """Choose a box in the middle of the array. A run in time needs many frames, so their area gives way."""
+    """Choose a box in the middle of the array. A run in time needs many frames, so it gets smaller ones."""
     frame_count = min(layout.frame_counts[-1], _MOST_FRAMES) if layout.leading_axes else 1
     longest_side = 2 * _LONGEST_SIDE if frame_count == 1 else _LONGEST_SIDE
     side = min(math.isqrt(_MOST_VALUES // frame_count), longest_side)

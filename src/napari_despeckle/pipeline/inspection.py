@@ -25,7 +25,7 @@ _SAMPLED_PIXELS = 5000
 class Inspection:
     """What was noticed about the result for one plane or volume. A value that was not measured is NaN."""
 
-    #: These three are the method's own, as in its `Outcome`.
+    #: The notes, the history and the path are copied from the method's `Outcome`.
     notes: tuple[str, ...]
     history: Convergence | None
     path: Array | None

@@ -1,4 +1,8 @@
-"""Despeckles one piece of a scan: splits it into grey planes, solves them, and puts them back."""
+"""Despeckles one piece of a scan: splits it into grey planes, solves them, and puts them back.
+
+A piece's result covers its inner box. Its outer box adds the pixels and the frames around that, which the
+method must see. A part is a channel or a pane, and a stretch is a run of frames that share one model.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -42,14 +46,14 @@ class PieceSolver:
     """
 
     plan: Plan
-    #: One for each of the plan's parts.
+    #: A solver for each of the plan's parts.
     solvers: tuple[PartSolver, ...]
 
     def fit_models(self, block: Array, stretch: Stretch, runner: Runner) -> Models:
         """Fit a model to each part of the block that holds a stretch of a recording."""
         split = self._split(block, box_of_stretch(self.plan.layout, stretch))
         stacks = [split.stack_of(solver.part.channel, solver.part.pane) for solver in self.solvers]
-        # Each of these two is as large as the stacks, and fitting needs the room.
+        # The block and its split each take as much memory as the stacks, and fitting needs that memory.
         del block, split
         models = []
         for solver, stack, part_runner in zip(
@@ -144,7 +148,7 @@ class PieceSolver:
         return [span.start for axis, span in enumerate(piece.inner) if axis != time_axis]
 
     def _is_sampled(self, piece: Piece, index: int) -> bool:
-        """Say whether a piece's frame stands for the run: it was analysed, or it is done alone."""
+        """Say whether to measure a frame's residual: if the analysis sampled it, or if it is a lone piece."""
         if piece.is_alone:
             return True
         position = [piece.outer[axis].start for axis in self.plan.layout.leading_axes]

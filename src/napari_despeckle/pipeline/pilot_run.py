@@ -1,4 +1,4 @@
-"""Runs a method on samples of a large picture, to find the course that all its tiles are to follow."""
+"""Runs a method on samples of a large picture, to record the weights and steps for all its tiles."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

@@ -26,7 +26,7 @@ class PartPlan:
 
     part: Part
     noise: Noise
-    #: How many rows and columns the method works on as one.
+    #: The factors by which the rows and the columns are shrunk before the method runs.
     zoom: Zoom
 
 
@@ -39,13 +39,14 @@ class Plan:
     recipe: Recipe
     method: Method
     options: Options
+    #: What is done before and after the method, in the revision of the algorithm that the recipe names.
     steps: Steps
     #: The size of a pixel along each axis of a frame, over the smallest of those sizes.
     spacing: tuple[float, ...]
-    #: The parts that will be despeckled. Those without noise are left out, and all are at a strength of zero.
+    #: The parts that will be despeckled. Those without noise are left out. At strength 0 there are none.
     parts: tuple[PartPlan, ...]
     tiling: Tiling
-    #: Whether the method first runs on samples, to find the course that all tiles then follow.
+    #: Whether the method first runs on samples, to record the weights and steps that all tiles then repeat.
     needs_pilot_run: bool
     #: Whether blank scan lines are left out, so that they do not enter the model of a recording.
     skips_blank_lines: bool
@@ -57,7 +58,10 @@ class Plan:
 
 
 def request_for(recipe: Recipe, noise: NoiseRequest | None = None) -> AnalysisRequest:
-    """Say how a scan must be analysed for a recipe. With `noise`, only its axes and mask are taken."""
+    """Say how a scan must be analysed for a recipe.
+
+    If a `noise` request is given, it replaces the recipe's, and no faults of the detector are sought.
+    """
     repair = RepairRequest()
     if noise is None:
         repair = RepairRequest(searches=True, repair=recipe.repair, dark=recipe.dark, flat=recipe.flat)
@@ -92,7 +96,8 @@ def make_plan(analysis: Analysis, recipe: Recipe) -> Plan:
         bool(parts) and layout.is_large and options.follows_a_sample() and steps.allows_pilot_run
     )
     models_recordings = bool(parts) and in_time and steps.fit_recording is not None
-    # If the noise changes from frame to frame, each frame is measured again, and that takes all of it.
+    # If the noise changes from frame to frame, each frame is measured again, so it cannot be tiled.
+    # The roughness is zero unless the noise changes.
     measures_each_frame = not layout.is_large and any(part.noise.texture.roughness for part in parts)
     tiling = make_tiling(
         layout,
@@ -139,7 +144,7 @@ def _plan_parts(analysis: Analysis, recipe: Recipe, options: Options, steps: Ste
 
 
 def _largest_zoom(parts: tuple[PartPlan, ...], options: Options) -> tuple[int, int]:
-    """Return the most rows and the most columns that any part works on as one, rounded up."""
+    """Return the largest factors by which any part's rows and columns are shrunk, rounded up."""
     zooms = [part.zoom for part in parts]
     zooms += [options.coarsest_zoom(part.noise, part.part.measurement.recognition) for part in parts]
     rows = max((zoom[0] for zoom in zooms), default=1)
@@ -168,11 +173,11 @@ def _complete_recipe(recipe: Recipe, analysis: Analysis, options: Options, steps
 
 
 def _relative_spacing(spacing: tuple[float, ...] | None, layout: Layout) -> tuple[float, ...]:
-    """Check a recipe's spacing, and divide its steps within a frame by the smallest of them."""
+    """Check a recipe's spacing, and divide its pixel sizes within a frame by the smallest of them."""
     count = len(layout.spatial_axes)
     if spacing is not None and not count <= len(spacing) <= count + len(layout.leading_axes):
         raise ValueError(f"spacing needs {count} numbers, one for each spatial axis, not {spacing}")
     if spacing is None or count == 1:
         return (1.0,) * len(layout.frame_shape)
-    steps = spacing[-count:]
-    return tuple(step / min(steps) for step in steps)
+    pixel_sizes = spacing[-count:]
+    return tuple(size / min(pixel_sizes) for size in pixel_sizes)

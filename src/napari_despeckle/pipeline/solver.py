@@ -1,4 +1,7 @@
-"""Despeckles the planes of one channel or pane, by taking the steps of a revision around its method."""
+"""Despeckles the planes of one channel or pane, by calling the method and taking the `Steps` around it.
+
+The steps depend on the recipe's revision of the algorithm, so that an old recipe gives its old result.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,7 +28,7 @@ from ..stacks.models import LEAST_SHARE, Despecklers, FrameModel, Model, blend_m
 from .plan import PartPlan, Plan
 from .steps import Steps, keep_brightness
 
-#: Slices that lie more than this many pixels apart do not help one another.
+#: Slices that lie more than this many widths of a pixel apart do not help one another.
 _FURTHEST_SLICE = 8
 #: If a recording's model has this much trust all over a frame, nothing else runs on that frame.
 _ENOUGH_TRUST = 0.8
@@ -80,7 +83,7 @@ class PartSolver:
         The other planes serve only as neighbours in time. `window` says where the planes lie in their
         frames, and `models` has the models of a recording that cover each wanted plane.
         """
-        problems = [self._pose(plane.values, plane.inside, window, runner) for plane in planes]
+        problems = [self._make_problem(plane.values, plane.inside, window, runner) for plane in planes]
         average = None
         if self.in_time and len(problems) > 1:
             average = self.steps.average_in_time(problems, self.noise)
@@ -93,28 +96,28 @@ class PartSolver:
         """
         assert self.steps.fit_recording is not None
         window = Window((0, 0), frames.shape[-2:], frames.shape[-2:])
-        # A lower strength gives noise back afterwards, so the model itself is always at full strength.
+        # A strength below one mixes the source in afterwards, so the model is fitted at one or more.
         solver = replace(self, strength=max(self.strength, 1))
 
         def despeckle_mean(mean: Array, inside: Mask, noise_reduction: float) -> Array:
             """Despeckle a mean of many frames, whose noise is that of one frame times `noise_reduction`."""
-            problem = solver._pose(mean, inside, window, runner.quiet(0.2), measures_frame=False)
+            problem = solver._make_problem(mean, inside, window, runner.quiet(0.2), measures_frame=False)
             averaged = Averaged(problem.values, np.full_like(mean, noise_reduction))
             problem = solver.steps.pose_averaged(problem, averaged, solver._solve)
-            # A mean of many frames is too smooth for the weights that know raw speckle.
+            # A mean of many frames is too smooth for the network that was trained on linear speckle.
             problem = replace(problem, recognition=replace(problem.recognition, linear=False))
             return solver._solve(problem).values
 
         def despeckle_with_neighbours(planes: Sequence[tuple[Array, Mask]], index: int) -> Array:
             """Despeckle one of some successive planes, as is done where there is no model."""
-            problems = [solver._pose(*plane, window, ALONE, measures_frame=False) for plane in planes]
+            problems = [solver._make_problem(*plane, window, ALONE, measures_frame=False) for plane in planes]
             averaged = solver.steps.average_in_time(problems, solver.noise)(index)
             return solver._solve(solver.steps.pose_averaged(problems[index], averaged, solver._solve)).values
 
         despecklers = Despecklers(despeckle_mean, despeckle_with_neighbours)
         return self.steps.fit_recording(frames, masks, self.noise, despecklers, self.is_coherent, runner)
 
-    def _pose(
+    def _make_problem(
         self, values: Array, inside: Mask, window: Window, runner: Runner, measures_frame: bool = True
     ) -> Problem:
         """Make the problem for a plane or a volume.
@@ -168,15 +171,15 @@ class PartSolver:
             highest = pixels.max()
             if lowest == highest:
                 continue
-            outcome = self._solve_with_help(problem, index, average, models.get(index, ()))
+            outcome = self._solve_with_models(problem, index, average, models.get(index, ()))
             values = np.clip(outcome.values, min(lowest, brightness.low), max(highest, brightness.high))
             solved.append(SolvedPlane(index, problem, replace(outcome, values=values)))
         return solved
 
-    def _solve_with_help(
+    def _solve_with_models(
         self, problem: Problem, index: int, average: Average | None, models: Sequence[FrameModel]
     ) -> Outcome:
-        """Take a plane from the recording's models where they are trusted, and solve it for the rest."""
+        """Take a plane from the recording's models where they are trusted, and solve it elsewhere."""
         if not models:
             return self._solve_after_averaging(problem, index, average)
         trusted_values, trust, stands_alone = blend_models(problem, models)
@@ -187,13 +190,13 @@ class PartSolver:
         if (trust >= _ENOUGH_TRUST).all(where=problem.inside):
             return Outcome(trusted_values / np.maximum(trust, _ENOUGH_TRUST))
         if trust.mean(where=problem.inside) >= 1 - LEAST_SHARE:
-            # Following the neighbours is not worth its time for the little that the models leave.
+            # Averaging with the neighbours is not worth its time for the little that the models leave.
             average = None
         outcome = self._solve_after_averaging(problem, index, average)
         return replace(outcome, values=trusted_values + (1 - trust) * outcome.values)
 
     def _solve_after_averaging(self, problem: Problem, index: int, average: Average | None) -> Outcome:
-        """Average the plane at this index with its neighbours, if it has any, and solve what is left."""
+        """Average the plane at this index with its neighbours, if it has any, and despeckle that mean."""
         if average is not None:
             problem = self.steps.pose_averaged(problem, average(index), self._solve)
         return self._solve(problem)
@@ -244,7 +247,7 @@ class PartSolver:
             average = average_in_depth(problems)
 
         result = volume.values.copy()
-        # The volume reports the first slice that ran out of iterations, or else the last slice.
+        # The volume takes the notes and history of the first slice that did not converge, or of the last.
         reported = Outcome(volume.values)
         for solved in self._solve_each(problems, range(len(problems)), average, {}, volume.runner):
             result[solved.index_in_block] = solved.outcome.values

@@ -34,7 +34,7 @@ class Steps:
     weights: str
     #: Decides which instrument made a channel or pane, and roughly how wide its grain is.
     recognise: Recognise
-    #: Chooses how many rows and columns the method works on as one.
+    #: Chooses the factors by which the rows and the columns are shrunk before the method runs.
     choose_zoom: Callable[[Options, Noise, Recognition], Zoom]
     #: Whether a run on samples may steer the tiles of a large picture.
     allows_pilot_run: bool
@@ -61,7 +61,7 @@ class Steps:
 
 
 def choose_zoom(options: Options, noise: Noise, recognition: Recognition) -> Zoom:
-    """Choose how many rows and columns to work on as one, so that the grain suits the method."""
+    """Choose the factors by which to shrink the rows and the columns, so that the grain suits the method."""
     if options.is_learned():
         # Shrinking loses what is finer, so the classifier and the measurement must both ask for it.
         grain = np.minimum(recognition.grain, grain_along(noise, 2)).tolist()

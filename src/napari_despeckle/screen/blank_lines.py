@@ -12,7 +12,7 @@ _COMMON_SHARE = 0.25
 
 
 def leave_out_blank_lines(plane: MaskedPlane) -> MaskedPlane:
-    """Return a plane whose mask leaves out the dropped lines, and whose `blank` field counts those lines."""
+    """Return a plane whose mask leaves out the dropped lines, and whose `blank_count` counts those lines."""
     values = plane.values
     is_varied = (values != values[:, :1]).any(axis=1)
     # Rows of one value at the top or the bottom of the frame are padding, and not dropped lines.

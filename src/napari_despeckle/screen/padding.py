@@ -58,7 +58,7 @@ _CAP_FACTOR = 4
 _VOTING_SIDE = 9
 #: A blank area that joins known padding is padding too if it holds a square of this radius.
 _SOLID_RADIUS = 2
-#: That holds only if at most this share of the other pixels is blank.
+#: A blank area is added to the padding only if at most this share of the other pixels is blank.
 _MOST_BLANK_DATA = 0.25
 
 

@@ -15,7 +15,7 @@ from .outline import fit_outline
 from .panes import find_panes
 from .tuning import TUNING
 
-#: A spectrum's beats hang together by their baseline if they come within this many pixels of it.
+#: A Doppler spectrum's heartbeats count as one body if they come within this many pixels of its zero line.
 _BASELINE_REACH = 2
 #: Two boxes have the same columns if their ends differ, together, by less than this share of the width.
 _COLUMN_TOLERANCE = 0.05
@@ -23,19 +23,20 @@ _COLUMN_TOLERANCE = 0.05
 _WIDENING_ROWS = 4
 #: The second half of an M-mode needs this many times fewer steady rows than the first half does.
 _SECOND_HALF_LENIENCY = 3
+#: A row is steady if its fine detail is still alike some columns further on, which is the lag.
 #: If there is other evidence of an M-mode, a row need only be steady over a lag this many times shorter.
 _LAG_SHORTENING = 5
 
 #: The rows above a strip are cut into this many sections, to see whether its faint noise spans them.
 _NOISE_SECTIONS = 12
-#: A strip's faint noise ends below this many clear rows in succession.
+#: The faint noise above a strip reaches up to the nearest run of this many rows that it does not span.
 _CLEAR_ROWS = 8
 #: A strip's box is widened by this many columns on each side.
 _SIDE_MARGIN = 4
 
 #: This many beats that rise from a baseline make a spectrum.
 _SURE_BEATS = 3
-#: With an upright grain, this many beats make a spectrum, whether they rise or hang.
+#: If the grain is taller than wide, this many beats make a spectrum, whether they point up or down.
 _LIKELY_BEATS = 2
 #: The upper edge is smoothed by a median over this many columns before its beats are counted.
 _EDGE_SMOOTHING = 5
@@ -141,8 +142,8 @@ def _find_top_of_noise(marks: Marks, strip: Box, panes: list[Box]) -> int:
     rows, columns = strip
     lit_above = dilate(marks.lit[: rows.start, columns], 1)
     sections = np.array_split(lit_above, _NOISE_SECTIONS, axis=1)
-    lit_widths = np.mean([section.any(axis=1) for section in sections], axis=0)
-    clear_rows = np.flatnonzero(runs_of_marks(lit_widths < TUNING.narrower_pane, _CLEAR_ROWS, axis=0))
+    lit_shares = np.mean([section.any(axis=1) for section in sections], axis=0)
+    clear_rows = np.flatnonzero(runs_of_marks(lit_shares < TUNING.narrower_pane, _CLEAR_ROWS, axis=0))
     top = int(clear_rows[-1]) + 1 if len(clear_rows) else 0
     for pane in panes:
         pane_bottom = pane[0].stop
@@ -256,7 +257,7 @@ def _repeats_along_rows(block: Array) -> bool:
     # At lags beyond three fifths of the width, too few columns overlap.
     autocovariance = np.fft.irfft(power_spectrum)[: width * 3 // 5]
     autocovariance /= width - np.arange(len(autocovariance))
-    # A likeness is a repeat only after the block has once become unlike itself.
+    # Short lags always correlate, so a peak counts only after the autocovariance has been negative.
     has_been_negative = np.minimum.accumulate(autocovariance) < 0
     return bool((autocovariance[has_been_negative] > TUNING.repeat_correlation * autocovariance[0]).any())
 

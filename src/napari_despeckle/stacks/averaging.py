@@ -45,7 +45,7 @@ Average = Callable[[int], Averaged]
 
 
 class Vote(NamedTuple):
-    """A neighbour, moved to lie on the plane that is being averaged, and made as bright as that."""
+    """A neighbour, moved to lie on the plane that is being averaged, and made as bright as that plane."""
 
     values: Array
     stabilised: Array
@@ -59,7 +59,10 @@ def ramp_down(values: Array, low: Array | float, high: Array | float) -> Array:
 
 
 def pose_averaged(problem: Problem, averaged: Averaged, solve: Callable[[Problem], Outcome]) -> Problem:
-    """Make the problem for a plane whose noise has been lowered by averaging. It has no use for `solve`."""
+    """Make the problem for a plane whose noise has been lowered by averaging.
+
+    `solve` is not used. It is there because `Steps.pose_averaged` passes it to every form of this step.
+    """
     reduction = averaged.noise_reduction
     stride = 1 + reduction.size // (3 * _SAMPLED_PIXELS)
     usual_reduction = float(np.median(reduction[problem.inside][::stride]))
@@ -126,7 +129,8 @@ class Averager(ABC):
         """Give an average the local means of its own plane. Neighbours lend detail, but never brightness."""
         plane = self._planes[index]
         inside = self._masks[index]
-        if MODELS[self._noises[index].model] < 1:
+        noise_exponent = MODELS[self._noises[index].model]
+        if noise_exponent < 1:
             return match_local_means(plane, mean, inside)
         # This is a ratio of means. The mean of the ratios would be biased, since both planes are noisy.
         wanted = surrounding_mean(np.maximum(plane, 0), inside, LOCAL_MEAN_WIDTH)
@@ -138,7 +142,7 @@ class Averager(ABC):
         return get_stabiliser(self._noises[index], self._brightness).forward(values)
 
     def _variance_after_blur(self, width: float) -> float:
-        """Return what halving, and a Gaussian blur of this many pixels, leave of a noise variance of one."""
+        """Return the share of the noise's variance that is left at half size, after a blur of this width."""
         return self._grain_area / (self._grain_area + 4 * math.pi * (width**2 + TUNING.halving_blur**2))
 
     def _make_vote(self, index: int, neighbour: int, values: Array, usable: Mask) -> Vote:

@@ -21,27 +21,28 @@ from .shifting import shift_by_whole_pixels, shift_smoothly
 
 #: The noise is new in each frame if the differences between frames show this share of its variance.
 _RENEWED = 0.5
-#: Under coherent waves, a model gives way as the mean keeps these multiples of the speckle that it should.
+#: The persistence is the noise variance left in the mean, over what independent frames would leave. For
+#: speckle, the trust in a model falls from one to zero between these two persistences.
 _PERSISTENCE_BOUNDS = (1.5, 2.5)
-#: The mean may lose this multiple of the noise's variance that it should have, and no more.
+#: Despeckling the mean removes at most this multiple of the variance that independent frames would leave.
 _MOST_REMOVED = 1.2
 #: Whether a model suits a place is judged over a Gaussian of this many pixels.
 PLACE_WIDTH = 12
-#: This share of a picture's noise is added to it, to see how much of that its result follows.
+#: To measure a result's freedom, noise with this share of the picture's own deviation is added.
 _NUDGE = 0.3
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """What the frames of a recording share. Its pictures lie where a frame without a shift does."""
+    """What the frames of a recording share. All its pictures are aligned."""
 
-    #: How far each frame lies from that place.
+    #: How far each frame has drifted, in pixels along each axis.
     shifts: Array
     #: The number of frames that show each pixel.
     counts: Array
     #: The mean of the aligned frames.
     mean: Array
-    #: That mean, despeckled.
+    #: The mean of the aligned frames, despeckled.
     picture: Array
     #: From 0 to 1, how far each pixel is shown by enough frames for a model.
     suitability: Array
@@ -86,7 +87,7 @@ def find_baseline(
 def measure_renewal(frames: Array, expected: Array, share_in_view: Array | float) -> Array:
     """Return the noise variance that the differences between frames show at each pixel, over the expected.
 
-    `expected` is a deviation. A pixel counts if more than half of the frames show it, and else gets a one.
+    `expected` is a deviation. A pixel that at most half of the frames show is not measured, and gets a one.
     """
     power = sum(np.square((after - before) / expected) for before, after in pairwise(frames))
     counted = np.broadcast_to(share_in_view, expected.shape) > 0.5
@@ -103,7 +104,7 @@ def is_renewed(renewal: Array) -> Array:
 
 
 def baseline_freedom(baseline: Baseline, deviation: Array, noise: Noise, despecklers: Despecklers) -> Array:
-    """Return the share of one frame's noise that gets into the baseline. `deviation` is that noise's."""
+    """Return the share of one frame's noise that gets into the baseline, given that noise's `deviation`."""
 
     def change_of_picture(nudge: Array) -> Array:
         """Despeckle the mean again with a little more noise, and return the difference."""
@@ -116,7 +117,7 @@ def baseline_freedom(baseline: Baseline, deviation: Array, noise: Noise, despeck
 
 
 def measure_freedom(change_by: Callable[[Array], Array], deviation: Array, noise: Noise, seed: int) -> Array:
-    """Estimate the share of a picture's noise that its result follows. It is sure only as a local mean.
+    """Estimate the share of a picture's noise that its result follows. Only its local means are reliable.
 
     `change_by` takes a little more noise, and returns how the result changes when that is added.
     """
@@ -129,7 +130,7 @@ def _despeckle_mean(
 ) -> tuple[Array, Array]:
     """Despeckle a mean of `counts` frames, but take no more from it than the noise that it should have.
 
-    Also returns the persistence: the variance that the method would have removed, over that noise's.
+    Also returns the persistence: the variance that the method would have removed, over the expected one.
     """
     seen = counts > 0
     result = despecklers.of_mean(mean, seen, float(counts.max()) ** -0.5)

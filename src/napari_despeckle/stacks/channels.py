@@ -16,7 +16,7 @@ from ..solvers.local.gaussian import surrounding_mean
 _WIDTH = 6.0
 #: The shared estimate counts half where this share of a channel's detail is not in the other channels.
 _UNSHARED_DETAIL = 0.4
-#: It also counts half where the channels disagree by this share of the noise's variance.
+#: The shared estimate also counts half where the channels disagree by this share of the noise's variance.
 _DISAGREEMENT = 0.2
 _NOTE = "The channels helped one another, so structure may have passed between them."
 

@@ -37,19 +37,22 @@ class _DepthAverager(Averager):
             if not neighbours or not shared.any():
                 break
             pair = [self._make_vote(index, other, self._planes[other], shared) for other in neighbours]
-            # A further pair errs in the same way as a nearer one, only more.
+            # Where a nearer pair differs from this slice, a further one differs more, so distrust carries on.
             trust = trust**2 * self._trust_in_pair(stabilised, pair)
             votes += [vote._replace(trust=vote.trust * trust) for vote in pair]
         return votes
 
     def _trust_in_pair(self, stabilised: Array, pair: list[Vote]) -> Array:
-        """Return Wiener's weight for each slice of a pair: its noise, over its noise plus its error.
+        """Return Wiener's weight for the slices of a pair: the noise's power, over that plus the error's.
+
+        The error is how far the pair's mean differs from the `stabilised` middle slice, beyond the noise.
 
         At the ends of the volume, a pair has only one slice.
         """
         count = len(pair)
         shared = pair[0].trust > 0
         pair_sum = sum(vote.stabilised for vote in pair)
+        # The slices are compared at half size, in squares of 2 × 2 pixels.
         sums, counts = square_sums(pair_sum / count - stabilised, shared, 2)
         difference = sums / 4
         usable = counts > 0

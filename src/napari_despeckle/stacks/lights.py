@@ -2,7 +2,7 @@
 
 All cells share a frame's light, so whatever gets into it by mistake makes them seem to act together. A true
 change of the light shows everywhere, and a cell's activity in one place. So the light is fitted in two halves
-of the field, and kept only as far as they agree.
+of the picture, and kept only as far as they agree.
 """
 
 import numpy as np
@@ -15,11 +15,11 @@ from .shifting import shift_by_whole_pixels
 
 #: Lights are fitted to the means of squares of this many pixels along each side.
 _SQUARE = 4
-#: The halves of the field are the colours of a chessboard with this many fields along each side.
+#: The picture is halved like a chessboard, into black and white, with this many tiles along each side.
 _CHESSBOARD = 4
 #: The fit is made this many times, each time with less weight on the squares that it fits badly.
 _ROUNDS = 2
-#: A light must vary this many times as much as the halves disagree before any of that is kept.
+#: A change of the light is kept only if its variance is over this many times that of the halves' error.
 _LEAST_AGREEMENT = 5.0
 
 
@@ -37,7 +37,7 @@ def fit_lights(frames: Array, masks: Array, baseline: Baseline) -> Array:
     rows, columns = (np.arange(size) * _CHESSBOARD // size for size in resting.shape[-2:])
     in_first_half = np.broadcast_to(np.add.outer(rows, columns) % 2 == 0, resting.shape).ravel()
 
-    # A change of the light is some of each of two patterns: an even one, and the baseline's contrast.
+    # A change of the light is a weighted sum of two patterns: an even one, and the baseline's contrast.
     level = resting.ravel()[seen.any(axis=0)].mean()
     unit = resting.std() or 1.0
     patterns = np.array([np.ones(resting.size), (resting.ravel() - level) / unit])
@@ -71,7 +71,7 @@ def _fit_patterns(changes: Array, seen: Mask, patterns: Array, weights: Array) -
 
 
 def _keep_agreed(courses: Array, errors: Array) -> Array:
-    """Denoise the courses of the light, and shrink them as far as errors of this kind could explain them."""
+    """Denoise the courses of the light, and shrink them as far as the halves' `errors` explain them."""
     # The steps of the errors show their noise, without the slow activity that is in them too.
     deviations = np.diff(errors).std(axis=1, keepdims=True) / 2**0.5 + 1e-9
     denoised, _ = denoise_courses(courses / deviations)

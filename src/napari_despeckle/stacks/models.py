@@ -10,7 +10,8 @@ from ..methods import Problem
 from ..noise import Noise
 from ..solvers.engine.runner import Runner
 
-#: An estimate that would serve a smaller share of the scan is not worth its time, and would leave patches.
+#: A way of despeckling that would serve less than this share of the scan is not worth its time, and would
+#: make the result look blotchy.
 LEAST_SHARE = 0.1
 
 
@@ -34,14 +35,14 @@ class Model(Protocol):
 class Despecklers(NamedTuple):
     """The ways in which a model may call the recipe's method while it is being fitted."""
 
-    #: Takes a mean of many frames, its mask, and its noise over that of one frame. Returns it despeckled.
+    #: Despeckles a mean of many frames, given its mask and its noise's deviation over that of one frame.
     of_mean: Callable[[Array, Mask, float], Array]
     #: Takes successive frames with their masks, and an index. Returns that frame's result without a model.
     with_neighbours: Callable[[Sequence[tuple[Array, Mask]], int], Array]
 
 
-#: Takes frames that it may overwrite, their masks, their noise, the method, and whether the instrument uses
-#: coherent waves. Returns a model, or None if none helps.
+#: A function that fits a model, or returns None if none helps. It takes frames that it may overwrite, their
+#: masks, their noise, the ways to call the method, whether the instrument uses coherent waves, and a runner.
 FitModel = Callable[[Array, Array, Noise, Despecklers, bool, Runner], Model | None]
 
 

@@ -1,6 +1,8 @@
 """Describes what changes in a recording by a few components in each of many overlapping patches.
 
 A component is a shape within a patch, and its course: how much of that shape each frame holds.
+The *cosines* of a patch are the coefficients of its discrete cosine transform. They are *white* once each has
+been divided by the deviation of its noise. The package's docstring explains *course* and *freedom*.
 """
 
 from collections.abc import Callable
@@ -21,36 +23,37 @@ from ..solvers.local.separable import gaussian_blur
 SIDE = 16
 #: Patches lie this many pixels apart, so that every pixel lies in four of them.
 _STEP = SIDE // 2
-_FADING_ALONG_A_SIDE = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2
+#: The Hann window with which a patch fades out along each axis.
+_WINDOW_ALONG_A_SIDE = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2
 #: A patch's weight at each of its pixels. The weights of the four patches at a pixel add up to one.
-_FADING = np.outer(_FADING_ALONG_A_SIDE, _FADING_ALONG_A_SIDE).astype(np.float32)
-#: A component that rests on no more frames than this is as good as their own.
+_WINDOW = np.outer(_WINDOW_ALONG_A_SIDE, _WINDOW_ALONG_A_SIDE).astype(np.float32)
+#: A frame that supplies at least one part in this many of a component's shape counts as its only source.
 _FEW_FRAMES = 20
-#: Only what a Gaussian of this many pixels leaves of the changes is boosted.
+#: The changes are blurred by a Gaussian of this many pixels before a share of them is added as a boost.
 _BOOSTED_BLUR = 2.0
 #: The noise's spectrum is measured in at most this many pairs of frames.
 _SAMPLED_FRAMES = 64
-#: It is measured in about this many patches along each axis.
+#: The noise's spectrum is measured in about this many patches along each axis.
 _SAMPLED_PATCHES = 12
 
 
 class RowFit(NamedTuple):
-    """The components of one row of patches. Shapes are given as cosine transforms with a noise of one."""
+    """The components of one row of patches. Their shapes are given as white cosines."""
 
-    #: For each component, the index of its patch in the row. They are in order.
+    #: For each component, the index of its patch in the row. The indices never fall.
     owners: Array
-    #: In the shape (components, cosines).
+    #: What each component looks like, as an array of (components, cosines).
     shapes: Array
-    #: In the shape (components, frames).
+    #: How much of each component each frame holds, as an array of (components, frames).
     courses: Array
     #: For each patch and cosine, the share of a frame's own noise that the components follow.
     freedoms: Array
-    #: For each frame, the power that the other frames do not explain in the usual patch. Noise has one.
+    #: For each frame, the mean power that the other frames do not explain. Pure noise gives one.
     novelty: Array
 
 
-#: Takes patches in the shape (patches, frames, pixels), and the matrix that turns a patch's pixels into
-#: cosines with a noise of one.
+#: A function that fits one row of patches. It takes an array of (patches, frames, pixels), and the matrix
+#: that turns a patch's pixels into white cosines.
 FitRow = Callable[[Array, Array], RowFit]
 
 
@@ -61,15 +64,16 @@ class Components:
     plane_shape: tuple[int, ...]
     #: For each component, the flat index of its patch in the grid of patches.
     owners: Array
-    #: In the shape (components, pixels of a patch).
+    #: What each component looks like, as an array of (components, pixels of a patch).
     shapes: Array
-    #: In the shape (components, frames).
+    #: How much of each component each frame holds, as an array of (components, frames).
     courses: Array
     #: For each patch of the grid, the share of a frame's own noise that its components follow.
     patch_freedoms: Array
-    #: For each frame, as in `RowFit`.
+    #: For each frame, the mean power that the other frames do not explain. Pure noise gives one.
     novelty: Array
-    #: At each pixel, the share of the smoothed changes that is added to the changes, if any is.
+    #: At each pixel, the share of the smoothed changes that is added to the changes, or None to add nothing.
+    #: It gives faint cells back the height that they lose when the patches are blended.
     boost: Array | None = None
 
     def changes_in(self, index: int) -> Array:
@@ -80,9 +84,9 @@ class Components:
         return changes + self.boost * smooth_changes(changes)
 
     def own_changes_in(self, index: int) -> Array:
-        """Return the share of a frame's changes that rests on that frame itself, and on few others.
+        """Return those of a frame's changes that were learned mainly from that frame, and from few others.
 
-        Each course must have a length of one. Its square is then a frame's own share in making the shape.
+        Each course must have a norm of one. Its square is then a frame's own share in making the shape.
         """
         amounts = self.courses[:, index]
         return self._add_up(amounts * np.minimum(_FEW_FRAMES * amounts**2, 1))
@@ -93,7 +97,7 @@ class Components:
         return self._blend(np.repeat(self.patch_freedoms, SIDE**2))
 
     def _add_up(self, amounts: Array) -> Array:
-        """Make a plane of so much of each component's shape."""
+        """Multiply each component's shape by its amount, and add the products up into one plane."""
         patch_count = self.patch_freedoms.size
         first_of_each_patch = np.searchsorted(self.owners, np.arange(patch_count + 1))
         by_patch = sparse.csr_array(
@@ -102,9 +106,9 @@ class Components:
         return self._blend(by_patch @ self.shapes)
 
     def _blend(self, patches: Array) -> Array:
-        """Fade the pixels of all the patches into one plane."""
+        """Weight each patch by the window, and add the overlapping patches up into one plane."""
         rows, columns = self.patch_freedoms.shape
-        quarters = (patches.reshape(-1, SIDE, SIDE) * _FADING).reshape(rows, columns, 2, _STEP, 2, _STEP)
+        quarters = (patches.reshape(-1, SIDE, SIDE) * _WINDOW).reshape(rows, columns, 2, _STEP, 2, _STEP)
         # Each square of the plane is the sum of one quarter from each of the four patches around it.
         squares = np.zeros((rows - 1, columns - 1, _STEP, _STEP), np.float32)
         for down in (0, 1):
@@ -148,18 +152,19 @@ def smooth_changes(changes: Array) -> Array:
 
 
 def wiener_gains(coefficients: Array, width: float) -> tuple[Array, Array]:
-    """Return Wiener's gain for cosine transforms along all axes but the first, which have a noise of one.
+    """Return Wiener's gain for cosine transforms along all axes but the first, and each one's freedom.
 
-    The signal's power is taken from a Gaussian of this width around each coefficient. Also returns the share
-    of its noise that each filtered coefficient follows. That is more, since the noise raises the gain too.
+    The noise of the coefficients must have a variance of one. The signal's power is taken from a Gaussian of
+    this width around each coefficient. The freedom is the derivative of a filtered coefficient by the noisy
+    one. It exceeds the gain, since a larger coefficient also raises its own gain.
     """
     squares = coefficients**2
     axes = range(1, coefficients.ndim)
     power = np.maximum(ndimage.gaussian_filter(squares, width, axes=axes), 1)
     gains = 1 - 1 / power
-    weight_of_itself = (2 * np.pi * width**2) ** (-len(axes) / 2)
-    through_the_gain = np.where(gains > 0, 2 * weight_of_itself * (squares / power) / power, 0)
-    return gains, gains + through_the_gain
+    centre_weight = (2 * np.pi * width**2) ** (-len(axes) / 2)
+    freedom_of_gains = np.where(gains > 0, 2 * centre_weight * (squares / power) / power, 0)
+    return gains, gains + freedom_of_gains
 
 
 @cache
@@ -170,7 +175,7 @@ def _cosine_transform() -> Array:
 
 
 def _noise_spectrum(patches: Array) -> Array:
-    """Measure the noise's variance in each cosine, from the differences between frames in the usual patch."""
+    """Measure the noise's variance in each cosine from the frames' differences, as a median over patches."""
     times = np.linspace(1, len(patches) - 1, min(len(patches) - 1, _SAMPLED_FRAMES)).astype(int)
     row_stride = 1 + patches.shape[1] // _SAMPLED_PATCHES
     column_stride = 1 + patches.shape[2] // _SAMPLED_PATCHES

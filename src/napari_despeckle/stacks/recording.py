@@ -1,7 +1,8 @@
 """Models a recording as one baseline, each frame's light, the components that change, and single spots.
 
 `fit_recording` takes the steps in order. A frame is a picture, or a volume. A volume's baseline is despeckled
-in three dimensions, and its changes are modelled slice by slice.
+in three dimensions, and its changes are modelled slice by slice. The package's docstring explains the terms.
+A frame's *resting picture* is the baseline with that frame's light and shift, as if nothing happened in it.
 """
 
 from dataclasses import dataclass, replace
@@ -23,7 +24,8 @@ from .spots import Residual, SpotFilter, find_spots, learn_spot_filters
 from .validation import ModelledFrame, Trials, set_trials_aside, trust_in_model
 from .whitening import FrameNoise, whiten
 
-#: A frame comes to stand alone as its novelty exceeds the usual frame's by shares between these two.
+#: A frame's novelty is the power in it that the other frames do not explain. The trust in a frame falls from
+#: one to zero as its novelty exceeds the median novelty by a share between these two.
 _NOVELTY_BOUNDS = (0.1, 0.2)
 #: By chance, the novelty of a frame of one pixel would stray by up to this much. Larger frames stray less.
 _NOVELTY_BY_CHANCE = 6.0
@@ -31,22 +33,25 @@ _NOVELTY_BY_CHANCE = 6.0
 
 @dataclass(frozen=True)
 class RecordingModel:
-    """A model of the frames of a recording. Its pictures lie where a frame without a shift does."""
+    """A model of the frames of a recording. All its pictures are aligned."""
 
-    #: For each frame, its index among the distinct frames. The other fields know only those.
+    #: For each frame, its index among the distinct frames. The other fields leave repeated frames out.
     distinct_indices: Array
+    #: How far each frame has drifted, in pixels along each axis.
     shifts: Array
     #: The mean of the aligned frames, despeckled.
     baseline: Array
     #: Each frame's offset and gain, which take the baseline to that frame's brightness.
     lights: Array
+    #: The deviation of the noise at each pixel of each frame.
     noise: FrameNoise
     #: For each slice of a frame, what changes in it, in units of the noise. A picture is one slice.
     components: list[Components]
+    #: The matched filters that find what only one frame shows.
     spot_filters: list[SpotFilter]
-    #: From 0 to 1, where the model does better than a frame with its neighbours.
+    #: For each pixel, from 0 to 1, how surely the model beats averaging a frame with its neighbours.
     trust: Array
-    #: From 0 to 1, how far each frame is like the others. A frame that is not stands alone.
+    #: From 0 to 1, how far each frame is like the others. A frame below 1 gets no help from its neighbours.
     frame_trusts: Array
 
     def estimate(self, index: int, source: Array, inside: Mask) -> Estimate:
@@ -64,7 +69,7 @@ class RecordingModel:
     def explain(self, index: int, source: Array, inside: Mask) -> tuple[Array, Array, Residual]:
         """Split a distinct frame into its resting picture, its components' changes, and the residual.
 
-        The last two are in units of the noise, and lie where a frame without a shift does.
+        The changes and the residual are aligned, and are in deviations of the noise.
         """
         shift = self.shifts[index]
         resting = _resting_picture(self.baseline, self.lights[index], shift)
@@ -153,12 +158,11 @@ def _subtract_baseline(frames: Array, masks: Array, baseline: Baseline, lights: 
 
 
 def _trust_in_frames(components: list[Components], pixel_count: int) -> Array:
-    """Say from 0 to 1 how well the other frames explain each one. They cannot if it is out of focus, say."""
+    """Say from 0 to 1 how well the other frames explain each frame. One that is out of focus scores low."""
     novelty = np.mean([plane.novelty for plane in components], axis=0)
     beyond_usual = novelty / max(np.median(novelty), 1e-6) - 1
-    return ramp_down(beyond_usual - _NOVELTY_BY_CHANCE / pixel_count**0.5, *_NOVELTY_BOUNDS).astype(
-        np.float32
-    )
+    beyond_chance = beyond_usual - _NOVELTY_BY_CHANCE / pixel_count**0.5
+    return ramp_down(beyond_chance, *_NOVELTY_BOUNDS).astype(np.float32)
 
 
 def _validate(
@@ -175,7 +179,7 @@ def _validate(
     fitted_freedom += baseline_freedom(baseline, deviation, noise, despecklers)
 
     def model_frame(index: int, source: Array, inside: Mask) -> ModelledFrame:
-        """Model a frame that was set aside. The steps that look at the frame follow its noise too."""
+        """Model a frame that was set aside. The search for spots reads that frame, and so adds freedom."""
         shift = model.shifts[index]
         values = model.model_frame(index, source, inside)
         frame_deviation = model.noise.deviation_in(index)

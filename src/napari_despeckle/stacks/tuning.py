@@ -31,11 +31,11 @@ class Tuning:
     onset_scales: tuple[float, ...] = (1.8, 3)
     #: The trust in a neighbour falls from one to zero between these differences, in standard deviations.
     usual_bounds: tuple[float, float] = (2.6, 3.8)
-    #: These stricter bounds take their place where something is changing.
+    #: Where something is changing, these stricter bounds take the place of `usual_bounds`.
     strict_bounds: tuple[float, float] = (0.6, 1.6)
     #: Something is changing if any neighbour differs by a number of deviations in this range, or by more.
     change_bounds: tuple[float, float] = (4.0, 5.5)
-    #: The same holds if the two neighbours on one side differ by this much together.
+    #: Something is also changing if the two neighbours on one side together differ by this many deviations.
     onset_bounds: tuple[float, float] = (2.8, 3.7)
     #: The widths over which slices are compared, in grains.
     depth_scales: tuple[float, ...] = (1.2, 2.5)

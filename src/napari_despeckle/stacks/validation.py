@@ -26,7 +26,8 @@ from .shifting import shift_by_whole_pixels
 _TRIED_PICTURES = 6
 #: A volume has many slices, so fewer volumes are enough.
 _TRIED_VOLUMES = 2
-#: The model gives way as the truth lies between these shares of the way from it to the other result.
+#: The truth is placed on the line from the model's result, at 0, to the result with neighbours, at 1.
+#: The trust in the model falls from one to zero between these two places.
 _OUTDONE_BOUNDS = (0.15, 0.7)
 #: The verdict on the whole frame counts as much as a place where the squared distances between the results
 #: add up to this share of the noise's power at low frequencies.
@@ -37,11 +38,11 @@ class ModelledFrame(NamedTuple):
     """What a model makes of one frame."""
 
     values: Array
-    #: How far the frame lies from where a frame without a shift does. The next two fields lie there.
+    #: How far the frame has drifted, in pixels along each axis.
     shift: Array
-    #: The deviation of the frame's noise.
+    #: The deviation of the frame's noise, as an aligned picture.
     deviation: Array
-    #: The share of that noise which the model follows.
+    #: The share of the frame's noise that the model follows, as an aligned picture.
     freedom: Array
 
 
@@ -70,12 +71,18 @@ def trust_in_model(
     despecklers: Despecklers,
     runner: Runner,
 ) -> Array:
-    """Say from 0 to 1 where a model does better than the neighbours. `deviation` is a usual frame's noise."""
+    """Say from 0 to 1 where a model does better than despeckling each frame with its neighbours.
+
+    `deviation` is that of the noise in a frame with the baseline's brightness.
+    """
     # Working in this unit keeps the squares within float32's range.
     unit = np.float32(deviation.mean())
 
     def try_frame(time: int) -> Array:
-        """Return how far one frame points from the model to the other result, and their squared distance."""
+        """Return Stein's estimate of (truth − model)·(other − model) in one frame, and (other − model)².
+
+        The other result is the one with neighbours. The ratio of the two maps places the truth between both.
+        """
         frame, inside = trials.frames[time]
         if not inside.any():
             return np.zeros((2, *deviation.shape), np.float32)
@@ -83,13 +90,14 @@ def trust_in_model(
         other, other_freedom = _despeckle_with_neighbours(trials, time, noise, despecklers)
 
         def align(values: Array) -> Array:
-            """Move values of this frame to where a frame without a shift lies."""
+            """Undo this frame's drift in a picture, and make the picture zero outside the scan."""
             return shift_by_whole_pixels(values * inside, -modelled.shift)
 
         residual = align((frame - modelled.values) / unit)
-        way = align((other - modelled.values) / unit)
+        to_other = align((other - modelled.values) / unit)
         extra_freedom = align(other_freedom) - modelled.freedom * align(inside)
-        return np.array([residual * way - extra_freedom * np.square(modelled.deviation / unit), way * way])
+        pull_of_noise = extra_freedom * np.square(modelled.deviation / unit)
+        return np.array([residual * to_other - pull_of_noise, to_other * to_other])
 
     sums = np.sum(runner.map(try_frame, trials.times), axis=0)
     everywhere = np.ones(deviation.shape, bool)
@@ -106,7 +114,7 @@ def trust_in_model(
 def _despeckle_with_neighbours(
     trials: Trials, time: int, noise: Noise, despecklers: Despecklers
 ) -> tuple[Array, Array]:
-    """Return a frame's result without a model, and the share of the frame's noise that this follows."""
+    """Return a frame's result without a model, and the share of the frame's noise that the result follows."""
     frame, inside = trials.frames[time]
     near_times = [other for other in trials.frames if abs(other - time) <= NEIGHBOURS]
 

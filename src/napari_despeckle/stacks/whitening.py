@@ -13,13 +13,13 @@ from ..noise.model import deviation_at
 from .baseline import Baseline, measure_renewal
 from .frames import noise_deviation
 
-#: A frame's noise variance is taken to be at least this share of the usual frame's.
+#: A frame's noise variance is taken to be at least this share of a typical frame's.
 _LEAST_VARIANCE = 0.01
 
 
 @dataclass(frozen=True)
 class FrameNoise:
-    """The noise of a recording's frames at rest. Its pictures lie where a frame without a shift does."""
+    """The noise of a recording's frames at rest. All its pictures are aligned."""
 
     #: The deviation of the noise in a frame with the baseline's brightness.
     deviation: Array
@@ -40,7 +40,7 @@ def whiten(changes: Array, baseline: Baseline, lights: Array, noise: Noise) -> t
     """Overwrite the changes of aligned frames, so that their noise has a variance of one everywhere.
 
     The noise model gives a first guess, which the frames then correct. Returns their noise, and the renewal:
-    the variance that the differences between frames show, over the model's.
+    the variance that the differences between frames show, over that of the noise model.
     """
     seen = baseline.counts > 0
     expected = noise_deviation(noise, baseline.picture, seen)
@@ -67,7 +67,7 @@ def whiten(changes: Array, baseline: Baseline, lights: Array, noise: Noise) -> t
 
 
 def _relative_variances(changes: Array) -> Array:
-    """Return each frame's variance from pixel to pixel, over the usual frame's."""
+    """Return the variance of the steps between each frame's pixels, over the median of all frames."""
     variances = np.zeros(len(changes), np.float32)
     for index, frame in enumerate(changes):
         steps = np.diff(frame)

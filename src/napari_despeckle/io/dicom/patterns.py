@@ -1,4 +1,7 @@
-"""Numbered slices make a volume only if they lie side by side. Radial and circular B-scans do not."""
+"""Checks that numbered slices lie side by side, as a volume's do, and radial or circular B-scans do not.
+
+The fundus picture is the view of the retina from the front, on which an OCT file may locate each B-scan.
+"""
 
 from collections.abc import Mapping
 
@@ -13,7 +16,7 @@ from .frames import FrameGrid, read_place
 #: cross, circle, concentric circle, circle-raster, circle-radial and grid.
 _PATTERNS_WITHOUT_VOLUME = ("128282", "128283", "128284", "128285", "128286", "128287", "128288")
 #: The sine of the angle, about 6 degrees, by which a volume's slices may turn, as when the eye is tracked.
-_MOST_TURN = 0.1
+_MOST_TURN_SINE = 0.1
 #: The share of its length by which a straight B-scan may stray from the line between its ends.
 _MOST_BEND = 0.1
 #: The distance, in pixels of the fundus picture, within which B-scans are repeats of one line.
@@ -26,6 +29,7 @@ FrameSource = tuple[Dataset, int]
 def without_false_depth(grid: FrameGrid, sources: Mapping[int, FrameSource]) -> FrameGrid:
     """Return the grid with Q in place of Z, and a warning, if its slices do not lie side by side.
 
+    The axis Z is depth, and Q counts unrelated frames.
     `sources` says where to look up each frame, by its number in the grid.
     """
     if not grid.axes.endswith("Z"):
@@ -50,7 +54,7 @@ def _is_volume(slices: list[FrameSource], has_distance: bool) -> bool:
 
     orientations = [read_place(header, frame).orientation for header, frame in slices]
     normals = [np.cross(cosines[:3], cosines[3:]) for cosines in orientations if cosines is not None]
-    if normals and np.linalg.norm(np.cross(normals, normals[0]), axis=1).max() > _MOST_TURN:
+    if normals and np.linalg.norm(np.cross(normals, normals[0]), axis=1).max() > _MOST_TURN_SINE:
         return False
 
     traces = [_trace_on_fundus(header, frame) for header, frame in slices]
@@ -89,7 +93,7 @@ def _are_parallel_lines(traces: list[Array]) -> bool:
         if length == 0 or np.abs(_sideways_offsets(trace, trace)).max() > _MOST_BEND * length:
             return False
         start_offset, end_offset = _sideways_offsets(trace[[0, -1]], traces[0])
-        if abs(end_offset - start_offset) > _MOST_TURN * length:
+        if abs(end_offset - start_offset) > _MOST_TURN_SINE * length:
             return False
     return True
 

@@ -86,7 +86,7 @@ def also_holds(scan: Scan) -> tuple[str, ...]:
     return ("float32",) if "levels" in scan._details.kept else ()
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
+def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
     """Write an uncompressed DICOM file. The pixels are written as they come, so a loop needs no memory."""
     shape = tuple(scan._pixels.shape)
     if "S" in scan.axes:
@@ -106,17 +106,17 @@ def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
                 message = f"the source's DICOM header is damaged ({redacted_message(error)}); write .tif"
                 raise ValueError(message) from None
         if "S" in scan.axes:
-            parts = ((box, block[..., :3]) for box, block in parts)
-        _append_pixel_data(file, shape, encoding, parts)
+            blocks = ((box, block[..., :3]) for box, block in blocks)
+        _append_pixel_data(file, shape, encoding, blocks)
 
 
-def _append_pixel_data(file: BinaryIO, shape: tuple[int, ...], encoding: _Encoding, parts: Blocks) -> None:
+def _append_pixel_data(file: BinaryIO, shape: tuple[int, ...], encoding: _Encoding, blocks: Blocks) -> None:
     """Write the Pixel Data element (7FE0,0010) after the header, padded to an even length."""
     length = math.prod(shape) * encoding.dtype.itemsize
     padding = bytes(length % 2)
     representation = b"OB" if encoding.dtype.itemsize == 1 else b"OW"
     file.write(struct.pack("<HH2sHI", 0x7FE0, 0x0010, representation, 0, length + len(padding)))
-    write_raw(file, file.tell(), shape, ((box, encoding.encode(block)) for box, block in parts))
+    write_raw(file, file.tell(), shape, ((box, encoding.encode(block)) for box, block in blocks))
     file.seek(0, 2)
     file.write(padding)
 

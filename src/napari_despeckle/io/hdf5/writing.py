@@ -19,7 +19,7 @@ KEPT_NAME = "data set"
 FIJI_STEPS = "element_size_um"
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
+def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
     """Write a scan as one uncompressed data set.
 
     h5py only makes room for the values. It does not write them, since it hides the cause of a failure
@@ -37,7 +37,7 @@ def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
             dataset = file.create_dataset(name, shape, dtype, dcpl=settings)
             _write_attributes(dataset, scan)
             offset = dataset.id.get_offset()
-        write_raw(plain_file, offset, shape, parts)
+        write_raw(plain_file, offset, shape, blocks)
 
 
 def _write_attributes(dataset: Any, scan: Scan) -> None:

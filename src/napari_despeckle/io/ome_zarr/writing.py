@@ -45,10 +45,10 @@ def stored_order(axes: str) -> list[int]:
     return sorted(range(len(axes)), key=lambda axis: _OME_ORDER.index(letters[axis]))
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
+def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
     """Write a scan as an OME-Zarr image. After a failure, no chunk is still being written."""
     try:
-        _write_image(path, scan, dtype, parts)
+        _write_image(path, scan, dtype, blocks)
     except BaseException:
         # Zarr reports the first chunk that fails while it still writes others, which would stay behind.
         sync(_wait_for_pending_writes())
@@ -62,7 +62,7 @@ async def _wait_for_pending_writes() -> None:
         await asyncio.wait(other_tasks, timeout=_PENDING_WRITES_TIMEOUT)
 
 
-def _write_image(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
+def _write_image(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
     """Write the metadata, then the scan's blocks as the finest level, and then each coarser level."""
     order = stored_order(scan.axes)
     letters = "".join(_ome_letters(scan.axes)[axis] for axis in order)
@@ -75,7 +75,7 @@ def _write_image(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
     attributes = {"ome": metadata, KEY: json.loads(label_of(scan))}
     group = zarr.create_group(path, zarr_format=3, attributes=attributes)
     array = _create_level(group, 0, letters, shape, dtype)
-    for box, block in transpose_blocks(parts, order):
+    for box, block in transpose_blocks(blocks, order):
         array[box] = block
     for level in range(1, level_count):
         finer = array

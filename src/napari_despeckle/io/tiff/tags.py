@@ -14,7 +14,7 @@ from ..._arrays import Array
 from ..calibration import Steps, frame_timing, positive_or_none, seconds_in
 from ..details import Channel, hex_colour
 
-#: The private tag that holds our label.
+#: The private tag that holds this package's own metadata, which `io/label.py` defines.
 LABEL = 65108
 #: GDAL's tag for the no-data value.
 NO_DATA = 42113
@@ -71,7 +71,7 @@ class Tag(NamedTuple):
 
 
 def no_data_of(page: Any) -> float | None:
-    """Return a page's no-data value, within float32's range as the pixels will be. NaN needs none."""
+    """Return a page's no-data value, within float32's range or None if it has no finite one."""
     try:
         value = float(page.tags.valueof(NO_DATA, "").replace(",", "."))
     except ValueError:
@@ -99,7 +99,7 @@ def map_tags(page: Any) -> dict[int, Tag]:
 
 
 def band_scaling(page: Any) -> tuple[Array, Array] | None:
-    """Return GDAL's slopes and offsets, one for each sample, or None if the stored numbers are true."""
+    """Return GDAL's slopes and offsets, one for each sample, or None if they would change nothing."""
     metadata = page.tags.valueof(_GDAL_METADATA, "")
     if not re.search('role="(scale|offset)"', metadata, re.IGNORECASE):
         return None
@@ -119,7 +119,7 @@ def band_scaling(page: Any) -> tuple[Array, Array] | None:
 def has_transparency(page: Any) -> bool:
     """Say whether the last sample of a page's pixels is their opacity.
 
-    tifffile declares that of any array's further band, unasked, so only its files of 8 bits are believed.
+    tifffile marks an extra band as opacity by default, so in its files the mark is believed only at 8 bits.
     """
     alpha_meanings = ((tifffile.EXTRASAMPLE.ASSOCALPHA,), (tifffile.EXTRASAMPLE.UNASSALPHA,))
     if tuple(page.extrasamples) not in alpha_meanings or page.samplesperpixel not in (2, 4):

@@ -29,7 +29,7 @@ _IMAGEJ_UNITS = {"µm": "micron", "Å": "angstrom"}
 _LARGEST_CLASSIC_TIFF = 2**31
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
+def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
     """Write a scan as an uncompressed TIFF. tifffile writes the tags and makes room for the blocks."""
     axes, order = _stored_layout(scan)
     shape = tuple(scan._pixels.shape[axis] for axis in order)
@@ -60,7 +60,7 @@ def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
         **options,
     )
     with path.open("rb+") as file:
-        write_raw(file, offset, shape, transpose_blocks(parts, order))
+        write_raw(file, offset, shape, transpose_blocks(blocks, order))
 
 
 def _stored_layout(scan: Scan) -> tuple[str, list[int]]:

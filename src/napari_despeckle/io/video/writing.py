@@ -54,7 +54,7 @@ def cautions(scan: Scan) -> tuple[str, ...]:
     )
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
+def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
     """Write an MP4 file, of 10 bits if `dtype` has more than 8. The frames are encoded as they come."""
     require_pyav()
     is_deep = dtype.itemsize > 1
@@ -70,7 +70,7 @@ def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
         container.metadata[KEY] = label_of(scan)
         stream = _add_stream(container, scan, is_deep, colour_tags)
         convert_format = make_format_converter()
-        for number, values in enumerate(whole_frames(scan._pixels.shape, axes_of_a_frame, parts)):
+        for number, values in enumerate(whole_frames(scan._pixels.shape, axes_of_a_frame, blocks)):
             rgb_frame = av.VideoFrame.from_ndarray(_as_rgb(values), format="rgb48le" if is_deep else "rgb24")
             frame = convert_format(
                 rgb_frame,

@@ -265,7 +265,7 @@ def _make_fields(scan: Scan, dtype: Any) -> dict[str, Any]:
     return fields
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
+def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
     """Write the header and then the uncompressed pixels into one file."""
     if dtype.str[1:] not in _TYPE_NAMES:
         raise ValueError(f"MetaImage cannot hold {dtype}; choose float32")
@@ -274,4 +274,4 @@ def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
         for name, value in fields.items():
             text = " ".join(str(entry) for entry in np.ravel(value).tolist())
             file.write(f"{name} = {text}\n".encode())
-        append_raw(file, scan._pixels.shape, stored_order(scan.axes), parts)
+        append_raw(file, scan._pixels.shape, stored_order(scan.axes), blocks)

@@ -41,7 +41,7 @@ _REWEIGHTING_STEPS = (8, 16, 24, 32)
 #: A power below 1 spares strong edges, and so can afford to press harder on the rest. The weight grows by
 #: this many σ for each unit that p lies below 1.
 _EXTRA_WEIGHT = 0.37
-#: That extra weight grows by this much for each unit of the noise's coefficient of variation.
+#: `_EXTRA_WEIGHT` grows by this much for each unit of the noise's coefficient of variation.
 _EXTRA_WEIGHT_GROWTH = 0.89
 #: The weight grows no further once p lies this far below 1.
 _LARGEST_NONCONVEXITY = 0.3

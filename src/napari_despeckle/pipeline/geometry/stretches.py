@@ -18,7 +18,7 @@ _MOST_FRAMES = 512
 _FEWEST_FRAMES = 5
 #: Volumes are large, so a stretch may hold this many of them whatever their size.
 _FEWEST_VOLUMES = 8
-#: Successive stretches share one in so many of their frames.
+#: Successive stretches overlap by their length divided by this number.
 _OVERLAP_DIVISOR = 8
 
 

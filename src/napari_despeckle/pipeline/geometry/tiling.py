@@ -19,7 +19,7 @@ _TILE_SHAPE = {2: (1024, 1024), 3: (64, 256, 256)}
 #: A tile of a volume sees this many slices beyond itself.
 _HALO_IN_DEPTH = 16
 #: A piece of a run in time has at least this many frames, which share the work on their neighbours.
-#: It goes by the number of axes of a frame, since volumes take much more memory.
+#: The key is the number of axes of a frame, since volumes take much more memory.
 _FEWEST_FRAMES_IN_TIME = {2: 4, 3: NEIGHBOURS}
 #: Preparing a piece takes as long as solving a small frame, so a piece gets frames up to this many values.
 _VALUES_PER_PIECE = 2**17
@@ -132,7 +132,7 @@ def make_tiling(
     is_local
         Whether the method's result at a pixel depends only on its surroundings.
     zoom
-        How many rows and columns are worked on as one. Tiles must see that many times as far.
+        The factors by which the rows and the columns are shrunk. Tiles must see that many times as far.
     models_recordings
         Whether a run in time also fits a model to many frames.
     """

@@ -25,7 +25,7 @@ _UNIT_NAMES = {"µm": "micron", "mm": "mm", "m": "meter"}
 _RGB_TYPES = {3: "RGB", 4: "RGBA"}
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
+def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
     """Write the header and the pixels, and compress them if the file's name ends with .gz."""
     has_rgb_type = scan._sizes.get("S") in _RGB_TYPES and dtype == np.uint8
     try:
@@ -37,7 +37,7 @@ def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
         """Write the header and then the pixels into an open file."""
         header.write_to(file)
         file.seek(int(header["vox_offset"]))
-        append_raw(file, scan._pixels.shape, stored_order(scan.axes, stored_layout(has_rgb_type)), parts)
+        append_raw(file, scan._pixels.shape, stored_order(scan.axes, stored_layout(has_rgb_type)), blocks)
 
     with path.open("wb") as file:
         if not path.name.lower().endswith(".gz"):

@@ -32,7 +32,7 @@ class _Space(NamedTuple):
     units: list[str]
 
 
-def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
+def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
     """Write the header, and then the pixels as they come."""
     if dtype.kind == "f" and dtype.name not in _FLOAT_TYPES:
         raise ValueError(f"NRRD cannot hold {dtype}; choose float32")
@@ -57,7 +57,7 @@ def write(path: Path, scan: Scan, dtype: Any, parts: Blocks) -> None:
     header = "\n".join(lines) + "\n\n"
     with path.open("wb") as file:
         file.write(header.encode())
-        append_raw(file, scan._pixels.shape, stored_order(scan.axes), parts)
+        append_raw(file, scan._pixels.shape, stored_order(scan.axes), blocks)
 
 
 def _choose_space(scan: Scan, sizes: dict[str, int]) -> _Space:
