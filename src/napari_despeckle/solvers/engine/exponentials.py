@@ -1,8 +1,10 @@
-"""The exponential and the logarithm of lanes.
+"""The exponential and the logarithm of `Lanes`, the vectors of pixels that a kernel treats as one number.
 
 A positive float32 is stored as mantissa · 2^exponent: its bits hold the exponent plus 127, followed by 23
 bits of the mantissa. Both functions deal with the power of two through those bits, and need a polynomial
 only for the short range that is left.
+
+The functions without a body are only names: `define_operation` has the compiler emit instructions for them.
 """
 
 import math

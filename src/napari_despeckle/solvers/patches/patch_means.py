@@ -1,10 +1,10 @@
 """Non-local means, which average the neighbours whose surroundings look alike in a guide picture.
 
-The guide is smooth, so a patch of it is told by a few features: its mean, its slope along each axis, and
+The guide is smooth, so a patch of it is described by a few features: its mean, its slope along each axis, and
 its bump, which is how far its rim stands above its centre. Comparing those features costs a third of
 comparing the pixels. A first pass computes the features of every pixel's patch, and a second pass averages.
 
-The work is done band by band, on padded copies of the band that are small enough to stay in the cache.
+A band is a range of rows, or of slices. Each is worked on in a padded copy that fits the processor's cache.
 """
 
 import math
@@ -125,7 +125,7 @@ class PatchMeans:
         self._patch = patch
         # As tuples, the weights have a length that the compiler knows, so it unrolls the loops over them.
         self._basis = tuple(tuple(weights) for weights in _feature_basis(patch))
-        #: How many pixels away a pixel's result looks, along each axis.
+        #: The distance along each axis, in pixels, up to which other pixels affect a pixel's result.
         self.reach = abs(neighbours).max(axis=0) + abs(patch).max(axis=0)
 
     def logarithms(self, band: slice, bandwidth: Array) -> Array:
@@ -176,7 +176,7 @@ class PatchMeans:
         """Return the shape of the copy of a band, with room for all that its pixels read."""
         reach = self.reach.tolist()
         shape = [band_height + 2 * (reach[0] + 1)]
-        # The other axes need only one margin, since the end of a row lies before the start of the next.
+        # The other axes need only one margin, since in memory the margin after a row also precedes the next.
         for axis in range(1, self._values.ndim):
             shape.append(self._values.shape[axis] + reach[axis])
         shape[-1] = round_up(shape[-1], LANES)
