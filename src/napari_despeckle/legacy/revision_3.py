@@ -21,7 +21,7 @@ from ..stacks.frames import noise_deviation
 from ..stacks.models import LEAST_SHARE, Despecklers, Estimate
 from ..stacks.patches import SIDE, Components, RowFit, fit_components, wiener_gains
 from ..stacks.shifting import shift_by_whole_pixels, shift_smoothly
-from ..stacks.validation import ModelledFrame, set_trials_aside, trust_in_model
+from ..stacks.validation import ModelledFrame, compare_with_neighbours, set_trials_aside
 
 #: Courses are sought in this many of a patch's lowest cosines along each axis.
 _COARSE_SIDE = 8
@@ -35,6 +35,9 @@ _SUDDEN = 2.0
 _SCALING_WIDTH = 4
 #: Changes with less power than this share of the noise's variance are hardly scaled.
 _FAINT_CHANGE = 0.4
+#: The truth is placed on the line from the model's result, at 0, to the result with neighbours, at 1.
+#: The trust in the model falls from one to zero between these two places.
+_OUTDONE_BOUNDS = (0.15, 0.7)
 #: The trust in the model falls from one to zero as a frame departs from it by these numbers of deviations.
 _DEPARTURE_BOUNDS = (4.4, 5.6)
 #: The widths of the Gaussians over which departures are sought, in grains.
@@ -128,7 +131,8 @@ def fit_recording(
         )
 
     trust = baseline.suitability * is_renewed(renewal)
-    trust *= trust_in_model(model_frame, trials, deviation, noise, despecklers, runner)
+    share_of_way = compare_with_neighbours(model_frame, trials, deviation, noise, despecklers, runner)
+    trust *= ramp_down(share_of_way, *_OUTDONE_BOUNDS)
     if trust.mean(where=masks.any(axis=0)) < LEAST_SHARE:
         return None
     return _RecordingModel(recording, noise, trust)

@@ -42,9 +42,9 @@ _ROUNDS = 2
 #: A shape's power at each cosine is taken from a Gaussian of this many cosines.
 _SHAPE_SMOOTHING = 1.6
 #: The boost is fitted over a Gaussian of this many pixels.
-_BOOST_WIDTH = 3.0
+_BOOST_WIDTH = 2.0
 #: Changes are hardly boosted where their energy in all frames is below this many variances of the noise.
-_FAINT_ENERGY = 0.5
+_FAINT_ENERGY = 0.4
 #: A patch's novelty counts only up to this multiple of the noise, so that one bright event is no odd frame.
 _MOST_NOVELTY = 2.0
 

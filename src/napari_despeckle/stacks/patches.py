@@ -28,9 +28,9 @@ _WINDOW_ALONG_A_SIDE = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2
 #: A patch's weight at each of its pixels. The weights of the four patches at a pixel add up to one.
 _WINDOW = np.outer(_WINDOW_ALONG_A_SIDE, _WINDOW_ALONG_A_SIDE).astype(np.float32)
 #: A frame that supplies at least one part in this many of a component's shape counts as its only source.
-_FEW_FRAMES = 20
+_FEW_FRAMES = 40
 #: The changes are blurred by a Gaussian of this many pixels before a share of them is added as a boost.
-_BOOSTED_BLUR = 2.0
+_BOOSTED_BLUR = 1.3
 #: The noise's spectrum is measured in at most this many pairs of frames.
 _SAMPLED_FRAMES = 64
 #: The noise's spectrum is measured in about this many patches along each axis.

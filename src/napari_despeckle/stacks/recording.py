@@ -13,6 +13,7 @@ from .._arrays import Array, Mask
 from ..noise import Noise
 from ..noise.spectrum import grain_area
 from ..solvers.engine.runner import Runner
+from ..solvers.local.separable import gaussian_blur
 from .averaging import ramp_down
 from .baseline import Baseline, baseline_freedom, find_baseline, is_renewed, measure_freedom
 from .components import fit_changes
@@ -21,9 +22,17 @@ from .models import LEAST_SHARE, Despecklers, Estimate
 from .patches import Components
 from .shifting import shift_by_whole_pixels, shift_smoothly
 from .spots import Residual, SpotFilter, find_spots, learn_spot_filters
-from .validation import ModelledFrame, Trials, set_trials_aside, trust_in_model
+from .validation import ModelledFrame, Trials, compare_with_neighbours, set_trials_aside
 from .whitening import FrameNoise, whiten
 
+#: The truth is placed on the line from the model's result, at 0, to the result with neighbours, at 1.
+#: The trust in the model falls from one to zero between these two places.
+#: The model must be clearly outdone, since averaging the neighbours loses faint things that it keeps.
+_OUTDONE_BOUNDS = (0.5, 0.85)
+#: With this much trust on average, the model serves all of a frame, and the method does not run on it.
+_SERVING_TRUST = 0.8
+#: Where such a frame has less trust, its residual is blurred by this many grains and given back.
+_MENDING_WIDTH = 2.0
 #: A frame's novelty is the power in it that the other frames do not explain. The trust in a frame falls from
 #: one to zero as its novelty exceeds the median novelty by a share between these two.
 _NOVELTY_BOUNDS = (0.1, 0.2)
@@ -45,6 +54,8 @@ class RecordingModel:
     lights: Array
     #: The deviation of the noise at each pixel of each frame.
     noise: FrameNoise
+    #: The width of the noise's grain, in pixels.
+    grain: float
     #: For each slice of a frame, what changes in it, in units of the noise. A picture is one slice.
     components: list[Components]
     #: The matched filters that find what only one frame shows.
@@ -57,8 +68,15 @@ class RecordingModel:
     def estimate(self, index: int, source: Array, inside: Mask) -> Estimate:
         """Estimate the truth of the frame at this index, and say how far to trust each pixel."""
         index = self.distinct_indices[index]
-        trust = shift_by_whole_pixels(self.trust, self.shifts[index]) * self.frame_trusts[index]
-        return Estimate(self.model_frame(index, source, inside), trust, self.frame_trusts[index] < 1)
+        values = self.model_frame(index, source, inside)
+        trust = shift_by_whole_pixels(self.trust, self.shifts[index])
+        if self.frame_trusts[index] < 1:
+            return Estimate(values, trust * self.frame_trusts[index], stands_alone=True)
+        if trust.mean(where=inside) < _SERVING_TRUST:
+            return Estimate(values, trust, stands_alone=False)
+        # The method is not worth its time for the little that is left, so the blurred residual mends it.
+        residual = gaussian_blur((source - values) * inside, _MENDING_WIDTH * self.grain, truncate=3)
+        return Estimate(values + (1 - trust) * residual, np.ones_like(trust), stands_alone=False)
 
     def model_frame(self, index: int, source: Array, inside: Mask) -> Array:
         """Put the distinct frame at this index together from all the model's terms."""
@@ -108,6 +126,7 @@ def fit_recording(
         baseline=baseline.picture,
         lights=lights,
         noise=frame_noise,
+        grain=grain_area(noise) ** 0.5,
         components=components,
         spot_filters=[],
         trust=baseline.suitability * is_renewed(renewal),
@@ -117,7 +136,7 @@ def fit_recording(
     if not usual_times:
         return None
     residuals = [model.explain(time, *trials.frames[time])[2] for time in usual_times]
-    model = replace(model, spot_filters=learn_spot_filters(residuals, grain_area(noise) ** 0.5))
+    model = replace(model, spot_filters=learn_spot_filters(residuals, model.grain))
     trials = replace(trials, times=[time for time in trials.times if time in usual_times] or usual_times[:1])
     model = _validate(model, baseline, trials, noise, despecklers, runner)
     return model if model.trust.mean(where=masks.any(axis=0)) >= LEAST_SHARE else None
@@ -192,5 +211,5 @@ def _validate(
         freedom = fitted_freedom + shift_by_whole_pixels(own_freedom, -shift)
         return ModelledFrame(values, shift, frame_deviation, freedom)
 
-    trust = trust_in_model(model_frame, trials, deviation, noise, despecklers, runner)
-    return replace(model, trust=model.trust * trust)
+    share_of_way = compare_with_neighbours(model_frame, trials, deviation, noise, despecklers, runner)
+    return replace(model, trust=model.trust * ramp_down(share_of_way, *_OUTDONE_BOUNDS))

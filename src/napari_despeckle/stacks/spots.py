@@ -27,7 +27,7 @@ _SURPLUS = 6.0
 #: That surplus must also amount to at least this many spots.
 _FEWEST_SPOTS = 5
 #: A spot goes from being dropped to being kept whole over this many deviations around the threshold.
-_SOFTNESS = 1.4
+_SOFTNESS = 2.0
 
 
 class SpotFilter(NamedTuple):

@@ -16,7 +16,6 @@ from ..noise import Noise
 from ..noise.spectrum import grain_area
 from ..solvers.engine.runner import Runner
 from . import NEIGHBOURS
-from .averaging import ramp_down
 from .baseline import PLACE_WIDTH, measure_freedom
 from .frames import mean_around, noise_deviation
 from .models import Despecklers
@@ -26,9 +25,6 @@ from .shifting import shift_by_whole_pixels
 _TRIED_PICTURES = 6
 #: A volume has many slices, so fewer volumes are enough.
 _TRIED_VOLUMES = 2
-#: The truth is placed on the line from the model's result, at 0, to the result with neighbours, at 1.
-#: The trust in the model falls from one to zero between these two places.
-_OUTDONE_BOUNDS = (0.15, 0.7)
 #: The verdict on the whole frame counts as much as a place where the squared distances between the results
 #: add up to this share of the noise's power at low frequencies.
 _WEIGHT_OF_WHOLE_FRAME = 0.2
@@ -63,7 +59,7 @@ def set_trials_aside(frames: Array, masks: Array) -> Trials:
     return Trials(times.tolist(), {time: (frames[time].copy(), masks[time]) for time in needed})
 
 
-def trust_in_model(
+def compare_with_neighbours(
     model_frame: Callable[[int, Array, Mask], ModelledFrame],
     trials: Trials,
     deviation: Array,
@@ -71,9 +67,10 @@ def trust_in_model(
     despecklers: Despecklers,
     runner: Runner,
 ) -> Array:
-    """Say from 0 to 1 where a model does better than despeckling each frame with its neighbours.
+    """Return at each pixel the share of the way from the model to the neighbours at which the truth lies.
 
-    `deviation` is that of the noise in a frame with the baseline's brightness.
+    It is near zero where the model is right, and near one where the neighbours are. `deviation` is that of
+    the noise in a usual frame.
     """
     # Working in this unit keeps the squares within float32's range.
     unit = np.float32(deviation.mean())
@@ -104,11 +101,10 @@ def trust_in_model(
     pull = mean_around(sums[0], everywhere, PLACE_WIDTH)
     distance = mean_around(sums[1], everywhere, PLACE_WIDTH)
     if not distance.any():
-        return np.zeros_like(pull)
+        return np.ones_like(pull)
     # Where the results differ little, chance would decide. There the verdict on the whole frame counts more.
     prior = _WEIGHT_OF_WHOLE_FRAME * grain_area(noise) * np.square(deviation / unit)
-    share_of_way = (pull + prior * (pull.sum() / distance.sum())) / (distance + prior)
-    return ramp_down(share_of_way, *_OUTDONE_BOUNDS)
+    return (pull + prior * (pull.sum() / distance.sum())) / (distance + prior)
 
 
 def _despeckle_with_neighbours(
