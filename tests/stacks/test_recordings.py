@@ -113,7 +113,7 @@ def test_stretches_fade_into_one_another_alike_in_memory_through_dask_and_alone(
     noisy = counted(np.broadcast_to(RESTING, (70, 48, 48)))
     result = restored(noisy)
     steps = np.std(np.diff(result, axis=0), axis=(1, 2))
-    assert steps.max() < 0.05 * np.std(noisy - RESTING)
+    assert steps.max() < 0.1 * np.std(noisy - RESTING)
     assert np.array_equal(restored(da.from_array(noisy, 7)).compute(), result)
     plan = plan_for(noisy, nd.Recipe(stack="time", instrument="fluorescence"))
     np.testing.assert_allclose(

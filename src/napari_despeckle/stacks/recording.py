@@ -29,6 +29,8 @@ from .whitening import FrameNoise, whiten
 #: The trust in the model falls from one to zero between these two places.
 #: The model must be clearly outdone, since averaging the neighbours loses faint things that it keeps.
 _OUTDONE_BOUNDS = (0.5, 0.85)
+#: In speckle, what changes is tissue that moves. The model leaves ghosts of that, so it gives way sooner.
+_OUTDONE_BOUNDS_IN_SPECKLE = (0.15, 0.7)
 #: With this much trust on average, the model serves all of a frame, and the method does not run on it.
 _SERVING_TRUST = 0.8
 #: Where such a frame has less trust, its residual is blurred by this many grains and given back.
@@ -138,7 +140,9 @@ def fit_recording(
     residuals = [model.explain(time, *trials.frames[time])[2] for time in usual_times]
     model = replace(model, spot_filters=learn_spot_filters(residuals, model.grain))
     trials = replace(trials, times=[time for time in trials.times if time in usual_times] or usual_times[:1])
-    model = _validate(model, baseline, trials, noise, despecklers, runner)
+    share_of_way = _compare_with_neighbours(model, baseline, trials, noise, despecklers, runner)
+    bounds = _OUTDONE_BOUNDS_IN_SPECKLE if is_coherent else _OUTDONE_BOUNDS
+    model = replace(model, trust=model.trust * ramp_down(share_of_way, *bounds))
     return model if model.trust.mean(where=masks.any(axis=0)) >= LEAST_SHARE else None
 
 
@@ -184,15 +188,15 @@ def _trust_in_frames(components: list[Components], pixel_count: int) -> Array:
     return ramp_down(beyond_chance, *_NOVELTY_BOUNDS).astype(np.float32)
 
 
-def _validate(
+def _compare_with_neighbours(
     model: RecordingModel,
     baseline: Baseline,
     trials: Trials,
     noise: Noise,
     despecklers: Despecklers,
     runner: Runner,
-) -> RecordingModel:
-    """Return the model with no trust left where a frame does better with its neighbours."""
+) -> Array:
+    """Return zero where the model is right, one where a frame with its neighbours is, and shares between."""
     deviation = model.noise.deviation
     fitted_freedom = np.reshape([plane.freedom for plane in model.components], deviation.shape)
     fitted_freedom += baseline_freedom(baseline, deviation, noise, despecklers)
@@ -211,5 +215,4 @@ def _validate(
         freedom = fitted_freedom + shift_by_whole_pixels(own_freedom, -shift)
         return ModelledFrame(values, shift, frame_deviation, freedom)
 
-    share_of_way = compare_with_neighbours(model_frame, trials, deviation, noise, despecklers, runner)
-    return replace(model, trust=model.trust * ramp_down(share_of_way, *_OUTDONE_BOUNDS))
+    return compare_with_neighbours(model_frame, trials, deviation, noise, despecklers, runner)
