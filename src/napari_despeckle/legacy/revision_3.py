@@ -133,9 +133,9 @@ def fit_recording(
     trust = baseline.suitability * is_renewed(renewal)
     share_of_way = compare_with_neighbours(model_frame, trials, deviation, noise, despecklers, runner)
     trust *= ramp_down(share_of_way, *_OUTDONE_BOUNDS)
-    if trust.mean(where=masks.any(axis=0)) < LEAST_SHARE:
-        return None
-    return _RecordingModel(recording, noise, trust)
+    # Missing pixels in the compared frames make the trust NaN, and this revision then has no model.
+    is_of_use = trust.mean(where=masks.any(axis=0)) >= LEAST_SHARE
+    return _RecordingModel(recording, noise, trust) if is_of_use else None
 
 
 def _fit_light(pixels: Array, resting: Array) -> tuple[float, float]:

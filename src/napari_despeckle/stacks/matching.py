@@ -63,6 +63,8 @@ def make_guides(frames: Array, inside: Mask, binning: int, grain: float) -> tupl
     detail = frames - frames.mean(
         axis=tuple(range(1, frames.ndim)), keepdims=True, where=field | ~field.any()
     )
+    # Working in this unit keeps the squares within float32's range.
+    detail /= np.abs(detail).max() or 1
     # The first round leaves the curvature of a vignette, and the second removes that too.
     for _ in range(2):
         detail -= background_of(detail)

@@ -108,6 +108,8 @@ def fit_recording(
     frames: Array, masks: Array, noise: Noise, despecklers: Despecklers, is_coherent: bool, runner: Runner
 ) -> RecordingModel | None:
     """Fit a model to a recording, or return None if it is of too little use. Overwrites `frames`."""
+    # Pixels outside the masks may be NaN or infinite.
+    np.copyto(frames, 0, where=~masks)
     frames, masks, distinct_indices = _drop_repeats(frames, masks)
     trials = set_trials_aside(frames, masks)
     baseline = find_baseline(frames, masks, noise, despecklers, is_coherent, runner.during(0, 0.2))
