@@ -24,8 +24,8 @@ FORMAT_VERSION = 3
 _NEW_IN_2 = {"aspect": 1.0, "times": (), "channels": (), "no_data": None, "regions": (), "lossy": None}
 #: The fields that version 3 added, with the values that an older label implies.
 _NEW_IN_3: dict[str, Any] = {"scale": {}, "offsets": {}}
-#: The fields that say how a result was made: the recipe, and a batch's fingerprints.
-_PROVENANCE_FIELDS = ("recipe", "source", "settings", "replayed")
+#: The fields that say how a result was made: the recipe, a batch's fingerprints, and the source's contrast.
+_PROVENANCE_FIELDS = ("recipe", "source", "settings", "replayed", "contrast_limits")
 #: The relative error within which two steps are equal. Formats round a step to a fraction or to float32.
 _STEP_TOLERANCE = 1e-4
 

@@ -16,7 +16,6 @@ from ..io import Scan
 from ..io.access import (
     declared_by,
     details_of,
-    middle_box_of,
     paths_of,
     pixels_of,
     proportions_of,
@@ -33,8 +32,8 @@ from ..io.grouping import Group, groups_in
 from ..io.label import KEY
 from ..io.position import offsets_of
 from ..io.table import stem_of, suffix_of
+from ..workflows.contrast import BYTE_LIMITS, contrast_limits
 from ..workflows.inputs import ENDING
-from ..workflows.report import display_range
 from .layer_scan import METADATA_VERSION, groups_behind, layer_to_scan
 from .transforms import step_that_reaches_last
 
@@ -49,12 +48,6 @@ _LARGEST_OVERVIEW = 2048
 _MOST_CHANNEL_LAYERS = 12
 #: The colours of the channels for which a file names none.
 _USUAL_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
-#: The contrast is set from the pixels within this distance of the picture's centre.
-_CONTRAST_REACH = 512
-#: The percentile of those pixels that is shown as white. As many pixels are darker than black.
-_CONTRAST_PERCENTILE = 99.5
-#: The contrast limits that napari gives to a picture of bytes.
-_BYTE_LIMITS = (0, 255)
 
 
 def layers_in(path: Any) -> list[LayerData]:
@@ -69,7 +62,7 @@ def layers_in(path: Any) -> list[LayerData]:
         try:
             scan = read_group(*group, streaming=len(groups) > 1)
             settings = {"name": _name_of(group, scan), "visible": not layers}
-            series_layers = _layers_of(scan, settings, group.series)
+            series_layers = layers_of(scan, settings, group.series)
         except ValueError as error:
             failures.append(error)
             continue
@@ -94,12 +87,12 @@ def with_other_axes(layer: LayerData, axes: str) -> list[LayerData]:
     if "file_axes" not in entries:
         pixels = data[0] if settings["multiscale"] else data
         scan = rename_axes(layer_to_scan(settings, pixels), axes)
-        return _layers_of(scan, {"name": f"{settings['name']} as {scan.axes}"}, entries.get("series"))
+        return layers_of(scan, {"name": f"{settings['name']} as {scan.axes}"}, entries.get("series"))
     group = next(groups_behind(entries), None)
     if group is None:
         raise OSError(f"the file of {settings['name']} is gone; open it again where it is now")
     scan = read_group(*group, axes=axes)
-    return _layers_of(scan, {"name": f"{_name_of(group, scan)} as {scan.axes}"}, group.series)
+    return layers_of(scan, {"name": f"{_name_of(group, scan)} as {scan.axes}"}, group.series)
 
 
 def labels_for(axes: str) -> list[str]:
@@ -146,7 +139,7 @@ def _name_of(group: Group, scan: Scan) -> str:
     return as_printable_text(name.strip())
 
 
-def _layers_of(scan: Scan, settings: dict[str, Any], series: int | None) -> list[LayerData]:
+def layers_of(scan: Scan, settings: dict[str, Any], series: int | None) -> list[LayerData]:
     """Return one layer for a scan, or one for each of its channels. All start from the given settings."""
     entries = {"series": series, "placed": True}
     channel_count = sizes_of(scan).get("C", 0)
@@ -189,7 +182,7 @@ def _layer_of(scan: Scan, settings: dict[str, Any], entries: dict[str, Any]) -> 
     }
     settings = settings | _placement_of(scan, axes) | {"rgb": rgb, "metadata": {KEY: entries}}
     if data.dtype != np.uint8:
-        settings["contrast_limits"] = _contrast_limits(scan, data)
+        settings["contrast_limits"] = contrast_limits(scan)
     settings |= with_levels(data, rgb)
     return settings.pop("data"), settings, "image"
 
@@ -234,16 +227,6 @@ def _unit_along(scan: Scan, letter: str) -> str:
     return "s" if letter == "T" else details_of(scan).unit
 
 
-def _contrast_limits(scan: Scan, data: Any) -> tuple[float, float]:
-    """Return the values to show as black and white.
-
-    napari would span the extremes, and then a few point targets make all else black.
-    """
-    middle = np.asarray(data[middle_box_of(scan, _CONTRAST_REACH)], float)
-    measured = np.where(middle == declared_by(scan).no_data, np.nan, middle)
-    return display_range(measured, _CONTRAST_PERCENTILE)
-
-
 def _take_contrast_of_source(layers: list[LayerData], scan: Scan) -> None:
     """Give the layers of a result the contrast limits of its source, by changing their settings.
 
@@ -254,6 +237,9 @@ def _take_contrast_of_source(layers: list[LayerData], scan: Scan) -> None:
         return
     for find_limits in (_stored_limits, _limits_of_source_beside):
         all_limits = find_limits(scan)
+        if len(layers) == 1 and len(all_limits) > 1:
+            # The channels of a spectrum share one layer, which spans them all.
+            all_limits = [(float(np.min(all_limits)), float(np.max(all_limits)))]
         if len(all_limits) == len(layers):
             for (_, settings, _), limits in zip(layers, all_limits, strict=True):
                 settings["contrast_limits"] = tuple(limits)
@@ -282,8 +268,8 @@ def _limits_of_source_beside(result: Scan) -> list[Any]:
         try:
             source = read_group((candidate,), streaming=True)
             if pixels_of(source).shape == pixels_of(result).shape:
-                layers = _layers_of(source, {"name": source_name}, None)
-                return [settings.get("contrast_limits", _BYTE_LIMITS) for _, settings, _ in layers]
+                layers = layers_of(source, {"name": source_name}, None)
+                return [settings.get("contrast_limits", BYTE_LIMITS) for _, settings, _ in layers]
         except (ValueError, OSError):
             # A damaged source is no reason to refuse its result.
             continue

@@ -26,6 +26,7 @@ from ..pipeline.recipes.recipe import Recipe
 from ..solvers.engine.runner import Runner, open_runner
 from . import journal
 from .cluster import execute_on
+from .contrast import limits_of_channels
 from .fingerprints import explain_difference, fingerprint_files, fingerprint_settings, read_provenance
 from .inputs import Source, find_sources, result_paths
 from .journal import Journal, Remarks
@@ -306,7 +307,8 @@ class _BatchRun:
         recipe = fit_to_scan(batch.recipe, scan)
         plan = make_plan(analyse(scan, request_for(recipe), runner), recipe)
         replayed = fingerprint_settings(plan.recipe, source, self._keeps_type)
-        result = revised(scan, origin={"recipe": to_dict(plan.recipe), **fingerprints, "replayed": replayed})
+        provenance = {"recipe": to_dict(plan.recipe), **fingerprints, "replayed": replayed}
+        result = revised(scan, origin=provenance | {"contrast_limits": limits_of_channels(scan)})
         if batch.client:
             pieces, report = execute_on(batch.client, plan, scan, runner)
         else:
