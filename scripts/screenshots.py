@@ -60,9 +60,11 @@ def shaken(viewer, panel):
     viewer.add_image(np.random.default_rng(0).poisson(frames), name="recording", axis_labels=tuple("tyx"))
     panel.run()
     wait_for(panel)
-    (body := panel.native.findChild(QScrollArea)).ensureWidgetVisible(panel.align_button.native, 0, 4)
+    panel.sections["figures"].expand()
+    QTest.qWait(500)
+    panel.native.findChild(QScrollArea).ensureWidgetVisible(panel.align_button.native, 0, 4)
     save(viewer, panel, "shifts")
-    body.verticalScrollBar().setValue(0)
+    panel.sections["figures"].collapse()
 
 
 def oversmoothed(viewer, panel):

@@ -270,21 +270,3 @@ def _sort_axes(layout: Layout, in_time: bool) -> tuple[tuple[int, ...], tuple[in
     if in_time:
         return layout.leading_axes, layout.spatial_axes
     return (*layout.leading_axes, layout.spatial_axes[0]), layout.spatial_axes[1:]
-
-
-def shifts_of(analysis: Analysis, scan: Scan, runner: Runner) -> Array:
-    """Find the shifts of a scan whose axes an analysis has sorted."""
-    return find_shifts(scan, _recipe_for(analysis.layout), runner).shifts
-
-
-def aligned(image: Sliceable, layout: Layout, shifts: Array) -> Sliceable:
-    """Undo the shifts of an image whose axes a layout has sorted."""
-    return undo_shifts(Scan(image), _recipe_for(layout), shifts)
-
-
-def _recipe_for(layout: Layout) -> Recipe:
-    """Return a recipe with a layout's axes."""
-    stack = "volume" if len(layout.spatial_axes) == 3 else "time"
-    return Recipe(
-        stack=stack, channel_axis=layout.channel_axis, axis_order=(*layout.leading_axes, *layout.spatial_axes)
-    )

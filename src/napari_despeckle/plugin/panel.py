@@ -14,7 +14,7 @@ from .jobs import JobService
 from .sections.messages import Messages
 from .sections.run_bar import RunBar
 from .sections.source import Source
-from .widgets.controls import WARNING, Choice, Text, row
+from .widgets.controls import WARNING, Choice, Text, native_of, row
 from .widgets.docking import Body, join_as_a_tab
 from .widgets.wiring import Wiring
 from .window import prepare_window
@@ -106,11 +106,17 @@ class Panel(Container):
                 self.append(widget)
 
     def lay_out(
-        self, body: Sequence[Any], *, over_run: Sequence[Any] = (), beside_copy: Sequence[Any] = ()
+        self,
+        body: Sequence[Any],
+        *,
+        over_run: Sequence[Any] = (),
+        beside_copy: Sequence[Any] = (),
+        shows_copy: bool = True,
     ) -> None:
         """Move the fields out of the one column in which magicgui has put them.
 
         `body` scrolls. The widgets `over_run` and `beside_copy` stay in view, next to those two buttons.
+        Without `shows_copy`, the button "Copy as Python" stays wherever the panel has put it in `body`.
         """
         self.margins = (6, 2, 6, 4)
         layout = self.native.layout()
@@ -118,9 +124,10 @@ class Panel(Container):
         layout.addWidget(Body(self.napari_note, *body), 1)
         layout.addWidget(self.message.native)
         for widget in over_run:
-            layout.addWidget(widget.native)
+            layout.addWidget(native_of(widget))
         layout.addWidget(row(self.run_button, self.progress, self.cancel_button))
-        layout.addWidget(row(*beside_copy, self.copy_button))
+        last_buttons = [*beside_copy, self.copy_button] if shows_copy else beside_copy
+        layout.addWidget(row(*last_buttons))
         self.napari_note.say(missing_features_warning(self.viewer), WARNING)
         self._run_bar.show_busy(False)
 

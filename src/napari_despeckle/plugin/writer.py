@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import napari
 import numpy as np
 from napari.utils.notifications import show_warning
 
@@ -19,6 +20,7 @@ from ..io.formats import type_to_write, write_blocks
 from ..io.label import KEY
 from ..io.table import FORMATS, WRITTEN_SUFFIXES, format_of, format_to_write, suffix_of
 from ..workflows.inputs import ENDING
+from .files_in_use import files_in_use, refuse_file_in_use
 from .layer_scan import layer_to_scan, scan_as_shown
 from .reader import LayerData
 from .transforms import is_upright, pixel_steps
@@ -36,7 +38,10 @@ _FORBIDDEN_IN_NAMES = re.compile(r'[<>:"/\\|?*\x00-\x1f]')
 
 def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     """Save layers for napari's File > Save, which has already asked whether to overwrite."""
+    viewer = napari.current_viewer()
     try:
+        if viewer is not None:
+            refuse_file_in_use(Path(path), files_in_use(viewer))
         warnings = save(Path(path), layers, overwrite=True)
     except ValueError as error:
         # napari would take a ValueError to mean that there is no such writer, and would hide the cause.

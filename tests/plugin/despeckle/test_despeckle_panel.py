@@ -28,7 +28,7 @@ def test_run_despeckles_the_heart_loop(viewer, open_panel, press):
     scan = nd.read(source.metadata["napari-despeckle"]["paths"][0])
     source.data = source.data[:4]
     before, panel = source.data.copy(), open_panel()
-    expected = nd.restore(replace(scan, _pixels=before), stack="time")
+    expected = nd.restore(replace(scan, _pixels=before), stack="time", texture=0.5)
     assert press(panel).startswith("\n".join(expected.warnings) or "Done.")
     _, result, residual = viewer.layers
     assert np.array_equal(source.data, before)
@@ -201,7 +201,7 @@ def test_open_run_save_load_and_replay(viewer, open_panel, press, pasted, choose
 
     panel.inputs.value, panel.outputs.value = tmp_path / "in", tmp_path / "out"
     assert press(panel, panel.folder_button).startswith("1 done.")
-    np.testing.assert_allclose(nd.read(tmp_path / "out/a_despeckled.tif").data, result, atol=0.01)
+    np.testing.assert_allclose(nd.read(tmp_path / "out/a_despeckled.dcm").data, result, atol=0.51)
 
     choose_file((tmp_path / "r.dcm").rename(tmp_path / "IM0001"))
     open_scan.open_scan()
@@ -213,4 +213,4 @@ def test_the_demo_shows_source_result_and_residual(qtbot):
     panel.wait()
     shown, grid = [layer.name for layer in viewer.layers if layer.visible], viewer.canvas.grid.enabled
     viewer.close()
-    assert (shown, grid) == (["heart", "heart Auto time", "heart Auto time residual"], True)
+    assert (shown, grid) == (["heart", "heart Auto time natural", "heart Auto time natural residual"], True)

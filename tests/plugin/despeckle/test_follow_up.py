@@ -2,6 +2,7 @@ import numpy as np
 from scipy import ndimage
 
 import napari_despeckle as nd
+from napari_despeckle.pipeline.recipes.file import to_dict
 
 CHANCE = np.random.default_rng(0)
 CELLS = 5 + 2000 * ndimage.gaussian_filter(1.0 * (CHANCE.random((72, 72)) < 0.01), 2)
@@ -15,7 +16,7 @@ def test_a_run_in_time_is_scored_and_its_shifts_are_plotted_and_undone(viewer, o
     panel.method.value = "lee"
     press(panel, panel.align_button)
     assert panel.layer.value is viewer.layers[1]
-    np.testing.assert_allclose(viewer.layers.pop().data, nd.align(SHAKEN).data, atol=1e-3)
+    np.testing.assert_allclose(viewer.layers.pop().data, nd.align(SHAKEN, fill=np.nan).data, atol=1e-3)
     assert "Error" not in press(panel)
     qtbot.waitUntil(lambda: not panel.follow_up.busy)
     assert panel.score.value == str(nd.estimate_gain(SHAKEN, nd.Recipe("lee", stack="time")))
@@ -23,10 +24,51 @@ def test_a_run_in_time_is_scored_and_its_shifts_are_plotted_and_undone(viewer, o
     shifts = np.transpose([panel.follow_up.plot.curves[way][1] for way in ("down", "right")])
     np.testing.assert_allclose(shifts, STEPS[:, None] * [1, 0], atol=0.3)
     press(panel, panel.align_button)
-    np.testing.assert_allclose(viewer.layers[-1].data, nd.align(viewer.layers[1].data, shifts).data)
+    np.testing.assert_allclose(
+        viewer.layers[-1].data, nd.align(viewer.layers[1].data, shifts, fill=np.nan).data
+    )
     assert panel.layer.value is viewer.layers[0]
     panel.method.value = "median"
     assert (panel.score.value, panel.follow_up.plot.curves) == ("", {})
+
+
+def test_volumes_over_time_are_run_and_aligned_by_a_chosen_channel(viewer, open_panel, press, qtbot):
+    specimen = 5 + 9000 * ndimage.gaussian_filter(1.0 * (CHANCE.random((12, 48, 48)) < 0.004), 1.5)
+    moving = CHANCE.poisson([np.roll(specimen, step, axis=1) for step in STEPS])
+    data = np.stack([CHANCE.poisson(20, moving.shape), moving], axis=1).astype(np.float32)
+    viewer.add_image(data, axis_labels=tuple("tczyx"))
+    panel = open_panel()
+    assert panel.stack.value == "volume+time"
+    panel.method.value = "lee"
+    assert panel.stack.value == "time"
+    panel.update(method="rof", align_channel=0)
+    assert "The match is weak" in press(panel, panel.align_button)
+    assert panel.remedies.buttons["Show the shifts"].enabled
+    del viewer.layers[1:]
+    assert "Error" not in press(panel)
+    scan = nd.Scan(data, axes="TCZYX")
+    assert np.array_equal(viewer.layers[1].data, nd.despeckle(scan, "rof", stack="volume+time"))
+    qtbot.waitUntil(lambda: not panel.follow_up.busy)
+    assert "The match is weak" in panel.motion.value
+    panel.align_channel.value = 1
+    qtbot.waitUntil(lambda: not panel.follow_up.busy)
+    shifts = np.transpose([panel.follow_up.plot.curves[way][1] for way in ("deeper", "down", "right")])
+    np.testing.assert_allclose(shifts, STEPS[:, None] * [0, 1, 0], atol=0.4)
+    assert press(panel, panel.align_button).startswith("Moved by up to")
+    assert viewer.layers[-1].name.endswith("volume+time aligned")
+
+
+def test_the_map_of_lost_detail_shows_lost_activity_in_every_frame(viewer, open_panel, press):
+    rate = np.full((200, 64, 64), 30.0)
+    rate[np.arange(200) // 20 % 2 == 1, 8:24, 8:24] += 2
+    source = viewer.add_image(CHANCE.poisson(rate).astype(np.float32), name="cells", axis_labels=tuple("tyx"))
+    # This result has lost the slow events in one cell, which are far too faint to see in any one frame.
+    entries = {"role": "result", "source": source.name, "recipe": to_dict(nd.Recipe("lee", stack="time"))}
+    viewer.add_image(np.full(rate.shape, 30, np.float32), metadata={"napari-despeckle": entries})
+    panel = open_panel()
+    assert "Red to yellow" in press(panel, panel.loss_button)
+    lost = viewer.layers[-1]
+    assert lost.data[:, 16, 16].min() > lost.contrast_limits[0] > np.median(lost.data[:, 48, 48])
 
 
 def test_save_writes_the_selected_layer_after_aligning(
@@ -50,6 +92,6 @@ def test_save_writes_the_selected_layer_after_aligning(
         viewer.layers.selection.active = selected
         choose_file(tmp_path / f"{number}.tif")
         press(panel, panel.save_button)
-        assert np.array_equal(nd.read(tmp_path / f"{number}.tif").data, saved.data)
+        assert np.array_equal(nd.read(tmp_path / f"{number}.tif").data, saved.data, equal_nan=True)
     assert not np.array_equal(result.data, aligned_result.data)
     assert nd.load_recipe(tmp_path / "0.tif").method == "lee"

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...pipeline.geometry.axes import Axes
 from ...pipeline.recipes.recipe import Recipe
+from ...stacks import uses_depth
 from ..layer_scan import AXIS_LABELS
 from ..reader import labels_for
 from ..transforms import is_length, is_time, pixel_steps
@@ -103,15 +104,16 @@ def _comparable_steps(settings: Mapping[str, Any], column_axis: int) -> tuple[fl
 
 
 def suited_stack(letters: str, units: Sequence[Any], order: Sequence[int], shape: Sequence[int]) -> str:
-    """Return the stack mode that the axes with sliders call for: "volume", "time" or "frames"."""
+    """Return the stack mode that the axes with sliders call for."""
     sliders = [axis for axis in order[:-2] if shape[axis] > 1]
     has_named_depth = any(letters[axis] == "Z" for axis in sliders)
     has_unnamed_length = any(letters[axis] == "Q" and is_length(units[axis]) for axis in sliders)
     # When the axes of a loop are rolled, a length is left on a slider, but that length is no depth.
     shows_time = any(is_time(units[axis]) for axis in order[-2:])
+    has_time = any(letters[axis] == "T" for axis in sliders)
     if (has_named_depth or has_unnamed_length) and not shows_time:
-        return "volume"
-    if any(letters[axis] == "T" for axis in sliders):
+        return "volume+time" if has_time else "volume"
+    if has_time:
         return "time"
     return "frames"
 
@@ -119,7 +121,7 @@ def suited_stack(letters: str, units: Sequence[Any], order: Sequence[int], shape
 def fit_recipe(recipe: Recipe, axes: Axes) -> Recipe:
     """Return a recipe with the order of a layer's axes and the proportions of its pixels."""
     order = list(axes.order(recipe.stack))
-    spatial_count = 3 if recipe.stack == "volume" else 2
+    spatial_count = 3 if uses_depth(recipe.stack) else 2
     # Rolling the view changes neither a volume nor the order of separate frames.
     order[-spatial_count:] = sorted(order[-spatial_count:])
     if recipe.stack == "frames":

@@ -184,7 +184,7 @@ class View:
 
     def axes_warning(self, stack: str) -> str:
         """Return a warning if a stack mode would have to guess which axis it follows, or else nothing."""
-        meaning = {"time": "time", "volume": "depth"}.get(stack)
+        meaning = {"time": "time", "volume": "depth", "volume+time": "depth"}.get(stack)
         if meaning is None or len(self.unknown_axes) < 2:
             return ""
         followed_axis = self._axes.order(stack)[-3]

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from magicgui.widgets import LineEdit
+from psygnal import Signal
 
 from ...io.axes import check_axes
 from ...io.label import KEY
@@ -13,15 +14,21 @@ from ..jobs import JobService
 from ..reader import LayerData, labels_for, with_other_axes
 from ..sections.messages import Messages
 from ..sections.source import Source
-from ..widgets.controls import show_row
+from ..widgets.controls import WARNING, Choice, Text, show_row
 from ..widgets.wiring import Wiring
 
 
 class AxesField:
     """The field "Axes", which has a letter for each axis of the chosen layer."""
 
-    def __init__(self, source: Source, wiring: Wiring, jobs: JobService, messages: Messages) -> None:
-        """Make the field, which is empty."""
+    #: Is emitted with whether the stack mode has to guess an axis, so that the field should be in view.
+    guessing = Signal(bool)
+
+    def __init__(
+        self, source: Source, stack: Choice, wiring: Wiring, jobs: JobService, messages: Messages
+    ) -> None:
+        """Make the field, which is empty. `stack` is the menu of the stack mode."""
+        self._stack = stack
         self._viewer = source.viewer
         self._source = source
         self._jobs = jobs
@@ -33,6 +40,9 @@ class AxesField:
             tooltip="If they are misnamed, type a letter for each and press Enter: "
             "T time, Z depth, C channels, Y and X, S colours, Q other frames.",
         )
+        #: The warning that the stack mode has to guess an axis.
+        self.warning = Text()
+        wiring.connect(stack.changed, self._warn_of_guess)
         wiring.connect(self.axes.native.editingFinished, self._apply)
         wiring.connect(self.axes.changed, self._on_text_changed)
 
@@ -45,6 +55,15 @@ class AxesField:
             self._letters = entries.get("file_axes", view.letters)
         self.axes.value = self._letters
         show_row(self.axes, len(self._letters) > 2)
+        self._warn_of_guess()
+
+    def _warn_of_guess(self) -> None:
+        """Warn if the stack mode would have to guess an axis."""
+        warning = ""
+        if self._source.layer.value is not None:
+            warning = self._source.view().axes_warning(self._stack.value)
+        self.warning.say(warning, WARNING)
+        self.guessing.emit(bool(warning))
 
     def _on_text_changed(self) -> None:
         """Apply a script's value at once. What the user types counts only when it is finished."""

@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-from psygnal import Signal
-
 from ...pipeline.recipes.recipe import Recipe
 from ...solvers.engine.runner import Runner
 from ..canvas.view import View
@@ -15,9 +13,6 @@ from .layer_cache import LayerCache
 
 class Description:
     """Two texts about the noise: one in plain words, and one in numbers."""
-
-    #: Is emitted with whether there are any numbers to show.
-    has_numbers = Signal(bool)
 
     def __init__(self, jobs: JobService) -> None:
         """Make the two texts, which are empty."""
@@ -55,7 +50,6 @@ class Description:
         self._queue.cancel()
         self.words.say(self._rolled_note + findings.words)
         self.numbers.say(findings.numbers)
-        self.has_numbers.emit(bool(findings.numbers))
 
     def show_by_layer(self, findings: Mapping[str, Findings]) -> None:
         """Show the findings of several layers, under the layers' names where they differ."""

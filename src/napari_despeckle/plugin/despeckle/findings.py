@@ -1,6 +1,7 @@
 """These functions put into words what an analysis has found, and how a run went."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,11 @@ import numpy as np
 from ..._arrays import Array
 from ...analysis import Analysis
 from ...analysis.measuring import Measurement
+from ...instruments import UNKNOWN
+from ...instruments.recognition import Recognition
 from ...noise import Noise
 from ...noise.model import CAVEATS, deviation_at, grain_along
+from ...pipeline.fault_messages import list_faults
 from ..canvas.view import View
 from .work import Finished
 
@@ -24,9 +28,9 @@ _NEARLY_ALL = 0.99
 class Findings(NamedTuple):
     """What the panel says of a layer's noise."""
 
-    #: The instrument and the noise in plain words.
+    #: The instrument and the noise's level in a few words.
     words: str
-    #: The noise's model and its parameters.
+    #: The noise's level, grain and model in numbers, and any faults of the detector.
     numbers: str = ""
 
 
@@ -35,7 +39,7 @@ def describe_analysis(analysis: Analysis, view: View) -> Findings:
     has_several_noises = analysis.noise is not None and bool(analysis.noise.parts)
     parts = analysis.parts if has_several_noises else analysis.parts[:1]
     pixel_sizes = [view.millimetres(axis) for axis in analysis.layout.spatial_axes]
-    words = []
+    words = {}
     numbers = []
     for number, part in enumerate(parts, 1):
         measurement = part.measurement
@@ -45,8 +49,10 @@ def describe_analysis(analysis: Analysis, view: View) -> Findings:
         heading = ""
         if has_several_noises:
             heading = f"Pane {number}: " if part.pane else f"Channel {number}: "
-        words.append(f"{heading}{measurement.recognition}. {noise_in_words(noise, measurement, pixel_sizes)}")
-        line = f"{heading}{noise}."
+        words[heading] = (
+            f"{_name_instrument(measurement.recognition, view)}. {_level_in_brief(noise, measurement)}"
+        )
+        line = f"{heading}{noise_in_words(noise, measurement, pixel_sizes)} {noise}."
         if part.pane:
             rows, columns = part.pane
             line += f" It has rows {rows.start}–{rows.stop - 1}, columns {columns.start}–{columns.stop - 1}."
@@ -54,24 +60,58 @@ def describe_analysis(analysis: Analysis, view: View) -> Findings:
     area = analysis.splitter.area
     if area is not None and area.mean() < _NEARLY_ALL:
         numbers.append(f"The scan fills {area.mean():.0%} of the frame.")
-    return Findings("\n".join(words), "\n".join(numbers))
+    if analysis.faults:
+        numbers.append(f"The detector shows {list_faults(analysis)}.")
+    lines = [heading + text for heading, text in words.items()]
+    if len(set(words.values())) == 1:
+        lines = list(words.values())[:1]
+    return Findings("\n".join(lines), "\n".join(numbers))
 
 
-def noise_in_words(noise: Noise, measurement: Measurement, millimetres: list[float | None]) -> str:
-    """Describe a noise's level and grain. `millimetres` is the size of a pixel along each spatial axis."""
+def _name_instrument(recognition: Recognition, view: View) -> str:
+    """Say in a few words which instrument is assumed, and why."""
+    if recognition.name is None:
+        return recognition.instrument.title if recognition.linear else UNKNOWN.title
+    if view.own_instrument is not None and recognition.decided_by == "file":
+        # A rolled view hands on the instrument that it has recognised as if the file had named it.
+        recognition = replace(recognition, decided_by="picture")
+    return str(recognition)
+
+
+def _level_in_brief(noise: Noise, measurement: Measurement) -> str:
+    """Say how strong a noise is, without a number."""
     if not noise.sigma:
         return "No noise was found."
+    return f"The noise is {_describe_level(noise, measurement).word}."
+
+
+class _Level(NamedTuple):
+    """How strong a noise is at the typical brightness."""
+
+    #: A word such as "faint".
+    word: str
+    #: The deviation, as a share of the brightness or in the picture's units.
+    amount: str
+
+
+def _describe_level(noise: Noise, measurement: Measurement) -> _Level:
+    """Compare a noise's deviation with the typical brightness of its picture."""
     typical = measurement.brightness.typical
     deviation = float(np.mean(deviation_at(noise, np.array([typical]))))
     has_natural_zero = typical > noise.offset
     # Decibels have no natural zero, so they are counted from the darkest value.
     zero = noise.offset if has_natural_zero else measurement.brightness.low
     share = deviation / max(typical - zero, 1e-30)
-    level = f"{share:.0%} of the mean brightness" if has_natural_zero else f"±{deviation:.2g}"
-    sentences = [
-        f"The noise is {_word_for(share, _LEVEL_WORDS)}, about {level}.",
-        _grain_in_words(noise, millimetres),
-    ]
+    amount = f"{share:.0%} of the mean brightness" if has_natural_zero else f"±{deviation:.2g}"
+    return _Level(_word_for(share, _LEVEL_WORDS), amount)
+
+
+def noise_in_words(noise: Noise, measurement: Measurement, millimetres: list[float | None]) -> str:
+    """Describe a noise's level and grain. `millimetres` is the size of a pixel along each spatial axis."""
+    if not noise.sigma:
+        return "No noise was found."
+    level = _describe_level(noise, measurement)
+    sentences = [f"The noise is {level.word}, about {level.amount}.", _grain_in_words(noise, millimetres)]
     if noise.texture.caveat:
         sentences.append(f"{CAVEATS[noise.texture.caveat]}.")
     return " ".join(sentences)
@@ -106,16 +146,19 @@ def _lengths_in_words(millimetres: Array) -> str:
 
 
 def describe_outcome(outcome: Finished | Exception) -> str:
-    """Say how one layer's run went. Warnings stand in place of "Done.", and the notes follow."""
+    """Say how one layer's run went. Warnings stand in place of "Done."."""
     if isinstance(outcome, Exception):
         return f"Error: {str(outcome).rstrip('.')}."
-    report = outcome.report
-    notes = [note for note in report.notes if note not in report.warnings]
-    if outcome.plan.recipe.options.get("path") and report.path is None:
-        notes.append("A path is kept only for one grey frame; set Stack to Current frame.")
-    if not report.warnings:
-        notes.insert(0, "Done.")
-    return "\n".join([*report.warnings, " ".join(notes)]).strip()
+    lines = outcome.report.warnings or ["Done."]
+    if outcome.plan.recipe.options.get("path") and outcome.report.path is None:
+        lines.append("A path is kept only for one grey frame; set Stack to Current frame.")
+    return "\n".join(lines)
+
+
+def describe_notes(run: Finished) -> str:
+    """Say what a run has done to the data, without its warnings."""
+    warnings = run.report.warnings
+    return " ".join(note for note in run.report.notes if note not in warnings)
 
 
 def join_by_layer(texts: Mapping[str, str]) -> str:

@@ -1,7 +1,6 @@
 """`Folder` runs the panel's settings on every scan in a folder."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,15 +10,16 @@ from qtpy.QtGui import QDesktopServices
 
 from ...pipeline.recipes.recipe import Recipe
 from ...solvers.engine.runner import Runner
-from ...workflows.batch import Batch, Entry, Jobs
+from ...workflows.batch import SOURCE_FORMAT, Batch, Entry, Jobs
+from ..files_in_use import files_in_use, refuse_file_in_use
 from ..jobs import JobService
 from ..sections.messages import Messages
-from ..sections.saving import files_in_use, refuse_file_in_use
 from ..widgets.controls import Choice, form, row
 from ..widgets.dialogs import writable_formats
 from ..widgets.wiring import Wiring
 from ..writer import PATIENT_DETAILS_WARNING
 from .recipes import UseRecipe
+from .review import Review, find_cases
 
 #: The message names the causes of at most this many failures.
 _FAILURES_SHOWN = 3
@@ -35,7 +35,7 @@ class _FinishedBatch(NamedTuple):
 
 
 class Folder:
-    """The fields of a batch, the button that runs it, and the button that opens its review."""
+    """The fields of a batch, the button that runs it, and the buttons that open its review."""
 
     def __init__(
         self,
@@ -44,12 +44,14 @@ class Folder:
         jobs: JobService,
         messages: Messages,
         with_recipe: Callable[[UseRecipe], None],
+        review: Review,
     ) -> None:
         """Make the fields. `with_recipe` calls its argument with the panel's settings, at once or later."""
         self._viewer = viewer
         self._jobs = jobs
         self._messages = messages
         self._with_recipe = with_recipe
+        self._review = review
         self._review_page: Path | None = None
         self.inputs = FileEdit(
             mode="d", label="Scans in", tooltip="A folder. Its subfolders are searched too."
@@ -58,7 +60,9 @@ class Folder:
         self.inputs.choose_btn.text = "…"
         self.outputs.choose_btn.text = "…"
         formats = {f"{title} (.{extension})": extension for title, extension in writable_formats().items()}
-        self.extension = Choice("Format", "Of the results in that folder.", formats)
+        self.extension = Choice(
+            "Format", "Of the results in that folder.", {"As each scan": SOURCE_FORMAT} | formats
+        )
         self.overwrite = CheckBox(
             text="Overwrite results that are there",
             tooltip="Otherwise a file is never replaced, and scans that are done already are skipped.",
@@ -69,30 +73,55 @@ class Folder:
             self._run,
         )
         self.review_button = wiring.button(
-            "Review…", "Opens a page with each scan before and after, warnings first.", self._open_review
+            "Review as a page…",
+            "Opens a page with each scan before and after, warnings first.",
+            self._open_review,
         )
         self.review_button.enabled = False
+        self.review_here_button = wiring.button(
+            "Review here",
+            "Shows each result in that folder behind the curtain, to accept or reject.",
+            self._review_here,
+        )
 
     def widgets(self) -> list[Any]:
         """Arrange the fields from top to bottom."""
         return [
             form(self.inputs, self.outputs, self.extension, self.overwrite),
-            row(self.run_button, self.review_button),
+            self.run_button,
+            row(self.review_here_button, self.review_button),
         ]
 
-    def _run(self) -> None:
-        """Check the two folders, and start the batch once its recipe is known."""
+    def _folders(self) -> tuple[Path, Path]:
+        """Return the folder of the scans and that of the results, or raise a ValueError if one is missing."""
         inputs = Path(self.inputs.value)
         outputs = Path(self.outputs.value)
         # An empty field gives the path ".".
         if Path() in (inputs, outputs) or not inputs.is_dir():
             raise ValueError("choose a folder of scans, and one for the results")
+        return inputs, outputs
+
+    def _run(self) -> None:
+        """Start the batch once its recipe is known."""
+        inputs, outputs = self._folders()
         self._with_recipe(lambda recipe: self._start(recipe, inputs, outputs))
+
+    def _review_here(self) -> None:
+        """Pair the scans with their results as a batch with these settings does, and start the review."""
+        inputs, outputs = self._folders()
+        extension = self.extension.value
+
+        def find(recipe: Recipe) -> None:
+            """Search the folders in a job."""
+            self._jobs.start_when_idle(
+                lambda _: find_cases(Batch(recipe).find_jobs([inputs], outputs, extension)),
+                lambda cases: self._review.start(outputs, cases),
+            )
+
+        self._with_recipe(find)
 
     def _start(self, recipe: Recipe, inputs: Path, outputs: Path) -> None:
         """Start the job that despeckles the scans of one folder into another."""
-        # Each file knows its own axes.
-        recipe = replace(recipe, channel_axis=None, spacing=None, axis_order=None)
         batch = Batch(recipe, overwrite=self.overwrite.value)
         extension = self.extension.value
         protected_files = files_in_use(self._viewer) if self.overwrite.value else {}

@@ -8,23 +8,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array, Sliceable
-from ...analysis import analyse
-from ...analysis.layout import Layout
+from ..._arrays import Sliceable
+from ...io import Scan
 from ...io.label import KEY
-from ...pipeline.aligning import aligned, shifts_of
-from ...pipeline.held_out import held_out_gain
-from ...pipeline.plan import request_for
+from ...pipeline.aligning import FoundShifts, find_shifts, undo_shifts
+from ...pipeline.held_out import Gain, held_out_gain
+from ...pipeline.recipes.recipe import Recipe
 from ...solvers.engine.runner import Runner
+from ...stacks import uses_depth, uses_time
 from ..canvas.layers import add_image
 from ..canvas.view import View
+from ..files_in_use import STORED_IN
 from ..jobs import JobService
 from ..memory import require_memory
 from ..sections.messages import Messages
 from ..sections.plots import make_plot
-from ..sections.saving import STORED_IN
 from ..sections.source import Source
-from ..widgets.controls import Text
+from ..widgets.controls import WARNING, Choice, Text, show_row
 from ..widgets.wiring import Wiring
 from .request import Request
 from .settings import Settings
@@ -36,14 +36,18 @@ _PAUSE_MILLISECONDS = 500
 _PLOT_HEIGHT = 170
 #: The entries of a layer's metadata that hold for its aligned copy too.
 _INHERITED_ENTRIES = ("recipe", "notes", "dtype", STORED_IN)
+#: The names of the curves of the shifts. Frames have only the last two, and volumes over time all three.
+_DIRECTIONS = ("deeper", "down", "right")
+#: The entry of the menu "Align by" that leaves the channel to be chosen.
+_ANY_CHANNEL = {"The clearest channel": "auto"}
 
 
 class _Motion(NamedTuple):
     """How the frames of a stack have moved."""
 
-    layout: Layout
-    #: The shift of each frame in rows and columns, along the last axis.
-    shifts: Array
+    #: The recipe whose axes and stack mode the shifts follow.
+    recipe: Recipe
+    found: FoundShifts
 
 
 class _Alignment(NamedTuple):
@@ -51,7 +55,15 @@ class _Alignment(NamedTuple):
 
     #: The aligned stack, or None if no frame has moved.
     pixels: Sliceable | None
-    shifts: Array
+    found: FoundShifts
+
+
+class _TrackedRun(NamedTuple):
+    """A run in time whose source's motion is followed."""
+
+    scan: Scan
+    recipe: Recipe
+    result_layer: weakref.ref[Any]
 
 
 class FollowUp:
@@ -71,6 +83,11 @@ class FollowUp:
         self.align_button = wiring.button(
             "", "Adds a layer in which each frame or slice is moved to lie on the others.", self._align
         )
+        self.channel = Choice(
+            "Align by", "The channel in which the motion is found. All move alike.", _ANY_CHANNEL
+        )
+        self._channel_count = 1
+        self._tracked_run: _TrackedRun | None = None
         self.plot = make_plot(self._viewer, wiring)
         self.plot.setMaximumHeight(_PLOT_HEIGHT)
         #: The last run's result layer, and the motion of its source. It is None unless frames have moved.
@@ -80,8 +97,9 @@ class FollowUp:
         self._pause = wiring.timer(self._start_jobs)
         self._scoring = jobs.new_queue(shows_errors=False)
         self._tracking = jobs.new_queue(shows_errors=False)
-        self._scoring.failed.connect(lambda error: self.score.say(f"There is no score: {error}."))
+        self._scoring.failed.connect(lambda _: self.score.say(""))
         self._tracking.failed.connect(lambda error: self.motion.say(f"Motion was not measured: {error}."))
+        wiring.connect(self.channel.changed, self._track)
         settings.stack.changed.connect(self._update_button)
         wiring.subscribe(self._viewer.layers.events.removed, self._update_button)
 
@@ -96,9 +114,23 @@ class FollowUp:
         self._tracking.cancel()
         self._delayed_starts = []
         self._moved_result = None
+        self._tracked_run = None
         self.score.say("")
         self.motion.say("")
         self.plot.show_curves({}, "")
+        self._update_button()
+
+    def suit_layer(self, view: View | None) -> None:
+        """Offer the channels of the chosen layer to align by. Colours are not offered."""
+        channel_count = 1
+        if view is not None and view.channel_axis is not None and not view.rgb:
+            channel_count = view.image.shape[view.channel_axis]
+        if channel_count != self._channel_count:
+            self._channel_count = channel_count
+            channels = {f"Channel {index + 1}": index for index in range(channel_count)}
+            with self.channel.changed.blocked():
+                self.channel.set_entries((_ANY_CHANNEL | channels).items())
+                self.channel.value = "auto"
         self._update_button()
 
     def start(self, run: Finished, result_layer: Any) -> None:
@@ -106,23 +138,39 @@ class FollowUp:
         self.clear()
         scan = run.view.bare_scan
         plan = run.plan
-        result_reference = weakref.ref(result_layer)
-
-        def on_tracked(shifts: Array) -> None:
-            """Keep the shifts for aligning the result, and plot them."""
-            if shifts.any():
-                self._moved_result = (result_reference, _Motion(plan.layout, shifts))
-            self._show_shifts(shifts)
-
-        self.score.say("Estimating the gain…")
         score = partial(held_out_gain, plan, scan)
-        self._delayed_starts.append(
-            lambda: self._scoring.start(score, lambda gain: self.score.say(str(gain)))
-        )
-        if plan.recipe.stack == "time" and run.box is None:
-            track = partial(shifts_of, plan.analysis, scan)
-            self._delayed_starts.append(lambda: self._tracking.start(track, on_tracked))
+        self._delayed_starts.append(lambda: self._scoring.start(score, self._show_score))
+        # In ultrasound, organs beat and breathe under a probe that stays. That is no drift to undo.
+        may_drift = "ultrasound" not in plan.analysis.instruments
+        if uses_time(plan.recipe.stack) and run.box is None and may_drift:
+            self._tracked_run = _TrackedRun(scan, plan.recipe, weakref.ref(result_layer))
+            self._delayed_starts.append(self._track)
         self._pause.start(_PAUSE_MILLISECONDS)
+
+    def _show_score(self, gain: Gain) -> None:
+        """Say what the run has gained, or nothing if that cannot be told."""
+        self.score.say("" if gain.decibels is None else str(gain))
+
+    def _chosen_channel(self) -> int | None:
+        """Return the index of the channel to align by, or None for the one that matches best."""
+        return None if self.channel.value == "auto" else self.channel.value
+
+    def _track(self) -> None:
+        """Start to find the shifts of the last run's source in the chosen channel, if there is such a run."""
+        run = self._tracked_run
+        if run is None:
+            return
+        channel = self._chosen_channel()
+
+        def on_tracked(found: FoundShifts) -> None:
+            """Keep the shifts for aligning the result, and plot them."""
+            if found.shifts.any():
+                self._moved_result = (run.result_layer, _Motion(run.recipe, found))
+            self._show_shifts(found)
+
+        self._moved_result = None
+        self._update_button()
+        self._tracking.start(lambda runner: find_shifts(run.scan, run.recipe, runner, channel), on_tracked)
 
     def _start_jobs(self) -> None:
         """Start the jobs that have waited for the pause to end."""
@@ -130,17 +178,22 @@ class FollowUp:
             start = self._delayed_starts.pop()
             start()
 
-    def _show_shifts(self, shifts: Array) -> None:
-        """Plot the shifts of the first stack, or say that nothing has moved."""
+    def _show_shifts(self, found: FoundShifts) -> None:
+        """Plot the shifts of the first stack, or say that nothing has moved. Warn if the match was weak."""
+        shifts = found.shifts
         first_stack = shifts.reshape(-1, *shifts.shape[-2:])[0]
         frames = np.arange(len(first_stack))
-        curves = {"down": (frames, first_stack[:, 0]), "right": (frames, first_stack[:, 1])}
-        title = "Shift in pixels"
+        directions = _DIRECTIONS[-shifts.shape[-1] :]
+        curves = {name: (frames, values) for name, values in zip(directions, first_stack.T, strict=True)}
+        title = "Shift in voxels" if len(curves) == len(_DIRECTIONS) else "Shift in pixels"
         if shifts.size > first_stack.size:
             title += " of the first stack"
         has_moved = bool(shifts.any())
-        self.plot.show_curves(curves if has_moved else {}, "frame", title=title, styles=[{}, {}])
-        self.motion.say("" if has_moved else "No drift or shaking was found.")
+        self.plot.show_curves(curves if has_moved else {}, "frame", title=title, styles=[{} for _ in curves])
+        if found.warning:
+            self.motion.say(found.warning, WARNING)
+        else:
+            self.motion.say("" if has_moved else "No drift or shaking was found.")
         self._update_button()
 
     def _result_to_align(self) -> tuple[Any, _Motion] | None:
@@ -156,7 +209,9 @@ class FollowUp:
     def _update_button(self) -> None:
         """Name what the button would align, and show the button only for a loop or a volume."""
         layer = self._source.layer.value
-        is_stack = layer is not None and layer.ndim > 2 and self._settings.stack.value in ("time", "volume")
+        stack = self._settings.stack.value
+        is_stack = layer is not None and layer.ndim > 2 and (uses_time(stack) or uses_depth(stack))
+        show_row(self.channel, is_stack and self._channel_count > 1)
         self.align_button.text = "Align the source" if self._result_to_align() is None else "Align the result"
         self.align_button.visible = is_stack
 
@@ -168,7 +223,7 @@ class FollowUp:
         if not hasattr(view.image, "dask"):
             require_memory("the aligned stack", math.prod(view.image.shape), "use napari-despeckle align")
         if result is None:
-            job = partial(_track_and_align, self._settings.request(view))
+            job = partial(_track_and_align, self._settings.request(view), self._chosen_channel())
             role = "aligned"
         else:
             job = partial(_undo_motion, view, result[1])
@@ -185,20 +240,24 @@ class FollowUp:
                 alignment.pixels, f"{view.name} aligned", None, role=role, **inherited
             )
             add_image(self._viewer, settings)
-            largest_shift = np.abs(alignment.shifts).max()
-            self._messages.say(f"Moved by up to {largest_shift:.1f} pixels. What came into view is zero.")
-        self._show_shifts(alignment.shifts)
+            largest_shift = np.abs(alignment.found.shifts).max()
+            note = f"Moved by up to {largest_shift:.1f} pixels. What came into view holds no data."
+        else:
+            note = "Nothing was moved."
+        warning = alignment.found.warning or ""
+        self._messages.say(f"{warning}\n{note}".strip(), is_warning=bool(warning))
+        self._show_shifts(alignment.found)
 
 
-def _track_and_align(request: Request, runner: Runner) -> _Alignment:
-    """Measure how the frames of a layer have moved, and move them back."""
-    scan = request.view.bare_scan
-    analysis = analyse(scan, request_for(request.make_recipe()), runner.quiet(0))
-    motion = _Motion(analysis.layout, shifts_of(analysis, scan, runner))
-    return _undo_motion(request.view, motion, runner)
+def _track_and_align(request: Request, channel: int | None, runner: Runner) -> _Alignment:
+    """Measure how the frames of a layer have moved, in one channel or the clearest, and move them back."""
+    recipe = request.make_recipe()
+    found = find_shifts(request.view.bare_scan, recipe, runner, channel)
+    return _undo_motion(request.view, _Motion(recipe, found), runner)
 
 
 def _undo_motion(view: View, motion: _Motion, runner: Runner) -> _Alignment:
     """Move the frames of a layer back by known shifts."""
-    pixels = aligned(view.image, motion.layout, motion.shifts) if motion.shifts.any() else None
-    return _Alignment(pixels, motion.shifts)
+    shifts = motion.found.shifts
+    pixels = undo_shifts(view.bare_scan, motion.recipe, shifts) if shifts.any() else None
+    return _Alignment(pixels, motion.found)

@@ -7,13 +7,17 @@ import numpy as np
 from magicgui.widgets import CheckBox
 from napari.utils import Colormap
 
-from ..._arrays import Box, Sliceable
+from ..._arrays import Array, Box, Sliceable
 from ...analysis import analyse
 from ...io.label import KEY
+from ...metrics.activity import map_lost_activity
 from ...metrics.excess import excess_maps, request_for_excess
+from ...pipeline.plan import request_for
 from ...pipeline.recipes.file import from_dict
 from ...pipeline.recipes.recipe import Recipe
 from ...solvers.engine.runner import Runner
+from ...stacks import uses_time
+from ...stacks.activity import LOST_ACTIVITY
 from ..canvas.before_after import BeforeAfter, Pair
 from ..canvas.flip_key import FLIP_KEY, FlipKey
 from ..canvas.internals import can_cut_layers
@@ -30,6 +34,8 @@ _LEGEND = "Red to yellow: more was removed than the noise explains. Faint specks
 #: The map's contrast limits. Around one pixel there are few patches, so chance alone takes the residual
 #: excess further from one than it does in a whole picture.
 _MAP_LIMITS = (1.6, 4.0)
+#: The value in the map at which its red is first plain to see. Activity that raises a warning is this loud.
+_WARNING_LOUDNESS = 1.9
 #: The map's red, green, blue and opacity, by the position between its contrast limits.
 _MAP_COLOURS = {0.0: (1, 0, 0, 0), 0.25: (1, 0.1, 0, 0.65), 1.0: (1, 1, 0, 0.8)}
 
@@ -55,13 +61,14 @@ class Inspection:
         self._messages = messages
         self._before_after = BeforeAfter.for_viewer(viewer)
         self.curtain = CheckBox(
-            text=f"Curtain (or press {FLIP_KEY} to flip before and after)",
-            tooltip="A line to drag, with the source on its left and the newest result on its right.",
+            text="Curtain",
+            tooltip="A line to drag, with the source on its left and the newest result on its right. "
+            f"The key {FLIP_KEY} flips between the two.",
         )
         self.loss_button = wiring.button(
             "Show where detail was lost",
             "Adds a map of where more was removed than the noise explains.",
-            self._map_lost_detail,
+            self.map_lost_detail,
         )
         wiring.connect(self.curtain.changed, self._switch_curtain)
         wiring.subscribe(self._before_after.changed, self._update_controls)
@@ -88,7 +95,7 @@ class Inspection:
         finally:
             self._update_controls()
 
-    def _map_lost_detail(self) -> None:
+    def map_lost_detail(self) -> None:
         """Add a map for each of the newest results, and keep the run's warnings on show."""
         pairs = self._before_after.newest()
         requests = [self._map_request(pair) for pair in pairs]
@@ -117,8 +124,21 @@ class Inspection:
         return _MapRequest(source, recipe, pair.box, full_data(pair.result), pair.result.name)
 
 
+def _map_activity(request: _MapRequest, runner: Runner) -> Array:
+    """Return the activity in the residual of a run in time, on the map's scale. It has a single frame."""
+    view = request.source
+    layout = request_for(request.recipe).layout_of(view.bare_scan)
+    activity = map_lost_activity(view.image, request.result, layout, runner)
+    if view.rgb:
+        activity = activity.max(axis=-1)
+    return activity * np.float32(_WARNING_LOUDNESS / LOST_ACTIVITY)
+
+
 def _make_map(request: _MapRequest, runner: Runner) -> dict[str, Any]:
-    """Return the arguments of `add_image` for the residual excess around each pixel of a result."""
+    """Return the arguments of `add_image` for the residual excess around each pixel of a result.
+
+    For a run in time, each pixel shows the larger of that excess and the activity that the residual holds.
+    """
     view = request.source
     shape = request.result.shape[: len(view.order)]
     require_memory("the map", math.prod(shape), "run the current frame, and map that")
@@ -126,9 +146,16 @@ def _make_map(request: _MapRequest, runner: Runner) -> dict[str, Any]:
     if not (analysis.noise and analysis.noise.sigma):
         raise ValueError(f"no speckle was found in {view.name} to judge the residual by; state the noise")
 
+    excess_runner = runner
+    activity = None
+    if uses_time(request.recipe.stack) and request.box is None:
+        activity_runner, excess_runner = runner.split_progress(2)
+        activity = _map_activity(request, activity_runner)
     excess = np.empty(shape, np.float32)
-    for box, block in excess_maps(analysis, view.bare_scan, request.result, request.box, runner):
+    for box, block in excess_maps(analysis, view.bare_scan, request.result, request.box, excess_runner):
         excess[box[: excess.ndim]] = block.max(axis=-1) if view.rgb else block
+    if activity is not None:
+        np.fmax(excess, activity, out=excess)
 
     colours = Colormap(list(_MAP_COLOURS.values()), controls=list(_MAP_COLOURS), name="lost detail")
     look = PLAIN_LOOK | {"colormap": colours, "contrast_limits": _MAP_LIMITS}

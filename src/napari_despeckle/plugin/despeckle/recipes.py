@@ -67,6 +67,12 @@ class Recipes:
         # The recipe is meant for other scans, so it keeps its stack even while a single picture is open.
         self._jobs.side.start(lambda _: replace(request.make_recipe(), stack=recipe.stack), use)
 
+    def with_recipe_for_files(self, use: UseRecipe) -> None:
+        """Do as `with_recipe` does, but leave out the chosen layer's axes, since each file knows its own."""
+        self.with_recipe(
+            lambda recipe: use(replace(recipe, channel_axis=None, spacing=None, axis_order=None))
+        )
+
     def _update_button(self) -> None:
         """Enable the button that recalls settings while any layer carries a recipe."""
         layers = self._source.viewer.layers

@@ -1,5 +1,6 @@
 """A request is a snapshot of the Despeckle panel's fields for one layer, which is safe to use in a job."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ..._arrays import Box, Sliceable
@@ -12,6 +13,9 @@ from ...pipeline.recipes.recipe import Recipe
 from ...workflows.frames import picture_in, with_all_channels
 from ..canvas.regions import Drawing, Overlay
 from ..canvas.view import View
+
+#: A slow function that returns a recipe with further settings.
+CompleteRecipe = Callable[[Recipe], Recipe]
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,12 @@ class Request:
     scan_area: Overlay | None
     #: The region in which the noise is to be measured, if that is asked for.
     noise_region: Drawing | None
+    #: Adds the settings that suit the layer, if the fields do not show them yet.
+    complete: CompleteRecipe | None = None
 
     def make_recipe(self) -> Recipe:
         """Lay the scan area on the layer and measure the noise in the region. That is slow work for a job."""
-        recipe = self.draft
+        recipe = self.draft if self.complete is None else self.complete(self.draft)
         if self.scan_area is not None:
             recipe = replace(recipe, mask=_mask_on_layer(self.scan_area, self.view))
         if self.noise_region is not None:

@@ -1,7 +1,14 @@
-"""`Selection` lets Run take all the scans that are selected together in napari's list of layers."""
+"""`Selection` lets Run take all the scans that are selected together in napari's list of layers.
 
+napari selects only the last channel of a file that it opens. Until the user selects something else, that
+channel stands for all of them.
+"""
+
+import weakref
 from typing import Any
 
+from ...io.label import KEY
+from ..canvas.origin import origin_of
 from ..sections.source import Source, is_scan
 from ..widgets.controls import Text
 from ..widgets.wiring import Wiring
@@ -21,11 +28,16 @@ class Selection:
         self.scope = Text()
         #: The scans that were last selected together.
         self._scans: list[Any] = []
+        #: The layer that has just been added, and that napari is about to select.
+        self._new_layer: weakref.ref[Any] | None = None
 
     def start(self) -> None:
         """Take the scans that are selected now, and follow the selection from here on."""
         menu = self._source.layer
+        if self._layers:
+            self._new_layer = weakref.ref(self._layers[-1])
         self._take_selected_scans()
+        self._wiring.subscribe(self._layers.events.inserted, self._on_layer_inserted)
         self._wiring.subscribe(self._layers.selection.events.changed, self._on_selection_changed)
         self._source.layers_changed.connect(self._forget_deleted_scans)
         menu.changed.connect(self._show_scope)
@@ -36,6 +48,22 @@ class Selection:
         scans = [layer for layer in self._layers if layer in self._scans]
         chosen = self._source.layer.value
         return scans if chosen in scans else [chosen]
+
+    def _channels_beside(self, layer: Any) -> list[Any]:
+        """Return all the channels of a layer's file, which include the layer, or else only the layer."""
+        file_axes = None if layer is None else layer.metadata.get(KEY, {}).get("file_axes")
+        if file_axes is None:
+            return [layer]
+        return [
+            other
+            for other in self._layers
+            if other.metadata.get(KEY, {}).get("file_axes") == file_axes
+            and origin_of(other) == origin_of(layer)
+        ]
+
+    def _on_layer_inserted(self, event: Any) -> None:
+        """Remember the new layer, which napari selects next."""
+        self._new_layer = weakref.ref(event.value)
 
     def _on_selection_changed(self, event: Any) -> None:
         """Follow the selection if a scan has entered or left it."""
@@ -50,7 +78,9 @@ class Selection:
         selected = [layer for layer in self._layers if layer in self._layers.selection]
         scans = [layer for layer in selected if is_scan(layer) and layer in menu.choices]
         if scans:
-            self._scans = scans
+            is_just_opened = self._new_layer is not None and scans == [self._new_layer()]
+            self._new_layer = None
+            self._scans = self._channels_beside(scans[0]) if is_just_opened else scans
             if menu.value not in scans:
                 menu.value = scans[-1]
         self._show_scope()
@@ -67,10 +97,15 @@ class Selection:
         self._show_scope()
 
     def _show_scope(self) -> None:
-        """Name the layers that Run takes, if there are several."""
+        """Name the layers that Run takes, if there are several, or if it leaves channels out."""
         layers = self.layers()
+        channels = self._channels_beside(self._source.layer.value)
         text = ""
-        if len(layers) > 1:
+        if len(channels) > 1 and layers == channels:
+            text = f"Run takes all {len(channels)} channels."
+        elif len(channels) > 1 and len(layers) == 1:
+            text = f"Run takes only this one of {len(channels)} channels. Select more in the layer list."
+        elif len(layers) > 1:
             names = ", ".join(layer.name for layer in layers)
             text = f"Run takes the {len(layers)} selected layers: {names}."
         self.scope.say(text[:_LONGEST_TEXT])

@@ -1,5 +1,7 @@
 """`Settings` holds the fields that make up a recipe, and turns them into requests."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +12,7 @@ from ...analysis.layout import Layout
 from ...methods import METHODS, Method
 from ...noise import MODELS, Noise
 from ...pipeline.recipes.recipe import VERSION, Recipe
+from ...stacks import uses_depth, uses_time
 from ...workflows.frames import with_all_channels
 from ..canvas.layers import full_data
 from ..canvas.regions import Drawing, Overlay, is_drawing
@@ -18,15 +21,16 @@ from ..widgets.controls import Choice, LayerChoice, Text, column
 from ..widgets.menus import chosen_instrument, instrument_menu, method_menu
 from ..widgets.method_options import MethodOptions
 from ..widgets.noise_fields import MODEL_TITLES, NoiseFields
-from ..widgets.strength import Strength
+from ..widgets.strength import Look, Strength
 from ..widgets.wording import STACK_TITLES
-from .request import Request
+from .detector import DetectorFields
+from .request import CompleteRecipe, Request
 
 #: The entry of the menu "Stack" that asks for the frame on screen alone. No recipe has this stack.
 CURRENT_FRAME = "current"
-#: The entries of the menu "Stack". The union keeps "Every frame" in the first place.
+#: The entries of the menu "Stack", without their explanations. The union keeps "Every frame" in first place.
 _STACK_ENTRIES = {STACK_TITLES["frames"]: "frames", "Current frame": CURRENT_FRAME} | {
-    title: stack for stack, title in STACK_TITLES.items()
+    title.partition(":")[0]: stack for stack, title in STACK_TITLES.items()
 }
 #: The entries of the menu "Noise" that have the noise measured. The others state it.
 _MEASURING_ENTRIES = {"Measure it": "measure", "Measure it in the region": "region"}
@@ -37,6 +41,10 @@ class Settings:
 
     #: Is emitted when any of the fields changes.
     changed = Signal()
+    #: Is emitted when Auto's texture is set, by a look, by its own field or by a recipe.
+    texture_set = Signal()
+    #: Is emitted when the repair is set, by its tick box or by a recipe.
+    repair_set = Signal()
 
     def __init__(self, viewer: Any, methods: list[Method]) -> None:
         """Make the fields, with a menu of these methods."""
@@ -47,8 +55,8 @@ class Settings:
         self.strength = Strength()
         self.stack = Choice(
             "Stack",
-            "Loop and Volume let neighbours help, where they show the same. Auto then does each slice "
-            "in turn, and most other methods solve a fine volume in 3-D. A single picture is done alone.",
+            "Loop lets other frames help, Volume neighbouring slices, and Volume over time both, "
+            "wherever they show the same. A single picture is done alone.",
             _STACK_ENTRIES,
         )
         self.region = LayerChoice(
@@ -66,6 +74,9 @@ class Settings:
             lambda layer: isinstance(layer, Labels),
             {"Find it": "auto", "Everything": "all"},
         )
+        self.detector = DetectorFields()
+        #: Returns the function that completes a recipe while the layer is still being analysed, or None.
+        self.late_changes: Callable[[], CompleteRecipe | None] = lambda: None
         #: The widget that shows the options of the chosen method.
         self.options_holder = column()
         self._options_by_method: dict[str, MethodOptions] = {}
@@ -79,8 +90,11 @@ class Settings:
         self.method.changed.connect(self._on_method_chosen)
         self.noise.changed.connect(self._show_noise_fields)
         menus = (self.method, self.instrument, self.stack, self.region, self.noise, self.mask)
-        for field in (*menus, self.strength, *self.noise_fields.all):
+        detector_fields = (self.detector.repair, self.detector.dark, self.detector.flat)
+        for field in (*menus, self.strength, *self.noise_fields.all, *detector_fields):
             field.changed.connect(self._emit_changed)
+        self.detector.repair.changed.connect(self._on_repair_changed)
+        self.strength.look_chosen.connect(self._on_look_chosen)
 
     def show_what_applies(self) -> None:
         """Show only the fields of the chosen method and noise. The fields must be in their forms by now."""
@@ -90,13 +104,24 @@ class Settings:
     @property
     def options(self) -> MethodOptions:
         """Return the fields of the chosen method. Each method keeps its values while others are tried."""
-        name = self.method.value
+        return self._options_of(self.method.value)
+
+    def _options_of(self, name: str) -> MethodOptions:
+        """Return the fields of the method with this name, which are made when they are first needed."""
         if name not in self._options_by_method:
             options = MethodOptions(METHODS[name])
             options.changed.connect(self._emit_changed)
             self.options_holder.layout().addWidget(options.native)
+            options.native.setVisible(name == self.method.value)
             self._options_by_method[name] = options
+            if name == "auto":
+                options["texture"].changed.connect(self._on_texture_changed)
         return self._options_by_method[name]
+
+    def set_texture(self, texture: float) -> None:
+        """Set the share of the finest texture that Auto keeps, if the panel offers Auto."""
+        if "auto" in self.method.choices:
+            self._options_of("auto").set_values({"texture": texture})
 
     def suit_layer(self, view: View) -> None:
         """Choose the stack for a layer. The user's or a recipe's choice lasts among layers of one kind."""
@@ -110,11 +135,12 @@ class Settings:
         stack = self.stack.value
         if is_still or stack == CURRENT_FRAME:
             stack = "frames"
-        if stack == "volume" and not method.volumes:
+        if uses_depth(stack) and not method.volumes:
+            way_out = "Loop" if uses_time(stack) else "Every frame"
             raise ValueError(
-                f"{method.title} works on one frame at a time; set Stack to Every frame, or choose Auto"
+                f"{method.title} works on one frame at a time; set Stack to {way_out}, or choose Auto"
             )
-        return replace(
+        recipe = replace(
             self._loaded_recipe or Recipe(method.name),
             options=self.options.values(),
             strength=round(self.strength.value, 6),
@@ -128,6 +154,7 @@ class Settings:
             measured_noise=None,
             package_version=VERSION,
         )
+        return self.detector.add_to(recipe)
 
     def request(self, view: View) -> Request:
         """Take a snapshot of the fields for one layer."""
@@ -144,7 +171,7 @@ class Settings:
             if not is_drawing(self.region.value):
                 raise ValueError("choose or draw a region of uniform speckle to measure the noise in")
             noise_region = Drawing.from_layer(self._viewer, self.region.value, view)
-        return Request(view, draft, box, scan_area, noise_region)
+        return Request(view, draft, box, scan_area, noise_region, self.late_changes())
 
     def take_method(self, recipe: Recipe) -> None:
         """Take a recipe's method, options and strength, and leave the other fields as they are."""
@@ -153,6 +180,7 @@ class Settings:
         self.options.set_values(recipe.options)
         self.strength.max = max(self.strength.max, recipe.strength)
         self.strength.value = recipe.strength
+        self.texture_set.emit()
 
     def require_method_of(self, recipe: Recipe) -> None:
         """Raise a ValueError unless the menu offers a recipe's method. A paper's panel has only one."""
@@ -169,6 +197,8 @@ class Settings:
         stated = {"As in the recipe": recipe.noise} if recipe.noise else {}
         self.noise.set_entries((_MEASURING_ENTRIES | stated | MODEL_TITLES).items())
         self.noise.value = recipe.noise or "measure"
+        self.detector.load(recipe)
+        self.repair_set.emit()
         self.changed.emit()
 
     def _stated_noise(self) -> Noise | None:
@@ -193,8 +223,9 @@ class Settings:
 
     def _suggest_stack(self, applies: bool) -> None:
         """Work out the stack that suits the layer and the method, and choose it if it `applies`."""
-        lacks_volumes = self._layer_stack == "volume" and not METHODS[self.method.value].volumes
-        self._suggested_stack = "frames" if lacks_volumes else self._layer_stack
+        self._suggested_stack = self._layer_stack
+        if uses_depth(self._layer_stack) and not METHODS[self.method.value].volumes:
+            self._suggested_stack = "time" if uses_time(self._layer_stack) else "frames"
         if applies:
             self.stack.value = self._suggested_stack
 
@@ -206,6 +237,32 @@ class Settings:
         chosen_options = self.options
         for options in self._options_by_method.values():
             options.native.setVisible(options is chosen_options)
+        self._show_look()
+
+    def _on_look_chosen(self, look: Look) -> None:
+        """Give Auto the texture of a look, whose strength is set already."""
+        self.set_texture(look.texture)
+        self.texture_set.emit()
+
+    def _on_texture_changed(self) -> None:
+        """Mark the look that has the new texture, and tell of the change."""
+        self._show_look()
+        self.texture_set.emit()
+
+    def _on_repair_changed(self) -> None:
+        """Emit `repair_set`, without the tick box's value."""
+        self.repair_set.emit()
+
+    def _show_look(self) -> None:
+        """Mark the button of the look that the fields hold, and offer Natural only for Auto."""
+        texture = None
+        if self.method.value == "auto":
+            try:
+                texture = float(self.options["texture"].value)
+            except ValueError:
+                # A text that is no number matches no look. Run says what is wrong with it.
+                texture = math.nan
+        self.strength.show_texture(texture)
 
     def _show_noise_fields(self) -> None:
         """Show the parameters of the chosen noise model, if one is chosen."""

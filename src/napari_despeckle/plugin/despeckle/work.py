@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Array, Box, Sliceable, box_shape
 from ...analysis import analyse
-from ...io.access import revised
+from ...io.access import revised, sizes_of
 from ...io.blocks import Blocks
 from ...io.formats import read_group, require_room, write_blocks
 from ...pipeline.execution import execute
@@ -17,11 +17,13 @@ from ...pipeline.recipes.file import to_dict
 from ...pipeline.report import Report
 from ...pipeline.restoration import make_restoration
 from ...solvers.engine.runner import Runner
+from ...stacks import uses_depth
 from ...workflows.comparison import recipe_title
 from ...workflows.report import display_range
 from ..canvas.view import View
-from ..sections.saving import STORED_IN
+from ..files_in_use import STORED_IN
 from ..widgets.dialogs import Target
+from ..widgets.strength import LOOKS
 from .request import Request
 
 #: The look of a layer that does not show the source's values, and so does not take the source's look.
@@ -115,8 +117,10 @@ class _LayerRun:
     def _result_name(self) -> str:
         """Name the result by its source and its recipe, and by any rolled plane or single frame."""
         view = self._view
-        words = [view.name, recipe_title(self.plan.recipe)]
-        if view.is_rolled and self.plan.recipe.stack != "volume":
+        natural_option = f"texture={LOOKS['Natural'].texture}"
+        title_words = recipe_title(self.plan.recipe).split()
+        words = [view.name, *("natural" if word == natural_option else word for word in title_words)]
+        if view.is_rolled and not uses_depth(self.plan.recipe.stack):
             words.append(f"in {view.shown_axes_name}")
         if self._box:
             words.append(view.frame_name(self._box))
@@ -125,7 +129,7 @@ class _LayerRun:
     def _path_layer(self, name: str, metadata: dict[str, Any]) -> dict[str, Any] | None:
         """Describe the layer of the pictures that the method has passed through, if it has kept them."""
         path = self.report.path
-        if path is None or self.plan.recipe.stack == "volume":
+        if path is None or uses_depth(self.plan.recipe.stack):
             return None
         box = self._box or self._view.box
         frame_shape = box_shape(box)[: len(self._view.order)]
@@ -156,7 +160,10 @@ def despeckle_into_file(request: Request, target: Target, residual_kind: str, ru
     require_room(target.path, scan, np.dtype(np.float32))
     run = _LayerRun(replace(request, box=None), residual_kind, runner)
     blocks: Blocks = ((box, result_block) for box, result_block, _ in run.pieces())
-    scan = revised(scan, origin={"recipe": to_dict(run.plan.recipe)})
+    # The result has its source's contrast, and should open with that again.
+    limits = [float(limit) for limit in request.view.settings["contrast_limits"]]
+    channel_limits = [limits for _ in range(sizes_of(scan).get("C", 1))]
+    scan = revised(scan, origin={"recipe": to_dict(run.plan.recipe), "contrast_limits": channel_limits})
     write_blocks(target.path, scan, blocks, np.float32, target.may_overwrite)
 
     result = da.asarray(read_group((target.path,), streaming=True).data)

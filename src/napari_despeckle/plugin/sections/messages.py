@@ -17,6 +17,8 @@ class Messages:
 
     #: Is emitted just before an error is shown.
     failing = Signal()
+    #: Is emitted after the message has been replaced or removed.
+    changed = Signal()
 
     def __init__(self) -> None:
         """Start with no message."""
@@ -33,6 +35,7 @@ class Messages:
             colour = WARNING
         self.warning = text if colour == WARNING else ""
         self.text.say(reword_for_panels(text) if text else "", colour)
+        self.changed.emit()
 
     def clear(self) -> None:
         """Remove the message."""

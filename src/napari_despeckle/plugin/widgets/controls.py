@@ -116,6 +116,28 @@ def collapsible(title: str, *widgets: Any) -> QCollapsible:
     return section
 
 
+class Surfacing:
+    """A widget that is usually folded away, and comes into view while it matters.
+
+    Its owner places both `folded` and `in_view`. The widget is always in one of the two.
+    """
+
+    def __init__(self, widget: Any) -> None:
+        """Make the two places, and put the widget into the folded one."""
+        self._widget = native_of(widget)
+        self.folded = column(widget)
+        self.in_view = column()
+        self.in_view.hide()
+
+    def set_in_view(self, is_in_view: bool) -> None:
+        """Move the widget into view, or back into its fold."""
+        place = self.in_view if is_in_view else self.folded
+        if self._widget.parentWidget() is not place:
+            place.layout().addWidget(self._widget)
+            self.in_view.setVisible(is_in_view)
+            self.folded.setVisible(not is_in_view)
+
+
 class Choice(ComboBox):
     """A menu whose long entries do not widen the panel."""
 
@@ -153,6 +175,12 @@ class LayerChoice(Choice):
         self._accepts = accepts
         self._fixed = dict(fixed or {})
         super().__init__(label, tooltip, self._fixed)
+
+    def set_fixed_entries(self, fixed: Mapping[str, Any]) -> None:
+        """Replace the entries that come before the layers."""
+        layers = [layer for _, layer in self._entries[len(self._fixed) :]]
+        self._fixed = dict(fixed)
+        self.offer(layers[::-1])
 
     def offer(self, layers: list[Any]) -> None:
         """Update the menu from all the viewer's layers, which are given lowest first."""

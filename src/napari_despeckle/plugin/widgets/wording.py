@@ -10,6 +10,7 @@ STACK_TITLES = {
     "frames": "Every frame",
     "time": "Loop: use the other frames",
     "volume": "Volume: use neighbouring slices",
+    "volume+time": "Volume over time: use both",
 }
 #: The label of the field that stands for each of the library's arguments.
 _FIELD_LABELS = {
@@ -29,6 +30,7 @@ _PHRASES = {
     "pass channel_axis=-1": "open it as an RGB layer",
     'use "frames"': f"use “{STACK_TITLES['frames']}”",
     "with crop=False or --no-crop": "by unticking “Only the scan area”",
+    "with repair=True or --repair": "by ticking “Repair the detector's faults”",
     'use "additive"': "use “Additive”",
 }
 #: This pattern finds a Python name, perhaps with a value, that is no part of a path.
@@ -36,7 +38,7 @@ _PYTHON_NAME = re.compile(
     r"""
     (?<![\w./\\-])                              # No word, folder or flag ends just before the name.
     (?P<name>[a-z]\w*)
-    (?P<value>=(?:"\w*"|[\w-]*(?:\.\d+)?))?     # The value is a quoted word, a bare word or a number.
+    (?P<value>=(?:"[\w+]*"|[\w-]*(?:\.\d+)?))?     # The value is a quoted word, a bare word or a number.
     (?![\w/\\]|\.\w)                            # No more of a path, and no extension, follows.
     """,
     re.VERBOSE,
