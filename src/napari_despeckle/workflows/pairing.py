@@ -56,10 +56,9 @@ def pair_scans(scans: Path, regions: Path, results: Sequence[Path], axes: str | 
             raise ValueError(f"{folder} is no folder; a study needs folders of scans, regions and results")
     sources = _find_scans(scans, (regions, *results), axes)
     scan_files = {resolve_links(path) for source in sources for path in source.paths + source.companions}
-    names = [
-        _names_of(source, path)
-        for source, path in zip(sources, result_paths(sources, Path(), "x"), strict=True)
-    ]
+    # Only the names of a batch's results matter here, so any ending will do.
+    batch_paths = result_paths(sources, Path(), [".tif" for _ in sources])
+    names = [_names_of(source, path) for source, path in zip(sources, batch_paths, strict=True)]
     last_name_counts = Counter(source_names[0].rpartition("/")[2] for source_names in names)
     region_index = _Index(regions, MASK_ENDING, scan_files, holds_regions=True)
     result_indices = {folder: _Index(folder, ENDING, scan_files, holds_regions=False) for folder in results}
