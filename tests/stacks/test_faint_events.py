@@ -139,3 +139,17 @@ def test_volumes_over_time_need_four_axes_and_a_new_recipe():
         nd.despeckle(np.ones((4, 20, 20)), stack="volume+time")
     with pytest.raises(ValueError, match="set the revision to"):
         nd.Recipe(stack="volume+time", revision=3)
+
+
+def test_thin_volumes_are_not_moved_in_depth(specimen):
+    volumes = count_photons(5 * np.array([np.roll(specimen[:2], step, axis=2) for step in range(-3, 4)]))
+    shifts = nd.align(volumes, stack="volume+time").shifts
+    np.testing.assert_allclose(shifts, np.arange(-3, 4)[:, None] * [0, 0, 1], atol=0.3)
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1e25])
+def test_a_recording_of_any_scale_with_missing_pixels_is_modelled(scale):
+    noisy = count_photons(np.broadcast_to(FIELD, (24, 64, 64)))
+    noisy[:, 3, 4] = [np.nan, np.inf] * 12
+    result = restore(noisy * np.float32(scale)).denoised / scale
+    assert result[:, 10:, 10:].std(axis=0).mean() < 0.2

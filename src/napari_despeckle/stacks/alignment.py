@@ -15,6 +15,8 @@ from .shifting import shift_by_whole_pixels, shift_smoothly
 _LEAST_GUIDE_SIDE = 112
 #: Volumes have more pixels to match, so they are binned down to this side.
 _LEAST_VOLUME_GUIDE_SIDE = 48
+#: Fewer slices than this cannot show a drift in depth, so only their mean is followed.
+_FEWEST_SLICES = 8
 #: The key frame is renewed when the picture has moved by this share of its side.
 _KEY_REACH = 1 / 6
 #: The key frame is the mean of at most this many of the latest frames.
@@ -49,6 +51,9 @@ def track_drift(frames: Array, inside: Mask, grain: float, runner: Runner) -> Mo
 
     The frames are pictures or volumes without gaps. A still recording gets shifts of exactly zero.
     """
+    if inside.ndim == 3 and len(inside) < _FEWEST_SLICES:
+        motion = track_drift(frames.mean(axis=1), inside.any(axis=0), grain, runner)
+        return motion._replace(shifts=np.pad(motion.shifts, [(0, 0), (1, 0)]))
     least_side = _LEAST_GUIDE_SIDE if inside.ndim == 2 else _LEAST_VOLUME_GUIDE_SIDE
     binning = max(min(inside.shape[-2:]) // least_side, 1)
     guides, weights = make_guides(frames, inside, binning, grain)
