@@ -66,6 +66,20 @@ def test_compare_takes_a_target_by_name_and_measures_the_line():
     assert [float(row["value"]) for row in samples] == pytest.approx(CLEAN[58:93, 44:53].mean(axis=1))
 
 
+def test_compare_and_figure_take_the_regions_of_their_frame():
+    nd.write("loop.tif", nd.Scan(np.stack([NOISY, 2 * NOISY, 3 * NOISY]), axes="TYX"))
+    early = nd.Roi("early", "rectangle", [(4.5, 69.5), (59.5, 79.5)], position={"T": 0})
+    late = nd.Roi("late", "rectangle", [(24.5, 29.5), (39.5, 44.5)], position={"T": 2})
+    nd.save_regions([early, late], "tracked.zip")
+    compare = "compare loop.tif --result loop.tif --regions tracked.zip"
+    assert "Only 1 of the 2" in command(f"{compare} --frame 2 --csv t.csv")
+    assert float(read_csv("t.csv")[0]["Mean"]) == pytest.approx(3 * NOISY[25:40, 30:45].mean(), rel=1e-5)
+    assert "other frames" in command(f"{compare} --frame 1", 1)
+    command("figure loop.tif loop.tif --regions tracked.zip --frame 2 --no-crop -o f.svg")
+    text = Path("f.svg").read_text("utf-8")
+    assert (">late<" in text, ">early<" in text) == (True, False)
+
+
 def test_the_regions_file_is_an_input_and_a_second_pixel_size_is_pointed_out():
     assert "would overwrite" in command("compare scan.npy --regions set.zip --csv set.zip --overwrite", 1)
     nd.write("other.tif", nd.Scan(CLEAN, spacing=(1, 1)))

@@ -225,3 +225,12 @@ def test_the_names_of_crowded_regions_neither_overlap_nor_leave_the_picture():
         boxes = [text.get_window_extent() for text in axes.texts]
     assert [box.count_overlaps(boxes) for box in boxes] == [1, 1, 1]
     assert all(axes.bbox.count_contains(box.corners()) == 4 for box in boxes)
+
+
+def test_a_region_that_crosses_the_border_does_not_shrink_a_picture():
+    white = np.full((96, 96), 200, np.uint8)
+    crossing = nd.Roi("background", "rectangle", [(80, 5), (140, 15)])
+    figure = preview_figure(white, {"Result": white}, regions=[crossing], crop=False)
+    source_rows, result_rows = (np.all(figure[:, column] == 200, axis=-1).sum() for column in (400, 850))
+    assert result_rows == pytest.approx(source_rows, abs=3)
+    assert source_rows > 300

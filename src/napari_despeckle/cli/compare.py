@@ -20,8 +20,10 @@ from ..pipeline.recipes.recipe import STACKS, Recipe
 from ..solvers.engine.runner import open_runner
 from ..workflows.comparison import Candidate, Comparison, Trial, combine_settings, vary_option
 from ..workflows.frames import Frame, layout_of, picture_in, read_matching_scan, read_with_results
+from ..workflows.measuring import Frames
 from ..workflows.metric_table import Regions, format_metric
 from ..workflows.profiles import Line
+from ..workflows.region_files import regions_in_planes
 from ..workflows.report import write_csv, write_html, write_profile_csv
 from ..workflows.spots import Spots
 from .console import print_line, print_table, print_warning
@@ -106,6 +108,22 @@ def _choose_frame(path: Path, layout: Layout, frame: int) -> tuple[Box, str]:
     box = layout.box([int(index) for index in indices])
     title = f"{path.name}, frame {frame}" if frame_count > 1 else path.name
     return box, title
+
+
+def _regions_of_frame(rois: list[Roi], scan: Scan, box: Box) -> list[Roi]:
+    """Return the regions that belong to the frame at `box`, and say so if any others are left out."""
+    if not rois:
+        return []
+    frames = Frames.from_scan(scan)
+    # All channels are compared together, so the regions of every channel count.
+    place = frames.place_of(box)[:2]
+    channel_boxes = [plane for plane in frames.boxes() if frames.place_of(plane)[:2] == place]
+    in_frame = {roi for plane in channel_boxes for roi in regions_in_planes(rois, frames, [plane])}
+    if not in_frame:
+        raise ValueError("all the regions belong to other frames; choose one of those with --frame")
+    if len(in_frame) < len(rois):
+        print_warning(f"Only {len(in_frame)} of the {len(rois)} regions belong to this frame, and are used.")
+    return [roi for roi in rois if roi in in_frame]
 
 
 def _vary(recipes: list[Recipe], text: str) -> list[Recipe]:
@@ -225,6 +243,7 @@ def compare(
     layout = layout_of(source)
     box, title = _choose_frame(scan, layout, frame)
     rois = load_regions(regions, layout.frame_shape) if regions else []
+    rois = _regions_of_frame(rois, source, box)
     profile_line = _choose_line(line, rois, source, layout.frame_shape)
     if profiles and not profile_line:
         raise ValueError("--profiles needs a --line, or --regions with one")

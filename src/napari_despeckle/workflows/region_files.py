@@ -61,8 +61,7 @@ def assign_to_planes(
 
     With `joins_repeats`, the areas "a" and "a (2)" form one region.
     """
-    last_frame, last_slice, last_channel = frames.place_of(frames.boxes()[-1])
-    by_plane = fiji.RegionsByPlane(areas, (last_frame + 1, last_slice + 1, last_channel + 1))
+    by_plane = _sort_by_plane(areas, frames)
     points = {roi.name: np.transpose(roi.pixels(frames.layout.frame_shape)) for roi in areas}
 
     @functools.lru_cache(maxsize=1)
@@ -84,6 +83,28 @@ def assign_to_planes(
         return regions_named(tuple(roi.name for roi in by_plane.in_plane(*frames.place_of(box))))
 
     return regions_in_plane, by_plane.notes
+
+
+def _sort_by_plane(rois: Sequence[Roi], frames: Frames) -> fiji.RegionsByPlane:
+    """Return the index in which the regions of each of a scan's planes are looked up."""
+    last_frame, last_slice, last_channel = frames.place_of(frames.boxes()[-1])
+    return fiji.RegionsByPlane(rois, (last_frame + 1, last_slice + 1, last_channel + 1))
+
+
+def regions_in_planes(rois: Sequence[Roi], frames: Frames, boxes: Sequence[Box]) -> list[Roi]:
+    """Return the regions that belong to all the planes at `boxes`, by their positions.
+
+    Areas and lines are judged apart, so that areas which were drawn in one frame serve for every frame
+    wherever a line was drawn.
+    """
+    if not any(roi.position for roi in rois):
+        return list(rois)
+    chosen = set()
+    for is_line in (False, True):
+        by_plane = _sort_by_plane([roi for roi in rois if roi.is_line == is_line], frames)
+        regions_by_box = [set(by_plane.in_plane(*frames.place_of(box))) for box in boxes]
+        chosen |= set.intersection(*regions_by_box)
+    return [roi for roi in rois if roi in chosen]
 
 
 def _labels_from_colours(colours: Array) -> tuple[Array, dict[int, str]]:

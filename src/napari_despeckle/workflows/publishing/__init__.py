@@ -55,7 +55,8 @@ def save_figure(
     results
         Arrays or scans in the source's shape, by their titles.
     regions
-        The regions to outline and name. In a figure, each area gets a zoomed inset.
+        The regions to outline and name. In a figure, each area gets a zoomed inset. If their positions
+        differ, only the regions of the frame are shown.
     frame
         The frame to show, counted from 0 through the slices of each time point. A movie shows that
         slice over time.
@@ -102,6 +103,7 @@ def save_figure(
             crop=crop,
             limits=limits,
             runner=runner.quiet(0),
+            is_movie=path.suffix.lower() == MOVIE_SUFFIX,
         )
         # These modules are imported late, because matplotlib takes long to import.
         if path.suffix.lower() == MOVIE_SUFFIX:

@@ -87,4 +87,6 @@ def show_picture(axes: Any, rgb: Array, title: str, corner: Sequence[int] = (0, 
     top, left = np.subtract(corner, 0.5)
     bottom, right = np.add(corner, rgb.shape[:2]) - 0.5
     axes.imshow(rgb, interpolation="none", aspect="auto", extent=(left, right, bottom, top))
+    # An outline that crosses the border would otherwise widen the limits, and shrink the picture.
+    axes.set_autoscale_on(False)
     axes.set(xticks=[], yticks=[], title=title, facecolor="black")

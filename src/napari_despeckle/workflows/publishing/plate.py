@@ -1,6 +1,7 @@
 """A plate is what a figure and a movie both show: pictures that are cropped alike and share a grey scale."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
@@ -21,6 +22,7 @@ from ..area import scan_area
 from ..frames import grey, layout_of, picture_in, with_all_channels
 from ..measuring import Frames
 from ..pages import as_rgb
+from ..region_files import regions_in_planes
 from ..report import display_range
 
 #: The memory that each pixel of each picture takes, as float32 and as colour, with matplotlib's copies.
@@ -91,6 +93,7 @@ def make_plate(
     crop: bool,
     limits: Limits | None,
     runner: Runner,
+    is_movie: bool = False,
 ) -> Plate:
     """Check what `save_figure` was given, and choose the crop and the grey scale. The source comes first."""
     source = scans[0]
@@ -107,6 +110,7 @@ def make_plate(
     check_memory(_BYTES_PER_PIXEL * len(images) * math.prod(layout.frame_shape))
 
     whole_box, whole_loop = _choose_frames(frames, frame, channel)
+    rois = _choose_regions(rois, frames, whole_loop if is_movie else [whole_box])
     visible = _hull_of_scan_area(source, whole_box, runner) if crop else np.ones(layout.frame_shape, bool)
     bounds = tuple(slice(int(indices.min()), int(indices.max()) + 1) for indices in np.nonzero(visible))
 
@@ -118,6 +122,14 @@ def make_plate(
     cropped_rois = _move_into_crop(rois, bounds)
     plate = Plate(source, images, frames, crop_frame(whole_box), loop, visible[bounds], cropped_rois)
     return replace(plate, limits=limits or _default_limits(plate))
+
+
+def _choose_regions(rois: Sequence[Roi], frames: Frames, boxes: Sequence[Box]) -> list[Roi]:
+    """Return the regions that belong to all the frames that are shown, and warn if a movie loses any."""
+    chosen = regions_in_planes(rois, frames, boxes)
+    if len(boxes) > 1 and len(chosen) < len(rois):
+        warnings.warn("A movie outlines only the regions that belong to all its frames.", stacklevel=2)
+    return chosen
 
 
 def _default_limits(plate: Plate) -> Limits:
