@@ -38,7 +38,7 @@ def test_every_panel_runs_fits_a_narrow_dock_and_is_repeated_by_its_script(
         given = viewer.layers[-1 if name == "Compare" else 1].data
     assert not np.array_equal(given, data)
     assert np.array_equal(pasted(panel)["result"], given)
-    if hasattr(panel, "plot"):
+    if hasattr(panel, "plot") and name != "Measure":  # Measure plots nothing for a single frame.
         assert len(panel.plot.figure.axes[0].lines[0].get_xdata()) > 0
     for section in getattr(panel, "sections", {}).values():
         section.expand()

@@ -96,6 +96,8 @@ def _contrast_keeping(inputs: MetricInputs, share: float) -> float:
 
 #: The heading of the metrics that need no clean picture.
 _BLIND = "Without the truth"
+#: The heading of the metrics that come from planted spots.
+_SPOTS = "Recovery test"
 #: The heading of the metrics that compare a result with the clean picture.
 _TRUTH = "Against the clean picture"
 #: Every metric of a comparison, in the order of the table.
@@ -115,7 +117,7 @@ COLUMNS = (
         f"over {ANATOMY_EXCESS} means that anatomy went with it.",
     ),
     Column(
-        _BLIND,
+        _SPOTS,
         "Half kept at",
         lambda inputs: _contrast_keeping(inputs, HALF),
         "The contrast at which planted spots keep half of it. Lower keeps more, but so does doing nothing. "
@@ -123,7 +125,7 @@ COLUMNS = (
         needs="spots",
     ),
     Column(
-        _BLIND,
+        _SPOTS,
         "90 % kept at",
         lambda inputs: _contrast_keeping(inputs, NEARLY_ALL),
         "The contrast above which planted spots keep 90 % of it, or inf if none that was tried is enough.",

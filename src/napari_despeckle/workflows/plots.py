@@ -38,7 +38,7 @@ _PLOT_INCHES = (7.0, 2.8)
 #: The resolution of a PNG file, and of the pictures in a PDF or SVG file, in dots per inch.
 _DPI = 200
 #: The column that holds the standard error of each column that has one.
-_ERROR_COLUMNS = {"mean": "sem", "contrast": "contrast_sem"}
+ERROR_COLUMNS = {"mean": "sem", "contrast": "contrast_sem"}
 
 
 def _plain(text: str) -> str:
@@ -70,10 +70,10 @@ def draw_time_curves(
             marker = "o" if len(curve_rows) == 1 else ""
             curves += axes.plot(times, values, color=colour, linestyle=styles[title], marker=marker)
             labels.append(_plain(region if title == SOURCE else f"{region}, {title}"))
-            if metric in _ERROR_COLUMNS and title == titles[:2][-1]:
-                errors = np.array([getattr(row, _ERROR_COLUMNS[metric]) for row in curve_rows])
-                _draw_band(axes, times, values, errors, colour)
-    has_band = metric in _ERROR_COLUMNS and any(getattr(row, _ERROR_COLUMNS[metric]) >= 0 for row in rows)
+            if metric in ERROR_COLUMNS and title == titles[:2][-1]:
+                errors = np.array([getattr(row, ERROR_COLUMNS[metric]) for row in curve_rows])
+                draw_band(axes, times, values, errors, colour)
+    has_band = metric in ERROR_COLUMNS and any(getattr(row, ERROR_COLUMNS[metric]) >= 0 for row in rows)
     axes.set_xlabel("Time (s)" if is_timed else "Frame")
     axes.set_ylabel(f"{metric} ± standard error" if has_band else metric)
     if len(regions) > _MOST_REGIONS:
@@ -81,7 +81,7 @@ def draw_time_curves(
     _add_legend(axes, curves, labels)
 
 
-def _draw_band(axes: Any, times: Sequence[float], values: Array, errors: Array, colour: str) -> None:
+def draw_band(axes: Any, times: Sequence[float], values: Array, errors: Array, colour: str) -> None:
     """Shade one error on each side of a curve. A curve of one point gets an error bar instead."""
     if len(times) == 1:
         axes.errorbar(times, values, errors, color=colour, capsize=3)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QApplication, QDialog, QLabel
 
 import napari_despeckle as nd
 
@@ -208,3 +209,32 @@ def test_psnr_against_8_bit_colour_that_covers_a_part_is_on_the_scale_of_255(vie
     panel.methods.value = ["median"]
     press(panel)
     assert figures(panel)["Source"]["PSNR"] == pytest.approx(20 * np.log10(255 / 5), abs=0.01)
+
+
+def test_an_option_is_varied_spots_are_planted_and_the_figure_is_previewed(
+    viewer, open_panel, press, choose_file, tmp_path
+):
+    viewer.add_image(NOISY)
+    panel = open_panel("Compare")
+    panel.update(methods=["lee"], varied_option="radius", varied_values="1, x")
+    assert "must be" in press(panel)
+    panel.update(varied_values="1 4", spot_width="5", dark_spots=True)
+    assert "Error" not in press(panel)
+    assert list(figures(panel)) == ["Source", "Lee radius=1", "Lee radius=4"]
+    expected = nd.recovery(NOISY, nd.Recipe("lee", options={"radius": 4}), width=5, dark_spots=True)
+    assert f"Lee radius=4: {expected}" in panel.recovery_text.value
+    panel.tabs.setCurrentIndex(4)
+    assert panel.tabs.isTabVisible(4)
+    assert panel.recovery_plot.figure.axes[0].get_xlabel().startswith("Contrast of dark spots")
+    press(panel, panel.methods_button)
+    paragraph = QApplication.clipboard().text()
+    assert str(expected) in paragraph
+    assert "A further result" in paragraph
+
+    press(panel, panel.figure_preview_button)
+    preview = panel.native.findChild(QDialog)
+    assert preview.findChild(QLabel).pixmap().width() == 1000
+    choose_file(tmp_path / "f.svg")
+    preview.accept()
+    panel.wait()
+    assert "radius=4" in (tmp_path / "f.svg").read_text("utf-8")

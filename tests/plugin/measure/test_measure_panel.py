@@ -2,8 +2,9 @@ import csv
 
 import numpy as np
 import pytest
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QLineEdit
+from scipy import ndimage
 
 import napari_despeckle as nd
 from napari_despeckle.io.details import Details
@@ -44,7 +45,10 @@ def rename(qtbot, listed):
 
 def cells(table):
     rows = [[table.item(r, c).text() for c in range(table.columnCount())] for r in range(table.rowCount())]
-    return {name: [float(text or "nan") for text in figures] for name, *figures in rows}
+    return {
+        name: [float(text.strip("⚠ ").partition("\n")[0] or "nan") for text in figures]
+        for name, *figures in rows
+    }
 
 
 def test_regions_drawn_with_the_mouse_are_named_measured_plotted_and_exported(
@@ -113,3 +117,99 @@ def test_a_videos_uneven_times_are_kept_unless_the_layer_is_given_another_rate(
     source.scale = (2, 1, 1)
     press(panel)
     assert [row.time_s for row in panel.measured.rows] == [0, 2, 4]
+
+
+def test_means_have_errors_and_bands_and_a_moved_mean_is_flagged(viewer, open_panel, press):
+    volume = np.random.default_rng(0).normal(100, 10, (6, 96, 96)).astype(np.float32)
+    source = viewer.add_image(volume, scale=(2, 0.5, 0.5), units=("mm",) * 3)
+    brighter = viewer.add_image(volume + 5, scale=(2, 0.5, 0.5), units=("mm",) * 3)
+    labels = np.zeros(volume.shape, np.uint8)
+    labels[1:5, 30:50, 30:50] = 1
+    viewer.add_labels(labels, scale=(2, 0.5, 0.5), units=("mm",) * 3)
+    viewer.dims.set_current_step(0, 2)
+    panel = open_panel("Measure")
+    panel.update(layer=source, result=brighter)
+    assert not panel.ring_width.visible
+    panel.update(background="ring", ring_width=6)
+    assert "Error" not in press(panel)
+    source_row = panel.rows[0]
+    assert source_row.sem == pytest.approx(10 / 20, rel=0.2)
+    assert list(cells(panel.table)) == ["1", "1, result", "1 ring", "1 ring, result"]
+    assert [panel.table.item(row, 1).text().startswith("⚠") for row in (0, 1)] == [False, True]
+    assert all("± 0." in panel.table.item(0, column).text() for column in (1, 3))
+    assert "has moved" in panel.values_warning.value
+    band = panel.plot.figure.axes[0].collections[0].get_paths()[0].vertices
+    assert np.ptp(band[band[:, 0] == source_row.frame, 1]) == pytest.approx(2 * source_row.sem)
+
+    panel.update(by_volume=True, background="none")
+    press(panel)
+    assert (panel.rows[0].volume_mm3, cells(panel.table)["1"][-1]) == pytest.approx((800, 800))
+    assert panel.rows[0].sem == pytest.approx(10 / 40, rel=0.25)
+    source.data = 2 * volume
+    press(panel)
+    assert panel.rows[0].sem == pytest.approx(20 / 40, rel=0.25)
+
+
+def test_calipers_snap_to_edges_and_a_line_goes_through_time(
+    viewer, open_panel, press, qtbot, choose_file, tmp_path
+):
+    layers = np.full((3, 40, 100), 20.0)
+    layers[..., 20:30] = 100
+    layers[..., 50:70] = 200
+    layers *= np.reshape([1, 2, 3], (3, 1, 1))
+    placement = {"scale": (0.5, 0.1, 0.1), "units": ("s", "mm", "mm")}
+    source = viewer.add_image(layers, **placement)
+    blurred = viewer.add_image(ndimage.gaussian_filter1d(layers, 1), **placement)
+    viewer.add_shapes([[[20, 0], [20, 99]]], shape_type="line", scale=(0.1, 0.1), units=("mm", "mm"))
+    viewer.dims.set_current_step(0, 0)
+    panel = open_panel("Measure")
+    panel.update(layer=source, result=blurred)
+    assert press(panel) == ""
+    assert panel.caliper_reading.value == "Calipers: 3 mm, from 1.95 to 4.95."
+    assert panel.line_table.horizontalHeaderItem(2).text().split() == ["Rising", "edges", "(mm)"]
+    assert panel.line_table.item(0, 2).text() == "1.95; 4.95"
+
+    qtbot.wait(50)
+    plot = panel.profile.figure.canvas
+    plot.draw()
+
+    def point(distance):
+        x, _ = plot.figure.axes[0].transData.transform((distance, 0)) / plot.device_pixel_ratio
+        return QPoint(round(x), plot.height() // 3)
+
+    for start, end, expected in ((5, 6.8, 6.95), (7, 8.5, 8.5)):
+        qtbot.mousePress(plot, Qt.MouseButton.LeftButton, pos=point(start))
+        qtbot.mouseMove(plot, point(end))
+        qtbot.mouseRelease(plot, Qt.MouseButton.LeftButton, pos=point(end))
+        assert panel.profile.calipers == pytest.approx((1.95, expected), abs=0.04)
+    viewer.dims.set_current_step(0, 2)
+    qtbot.waitUntil(lambda: panel.profile.curves["source"][1].max() == 600)
+    assert panel.profile.calipers.second == pytest.approx(8.5, abs=0.04)
+
+    panel.through_time.value = True
+    panel.wait()
+    titles = [axes.get_title() for axes in panel.line_display.kymograph_plot.figure.axes]
+    assert titles == ["source", "result", "source − result"]
+    np.testing.assert_allclose(panel.line_display.kymograph.pictures["source"], layers[:, 20], rtol=1e-5)
+    choose_file(tmp_path / "k.csv")
+    press(panel, panel.profile_button)
+    assert len((tmp_path / "k.csv").read_text("utf-8-sig").splitlines()) == 1 + 2 * 3 * 100
+
+
+def test_a_folder_gives_one_table_and_names_the_scan_without_a_mask(open_panel, press, choose_file, tmp_path):
+    mask = np.zeros(LOOP.shape[1:], np.uint8)
+    mask[30:50, 30:50] = 1
+    for name, scan in zip("abc", LOOP, strict=False):
+        nd.write(tmp_path / "scans" / f"{name}.tif", scan)
+    for name in "ab":
+        nd.write(tmp_path / "scans" / f"{name}_mask.png", mask)
+    panel = open_panel("Measure")
+    assert "choose the folder" in press(panel, panel.study_button)
+    panel.update(study_scans=tmp_path / "scans", study_ring=5, study_pixel_size="0.5 mm")
+    choose_file(tmp_path / "study.csv")
+    assert press(panel, panel.study_button) == "2 of 3 scans were measured. Saved study.csv."
+    assert "c.tif was not measured" in panel.study_report.value
+    rows = list(csv.DictReader((tmp_path / "study.csv").read_text("utf-8-sig").splitlines()))
+    assert [(row["scan"], row["region"]) for row in rows[2:]] == [("b.tif", "1"), ("b.tif", "1 ring")]
+    assert float(rows[2]["mean"]) == pytest.approx(LOOP[1, 30:50, 30:50].mean(), rel=1e-5)
+    assert float(rows[2]["area_mm2"]) == 100

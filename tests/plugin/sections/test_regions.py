@@ -97,13 +97,13 @@ def test_a_line_drawn_side_by_side_gives_widths_and_calibrates(
     panel.wait()
     assert (panel.bench.comparison.trial.line.roi.width, viewer.canvas.grid.enabled) == (5, True)
     widths = 2.355 * np.array([3, 5])
-    assert column(panel.line_table, "Width at half height") == pytest.approx(widths, rel=0.02)
+    assert column(panel.line_table, "Width at half height (pixel)") == pytest.approx(widths, rel=0.02)
 
     panel.known_length.value = "30 um"
     assert "µm now" in press(panel, panel.calibrate_button)
     assert source.scale == pytest.approx([0.5, 0.5], rel=0.02)
-    assert column(panel.line_table, "Line length") == [30, 30]
-    assert column(panel.line_table, "Width at half height") == pytest.approx(widths / 2, rel=0.03)
+    assert column(panel.line_table, "Length (µm)") == [30, 30]
+    assert column(panel.line_table, "Width at half height (µm)") == pytest.approx(widths / 2, rel=0.03)
     choose_file(tmp_path / "p.csv")
     press(panel, panel.profile_button)
     last = list(csv.DictReader((tmp_path / "p.csv").read_text("utf-8-sig").splitlines()))[-1]
@@ -190,4 +190,36 @@ def test_one_press_gives_the_figure_the_movie_and_the_methods(
     movie = nd.read(tmp_path / "m.mp4")
     assert (len(movie.data), movie.frame_time) == (3, pytest.approx(0.1))
     press(main, main.methods_button)
-    assert QApplication.clipboard().text() == nd.describe(nd.restore(NOISY, "lee").recipe)
+    calibrated = nd.Scan(np.stack([NOISY] * 3), axes="TYX", spacing=(1, 1), frame_time=0.1)
+    assert QApplication.clipboard().text() == nd.describe(nd.restore(NOISY, "lee").recipe, scan=calibrated)
+
+
+def test_regions_of_different_frames_keep_their_positions_in_both_panels(
+    viewer, open_panel, press, load, choose_file, tmp_path, qtbot
+):
+    loop = np.stack([NOISY, 2 * NOISY, 3 * NOISY])
+    viewer.add_image(loop, axis_labels=tuple("tyx"))
+    panel = open_panel("Measure")
+    first = nd.Roi("early", "rectangle", box(10, 10, 30, 30), position={"T": 0})
+    last = nd.Roi("late", "rectangle", box(50, 50, 70, 70), position={"T": 2})
+    assert "only in its own" in load(panel, first, last)
+    marks = viewer.layers["marks"]
+    marks.selected_data = {1}
+    marks.add_rectangles([box(5, 60, 15, 80)])
+    panel.wait()
+    press(panel)
+    places = [(row.frame, row.region) for row in panel.rows]
+    assert places == [(0, "early"), (0, "1"), (1, "1"), (2, "late"), (2, "1")]
+    choose_file(tmp_path / "again.zip")
+    press(panel, panel.save_regions_button)
+    assert [roi.position for roi in nd.load_regions(tmp_path / "again.zip")] == [{"T": 0}, {"T": 2}, {}]
+
+    viewer.dims.set_current_step(0, 2)
+    compare = open_panel("Compare")
+    compare.update(regions=marks, methods=["lee"])
+    press(compare)
+    assert column(compare.table, "Mean")[0] == pytest.approx(loop[2, 50:70, 50:70].mean(), rel=5e-4)
+    choose_file(tmp_path / "f.svg")
+    press(compare, compare.figure_button)
+    text = (tmp_path / "f.svg").read_text("utf-8")
+    assert (">late<" in text, ">early<" in text) == (True, False)

@@ -84,8 +84,8 @@ class LiveComparison:
         def deliver(bench: Bench) -> None:
             """Make this the last comparison, and show it."""
             self.source_layer = source_layer
-            self.arrived.emit()
             self._show(bench)
+            self.arrived.emit()
 
         self._measuring.cancel()
         self._jobs.start(partial(compare, view, request), deliver, [source_layer, *other_layers])
@@ -122,7 +122,7 @@ class LiveComparison:
         """Return a request with the regions and the line as they are now."""
         layer = self._region_list.regions.value
         has_regions = layer.nshapes > 0 if isinstance(layer, Shapes) else is_drawing(layer)
-        drawing = Drawing.from_layer(self._viewer, layer, view) if has_regions else None
+        drawing = self._region_list.drawing(view) if has_regions else None
         return replace(request, drawing=drawing, line_index=self._region_list.line.value)
 
     def _follow_frame(self) -> None:
@@ -181,6 +181,10 @@ class LiveComparison:
         sentences = []
         if len(bench.view.order) > 2:
             sentences.append(f"Showing {comparison.trial.name}.")
+        drawing = bench.request.drawing
+        has_areas = drawing is not None and any(not roi.is_line for roi in drawing.rois)
+        if has_areas and comparison.trial.regions.target is None:
+            sentences.append("No area belongs to this frame, so the whole picture is measured.")
         source, first_result = comparison.candidates[:2]
         if np.array_equal(source.picture, first_result.picture, equal_nan=True):
             sentences.append("The first result equals the source: perhaps no speckle was found.")
@@ -193,7 +197,7 @@ class LiveComparison:
         self.bench = bench
         if not self._display.is_current:
             self._messages.clear()
-        self._display.show(bench.comparison, bench.view.unit)
+        self._display.show(bench.comparison)
 
     def _show_pictures(self) -> None:
         """Put the last comparison's pictures side by side."""

@@ -7,8 +7,9 @@ from typing import Any
 
 from ...io.rois import make_names_distinct
 from ...workflows.comparison import Comparison, Curves, recipe_title
+from ...workflows.curves import curve_style
 from ...workflows.report import write_csv, write_html, write_profile_csv
-from ..canvas.regions import Drawing, is_drawing
+from ..canvas.regions import is_drawing
 from ..canvas.view import View
 from ..panel import Panel
 from ..script_text import ScriptedRun, write_despeckling_script
@@ -28,12 +29,10 @@ from .work import Bench, Request, means_over_time
 _SET_UP_TAB = 0
 #: The index of the tab "Table". The tabs before it are for preparing a comparison.
 _TABLE_TAB = 2
-#: The index of the tab "Plots".
-_PLOTS_TAB = 3
+#: The index of the tab "Spots".
+_SPOTS_TAB = 4
 #: The share of the spare height that the list of methods gets, where other lists get 100.
 _METHODS_STRETCH = 300
-#: The share of the spare height that the line's table gets, where a plot gets 100.
-_LINE_TABLE_STRETCH = 70
 #: The text on the tab "Regions".
 _REGIONS_HINT = "The first area is the target, further ones are the background, and a line gives a profile."
 
@@ -60,10 +59,10 @@ class ComparePanel(Panel):
         jobs = self.jobs
         messages = self.messages
         self._saving = Saving(self.viewer, self.native, jobs, messages)
-        self.settings = CompareSettings(source)
+        self.settings = CompareSettings(source, wiring)
         self.region_list = RegionList(source, wiring, jobs, messages, self._saving, {"Whole picture": "none"})
         self.calibration = Calibration(source, self.region_list, wiring, messages)
-        self.display = MetricsDisplay(self.viewer, wiring)
+        self.display = MetricsDisplay(self.viewer, wiring, self.settings.recovery)
         self.live = LiveComparison(self.viewer, self.region_list, self.display, wiring, jobs, messages)
         self.publishing = Publishing(wiring, jobs, messages, self._saving, self._subject)
         self.over_time = make_plot(self.viewer, wiring)
@@ -105,6 +104,13 @@ class ComparePanel(Panel):
         self.volume = self.settings.volume
         self.methods = self.settings.methods
         self.others = self.settings.others
+        self.varied_option = self.settings.varied.option
+        self.varied_values = self.settings.varied.values
+        self.spot_width = self.settings.recovery.width
+        self.spot_duration = self.settings.recovery.duration
+        self.dark_spots = self.settings.recovery.dark
+        self.recovery_plot = self.settings.recovery.plot
+        self.recovery_text = self.settings.recovery.sentences
 
         self.regions = self.region_list.regions
         self.draw_button = self.region_list.draw_button
@@ -121,20 +127,23 @@ class ComparePanel(Panel):
         self.group = self.display.group
         self.table = self.display.table
         self.verdict = self.display.verdict
-        self.line_table = self.display.line_table
-        self.profile = self.display.profile
+        self.line_table = self.display.profiles.table
+        self.profile = self.display.profiles.plot
+        self.profile_picture = self.display.profiles.picture
+        self.caliper_reading = self.display.profiles.reading
         self.residuals = self.live.residuals
         self.clear_button = self.live.clear_button
 
         self.figure_width = self.publishing.width
         self.figure_residuals = self.publishing.residuals
         self.figure_crop = self.publishing.crop
+        self.figure_preview_button = self.publishing.preview_button
         self.figure_button = self.publishing.figure_button
         self.movie_button = self.publishing.movie_button
         self.methods_button = self.publishing.methods_button
 
     def _arrange(self) -> None:
-        """Put the fields on five tabs."""
+        """Put the fields on tabs. That of the spots shows only after a recovery test."""
         pages = {
             "Set up": [
                 form(self.layer, self.layer_note, self.instrument, self.clean, self.strengths),
@@ -142,6 +151,8 @@ class ComparePanel(Panel):
                 self.methods,
                 Text("Existing layers"),
                 self.others,
+                *self.settings.varied.widgets(),
+                *self.settings.recovery.widgets(),
             ],
             "Regions": [
                 form(self.regions),
@@ -156,7 +167,12 @@ class ComparePanel(Panel):
                 self.residuals,
                 row(self.use_button, self.clear_button),
             ],
-            "Plots": [self.profile, self.line_table, self.over_time, self.time_button],
+            "Plots": [
+                self.display.profiles.arrange(),
+                self.over_time,
+                self.time_button,
+            ],
+            "Spots": [self.recovery_plot, self.recovery_text],
             "Export": [
                 *self.publishing.widgets(),
                 row(self.csv_button, self.html_button),
@@ -164,9 +180,8 @@ class ComparePanel(Panel):
             ],
         }
         self.tabs = tabs(pages)
+        self.tabs.setTabVisible(_SPOTS_TAB, False)
         self.tabs.widget(_SET_UP_TAB).layout().setStretchFactor(self.methods.native, _METHODS_STRETCH)
-        self.tabs.widget(_PLOTS_TAB).layout().setStretchFactor(self.line_table, _LINE_TABLE_STRETCH)
-        self.line_table.hide()
         # A comparison is of one frame, so there is no loop to make a movie of.
         self.movie_button.hide()
         self.lay_out([self.tabs])
@@ -191,7 +206,10 @@ class ComparePanel(Panel):
         view, request = self._request()
         if not request.recipes:
             raise ValueError("tick a method first")
-        runs = {recipe_title(recipe): ScriptedRun(view, recipe, view.box) for recipe in request.recipes}
+        runs = {
+            recipe_title(recipe, request.recipes): ScriptedRun(view, recipe, view.box)
+            for recipe in request.recipes
+        }
         return partial(write_despeckling_script, runs)
 
     def _request(self) -> tuple[View, Request]:
@@ -199,7 +217,7 @@ class ComparePanel(Panel):
         view = self.source.view()
         drawing = None
         if is_drawing(self.regions.value):
-            drawing = Drawing.from_layer(self.viewer, self.regions.value, view)
+            drawing = self.region_list.drawing(view)
         request = self.settings.request(view, drawing, self.line.value)
         if not view.layout.is_large:
             return view, request
@@ -210,20 +228,21 @@ class ComparePanel(Panel):
     def _on_arrived(self) -> None:
         """Drop the plot of the comparison before, and turn to the table unless results are on show."""
         self.over_time.show_curves({}, "")
+        self.tabs.setTabVisible(_SPOTS_TAB, bool(self.recovery_text.value))
         if self.tabs.currentIndex() < _TABLE_TAB:
             self.tabs.setCurrentIndex(_TABLE_TAB)
 
     def _subject(self) -> Subject:
-        """Return all the results for a figure, with the recipe of the selected row or else of the first."""
+        """Return all the results for a figure, with the recipe and the recovery of each that has them."""
         bench = self.live.current_bench()
         candidates = bench.comparison.candidates
         results = candidates[1:]
         titles = make_names_distinct(result.name for result in results)
         pictures = {title: result.picture for title, result in zip(titles, results, strict=True)}
         drawing = bench.request.drawing
-        # Row 0 is the source, which has no recipe.
-        recipe = candidates[self.table.selected_row() or 1].recipe
-        return Subject(bench.view, pictures, drawing.rois if drawing else [], recipe)
+        recipes = [result.recipe for result in results if result.recipe]
+        recoveries = [result.recovery for result in results if result.recipe]
+        return Subject(bench.view, pictures, drawing.rois if drawing else [], recipes, recoveries)
 
     def _export(self, name: str, write: Callable[[Comparison, Path, bool], None]) -> None:
         """Propose a file's name, and write the last comparison there."""
@@ -237,7 +256,8 @@ class ComparePanel(Panel):
             """Plot the curves against the time, or against the frame if the layer has no unit of time."""
             unit = f"{bench.view.settings['units'][bench.view.time_axis]:~}"
             x_label = "frame" if unit in ("px", "pixel") else f"time ({unit})"
-            self.over_time.show_curves(curves, x_label, title="The target's mean")
+            styles = [curve_style(index) for index in range(len(curves))]
+            self.over_time.show_curves(curves, x_label, title="The target's mean", styles=styles)
 
         self.jobs.start_when_idle(partial(means_over_time, bench), show, [self.live.source_layer])
 

@@ -14,7 +14,9 @@ from ..sections.source import Source, is_picture
 from ..widgets.checklist import Checklist
 from ..widgets.controls import LayerChoice, number_edit, numbers_in
 from ..widgets.menus import chosen_instrument, group_methods, instrument_menu
+from ..widgets.wiring import Wiring
 from ..widgets.wording import STACK_TITLES
+from .experiments import RecoveryTest, VariedOption
 from .work import Request
 
 #: The methods that are ticked when the panel opens.
@@ -32,7 +34,7 @@ def _make_stack_switch(stack: str) -> CheckBox:
 class CompareSettings:
     """The methods, strengths and stacks to run, the layers to set beside them, and the truth."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, wiring: Wiring) -> None:
         """Make the fields, and keep the list of layers up to date."""
         self._viewer = source.viewer
         self._layer = source.layer
@@ -50,6 +52,8 @@ class CompareSettings:
         for heading, methods in group_methods(METHODS.values()).items():
             groups[heading] = {method.title: method.name for method in methods}
         self.methods.offer(groups, _FIRST_METHODS)
+        self.varied = VariedOption(self.methods)
+        self.recovery = RecoveryTest(source, wiring)
         self.others = Checklist("Results that exist already, from this or any other tool.")
         source.layers_changed.connect(self._suit_layers)
         source.layer.changed.connect(self._suit_layers)
@@ -68,10 +72,13 @@ class CompareSettings:
         if not 0 < len(recipes) + len(others) <= _MOST_RESULTS:
             raise ValueError(f"tick methods or layers for 1 to {_MOST_RESULTS} results")
         clean = Overlay.from_layer(self._viewer, self.clean.value) if is_picture(self.clean.value) else None
-        return Request(recipes, others, drawing, clean, chosen_instrument(self.instrument), line_index)
+        spots = self.recovery.spots(view)
+        if spots and not recipes:
+            raise ValueError("the recovery test needs a method, since spots cannot be planted in a result")
+        return Request(recipes, others, drawing, clean, chosen_instrument(self.instrument), line_index, spots)
 
     def _recipes(self, view: View) -> list[Recipe]:
-        """Return a recipe for each ticked method at each strength and with each stack."""
+        """Return a recipe for each ticked method with each strength, stack and value of the varied option."""
         stacks = [stack for stack, switch in self._stack_switches.items() if switch.value]
         if view.is_still or not stacks:
             stacks = ["frames"]
@@ -81,6 +88,7 @@ class CompareSettings:
                 f"{', '.join(flat_methods)} cannot work in 3-D; tick Every frame too, or other methods"
             )
         recipes = combine_settings(self.methods.value, numbers_in(self.strengths) or [1.0], stacks)
+        recipes = self.varied.apply(recipes)
         instrument = chosen_instrument(self.instrument)
         return [view.fit_recipe(replace(recipe, instrument=instrument)) for recipe in recipes]
 

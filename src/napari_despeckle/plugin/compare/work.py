@@ -14,8 +14,10 @@ from ...workflows.comparison import Candidate, Comparison, Curves, Trial, plans_
 from ...workflows.frames import grey
 from ...workflows.metric_table import Regions
 from ...workflows.profiles import Line
+from ...workflows.spots import Recovery, Spots
 from ..canvas.regions import Drawing, Overlay
 from ..canvas.view import View
+from ..sections.positions import regions_on_screen
 
 
 @dataclass(frozen=True)
@@ -32,14 +34,20 @@ class Request:
     instrument: str | None
     #: The index among the shapes of the line along which profiles are taken.
     line_index: int | None
+    #: The spots for the recovery test, or None for no such test.
+    spots: Spots | None = None
     #: The analyses of the scan, which all frames share.
     analyses: AnalysisCache = field(default_factory=AnalysisCache)
     #: The gain of each recipe, which all frames share too.
     gains: dict[Recipe, Gain] = field(default_factory=dict)
+    #: Each recipe's recovery of the spots in a channel, which all frames share as well.
+    recoveries: dict[tuple[Recipe, Spots, int], Recovery] = field(default_factory=dict)
 
     def regions_in(self, view: View) -> Regions:
         """Return the masks of the target and the background in the box of a view."""
-        return self.drawing.regions(view) if self.drawing else Regions()
+        if self.drawing is None:
+            return Regions()
+        return replace(self.drawing, rois=regions_on_screen(self.drawing.rois, view)).regions(view)
 
     def line_in(self, view: View) -> Line | None:
         """Return the line for the profiles in the box of a view, if one is drawn."""
@@ -73,6 +81,8 @@ def compare(view: View, request: Request, runner: Runner) -> Bench:
         clean_type,
         request.analyses,
         request.gains,
+        request.spots,
+        request.recoveries,
     )
     return Bench(view, request, Comparison.from_trial(trial, runner))
 
@@ -87,6 +97,9 @@ def measure_again(bench: Bench, runner: Runner) -> Bench:
 def means_over_time(bench: Bench, runner: Runner) -> Curves:
     """Return the target's mean in each frame along the axis of time, for the source and for every result."""
     time_axis = bench.view.time_axis
+    rois = bench.request.drawing.rois if bench.request.drawing else []
+    if len(regions_on_screen(rois, bench.view)) < len(rois):
+        raise ValueError("these regions belong to different frames; follow them in the Measure panel")
     view, target = _crop_to_target(bench)
     plans = plans_for(bench.comparison.trial, runner)
     plans_with_caches = [(plan, ExecutionCache()) for plan in plans]
@@ -104,9 +117,7 @@ def means_over_time(bench: Bench, runner: Runner) -> Curves:
 
     frame_indices = list(range(view.image.shape[time_axis]))
     means_by_picture = np.transpose(list(runner.stream(means_in, frame_indices)))
-    times = (
-        np.array(frame_indices) * view.settings["scale"][time_axis] + view.settings["translate"][time_axis]
-    )
+    times = np.array(frame_indices) * view.steps[time_axis] + view.settings["translate"][time_axis]
     candidates = bench.comparison.candidates
     return {
         candidate.name: (times, means) for candidate, means in zip(candidates, means_by_picture, strict=True)

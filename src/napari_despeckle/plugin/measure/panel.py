@@ -14,12 +14,16 @@ from ..sections.saving import Saving
 from ..sections.source import is_picture
 from ..widgets.controls import LayerChoice, form
 from ..widgets.docking import tabs
+from .line_display import LineDisplay
 from .settings import MeasureSettings
+from .study import Study
 from .values_display import ValuesDisplay
 from .work import Measured, measure_layer
 
 #: The index of the tab "Results".
 _RESULTS_TAB = 1
+#: The index of the tab "Line".
+_LINE_TAB = 2
 
 
 class MeasurePanel(Panel):
@@ -34,6 +38,8 @@ class MeasurePanel(Panel):
         self._arrange()
         self._measuring_again = self.jobs.new_queue()
         self.wiring.connect(self.region_list.changed, self._measure_again)
+        self.display.frame_shown.connect(self.line_display.show)
+        self.settings.show_what_applies()
         self.source.start([self.result, self.regions])
         self.settings.choose_newest_result()
 
@@ -48,6 +54,8 @@ class MeasurePanel(Panel):
         self.settings = MeasureSettings(source, self.region_list, wiring)
         self.calibration = Calibration(source, self.region_list, wiring, messages)
         self.display = ValuesDisplay(self.viewer, wiring, self._region_colours)
+        self.line_display = LineDisplay(self.viewer, wiring, jobs, self._saving)
+        self.study = Study(wiring, jobs, messages, self._saving)
         self.publishing = Publishing(wiring, jobs, messages, self._saving, self._subject)
 
     def _list_fields(self) -> None:
@@ -55,6 +63,8 @@ class MeasurePanel(Panel):
         self.result = self.settings.result
         self.regions = self.region_list.regions
         self.background = self.settings.background
+        self.ring_width = self.settings.ring_width
+        self.by_volume = self.settings.by_volume
 
         self.draw_button = self.region_list.draw_button
         self.line_button = self.region_list.line_button
@@ -68,36 +78,67 @@ class MeasurePanel(Panel):
         self.calibrate_button = self.calibration.button
 
         self.caption = self.display.caption
+        self.values_warning = self.display.warning
         self.table = self.display.table
         self.figure = self.display.metric
         self.plot = self.display.plot
         self.csv_button = self.wiring.button("Export CSV…", "Every region in every frame.", self._export)
 
+        self.profile = self.line_display.profiles.plot
+        self.profile_picture = self.line_display.profiles.picture
+        self.caliper_reading = self.line_display.profiles.reading
+        self.line_table = self.line_display.profiles.table
+        self.through_time = self.line_display.through_time
+        self.profile_button = self.line_display.export_button
+
+        self.study_scans = self.study.scans
+        self.study_regions = self.study.regions
+        self.study_results = self.study.results
+        self.study_background = self.study.background
+        self.study_ring = self.study.ring
+        self.study_pixel_size = self.study.pixel_size
+        self.study_by_volume = self.study.by_volume
+        self.study_button = self.study.button
+        self.study_report = self.study.report
+
         self.figure_width = self.publishing.width
         self.figure_residuals = self.publishing.residuals
         self.figure_crop = self.publishing.crop
+        self.figure_preview_button = self.publishing.preview_button
         self.figure_button = self.publishing.figure_button
         self.movie_button = self.publishing.movie_button
         self.methods_button = self.publishing.methods_button
 
     def _arrange(self) -> None:
-        """Put the fields on three tabs."""
+        """Put the fields on tabs. That of the line shows only once a line has been measured."""
         pages = {
             "Set up": [
-                form(self.layer, self.layer_note, self.result, self.regions, self.background),
+                form(
+                    self.layer,
+                    self.layer_note,
+                    self.result,
+                    self.regions,
+                    self.background,
+                    self.ring_width,
+                    self.by_volume,
+                ),
                 *self.region_list.widgets(),
                 *self.calibration.widgets(),
             ],
-            "Results": [self.caption, self.table, form(self.figure), self.plot],
+            "Results": [self.caption, self.table, self.values_warning, form(self.figure), self.plot],
+            "Line": self.line_display.widgets(),
             "Export": self.publishing.widgets(),
+            "Folder": self.study.widgets(),
         }
         self.tabs = tabs(pages)
+        self.tabs.setTabVisible(_LINE_TAB, False)
         self.lay_out([self.tabs], beside_copy=[self.csv_button])
 
     @property
     def busy(self) -> bool:
         """Say whether regions are being read or measured."""
-        return super().busy or self.region_list.busy or self._measuring_again.busy
+        is_following = self.region_list.busy or self._measuring_again.busy or self.line_display.busy
+        return super().busy or is_following
 
     @property
     def measured(self) -> Measured | None:
@@ -116,8 +157,8 @@ class MeasurePanel(Panel):
 
         def deliver(measured: Measured) -> None:
             """Show the values, and turn to their tab."""
-            self.display.show(layer, measured)
-            self.tabs.setCurrentIndex(_RESULTS_TAB)
+            self._show(layer, measured)
+            self.tabs.setCurrentIndex(_RESULTS_TAB if measured.rows else _LINE_TAB)
             self.messages.say(measured.note)
 
         self._measuring_again.cancel()
@@ -138,6 +179,8 @@ class MeasurePanel(Panel):
             _line_that_sets(self.regions),
             "panel.wait()",
             f"panel.background.value = {self.background.value!r}",
+            f"panel.ring_width.value = {self.ring_width.value}",
+            f"panel.by_volume.value = {self.by_volume.value}",
             "panel.run()",
             "panel.wait()",
             "result = np.array([row.mean for row in panel.rows])",
@@ -155,7 +198,13 @@ class MeasurePanel(Panel):
             self.messages.clear()
         self.display.grey_out()
         job = partial(measure_layer, self.settings.request())
-        self._measuring_again.start(job, partial(self.display.show, layer))
+        self._measuring_again.start(job, partial(self._show, layer))
+
+    def _show(self, layer: Any, measured: Measured) -> None:
+        """Show a measurement of a layer, and offer only the tabs on which it has something to show."""
+        self.display.show(layer, measured)
+        self.tabs.setTabVisible(_LINE_TAB, measured.line is not None)
+        self.tabs.setTabVisible(_RESULTS_TAB, bool(measured.rows))
 
     def _region_colours(self) -> dict[str, str]:
         """Return the colour of each region by its name."""
@@ -171,6 +220,8 @@ class MeasurePanel(Panel):
         """Save every region's values in every frame as a CSV file."""
         if not self.display.is_current:
             raise ValueError("press Run first")
+        if not self.rows:
+            raise ValueError("there are only lines; draw an area, or export their values on the tab Line")
         self._saving.export("measurements.csv", partial(write_measurements, self.rows))
 
 

@@ -1,15 +1,22 @@
-"""`MeasureSettings` holds the menus of the result and the background, and makes the panel's request."""
+"""`MeasureSettings` holds the fields that say what is measured and how, and makes the panel's request."""
 
 from typing import Any
 
+from magicgui.widgets import CheckBox, SpinBox
+
 from ..canvas.before_after import BeforeAfter
-from ..canvas.regions import Drawing, Overlay
+from ..canvas.regions import Overlay
 from ..canvas.shapes import label_names
 from ..sections.region_list import RegionList
 from ..sections.source import Source, is_picture
-from ..widgets.controls import Choice, LayerChoice
+from ..sections.view_frames import depth_axis_of
+from ..widgets.controls import Choice, LayerChoice, show_row
 from ..widgets.wiring import Wiring
+from .noise_cache import NoiseCache
 from .work import Request
+
+#: The entries of the menu "Background" that come before the regions.
+_FIXED_BACKGROUNDS = {"None": "none", "A ring around each region": "ring"}
 
 
 class MeasureSettings:
@@ -24,7 +31,16 @@ class MeasureSettings:
         #: The result that was last chosen because it was the newest.
         self._newest_result: Any = None
         self.result = LayerChoice("Result", "Measured beside the source.", is_picture, {"None": "none"})
-        self.background = Choice("Background", "Contrast and gCNR are taken against it.", {"None": "none"})
+        self.background = Choice("Background", "Contrast and gCNR are taken against it.", _FIXED_BACKGROUNDS)
+        self.ring_width = SpinBox(
+            label="Ring width", tooltip="In pixels. It begins half as far away.", min=1, max=999, value=10
+        )
+        self.by_volume = CheckBox(text="Objects in 3-D", tooltip="One row for each object, with its volume.")
+        self._noise_cache = NoiseCache()
+        self._data_watch = wiring.watch(self._forget_noise)
+        self._axes_watch = wiring.watch(lambda: wiring.attempt(self.show_what_applies))
+        wiring.connect(source.layer.changed, self._on_layer_chosen)
+        wiring.connect(self.background.changed, self.show_what_applies)
         region_list.listed.connect(self._offer_backgrounds)
         source.layer.changed.connect(self.choose_newest_result)
         wiring.subscribe(self._before_after.changed, self.choose_newest_result)
@@ -39,13 +55,41 @@ class MeasureSettings:
         regions = self._region_list.regions.value
         if regions is None:
             raise ValueError("press Draw regions and draw some, or open a Labels layer")
-        drawing = Drawing.from_layer(self._viewer, regions, view)
+        drawing = self._region_list.drawing(view)
         result = (
             Overlay.from_layer(self._viewer, self.result.value) if is_picture(self.result.value) else None
         )
         names = label_names(regions) if drawing.labels else {}
         background = self._region_list.entries.get(self.background.value)
-        return Request(view, result, drawing, names, background.name if background else None)
+        return Request(
+            view=view,
+            result=result,
+            drawing=drawing,
+            label_names=names,
+            background=background.name if background else None,
+            ring=self.ring_width.value if self.background.value == "ring" else None,
+            by_volume=self.by_volume.value and depth_axis_of(view) is not None,
+            line_index=self._region_list.line.value,
+            noise_cache=self._noise_cache,
+        )
+
+    def show_what_applies(self) -> None:
+        """Offer the ring's width only with rings, and 3-D only for a volume. The fields must be in a form."""
+        show_row(self.ring_width, self.background.value == "ring")
+        has_source = self._source.layer.value is not None
+        self.by_volume.visible = has_source and depth_axis_of(self._source.view()) is not None
+
+    def _on_layer_chosen(self) -> None:
+        """Watch the source that is chosen now, and drop the noise of the one before."""
+        layers = [self._source.layer.value]
+        self._data_watch.follow(layers, "data")
+        self._axes_watch.follow(layers, "axis_labels", "units", "data")
+        self._forget_noise()
+        self.show_what_applies()
+
+    def _forget_noise(self) -> None:
+        """Have the noise measured anew, because the pixels are others now."""
+        self._noise_cache = NoiseCache()
 
     def choose_newest_result(self) -> None:
         """Choose the source's newest result whenever that changes. The user's choice lasts till then."""
@@ -59,9 +103,10 @@ class MeasureSettings:
 
     def _offer_backgrounds(self) -> None:
         """Offer every region that is an area as the background."""
-        entries: list[tuple[str, Any]] = [("None", "none")]
+        entries: list[tuple[str, Any]] = list(_FIXED_BACKGROUNDS.items())
         for key, region in self._region_list.entries.items():
             if not region.line_width:
-                # magicgui merges entries with the same text, so a space tells a region from "None".
-                entries.append(("None " if region.name == "None" else region.name, key))
+                # magicgui merges entries with the same text, so a space tells a region from a fixed entry.
+                text = f"{region.name} " if region.name in _FIXED_BACKGROUNDS else region.name
+                entries.append((text, key))
         self.background.set_entries(entries)

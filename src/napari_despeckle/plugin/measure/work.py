@@ -1,24 +1,25 @@
 """`measure_layer` is the job that measures the regions of a layer and of its result in every frame."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Array, Box
-from ...io.access import details_of
 from ...solvers.engine.runner import Runner
 from ...workflows.frames import picture_in
-from ...workflows.measuring import Frames, Picture, Pixels, Row, frame_times, measure, regions_from_labels
-from ..canvas.origin import scan_in
+from ...workflows.measuring import Frames, Picture, Pixels, Row, measure, regions_from_labels, warn_of_shifts
+from ...workflows.profiles import Line
+from ...workflows.region_files import assign_to_planes
+from ...workflows.source_noise import SourceNoise
 from ..canvas.regions import Drawing, Overlay
 from ..canvas.view import View
-from ..transforms import as_one_matrix
+from ..sections.view_frames import describe_frames
+from .noise_cache import NoiseCache
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,14 @@ class Request:
     label_names: Mapping[int, str]
     #: The name of the region against which the contrast is taken, if one is chosen.
     background: str | None
+    #: The width in pixels of the ring that serves as each region's background, if rings are chosen.
+    ring: int | None
+    #: Whether a region's slices form one object, which gets one row.
+    by_volume: bool
+    #: The index among the shapes of the line along which profiles are taken.
+    line_index: int | None
+    #: The noise of the source, which all measurements of that layer share.
+    noise_cache: NoiseCache
 
 
 @dataclass(frozen=True)
@@ -44,15 +53,14 @@ class Measured:
     rows: list[Row]
     #: A note on what was made of the regions. It is empty if they were taken as they are.
     note: str
-
-
-class PixelArea(NamedTuple):
-    """The area of one pixel on screen."""
-
-    #: The area in the square of `unit`. It is 1 if there is no unit.
-    value: float
-    #: A unit of length, or None if the layer has none.
-    unit: Any
+    #: The reasons to doubt the values or their errors.
+    warnings: list[str]
+    #: Whether each row is of an object in a volume.
+    by_volume: bool
+    #: The functions that read the source and the result, by their titles.
+    pictures: Mapping[str, Picture]
+    #: The line for profiles and kymographs, if one is drawn.
+    line: Line | None
 
 
 class _RegionFinder(NamedTuple):
@@ -67,54 +75,50 @@ class _RegionFinder(NamedTuple):
 def measure_layer(request: Request, runner: Runner) -> Measured:
     """Measure each region in every frame of the source, and of the result if there is one."""
     view = request.view
-    frames = _describe_frames(view)
+    frames = describe_frames(view)
     pictures: dict[str, Picture] = {"source": partial(picture_in, view.image, view.layout)}
     if request.result:
         pictures["result"] = partial(_picture_of_result, request.result, view)
+    line = request.drawing.line(view, request.line_index)
     if request.drawing.labels:
-        finder = _find_labels(view, request.drawing.labels, request.label_names, frames)
+        finder = _find_labels(request, request.drawing.labels, frames)
+    elif request.drawing.areas(view):
+        finder = _find_shapes(request, frames)
     else:
-        finder = _find_shapes(view, request.drawing)
-    rows = measure(frames, pictures, finder.regions_in, request.background, runner)
+        return Measured(view, frames, [], "", [], request.by_volume, pictures, line)
+
+    analysing, measuring = runner.split_progress(2)
+    noise, warnings = _measure_noise(request, analysing)
+    rows = measure(
+        frames,
+        pictures,
+        finder.regions_in,
+        request.background,
+        measuring,
+        noise=noise,
+        ring=request.ring,
+        by_volume=request.by_volume,
+    )
     if request.result and all(row.picture == "source" for row in rows):
         raise ValueError(f"{request.result.name} lies outside the regions; choose a result of {view.name}")
-    return Measured(view, frames, rows, finder.note)
+    if not warnings and any(math.isnan(row.sem) for row in rows):
+        warnings.append("A region that lies mostly outside the scan area has no standard error.")
+    shift_warning = warn_of_shifts(rows)
+    if shift_warning:
+        warnings.append(shift_warning)
+    return Measured(view, frames, rows, finder.note, warnings, request.by_volume, pictures, line)
 
 
-def pixel_area(view: View) -> PixelArea:
-    """Return the area of one pixel of the frame on screen, under all of the layer's transforms."""
-    rows, columns = view.order[-2:]
-    units = view.settings["units"]
-    sides = as_one_matrix(view.settings)[np.ix_([rows, columns], [rows, columns])]
-    area = abs(np.linalg.det(sides)) * units[rows] * units[columns]
-    if not area.check("[area]"):
-        return PixelArea(1.0, None)
-    return PixelArea(float(area.m_as(units[columns] ** 2)), units[columns])
-
-
-def _describe_frames(view: View) -> Frames:
-    """Say which axes of a layer are time and channels, when its frames were taken, and a pixel's area."""
-    area = pixel_area(view)
-    square_millimetres = math.nan if area.unit is None else (area.value * area.unit**2).m_as("mm**2")
-    time_axis = view.time_axis if view.has_time else None
-    times = None if time_axis is None else _times_along(view, time_axis)
-    channel_axis = None if view.rgb else view.channel_axis
-    return Frames(view.layout, time_axis, channel_axis, times, square_millimetres, view.declared.no_data)
-
-
-def _times_along(view: View, axis: int) -> Sequence[float] | None:
-    """Return the time of each frame along an axis in seconds, or None if that axis has no unit of time."""
-    step = view.settings["scale"][axis] * view.settings["units"][axis]
-    if not step.check("[time]"):
-        return None
-    seconds = abs(step.m_as("s"))
-    frame_count = view.image.shape[axis]
-    # A layer's scale cannot hold uneven times. The file's own count, unless the layer has another rate now.
-    paths = view.origin["paths"]
-    scan = scan_in(Path(paths[0])) if paths else None
-    if scan and len(details_of(scan).times) == frame_count and math.isclose(seconds, scan.frame_time or 0):
-        return frame_times(scan)
-    return [frame * seconds for frame in range(frame_count)]
+def _measure_noise(request: Request, runner: Runner) -> tuple[SourceNoise | None, list[str]]:
+    """Return the source's noise, or None if it is unknown, and why any errors are missing or unsure."""
+    if request.view.is_rolled:
+        return None, ["Standard errors are given only while the scan's own frames are on screen."]
+    try:
+        noise = request.noise_cache.noise_of(request.view, request.by_volume, runner)
+    except ValueError as error:
+        # The means are worth having even where no noise can be measured.
+        return None, [f"There are no standard errors: {error}."]
+    return noise, noise.warnings
 
 
 def _picture_of_result(result: Overlay, view: View, box: Box) -> Array | None:
@@ -125,17 +129,20 @@ def _picture_of_result(result: Overlay, view: View, box: Box) -> Array | None:
         return None
 
 
-def _find_shapes(view: View, drawing: Drawing) -> _RegionFinder:
-    """Find the pixels of the drawn areas, which are the same in every frame."""
-    areas = drawing.areas(view)
-    if not areas:
-        raise ValueError(f"{drawing.name} holds only lines; draw a rectangle, an ellipse or a polygon")
-    pixels = {roi.name: roi.pixels(view.shape) for roi in areas}
-    return _RegionFinder(lambda _: pixels)
+def _find_shapes(request: Request, frames: Frames) -> _RegionFinder:
+    """Find the pixels of the drawn areas, which are in every frame unless they have different positions."""
+    areas = request.drawing.areas(request.view)
+    regions_in, notes = assign_to_planes(areas, frames, joins_repeats=request.by_volume)
+    return _RegionFinder(regions_in, " ".join(notes))
 
 
-def _find_labels(view: View, labels: Overlay, names: Mapping[int, str], frames: Frames) -> _RegionFinder:
-    """Find the pixels of the labels in each frame. Labels in a single frame count for all the frames."""
+def _find_labels(request: Request, labels: Overlay, frames: Frames) -> _RegionFinder:
+    """Find the pixels of the labels in each frame.
+
+    Labels in a single frame count for all the frames, unless they are measured as objects in a volume.
+    """
+    view = request.view
+    names = request.label_names
     values = labels.on_grid_of(view)
 
     def box_in_labels(box: Box) -> Box:
@@ -151,7 +158,7 @@ def _find_labels(view: View, labels: Overlay, names: Mapping[int, str], frames: 
     distinct_boxes = {repr(box_in_labels(box)): box for box in frames.boxes()}.values()
     painted_boxes = (box for box in distinct_boxes if plane_in(box).any())
     first_two = list(islice(painted_boxes, 2))
-    if len(first_two) != 1:
+    if request.by_volume or len(first_two) != 1:
         return _RegionFinder(lambda box: regions_from_labels(plane_in(box), names))
 
     painted_box = first_two[0]

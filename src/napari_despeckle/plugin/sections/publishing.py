@@ -18,15 +18,22 @@ from ...pipeline.recipes.recipe import Recipe
 from ...solvers.engine.runner import Runner
 from ...workflows.comparison import recipe_title
 from ...workflows.describing import describe
-from ...workflows.publishing import FIGURE_SUFFIXES, MOVIE_SUFFIX, NOT_ANONYMOUS, save_figure
+from ...workflows.publishing import FIGURE_SUFFIXES, MOVIE_SUFFIX, NOT_ANONYMOUS, preview_figure, save_figure
+from ...workflows.spots import Recovery
 from ..canvas.regions import Overlay
 from ..canvas.view import View
 from ..jobs import JobService
 from ..widgets.controls import Choice, form, row
+from ..widgets.figure_preview import show_figure_preview
 from ..widgets.wiring import Wiring
 from .messages import Messages
+from .positions import regions_on_screen
 from .saving import Saving
 from .source import stored_recipe
+from .view_frames import calibrated_scan
+
+#: The width in pixels of the preview of a figure, by the figure's width.
+_PREVIEW_COLUMNS = {"double": 1000, "single": 500}
 
 
 @dataclass(frozen=True)
@@ -39,8 +46,10 @@ class Subject:
     results: Mapping[str, Overlay | Array]
     #: The regions, in rows and columns of the frame.
     rois: Sequence[Roi]
-    #: The recipe that the methods paragraph describes, if there is one.
-    recipe: Recipe | None
+    #: The recipes that the methods paragraph describes. A result of another tool has none.
+    recipes: Sequence[Recipe]
+    #: The outcome of each recipe's recovery test, or None where there was no test.
+    recoveries: Sequence[Recovery | None] | None = None
 
     @classmethod
     def from_layers(cls, viewer: Any, source: Any, result: Any, rois: Sequence[Roi]) -> "Subject":
@@ -49,11 +58,12 @@ class Subject:
         recipe = from_dict(stored) if stored else None
         # The method's title is preferred, since a layer's name is often a file's, and so may be a patient's.
         title = recipe_title(recipe) if recipe else result.name
-        return cls(View.from_layer(viewer, source), {title: Overlay.from_layer(viewer, result)}, rois, recipe)
+        results = {title: Overlay.from_layer(viewer, result)}
+        return cls(View.from_layer(viewer, source), results, rois, [recipe] if recipe else [])
 
 
 def _frame_arguments(subject: Subject) -> dict[str, Any]:
-    """Return the arguments of `save_figure` that hold the pictures of the frame on screen."""
+    """Return the arguments of `save_figure` that hold the pictures and the regions of the frame on screen."""
     view = subject.view
     results = {}
     for title, result in subject.results.items():
@@ -67,7 +77,8 @@ def _frame_arguments(subject: Subject) -> dict[str, Any]:
     screen_regions = view.declared.regions if view.is_whole else ()
     declared = replace(view.declared, bands=False, regions=screen_regions)
     paths = tuple(Path(name) for name in view.origin["paths"])
-    return {"source": revised(scan, declared=declared, paths=paths), "results": results}
+    regions = [roi.moved(-view.corner) for roi in regions_on_screen(subject.rois, view)]
+    return {"source": revised(scan, declared=declared, paths=paths), "results": results, "regions": regions}
 
 
 def _without_lone_channel(picture: Array) -> Array:
@@ -86,7 +97,13 @@ def _loop_arguments(subject: Subject) -> dict[str, Any]:
         leading_axes.remove(view.channel_axis)
     position = [view.box[axis].start for axis in leading_axes]
     frame = np.ravel_multi_index(position, [view.image.shape[axis] for axis in leading_axes])
-    return {"source": view.scan(), "results": results, "frame": int(frame), "channel": channel}
+    return {
+        "source": view.scan(),
+        "results": results,
+        "regions": subject.rois,
+        "frame": int(frame),
+        "channel": channel,
+    }
 
 
 class Publishing:
@@ -101,6 +118,7 @@ class Publishing:
         subject: Callable[[], Subject],
     ) -> None:
         """Make the fields. `subject` returns what to publish, or raises a ValueError if there is nothing."""
+        self._wiring = wiring
         self._jobs = jobs
         self._messages = messages
         self._saving = saving
@@ -108,6 +126,7 @@ class Publishing:
         self.width = Choice("Width", "Of the figure.", {"Two columns": "double", "One column": "single"})
         self.residuals = CheckBox(text="With residuals", tooltip="Source minus result.")
         self.crop = CheckBox(text="Only the scan area", tooltip="Leaves out the text around it.", value=True)
+        self.preview_button = wiring.button("Preview", "Shows the figure before it is saved.", self._preview)
         self.figure_button = wiring.button(
             "Figure…",
             "The frame on screen, with an inset for each area and a profile for each line.",
@@ -123,12 +142,43 @@ class Publishing:
         return [
             form(self.width),
             row(self.crop, self.residuals),
-            row(self.figure_button, self.movie_button, self.methods_button),
+            row(self.preview_button, self.figure_button),
+            row(self.movie_button, self.methods_button),
         ]
+
+    def _options(self, subject: Subject) -> dict[str, Any]:
+        """Return the arguments of `save_figure` that come from the fields and from the source's contrast."""
+        return {
+            "limits": tuple(subject.view.settings["contrast_limits"]),
+            "width": self.width.value,
+            "residuals": self.residuals.value,
+            "crop": self.crop.value,
+        }
+
+    def _preview(self) -> None:
+        """Draw the figure in a job, and show it in a window from which exactly that figure can be saved."""
+        subject = self._subject()
+        options = self._options(subject)
+        columns = _PREVIEW_COLUMNS[self.width.value]
+
+        def draw(runner: Runner) -> Array:
+            """Read the pictures, and draw the figure."""
+            return preview_figure(**_frame_arguments(subject), **options, columns=columns)
+
+        def save() -> None:
+            """Export the figure that is previewed."""
+            self._export(subject, options, "figure", FIGURE_SUFFIXES, _frame_arguments)
+
+        def show(rgb: Array) -> None:
+            """Open the window."""
+            show_figure_preview(self._wiring.parent, rgb, lambda: self._wiring.attempt(save))
+
+        self._jobs.start_when_idle(draw, show)
 
     def _save_figure(self) -> None:
         """Export the frame on screen."""
-        self._export(self._subject(), "figure", FIGURE_SUFFIXES, _frame_arguments)
+        subject = self._subject()
+        self._export(subject, self._options(subject), "figure", FIGURE_SUFFIXES, _frame_arguments)
 
     def _save_movie(self) -> None:
         """Export the loop."""
@@ -136,23 +186,17 @@ class Publishing:
         view = subject.view
         if view.is_still or view.is_rolled:
             raise ValueError(f"a movie needs a loop with its own frames on screen, and {view.name} is none")
-        self._export(subject, "movie", [MOVIE_SUFFIX], _loop_arguments)
+        self._export(subject, self._options(subject), "movie", [MOVIE_SUFFIX], _loop_arguments)
 
     def _export(
         self,
         subject: Subject,
+        options: dict[str, Any],
         name: str,
         suffixes: Sequence[str],
         picture_arguments: Callable[[Subject], dict[str, Any]],
     ) -> None:
         """Ask where to save a figure or a movie, and write it in a job."""
-        options: dict[str, Any] = {
-            "regions": [roi.moved(-subject.view.corner) for roi in subject.rois],
-            "limits": tuple(subject.view.settings["contrast_limits"]),
-            "width": self.width.value,
-            "residuals": self.residuals.value,
-            "crop": self.crop.value,
-        }
         extensions = [suffix.removeprefix(".") for suffix in suffixes]
         kinds = {extension.upper(): extension for extension in extensions}
         target = self._saving.ask(f"Save a {name}", name, kinds)
@@ -169,8 +213,9 @@ class Publishing:
 
     def _copy_methods(self) -> None:
         """Put the methods paragraph on the clipboard."""
-        recipe = self._subject().recipe
-        if recipe is None:
+        subject = self._subject()
+        if not subject.recipes:
             raise ValueError("choose a result of one of these methods; others carry no recipe")
-        QApplication.clipboard().setText(describe(recipe))
+        scan = calibrated_scan(subject.view)
+        QApplication.clipboard().setText(describe(subject.recipes, scan=scan, recovery=subject.recoveries))
         self._messages.say("Copied the methods paragraph, with its references as text and as BibTeX.")

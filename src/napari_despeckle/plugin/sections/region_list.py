@@ -1,6 +1,7 @@
 """`RegionList` lists the regions of a Shapes or Labels layer, and draws, names, colours and saves them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,13 +18,15 @@ from ...io.rois import Roi, require_regions_on_picture
 from ...solvers.engine.runner import Runner
 from ..canvas import shapes
 from ..canvas.outlines import Outlines
-from ..canvas.regions import is_drawing
+from ..canvas.regions import Drawing, is_drawing
+from ..canvas.view import View
 from ..jobs import JobService
 from ..transforms import TRANSFORM
 from ..widgets.controls import Choice, LayerChoice, form, row
 from ..widgets.wiring import Wiring
 from .drawing import prepare_drawing_layer, start_drawing
 from .messages import Messages
+from .positions import regions_on_screen, store_positions, with_positions
 from .saving import Saving
 from .source import Source
 
@@ -140,7 +143,14 @@ class RegionList:
         layer = self.regions.value
         if not isinstance(layer, Shapes):
             return []
-        return shapes.rois_in(self._viewer, layer, self._source.view().to_rows_and_columns)
+        rois = shapes.rois_in(self._viewer, layer, self._source.view().to_rows_and_columns)
+        return with_positions(layer, rois)
+
+    def drawing(self, view: View) -> Drawing:
+        """Take a snapshot of the chosen layer on a view, in which the shapes have their positions."""
+        layer = self.regions.value
+        drawing = Drawing.from_layer(self._viewer, layer, view)
+        return replace(drawing, rois=with_positions(layer, drawing.rois))
 
     def _remove_outlines(self) -> None:
         """Take the outlines off the canvas."""
@@ -307,7 +317,14 @@ class RegionList:
 
         def add(rois: list[Roi]) -> None:
             """Add the layer, and choose it."""
-            self.regions.value = shapes.add_shapes_layer(self._viewer, view, rois, Path(name).stem)
+            shapes_layer = shapes.add_shapes_layer(self._viewer, view, rois, Path(name).stem)
+            store_positions(shapes_layer, rois)
+            self.regions.value = shapes_layer
+            if len(regions_on_screen(rois, view)) < len(rois):
+                self._messages.say(
+                    "These regions belong to different frames, slices or channels. All are outlined "
+                    "everywhere, but each area is measured only in its own."
+                )
 
         if name:
             self._jobs.start_when_idle(read, add, [layer])
