@@ -43,13 +43,13 @@ _INITIAL_POOL_SIZE = 1500
 _NEW_TILES_PER_STEP = 4
 #: How much the error in the grain counts in the loss, relative to the error in the kind.
 _GRAIN_LOSS_FACTOR = 2
-#: The widest grain of half of the tiles, in pixels. The classifier sees pictures before they are shrunk.
+#: Half of the tiles get grains of up to this many pixels, since the classifier sees pictures unshrunk.
 _WIDEST_UNSHRUNK_GRAIN = 20
 #: The share of the tiles that are cut down to a small picture.
 _SMALL_PICTURE_SHARE = 0.15
-#: The last number in the seed of a tile, which keeps its random numbers apart from all others.
+#: Every tile's seed ends in this number, so that tiles and batches never draw the same random numbers.
 _TILE_STREAM = 4
-#: The last number in the seed of a batch, which keeps its random numbers apart from all others.
+#: Every batch's seed ends in this number, for the same reason.
 _BATCH_STREAM = 3
 
 #: The colour camera that the classifier learns from.

@@ -1,4 +1,4 @@
-"""These functions convert weights between torch's layout and the layout of the package's files."""
+"""These functions convert weights between torch's layout and the layout of napari_despeckle's weight files."""
 
 from collections.abc import Mapping
 
@@ -14,7 +14,7 @@ _HALVINGS = 3
 
 
 def _package_axes(layer_name: str) -> tuple[int, ...]:
-    """Return the permutation that takes the axes of this layer's weights from torch's order to ours.
+    """Return the permutation that takes the axes of this layer's weights from torch's order to the core's.
 
     torch holds a convolution as (outputs, inputs, rows, columns), and a transposed convolution, as in the
     layers "tail" and "up", as (inputs, outputs, rows, columns).
@@ -30,9 +30,9 @@ def _package_axes(layer_name: str) -> tuple[int, ...]:
 
 
 def export_weights(network: torch.nn.Module) -> dict[str, Array]:
-    """Return a U-Net's or a classifier's weights as the package stores them, by the names of the layers.
+    """Return a U-Net's or a classifier's weights as a weight file holds them, by the names of the layers.
 
-    They are in half precision, which moves a result by a thousandth of the noise.
+    They are in half precision, which changes a result by a thousandth of the noise's deviation.
     """
     weights = {}
     for name, tensor in network.state_dict().items():
@@ -43,7 +43,7 @@ def export_weights(network: torch.nn.Module) -> dict[str, Array]:
 
 
 def import_unet(weights: Mapping[str, Array], widths: tuple[int, ...] | None = None) -> UNet:
-    """Build a torch U-Net from weights as the package stores them.
+    """Build a torch U-Net from weights as a weight file holds them.
 
     If `widths` asks for fewer channels than the weights have, each layer keeps its first channels.
     """
@@ -55,7 +55,7 @@ def import_unet(weights: Mapping[str, Array], widths: tuple[int, ...] | None = N
 
 
 def import_weights(network: torch.nn.Module, weights: Mapping[str, Array]) -> None:
-    """Overwrite a network's weights with the first channels of weights as the package stores them."""
+    """Overwrite a network's weights with the first channels of weights as a weight file holds them."""
     for layer_name, values in weights.items():
         torch_axes = np.argsort(_package_axes(layer_name))
         reordered = values.transpose(torch_axes).astype(np.float32)

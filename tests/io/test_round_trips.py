@@ -6,7 +6,7 @@ import zarr
 from PIL import Image
 
 import napari_despeckle as nd
-from napari_despeckle.io import parts
+from napari_despeckle.io import blocks
 from napari_despeckle.io.tiff import series as tiff
 
 SIZES = {"T": 3, "Z": 5, "C": 2, "Q": 6, "Y": 22, "X": 30, "S": 3}
@@ -141,9 +141,9 @@ def test_tiles_land_in_their_places(tmp_path):
     ]
     tiles = [(box, data[box]) for box in boxes]
     with (tmp_path / "raw").open("wb") as file:
-        parts.write_raw(file, 0, data.shape, tiles)
+        blocks.write_raw(file, 0, data.shape, tiles)
     assert (tmp_path / "raw").read_bytes() == data.tobytes()
-    assert np.array_equal(list(parts.whole_frames(data.shape, 2, tiles)), data)
+    assert np.array_equal(list(blocks.whole_frames(data.shape, 2, tiles)), data)
 
 
 @pytest.mark.parametrize("extension", ["tif", "zarr"])

@@ -11,7 +11,7 @@ from napari_despeckle.pipeline.execution import prepare
 from napari_despeckle.solvers.coarse import repeat_over_squares, square_means
 from napari_despeckle.solvers.engine.grid import Grid
 from napari_despeckle.solvers.engine.runner import ALONE
-from napari_despeckle.solvers.patches import cells
+from napari_despeckle.solvers.patches import field_squares
 from napari_despeckle.solvers.patches.patch_means import PatchMeans
 
 from helpers import plan_for
@@ -21,12 +21,12 @@ from helpers import plan_for
 def test_squares_are_summed_and_scaled_as_on_arrays(shape):
     values = np.random.default_rng(0).normal(50, 2, shape).astype(np.float32)
     grid = Grid(np.ones(shape, bool))
-    means, variances = cells.square_moments(grid, field := grid.field(values), ALONE)
+    means, variances = field_squares.square_moments(grid, field := grid.field(values), ALONE)
     np.testing.assert_allclose(means, square_means(values), rtol=1e-5)
     np.testing.assert_allclose(
         variances, square_means((values - repeat_over_squares(means, shape)) ** 2), atol=1e-3
     )
-    cells.scale_squares(grid, field, means, ALONE)
+    field_squares.scale_squares(grid, field, means, ALONE)
     np.testing.assert_allclose(grid.picture(field), values * repeat_over_squares(means, shape), rtol=1e-6)
 
 

@@ -10,7 +10,7 @@ import typer
 
 from ..pipeline.recipes.recipe import VERSION
 from . import align, compare, measure, publish, recovery, run, tools
-from .console import plain_errors
+from .console import report_errors_plainly
 
 #: The Typer application that holds all the subcommands.
 app = typer.Typer(
@@ -31,7 +31,7 @@ _COMMANDS = (
     tools.view,
 )
 for _command in _COMMANDS:
-    app.command()(plain_errors(_command))
+    app.command()(report_errors_plainly(_command))
 
 
 def _show_version(asked: bool) -> None:

@@ -1,6 +1,6 @@
 """The subcommands print their results, warnings and errors through this module.
 
-File names are never read as markup.
+Text is printed as it is, so that brackets in a file name are never taken for rich's style tags.
 """
 
 import functools
@@ -71,7 +71,7 @@ def _show_python_warning(message: Warning | str, *_origin: object, **_named_orig
     print_warning(message)
 
 
-def plain_errors(command: Callable[..., None]) -> Callable[..., None]:
+def report_errors_plainly(command: Callable[..., None]) -> Callable[..., None]:
     """Wrap a subcommand so that its errors and warnings are printed as plain messages, without any code.
 
     A fault of the input ends the command with its message and the exit status 1, not with a traceback.

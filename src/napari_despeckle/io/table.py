@@ -76,9 +76,9 @@ class Format:
         return hasattr(self.module, "also_holds") and dtype.name in self.module.also_holds(scan)
 
     def writing_warnings(self, scan: Scan) -> tuple[str, ...]:
-        """Return warnings about what a writer must make up, if the module has ``cautions(scan)``."""
-        if hasattr(self.module, "cautions"):
-            return self.module.cautions(scan)
+        """Return warnings about what a writer must make up, if the module has ``writing_warnings(scan)``."""
+        if hasattr(self.module, "writing_warnings"):
+            return self.module.writing_warnings(scan)
         return ()
 
 

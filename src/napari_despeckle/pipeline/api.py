@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Sliceable
 from ..analysis import NoiseRequest, analyse
-from ..io.access import pixels_of, revised
+from ..io.access import pixels_of
 from ..noise import Noise
 from .arguments import Progress, as_recipe, open_scan, start_runner
 from .execution import execute, prepare
@@ -302,11 +302,6 @@ def estimate_gain(
     True
     """
     scan, recipe = open_scan(image, as_recipe(recipe or Recipe()))
-    if request_for(recipe).repair.changes_pixels:
-        # Faults are mended by their position, which leaving out rows would change, so they are mended first.
-        mended = _run(image, replace(recipe, strength=0), workers, None).denoised
-        scan = revised(scan, pixels=mended)
-        recipe = replace(recipe, repair=False, dark=None, flat=None)
     with start_runner(workers, progress) as runner:
         analysis = analyse(scan, request_for(recipe), runner)
         return held_out_gain(make_plan(analysis, recipe), scan, runner)

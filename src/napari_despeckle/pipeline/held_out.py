@@ -85,7 +85,11 @@ def held_out_gain(plan: Plan, scan: Scan, runner: Runner) -> Gain:
     if analysis.noise is None or not analysis.noise.sigma:
         return Gain(None, "There is no score, because no noise was found.")
     box = _sample_box(plan.layout)
-    block = np.asarray(pixels_of(scan)[box])
+    if analysis.repairs:
+        # Faults are mended by their position, which leaving out rows would change, so they are mended first.
+        block = result_in(make_plan(analysis, replace(plan.recipe, strength=0)), scan, box, runner.quiet(0))
+    else:
+        block = np.asarray(pixels_of(scan)[box])
     split = analysis.split(block, box)
     values = as_float32(block)
     inside = np.broadcast_to(split.inside, values.shape) & np.isfinite(values)
@@ -192,7 +196,7 @@ def _despeckle_odd_half(block: Array, inside: Mask, axis: int, recipe: Recipe, r
     """Run a recipe on the odd positions along one axis of a block, as if there were no others."""
     odd = tuple(slice(1, None, 2) if other == axis else slice(None) for other in range(block.ndim))
     scan = Scan(block[odd])
-    recipe = replace(recipe, mask=inside[odd])
+    recipe = replace(recipe, mask=inside[odd], repair=False, dark=None, flat=None)
     plan = make_plan(analyse(scan, request_for(recipe), runner.quiet(0)), recipe)
     return result_in(plan, scan, tuple(slice(0, size) for size in plan.layout.shape), runner)
 

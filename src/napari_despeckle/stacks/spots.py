@@ -2,8 +2,7 @@
 
 No component can hold such a thing, since no other frame shares it. It stays in the model's residual, where
 a matched filter finds it. How high it must stand is learned from the recording: if its residuals hold many
-more peaks than the same pixels do when they are shuffled in time,
-then lower peaks are real too.
+more peaks than the same pixels do when they are shuffled in time, then lower peaks are real too.
 """
 
 from collections.abc import Sequence
@@ -18,13 +17,13 @@ from ..solvers.local.morphology import dilate
 from ..solvers.local.separable import gaussian_blur
 from .frames import for_each_plane
 
-#: Spots are sought with Gaussians of these many grains. The first suits a microscope's point of light.
+#: The widths of the Gaussians that seek spots, in grains. The first suits a microscope's point of light.
 _WIDTHS = (1.3, 3.0)
 #: The heights that are tried as thresholds, in deviations.
 _THRESHOLDS = np.arange(2.5, 5.01, 0.1)
 #: At the threshold, the residuals have this many times as many pixels above it as noise would.
 _SURPLUS = 6.0
-#: That surplus must also amount to at least this many spots.
+#: The pixels above the threshold must also exceed those of noise by at least this many spots.
 _FEWEST_SPOTS = 5
 #: A spot goes from being dropped to being kept whole over this many deviations around the threshold.
 _SOFTNESS = 2.0

@@ -91,7 +91,7 @@ class Jobs:
 
 @dataclass(frozen=True)
 class Batch:
-    """The settings of a batch. `jobs` finds its work, and `run` does that work."""
+    """The settings of a batch. `find_jobs` finds its work, and `run` does that work."""
 
     recipe: Recipe
     #: Whether results are written in the source's type instead of float32.
@@ -314,8 +314,8 @@ class _BatchRun:
         else:
             pieces, report = execute(plan, scan, runner)
         with closing(pieces):
-            parts: Blocks = ((place, piece.values) for place, piece in pieces)
-            writing_warnings = write_blocks(output, result, parts, dtype, batch.overwrite)
+            blocks: Blocks = ((place, piece.values) for place, piece in pieces)
+            writing_warnings = write_blocks(output, result, blocks, dtype, batch.overwrite)
 
         noise = plan.analysis.noise
         message = f"{noise}." if noise and noise.sigma else ""

@@ -190,7 +190,7 @@ def _describe(file: tifffile.TiffFile, series: Series, pixels: Sliceable) -> Acq
     axes = "".join(axis if axis in "TZCYXS" else "Q" for axis in layout.axes)
     if series.loose_pages:
         axes = "Q" + axes
-    is_our_result = tags.LABEL in layout.keyframe.tags
+    is_our_result = tags.RESULT_LABEL in layout.keyframe.tags
     if layout.kind == "imagej" and tags.is_imagej_loop(file.imagej_metadata) and not is_our_result:
         axes = axes.replace("Z" if "Z" in axes else "Q", "T", 1)
     if ndtiff.is_ndtiff(file):
@@ -204,7 +204,7 @@ def _describe(file: tifffile.TiffFile, series: Series, pixels: Sliceable) -> Acq
 def _has_microscopy_axes(file: tifffile.TiffFile, page: Any, axes: str) -> bool:
     """Say whether OME or ImageJ metadata name the axes. Our own files have them for any instrument."""
     is_imagej_stack = file.is_imagej and any(axis in "TZC" for axis in axes)
-    return bool(file.is_ome or is_imagej_stack) and tags.LABEL not in page.tags
+    return bool(file.is_ome or is_imagej_stack) and tags.RESULT_LABEL not in page.tags
 
 
 def _make_scan(file: tifffile.TiffFile, page: Any, acquisition: Acquisition) -> Scan:
@@ -235,7 +235,7 @@ def _make_scan(file: tifffile.TiffFile, page: Any, acquisition: Acquisition) -> 
     if turn and not tags.is_georeferenced(page.tags):
         scan = _turn_upright(scan, turn)
 
-    label = page.tags.valueof(tags.LABEL)
+    label = page.tags.valueof(tags.RESULT_LABEL)
     if not isinstance(label, str) or KEY not in label:
         return scan
     order = partial(_order_as_read, colours_last=is_colour(page))
@@ -253,7 +253,7 @@ def _order_as_read(axes: str, colours_last: bool) -> list[int]:
 def _gather_details(file: tifffile.TiffFile, page: Any, acquisition: Acquisition, axes: str) -> Details:
     """Collect the metadata that a viewer shows or a result carries over."""
     kept: dict[str, Any] = {
-        tags.KEPT_MAP_TAGS: tags.map_tags(page),
+        tags.KEPT_MAP_TAGS: tags.read_map_tags(page),
         tags.KEPT_IS_IMAGEJ: file.is_imagej,
         # ImageJ keeps the interval even of frames that it calls slices or channels.
         SPARE_STEPS: {"T": calibration_from_units("T", acquisition.steps)["frame_time"]},

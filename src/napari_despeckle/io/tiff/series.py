@@ -175,7 +175,7 @@ def _lacks_essential_tag(file: tifffile.TiffFile) -> bool:
     directory = file.filehandle.read(tag_count * tiff_format.tagsize)
     # Each entry of the directory starts with the tag's code, in two bytes.
     codes = np.frombuffer(directory, f"{file.byteorder}u2")[:: tiff_format.tagsize // 2]
-    return any(code in tags.ESSENTIAL and code not in page.tags for code in codes.tolist())
+    return any(code in tags.NEEDED_FOR_MEANING and code not in page.tags for code in codes.tolist())
 
 
 def _points_to_further_page(file: tifffile.TiffFile) -> bool:

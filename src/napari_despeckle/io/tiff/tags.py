@@ -15,7 +15,7 @@ from ..calibration import Steps, frame_timing, positive_or_none, seconds_in
 from ..details import Channel, hex_colour
 
 #: The private tag that holds this package's own metadata, which `io/label.py` defines.
-LABEL = 65108
+RESULT_LABEL = 65108
 #: GDAL's tag for the no-data value.
 NO_DATA = 42113
 #: GDAL's tag for further metadata, in XML.
@@ -27,9 +27,9 @@ _COLOUR_MAP = 320
 #: GeoTIFF's tags for the scale, the tie points, the matrix and the keys, and for a satellite's polynomials.
 _GEOREFERENCE = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
 #: The tags without which the pixels would mean something else.
-ESSENTIAL = (_DESCRIPTION, _COLOUR_MAP, NO_DATA, *_GEOREFERENCE)
+NEEDED_FOR_MEANING = (_DESCRIPTION, _COLOUR_MAP, NO_DATA, *_GEOREFERENCE)
 
-#: The key in `Details.kept` for the tags that `map_tags` returns.
+#: The key in `Details.kept` for the tags that `read_map_tags` returns.
 KEPT_MAP_TAGS = "map"
 #: The key in `Details.kept` for whether the source was written for ImageJ.
 KEPT_IS_IMAGEJ = "imagej"
@@ -82,7 +82,7 @@ def no_data_of(page: Any) -> float | None:
     return min(max(value, -largest), largest)
 
 
-def map_tags(page: Any) -> dict[int, Tag]:
+def read_map_tags(page: Any) -> dict[int, Tag]:
     """Return the tags that place a picture on the earth or describe its bands, by their codes."""
     copied = {}
     for code in (*_GEOREFERENCE, _GDAL_METADATA, NO_DATA):

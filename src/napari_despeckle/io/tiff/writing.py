@@ -47,7 +47,7 @@ def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
         options |= {"resolution": (scan._details.aspect, 1), "resolutionunit": "none"}
     options |= _sample_options(scan, axes, sample_count)
 
-    extra_tags[tags.LABEL] = _text_tag(label_of(scan))
+    extra_tags[tags.RESULT_LABEL] = _text_tag(label_of(scan))
     on_first_page_only = True
     offset, _ = tifffile.imwrite(
         path,

@@ -8,6 +8,6 @@ except ImportError as error:
     ) from None
 
 from .reading import contents, read
-from .writing import also_holds, cautions, write
+from .writing import also_holds, write, writing_warnings
 
-__all__ = ["also_holds", "cautions", "contents", "read", "write"]
+__all__ = ["also_holds", "contents", "read", "write", "writing_warnings"]

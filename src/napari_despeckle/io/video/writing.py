@@ -43,7 +43,7 @@ def also_holds(scan: Scan) -> tuple[str, ...]:
     return ("uint16",) if "video" in scan._details.kept else ()
 
 
-def cautions(scan: Scan) -> tuple[str, ...]:
+def writing_warnings(scan: Scan) -> tuple[str, ...]:
     """Return a warning if the video of a scan will have a frame rate that is made up."""
     frame_count = math.prod(scan._pixels.shape[: scan.axes.index("Y")])
     if scan.frame_time or frame_count == 1:
