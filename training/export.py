@@ -1,4 +1,4 @@
-"""These functions convert weights between torch's layout and the layout of napari_despeckle's weight files."""
+"""Converts weights between torch's layout and that of napari_despeckle's weight files."""
 
 from collections.abc import Mapping
 

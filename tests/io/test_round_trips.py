@@ -69,7 +69,7 @@ def test_other_programs_find_the_calibration(tmp_path):
 @pytest.mark.parametrize("compression", [None, "lzw"])
 @pytest.mark.parametrize("large", [False, True])
 def test_imagej_and_ome_tiffs_are_read_with_their_units(compression, large, tmp_path, monkeypatch):
-    for module in (parts, tiff) if large else ():
+    for module in (blocks, tiff) if large else ():
         monkeypatch.setattr(module, "EAGER_BYTES", 0)
     scan = scan_with("TZYX", "u2")
     notes = {"axes": "TZYX", "unit": "um", "spacing": 2000, "finterval": 0.05}

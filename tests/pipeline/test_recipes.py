@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import napari_despeckle as nd
-from napari_despeckle.pipeline.recipes.file import to_dict, to_python
+from napari_despeckle.pipeline.recipes.file import from_dict, to_dict, to_python
 
 from helpers import speckled
 
@@ -73,7 +73,7 @@ def holds(today, stored):
     return today == stored
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_stored_recipe_opens_whole(version):
     path = STORED / f"recipe-{version}.json"
     recipe, stored = nd.load_recipe(path), json.loads(path.read_text())
@@ -84,3 +84,9 @@ def test_a_stored_recipe_opens_whole(version):
 def test_auto_of_format_1_is_wiener():
     recipe = nd.load_recipe(STORED / "auto-recipe-1.json")
     assert (recipe.method, recipe.revision, recipe.weights) == ("wiener", 1, None)
+
+
+def test_a_revision_that_a_spreadsheet_wrote_as_a_decimal_is_read():
+    assert from_dict({"method": "lee", "revision": 3.0}).revision == 3
+    with pytest.raises(ValueError, match=r"a whole number from 1 to \d, not 2.5$"):
+        from_dict({"method": "lee", "revision": 2.5})
