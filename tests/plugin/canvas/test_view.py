@@ -121,6 +121,7 @@ def test_rolling_an_oct_volume_keeps_its_instrument(order, viewer, open_panel, p
     panel.update(method="lee", stack="current")
     press(panel)
     assert viewer.layers[1].metadata[OURS]["recipe"]["instrument"] == "oct"
+    assert "OCT, judged by its look." in panel.measured.value
     assert declared_by(scan_of(viewer, "retina")).instrument == "oct"
 
 

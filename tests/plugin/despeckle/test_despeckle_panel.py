@@ -7,7 +7,6 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import pytest
-from npe2 import PluginManifest
 from typer.testing import CliRunner
 
 import napari_despeckle as nd
@@ -18,7 +17,6 @@ from napari_despeckle.plugin.writer import PATIENT_DETAILS_WARNING
 from helpers import shapes, speckled
 
 ROOT = Path(__file__).parents[3]
-MANIFEST = PluginManifest.from_distribution("napari-despeckle").contributions
 LOOP = np.stack([speckled(seed=seed)[0] for seed in range(5)])
 TILTED = {"scale": (2, 0.5, 0.25), "translate": (4, 5, 6), "rotate": 30, "units": ("s", "mm", "mm")}
 
@@ -68,8 +66,8 @@ def test_the_manuals_script_runs(viewer):
     assert np.array_equal(names["result"], nd.despeckle(source.data, strength=0.5))
 
 
-@pytest.mark.parametrize("key", [sample.key for sample in MANIFEST.sample_data][1:])
-def test_a_simulated_sample_comes_with_its_clean_version(key, viewer):
+@pytest.mark.parametrize("key", ["cyst_phantom", "moving_loop", "volume"])
+def test_a_simulated_b_mode_sample_comes_with_its_clean_version(key, viewer):
     clean, noisy = viewer.open_sample("napari-despeckle", key)
     assert abs((noisy.data - clean.data).mean()) < 1 < 20 < (noisy.data - clean.data).std()
 
