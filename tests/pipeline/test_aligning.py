@@ -1,3 +1,5 @@
+import warnings
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -137,3 +139,15 @@ def test_what_holds_no_data_is_not_mixed_with_measurements():
     data = nd.align(scan, [[0, 0], [1.5, 0.5]], fill=np.nan).data
     assert np.unique(data.round(3)).tolist() == [-9999, 7]
     assert (data[1, -2:] == -9999).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_cell_that_flares_is_not_taken_for_another_that_has_moved(seed):
+    rng = np.random.default_rng(seed)
+    rows, columns = np.indices((32, 44))
+    left, right = (np.hypot(rows - 16, columns - x) < 3.5 for x in (12, 31))
+    tissue = 20 * np.exp(0.5 * ndimage.gaussian_filter(rng.normal(size=(32, 44)), 1))
+    time = np.arange(80)[:, None, None]
+    clean = tissue + 12 * right + 80 * left * (time >= 30) * np.exp(-np.abs(time - 30) / 15)
+    with warnings.catch_warnings(action="ignore"):
+        assert np.abs(nd.align(rng.poisson(clean)).shifts).max() < 0.7

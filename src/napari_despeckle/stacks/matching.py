@@ -23,6 +23,10 @@ _BACKGROUND_WIDTH = 7.0
 _GUIDE_BLUR = 0.6
 #: A guide fades out over a Gaussian of this many pixels towards the edge of the lit field.
 _EDGE_WIDTH = 3.0
+#: The power of a guide is taken over a Gaussian of this many pixels.
+_FLARE_WIDTH = 2.5
+#: That power is limited to this multiple of its median in the guide.
+_MOST_POWER = 3.0
 #: A pixel is lit if it has this share of the way from the darkest brightness to a high one.
 _LEAST_LIGHT = 0.15
 #: Something that lights less than this share of the frame is a specimen on black, and no aperture.
@@ -75,7 +79,20 @@ def make_guides(frames: Array, inside: Mask, binning: int, grain: float) -> tupl
     deviation = np.maximum(deviation, 0.3 * deviation.mean() + 1e-30)
     weights = field * np.square(np.maximum(2 * gaussian_blur(field, _EDGE_WIDTH, mirrored=False) - 1, 0))
     guides = gaussian_blur(detail * (weights / deviation), _GUIDE_BLUR * max(grain / binning, 1))
-    return guides, weights
+    return _tame_bright_things(guides, weights > 0.5), weights
+
+
+def _tame_bright_things(guides: Array, inside: Mask) -> Array:
+    """Lower each guide wherever it is much stronger than usual, so that a thing counts by its area alone.
+
+    Otherwise a cell that flares would be matched to any other bright cell, and seem to have moved there.
+    """
+    if not inside.any():
+        return guides
+    power = gaussian_blur(np.square(guides), _FLARE_WIDTH, truncate=3)
+    sampled = power[:, inside][:, :: 1 + np.count_nonzero(inside) // 1000]
+    usual_power = np.median(sampled, axis=1).reshape(-1, *[1] * inside.ndim)
+    return guides / np.sqrt(np.maximum(power / (_MOST_POWER * usual_power + 1e-30), 1))
 
 
 def _find_lit_field(mean: Array, inside: Mask) -> Mask:
