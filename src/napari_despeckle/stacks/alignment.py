@@ -52,7 +52,7 @@ def track_drift(frames: Array, inside: Mask, grain: float, runner: Runner) -> Mo
     The frames are pictures or volumes without gaps. A still recording gets shifts of exactly zero.
     """
     if inside.ndim == 3 and len(inside) < _FEWEST_SLICES:
-        motion = track_drift(frames.mean(axis=1), inside.any(axis=0), grain, runner)
+        motion = track_drift(frames.mean(axis=1), inside.max(axis=0), grain, runner)
         return motion._replace(shifts=np.pad(motion.shifts, [(0, 0), (1, 0)]))
     least_side = _LEAST_GUIDE_SIDE if inside.ndim == 2 else _LEAST_VOLUME_GUIDE_SIDE
     binning = max(min(inside.shape[-2:]) // least_side, 1)
