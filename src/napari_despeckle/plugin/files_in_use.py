@@ -9,7 +9,7 @@ from napari.layers import Image, Labels
 
 from ..io.formats import refuse_to_replace
 from ..io.label import KEY
-from .canvas.origin import origin_of
+from .layer_scan import paths_behind
 
 #: The entry in a layer's metadata that names the file from which a result reads its pixels.
 STORED_IN = "stored_in"
@@ -20,7 +20,7 @@ def files_in_use(viewer: Any) -> dict[str, list[Path]]:
     files = {}
     for layer in viewer.layers:
         if isinstance(layer, Image | Labels) and not _is_in_memory(layer):
-            names = list(origin_of(layer)["paths"])
+            names = paths_behind(layer)
             if STORED_IN in layer.metadata.get(KEY, {}):
                 names.append(layer.metadata[KEY][STORED_IN])
             files[layer.name] = [Path(name) for name in names]

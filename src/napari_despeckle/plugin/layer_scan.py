@@ -45,6 +45,14 @@ def declared_in_metadata(metadata: Mapping[str, Any]) -> Declared:
     return Declared(**(fields | {"regions": regions}))
 
 
+def paths_behind(layer: Any) -> list[str]:
+    """Return the names of the files that a layer's pixels came from, whichever reader opened them."""
+    paths = layer.metadata.get(KEY, {}).get("paths") or []
+    if not paths and layer.source.path:
+        return [str(layer.source.path)]
+    return list(paths)
+
+
 def groups_behind(entries: Mapping[str, Any]) -> Iterator[Group]:
     """Yield each series in a layer's files that the layer may have come from. Older layers name no series."""
     paths = [Path(name) for name in entries.get("paths", ())]

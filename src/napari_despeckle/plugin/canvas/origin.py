@@ -11,7 +11,7 @@ from ...io.formats import read_group
 from ...io.label import KEY
 from ...io.table import FORMATS, format_of
 from ...screen.declared import NOTHING_DECLARED, Declared
-from ..layer_scan import declared_in_metadata
+from ..layer_scan import declared_in_metadata, paths_behind
 
 #: These formats declare the most, other readers often open them, and their headers are quickly read.
 _CONSULTED_FORMATS = (FORMATS["tif"], FORMATS["dcm"], FORMATS["zarr"])
@@ -31,10 +31,7 @@ class FileFacts(NamedTuple):
 def origin_of(layer: Any) -> dict[str, Any]:
     """Return the entries of a layer's metadata that say where it came from. Its results inherit them."""
     entries = layer.metadata.get(KEY, {})
-    paths = entries.get("paths") or []
-    if not paths and layer.source.path:
-        paths = [str(layer.source.path)]
-    origin = {"paths": paths}
+    origin: dict[str, Any] = {"paths": paths_behind(layer)}
     for name in ("series", "placed"):
         if name in entries:
             origin[name] = entries[name]
