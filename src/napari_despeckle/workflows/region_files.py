@@ -22,6 +22,8 @@ RegionsInPlane = Callable[[Box], Pixels]
 _COLOUR_PLACE_VALUES = (0x10000, 0x100, 1)
 #: The ending, such as " (2)", that tells apart regions which have the same name in a file of Fiji's.
 _REPEAT_NUMBER = re.compile(r" \(\d+\)$")
+#: A label picture is taken for a blurred mask if at least this many of its labels are scattered pixels.
+_FEWEST_SCATTERED_LABELS = 5
 
 
 class RegionFile(NamedTuple):
@@ -31,7 +33,7 @@ class RegionFile(NamedTuple):
     areas: RegionsInPlane | None
     #: The lines, which give profiles and have no area.
     lines: list[Roi]
-    #: What the user should know about how the areas were assigned to the planes.
+    #: What the user should know about the areas, such as how they were assigned to the planes.
     notes: list[str]
 
 
@@ -41,7 +43,9 @@ def load_region_file(path: Path, scan: Scan, label_names: Mapping[int, str], by_
     With `by_volume`, those of Fiji's areas that share a name are the slices of one object.
     """
     if path.suffix.lower() not in fiji.SUFFIXES:
-        return RegionFile(_load_label_picture(path, scan, dict(label_names)), [], [])
+        labels, colour_names = _read_labels(path)
+        names = colour_names | dict(label_names)
+        return RegionFile(_fit_labels(labels, names, path, scan), [], _warn_of_blurred_mask(labels, path))
     if label_names:
         raise ValueError(f"--name is for a label picture; the regions in {path} have their own names")
     frames = Frames.from_scan(scan)
@@ -141,10 +145,32 @@ def _read_labels(path: Path) -> tuple[Array, dict[int, str]]:
     return labels, {}
 
 
-def _load_label_picture(path: Path, scan: Scan, label_names: dict[int, str]) -> RegionsInPlane:
-    """Load the regions of a label picture, which has the shape of a frame, of a volume or of the scan."""
-    labels, colour_names = _read_labels(path)
-    names = colour_names | label_names
+def _warn_of_blurred_mask(labels: Array, path: Path) -> list[str]:
+    """List a warning if a flat label picture looks like a mask that JPEG or interpolation has blurred.
+
+    Each grey of a blurred outline counts as a label, whose pixels lie scattered along that outline.
+    """
+    labels = labels.squeeze()
+    if labels.ndim != 2:
+        return []
+    padded = np.pad(labels, 1)
+    neighbours = (padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:])
+    has_like_neighbour = np.any([labels == neighbour for neighbour in neighbours], axis=0)
+    is_labelled = labels != 0
+    _, label_indices, sizes = np.unique(labels[is_labelled], return_inverse=True, return_counts=True)
+    joined_counts = np.bincount(label_indices, weights=has_like_neighbour[is_labelled])
+    # A label of one pixel may well be a point that was marked on purpose.
+    is_scattered = (sizes > 1) & (joined_counts < sizes / 2)
+    if np.count_nonzero(is_scattered) < _FEWEST_SCATTERED_LABELS:
+        return []
+    return [
+        f"{path} has {len(sizes)} labels, many of them scattered pixels, and each is measured as a region. "
+        "If it is a mask that was blurred by JPEG or by resizing, threshold it and save it as PNG."
+    ]
+
+
+def _fit_labels(labels: Array, names: dict[int, str], path: Path, scan: Scan) -> RegionsInPlane:
+    """Return the regions of the labels from `path`, which have the shape of a frame, a volume or the scan."""
     layout = layout_of(scan)
     if labels.ndim == 3 and "Z" in scan.axes and "T" in scan.axes:
         # In a recording of volumes, labels with three axes are one volume that serves for every time point.
