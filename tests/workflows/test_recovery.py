@@ -199,8 +199,21 @@ def test_the_commands_report_what_the_library_does(tmp_path, monkeypatch):
     assert f"Lee: {test}" in command("compare --html report.html")
     source, lee = table()
     assert source["Half kept at"] == ""
-    assert float(lee["Half kept at"]) == pytest.approx(test.contrast_keeping(0.5))
+    assert lee["Half kept at"] == f"at most {min(test.contrasts):.4g}"
+    assert float(lee["90 % kept at"]) == pytest.approx(test.contrast_keeping(0.9))
     assert str(test) in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_share_that_even_the_faintest_spots_keep_is_given_as_a_bound(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    nd.write("scan.tif", FLAT)
+    flags = "compare scan.tif -m lee --strength 0.1 --spot-width 8 --contrast 30 --contrast 60"
+    printed = CliRunner().invoke(app, f"{flags} --csv t.csv --html r.html".split()).output
+    _, lee = csv.DictReader((tmp_path / "t.csv").read_text("utf-8-sig").splitlines())
+    assert lee["Half kept at"] == "at most 30"
+    assert list(lee)[-2:] == ["Half kept at", "90 % kept at"]
+    assert "at most 30" in printed
+    assert "at most 30" in (tmp_path / "r.html").read_text("utf-8")
 
 
 def test_the_paragraph_refuses_the_test_of_another_recipe():

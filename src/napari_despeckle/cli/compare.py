@@ -150,8 +150,8 @@ def _print_comparison(comparison: Comparison, line: Line | None) -> None:
     """Print a table with a row for each metric and a column for each picture, the verdict and any warning."""
     metrics, values_by_candidate = comparison.visible_table()
     rows = []
-    for metric, values in zip(metrics, np.transpose(values_by_candidate), strict=True):
-        cells = [format_metric(value) for value in values]
+    for index, metric in enumerate(metrics):
+        cells = [format_metric(values[index]) for values in values_by_candidate]
         rows.append([metric.title, *cells])
     candidate_names = [candidate.name for candidate in comparison.candidates]
     print_table(["", *candidate_names], rows)

@@ -78,6 +78,10 @@ class Column:
     needs: str = ""
 
 
+class UpperBound(float):
+    """A metric's value that is only a limit, below which the true value lies by an unknown amount."""
+
+
 def _contrast(inputs: MetricInputs) -> float:
     """Return the result's mean in the target minus its mean in the background."""
     regions = inputs.regions
@@ -90,8 +94,16 @@ def _ratio_statistics(inputs: MetricInputs) -> tuple[float, float]:
 
 
 def _contrast_keeping(inputs: MetricInputs, share: float) -> float:
-    """Return the contrast above which planted spots keep this share, or NaN if they were not planted."""
-    return inputs.recovery.contrast_keeping(share) if inputs.recovery else np.nan
+    """Return the contrast above which planted spots keep this share, or NaN if they were not planted.
+
+    If even the faintest spots keep more than the share, their contrast is only an upper bound.
+    """
+    recovery = inputs.recovery
+    if recovery is None:
+        return np.nan
+    contrast = recovery.contrast_keeping(share)
+    faintest = min(tried for tried, count in zip(recovery.contrasts, recovery.counts, strict=True) if count)
+    return UpperBound(contrast) if contrast == faintest else contrast
 
 
 #: The heading of the metrics that need no clean picture.
@@ -115,21 +127,6 @@ COLUMNS = (
         lambda inputs: inputs.excess,
         "What was removed, over what the noise explains. A warning and no score: "
         f"over {ANATOMY_EXCESS} means that anatomy went with it.",
-    ),
-    Column(
-        _SPOTS,
-        "Half kept at",
-        lambda inputs: _contrast_keeping(inputs, HALF),
-        "The contrast at which planted spots keep half of it. Lower keeps more, but so does doing nothing. "
-        "It is inf if no contrast that was tried is enough.",
-        needs="spots",
-    ),
-    Column(
-        _SPOTS,
-        "90 % kept at",
-        lambda inputs: _contrast_keeping(inputs, NEARLY_ALL),
-        "The contrast above which planted spots keep 90 % of it, or inf if none that was tried is enough.",
-        needs="spots",
     ),
     Column(
         _BLIND,
@@ -199,7 +196,7 @@ COLUMNS = (
         "Distance from the clean picture over its norm. Lower is better.",
         needs="clean",
     ),
-    # Papers ask for the metrics below. None orders results as the truth does, so no table shows them.
+    # Papers ask for the next six metrics. None orders results as the truth does, so no table shows them.
     Column(None, "ENL", lambda inputs: metrics.enl(inputs.result, inputs.regions.uniform)),
     Column(
         None, "Speckle index", lambda inputs: metrics.speckle_index(inputs.result, inputs.regions.uniform)
@@ -218,9 +215,27 @@ COLUMNS = (
     ),
     Column(None, "Ratio mean", lambda inputs: _ratio_statistics(inputs)[0]),
     Column(None, "Ratio variance", lambda inputs: _ratio_statistics(inputs)[1]),
+    # Newer columns come last, so that the released ones keep their places in a CSV file.
+    Column(
+        _SPOTS,
+        "Half kept at",
+        lambda inputs: _contrast_keeping(inputs, HALF),
+        "The contrast at which planted spots keep half of it. Lower keeps more, but so does doing nothing. "
+        "It is inf if no contrast that was tried is enough, and 'at most' if even the lowest is.",
+        needs="spots",
+    ),
+    Column(
+        _SPOTS,
+        "90 % kept at",
+        lambda inputs: _contrast_keeping(inputs, NEARLY_ALL),
+        "The contrast above which planted spots keep 90 % of it, or inf if none that was tried is enough.",
+        needs="spots",
+    ),
 )
 
 
 def format_metric(value: float) -> str:
     """Format a metric's value for a table, with four significant digits. NaN gives an empty cell."""
+    if isinstance(value, UpperBound):
+        return f"at most {value:.4g}"
     return "" if np.isnan(value) else f"{value:.4g}"

@@ -28,6 +28,9 @@ _COLUMNS = (
     "rise",
     "rising_edges",
     "falling_edges",
+    "caliper_start",
+    "caliper_end",
+    "caliper_distance",
 )
 
 
@@ -99,24 +102,43 @@ def _list_distances(distances: Sequence[float]) -> str:
     return "; ".join(f"{distance:.4g}" for distance in distances)
 
 
+def list_edges(profile: Profile) -> tuple[str, str]:
+    """Return the texts of two cells: the distances of a profile's rising edges, and of its falling edges."""
+    return _list_distances(profile.rising_edges), _list_distances(profile.falling_edges)
+
+
 def tabulate_profiles(profiles: Mapping[str, Profile], unit: str) -> tuple[list[str], list[list[Cell]]]:
     """Return the headings and the rows of a table of what was measured on profiles, given by their titles."""
     quantities = ("Length", "Rising edges", "Falling edges", "Width at half height", "Edge rise")
     headings = ["Picture", *(f"{quantity} ({unit})" for quantity in quantities)]
     rows: list[list[Cell]] = []
     for title, profile in profiles.items():
-        edges = _list_distances(profile.rising_edges), _list_distances(profile.falling_edges)
-        rows.append([title, profile.length, *edges, profile.fwhm, profile.rise])
+        rows.append([title, profile.length, *list_edges(profile), profile.fwhm, profile.rise])
     return headings, rows
 
 
-def write_profiles(profiles: Mapping[Line, Mapping[str, Profile]], path: Path, overwrite: bool) -> None:
-    """Write profiles, given by line and by the picture's title, as CSV with a row for each sample."""
+def write_profiles(
+    profiles: Mapping[Line, Mapping[str, Profile]],
+    path: Path,
+    overwrite: bool,
+    calipers: Mapping[str, Calipers] | None = None,
+) -> None:
+    """Write profiles, given by line and by the picture's title, as CSV with a row for each sample.
+
+    `calipers` are given by the title of the picture that they measure, and go into that picture's rows.
+    """
     rows: list[Sequence[Cell]] = [_COLUMNS]
     for line, profiles_by_title in profiles.items():
         for title, profile in profiles_by_title.items():
-            edges = _list_distances(profile.rising_edges), _list_distances(profile.falling_edges)
-            summary: list[Cell] = [line.unit, profile.length, profile.fwhm, profile.rise, *edges]
+            summary: list[Cell] = [
+                line.unit,
+                profile.length,
+                profile.fwhm,
+                profile.rise,
+                *list_edges(profile),
+            ]
+            marks = (calipers or {}).get(title)
+            summary += [min(marks), max(marks), marks.length] if marks else ["", "", ""]
             for distance, value in zip(profile.distances.tolist(), profile.values.tolist(), strict=True):
                 rows.append([line.roi.name, title, distance, value, *summary])
     write_sheet(path, rows, overwrite)

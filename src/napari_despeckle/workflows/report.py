@@ -4,7 +4,7 @@ Both hold names, metrics and settings, and nothing from a file's header.
 """
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,15 @@ from PIL import Image
 from scipy import ndimage
 
 from .._arrays import Array
+from ..metrics.profiles import Profile
 from ..pipeline.recipes.file import to_json
 from .comparison import Candidate, Comparison, Trial
 from .curves import curve_style, plot_recoveries
 from .frames import grey
-from .metric_table import format_metric
+from .metric_table import UpperBound, format_metric
 from .pages import as_rgb, data_url, write_page
-from .profiles import write_profiles
+from .plots import mark_profile
+from .profiles import Calipers, write_profiles
 from .sheets import Cell, write_sheet
 from .spots import Recovery
 
@@ -31,23 +33,28 @@ _TARGET_COLOUR = (255, 200, 0)
 _BACKGROUND_COLOUR = (0, 200, 255)
 #: The colour of the profile's line, which is red.
 _LINE_COLOUR = (255, 60, 60)
+#: The room above and below the profiles for the lettering of their marks, as a share of their range.
+_LETTERING_MARGIN = 0.15
 
 
 def write_csv(comparison: Comparison, path: Path, overwrite: bool) -> None:
     """Write a table with a row for each candidate and a column for each metric."""
     rows: list[list[Cell]] = [["Result", *(column.title for column in comparison.columns)]]
     for candidate, values in zip(comparison.candidates, comparison.rows, strict=True):
-        rows.append([candidate.name, *values])
+        cells = [format_metric(value) if isinstance(value, UpperBound) else value for value in values]
+        rows.append([candidate.name, *cells])
     write_sheet(path, rows, overwrite)
 
 
-def write_profile_csv(comparison: Comparison, path: Path, overwrite: bool) -> None:
-    """Write each candidate's brightness along the comparison's line."""
+def write_profile_csv(
+    comparison: Comparison, path: Path, overwrite: bool, calipers: Mapping[str, Calipers] | None = None
+) -> None:
+    """Write each candidate's brightness along the comparison's line, and any calipers by candidate."""
     line = comparison.trial.line
     if not line:
         raise ValueError("there is no profile to write; draw a line among the regions")
     profiles = {candidate.name: line.profile(grey(candidate.picture)) for candidate in comparison.candidates}
-    write_profiles({line: profiles}, path, overwrite)
+    write_profiles({line: profiles}, path, overwrite, calipers)
 
 
 def display_range(values: Array, share: float = 99.8) -> tuple[float, float]:
@@ -98,9 +105,14 @@ def _plot_profiles(comparison: Comparison, unit: str) -> str:
     profiles = comparison.profiles()
 
     def draw_curves(axes: Any) -> list[Any]:
-        """Draw the profiles, and return their lines."""
+        """Draw the profiles, mark the first result's edges, width and rise, and return the lines."""
         axes.set(xlabel=f"Distance ({unit})", ylabel="Brightness")
-        return [axes.plot(*curve, **curve_style(index))[0] for index, curve in enumerate(profiles.values())]
+        curves = list(profiles.values())
+        lines = [axes.plot(*curve, **curve_style(index))[0] for index, curve in enumerate(curves)]
+        marked_index = min(1, len(curves) - 1)
+        axes.margins(y=_LETTERING_MARGIN)
+        mark_profile(axes, Profile(*curves[marked_index]), lines[marked_index].get_color(), unit)
+        return lines
 
     return _plot_as_data_url(list(profiles), draw_curves)
 

@@ -166,8 +166,8 @@ def test_calipers_snap_to_edges_and_a_line_goes_through_time(
     panel.update(layer=source, result=blurred)
     assert press(panel) == ""
     assert panel.caliper_reading.value == "Calipers: 3 mm, from 1.95 to 4.95."
-    assert panel.line_table.horizontalHeaderItem(2).text().split() == ["Rising", "edges", "(mm)"]
-    assert panel.line_table.item(0, 2).text() == "1.95; 4.95"
+    assert panel.line_table.horizontalHeaderItem(4).text().split() == ["Rising", "edges"]
+    assert [panel.line_table.item(0, column).text() for column in (4, 6)] == ["1.95; 4.95", "mm"]
 
     qtbot.wait(50)
     plot = panel.profile.figure.canvas
@@ -185,6 +185,11 @@ def test_calipers_snap_to_edges_and_a_line_goes_through_time(
     viewer.dims.set_current_step(0, 2)
     qtbot.waitUntil(lambda: panel.profile.curves["source"][1].max() == 600)
     assert panel.profile.calipers.second == pytest.approx(8.5, abs=0.04)
+    choose_file(tmp_path / "p.csv")
+    press(panel, panel.profile_button)
+    first, *_, last = csv.DictReader((tmp_path / "p.csv").read_text("utf-8-sig").splitlines())
+    assert first["caliper_distance"] == ""
+    assert float(last["caliper_distance"]) == pytest.approx(8.5 - 1.95, abs=0.05)
 
     panel.through_time.value = True
     panel.wait()

@@ -97,17 +97,19 @@ def test_a_line_drawn_side_by_side_gives_widths_and_calibrates(
     panel.wait()
     assert (panel.bench.comparison.trial.line.roi.width, viewer.canvas.grid.enabled) == (5, True)
     widths = 2.355 * np.array([3, 5])
-    assert column(panel.line_table, "Width at half height (pixel)") == pytest.approx(widths, rel=0.02)
+    assert column(panel.line_table, "Width at half height") == pytest.approx(widths, rel=0.02)
 
     panel.known_length.value = "30 um"
     assert "µm now" in press(panel, panel.calibrate_button)
     assert source.scale == pytest.approx([0.5, 0.5], rel=0.02)
-    assert column(panel.line_table, "Length (µm)") == [30, 30]
-    assert column(panel.line_table, "Width at half height (µm)") == pytest.approx(widths / 2, rel=0.03)
+    assert column(panel.line_table, "Line length") == [30, 30]
+    assert panel.line_table.item(0, 6).text() == "µm"
+    assert column(panel.line_table, "Width at half height") == pytest.approx(widths / 2, rel=0.03)
     choose_file(tmp_path / "p.csv")
     press(panel, panel.profile_button)
     last = list(csv.DictReader((tmp_path / "p.csv").read_text("utf-8-sig").splitlines()))[-1]
     assert (last["picture"], float(last["distance"]), last["unit"]) == ("blurred", pytest.approx(30), "µm")
+    assert float(last["caliper_distance"]) == pytest.approx(panel.profile.calipers.length)
 
 
 def test_a_shape_that_leaves_the_solved_part_of_a_large_frame_is_solved_there(

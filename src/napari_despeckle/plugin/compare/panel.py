@@ -91,7 +91,7 @@ class ComparePanel(Panel):
         self.profile_button = button(
             "Export profiles…",
             "A CSV of each picture's values along the line.",
-            partial(self._export, "profiles.csv", write_profile_csv),
+            self._export_profiles,
         )
 
     def _list_fields(self) -> None:
@@ -247,6 +247,11 @@ class ComparePanel(Panel):
     def _export(self, name: str, write: Callable[[Comparison, Path, bool], None]) -> None:
         """Propose a file's name, and write the last comparison there."""
         self._saving.export(name, partial(write, self.live.current_bench().comparison))
+
+    def _export_profiles(self) -> None:
+        """Save the last comparison's profiles, with the calipers as they lie now."""
+        calipers = self.display.profiles.calipers_by_picture()
+        self._export("profiles.csv", partial(write_profile_csv, calipers=calipers))
 
     def _plot_over_time(self) -> None:
         """Measure the target in every frame in a job, and plot its means."""

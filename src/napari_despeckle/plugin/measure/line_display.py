@@ -1,5 +1,6 @@
 """`LineDisplay` shows the profiles along a line in the frame on screen, or its kymographs through time."""
 
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox
@@ -90,7 +91,7 @@ class LineDisplay:
             self.kymograph = None
             self.kymograph_plot.show_drawing(None)
             self.profiles.show(line, profiles)
-            self._export = "profiles.csv", lambda *target: write_profiles({line: profiles}, *target)
+            self._export = "profiles.csv", partial(write_profiles, {line: profiles})
 
         if not (has_frames and self.through_time.value):
             self._kymograph_plane = None
@@ -123,4 +124,6 @@ class LineDisplay:
         """Save the values of the profiles or the kymographs that are on show."""
         if self._export is None:
             raise ValueError("draw a line, and press Run")
-        self._saving.export(*self._export)
+        name, write = self._export
+        calipers = self.profiles.calipers_by_picture()
+        self._saving.export(name, partial(write, calipers=calipers) if calipers else write)

@@ -6,21 +6,22 @@ from typing import Any
 from qtpy.QtWidgets import QSizePolicy
 
 from ...metrics.profiles import Profile
-from ...workflows.profiles import Line, tabulate_profiles
+from ...workflows.profiles import Calipers, Line, list_edges
 from ..widgets.caliper_plot import CaliperPlot
 from ..widgets.controls import Choice, Text, column, form, show_row
-from ..widgets.table import Table
+from ..widgets.table import Table, Value
 from ..widgets.wiring import Wiring
 
-#: The tooltip of each column of `tabulate_profiles`.
-_TOOLTIPS = (
-    "",
-    "Of the whole line.",
-    "Where the line gets brighter. Measure a layered wall from one rising edge to the next.",
-    "Where the line gets darker.",
-    "Of the highest peak or the deepest dip. In a layered wall, that is one layer alone.",
-    "The distance from 10 % to 90 % of a lone edge. A blur lengthens it.",
-)
+#: The title and the tooltip of each column. Scripts read the columns by title, so the unit has its own.
+_HEADINGS = {
+    "Result": "",
+    "Line length": "Of the whole line.",
+    "Width at half height": "Of the highest peak or the deepest dip. In a layered wall, that is one layer.",
+    "Edge rise": "The distance from 10 % to 90 % of a lone edge. A blur lengthens it.",
+    "Rising edges": "Where the line gets brighter. Measure a layered wall from one rising edge to the next.",
+    "Falling edges": "Where the line gets darker.",
+    "Unit": "Of all lengths and distances.",
+}
 #: The least height of the table, in pixels.
 _TABLE_HEIGHT = 125
 
@@ -75,12 +76,17 @@ class ProfileDisplay:
         self.plot.clear_profiles()
         self._holder.hide()
 
+    def calipers_by_picture(self) -> dict[str, Calipers]:
+        """Return the calipers as they lie now, under the name of the picture that they measure."""
+        return {self.picture.value: self.plot.calipers} if self.plot.calipers else {}
+
     def _fill_table(self, unit: str) -> None:
         """Show each profile's edges, width and rise. A column in which no profile has a value is hidden."""
-        headings, rows = tabulate_profiles(self._profiles, unit)
-        named_values = [(str(name), values) for name, *values in rows]
+        rows: list[tuple[str, list[Value]]] = []
+        for name, profile in self._profiles.items():
+            rows.append((name, [profile.length, profile.fwhm, profile.rise, *list_edges(profile), unit]))
         self.table.setEnabled(True)
-        self.table.fill(dict(zip(headings, _TOOLTIPS, strict=True)), named_values)
+        self.table.fill(_HEADINGS, rows)
         _, *filled_columns = self.table.filled_columns()
         # The line's length is the same in every row, and the plot shows it.
         self.table.show_columns([False, *filled_columns])
