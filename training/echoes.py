@@ -25,9 +25,9 @@ _NEGLIGIBLE_STEADY_SHARE = 0.05
 class Beam(NamedTuple):
     """The point-spread function of a coherent instrument, which decides the grain of its speckle."""
 
-    #: The deviation of the beam's amplitude along the direction of travel, in pixels.
+    #: The Gaussian width σ of the beam's amplitude along the direction of travel, in pixels.
     axial: float
-    #: The deviation of the beam's amplitude across the direction of travel, in pixels.
+    #: The Gaussian width σ of the beam's amplitude across the direction of travel, in pixels.
     lateral: float
     #: The angle between the direction of travel and the columns.
     tilt: float = 0.0

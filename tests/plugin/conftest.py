@@ -22,8 +22,8 @@ def _library_as_the_reference():
 
 @pytest.fixture
 def qtbot(qtbot):
-    """Its patience is for a busy machine that has nothing compiled."""
-    qtbot.waitUntil = partial(qtbot.waitUntil, timeout=600_000)
+    """Wait long enough for the first compiling of a method, but let a hang fail within about a minute."""
+    qtbot.waitUntil = partial(qtbot.waitUntil, timeout=75_000)
     return qtbot
 
 

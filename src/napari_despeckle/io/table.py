@@ -69,11 +69,11 @@ class Format:
     def holds_type(self, dtype: Any, scan: Scan) -> bool:
         """Say whether a scan can be written as `dtype`.
 
-        A module has ``also_holds(scan)`` if it takes some types only from a source of its own format.
+        A module has ``extra_dtypes(scan)`` if it takes some types only from a source of its own format.
         """
         if not self.dtypes or dtype.name in self.dtypes:
             return True
-        return hasattr(self.module, "also_holds") and dtype.name in self.module.also_holds(scan)
+        return hasattr(self.module, "extra_dtypes") and dtype.name in self.module.extra_dtypes(scan)
 
     def writing_warnings(self, scan: Scan) -> tuple[str, ...]:
         """Return warnings about what a writer must make up, if the module has ``writing_warnings(scan)``."""

@@ -14,7 +14,8 @@ from .domains import as_loupas
 from .problem import Outcome, Problem
 from .reference import Reference
 
-#: The step between the pixels of a block, and between blocks, in grains. Closer pixels repeat their noise.
+#: The step between the pixels of a block, and between the blocks that it is compared with, in grains.
+#: Closer pixels repeat their noise.
 _STEP_IN_GRAINS = 0.6
 #: The longest such step, in pixels.
 _LONGEST_STEP = 3

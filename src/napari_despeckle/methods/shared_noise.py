@@ -26,9 +26,9 @@ _LEAST_SHARED_GRAIN = 1.8
 #: The Gaussian deviation, in pixels, of the region over which the two results are compared.
 _COMPARED_WIDTH = 4.0
 #: The two results count equally where their RMS difference is this share of the noise's deviation.
-_TELLING_DIFFERENCE = 0.5
+_BREAK_EVEN_DIFFERENCE = 0.5
 #: The two results also count equally where the coarse one's fine structure is this share of the noise.
-_TELLING_STRUCTURE = 0.1
+_BREAK_EVEN_STRUCTURE = 0.1
 #: Fine structure is what a Gaussian blur of this deviation removes, in pixels of the lower resolution.
 _STRUCTURE_WIDTH = 1.0
 
@@ -50,14 +50,15 @@ def drop_false_detail(problem: Problem, result: Array, despeckle: Callable[[Prob
     zoom = independent_zoom(problem.noise)
     if zoom == NO_ZOOM or result.ndim != 2:
         return result
-    # A lower strength gives noise back later, so none must come back with the resampling.
+    # Below the full strength, resampling would mix some of the source back in. A later stage does that.
     at_full_strength = replace(problem, strength=problem.noise_ratio)
     coarse = solve_at_resolution(at_full_strength, zoom, lambda small: Outcome(despeckle(small))).values
     detail = result - coarse
     structure = coarse - gaussian_blur(coarse, _STRUCTURE_WIDTH * np.array(zoom))
     deviation = deviation_at(problem.noise, coarse) * problem.level * np.float32(problem.noise_ratio)
-    evidence = np.hypot(detail / _TELLING_DIFFERENCE, structure / _TELLING_STRUCTURE)
+    evidence = np.hypot(detail / _BREAK_EVEN_DIFFERENCE, structure / _BREAK_EVEN_STRUCTURE)
     # The floor keeps the ratio finite where a model gives no noise at all.
     relative_evidence = evidence / np.maximum(deviation, 1e-3 * evidence + 1e-30)
+    # The odds for the fine result are the fourth power of the evidence's root mean square.
     odds = surrounding_mean(relative_evidence**2, problem.inside, _COMPARED_WIDTH) ** 2
     return coarse + detail * (odds / (1 + odds))

@@ -4,6 +4,6 @@ References such as "PS3.3, C.8.5.5" are to a part and a section of the DICOM sta
 """
 
 from .reading import read
-from .writing import also_holds, write
+from .writing import extra_dtypes, write
 
-__all__ = ["also_holds", "read", "write"]
+__all__ = ["extra_dtypes", "read", "write"]

@@ -81,7 +81,7 @@ class _Encoding(NamedTuple):
         return cast(values, self.dtype).astype(self.dtype.newbyteorder("<"), copy=False)
 
 
-def also_holds(scan: Scan) -> tuple[str, ...]:
+def extra_dtypes(scan: Scan) -> tuple[str, ...]:
     """Return the further types that DICOM takes for a scan: floats, if they were rescaled from integers."""
     return ("float32",) if "levels" in scan._details.kept else ()
 

@@ -81,6 +81,7 @@ def _full_pictures(file: tifffile.TiffFile) -> list[Any]:
             if page.is_reduced or page.is_mask or page.is_subifd:
                 continue
             # In a plain file, tifffile takes any picture of half another's size for a preview of the other.
+            # So there every level counts as a scan. In other files, only a series that the file lists does.
             if level.kind in ("generic", "shaped") or tags.series_number(file, level) is not None:
                 layouts.append(level)
     return layouts or file.series[:1]
@@ -124,7 +125,7 @@ def _group_loose_pages(file: tifffile.TiffFile, stacks: list[Any]) -> list[list[
 
 
 def open_pixels(path: Path, file: tifffile.TiffFile, series: Series) -> Sliceable:
-    """Return the stored values of a series. They stay on disk, unless they are compressed and small."""
+    """Return the stored values of a series. They stay on disk where parts of them can be read alone."""
     layout, loose_pages = series
     shape = (len(loose_pages), *layout.shape) if loose_pages else tuple(layout.shape)
     size = check_size(shape, layout.dtype, None if layout.is_multifile else path)

@@ -8,6 +8,6 @@ except ImportError as error:
     ) from None
 
 from .reading import contents, read
-from .writing import also_holds, write, writing_warnings
+from .writing import extra_dtypes, write, writing_warnings
 
-__all__ = ["also_holds", "contents", "read", "write", "writing_warnings"]
+__all__ = ["contents", "extra_dtypes", "read", "write", "writing_warnings"]

@@ -35,10 +35,10 @@ _COLOUR_MATRICES = {
 _UNSPECIFIED_MATRIX = 2
 
 
-def also_holds(scan: Scan) -> tuple[str, ...]:
-    """Return the further types that a video takes for a scan: 16 bits, if the scan was read from video.
+def extra_dtypes(scan: Scan) -> tuple[str, ...]:
+    """Return the types besides uint8 that can be written: uint16, if the scan was read from video.
 
-    Deep video fills the 16 bits that it is read into. A camera's counts do not, and would come out black.
+    Video of more than 8 bits is read into all 16. A camera's counts do not fill those, and would look black.
     """
     return ("uint16",) if "video" in scan._details.kept else ()
 
@@ -82,7 +82,7 @@ def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
                 frame.pts = round(uneven_times[number] / _TICK)
                 frame.time_base = _TICK
             container.mux(stream.encode(frame))
-        # Encoding nothing gives the frames that the encoder still holds.
+        # Without a frame, the encoder gives up the frames that it still holds.
         container.mux(stream.encode())
 
 

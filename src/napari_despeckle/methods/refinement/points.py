@@ -16,8 +16,8 @@ class BrightPoints:
     """The point targets of one picture, which can be put back into its smoothed version band by band.
 
     A point stands far above the smoothed picture. But that picture rises under strong targets, so a pixel
-    is also compared with the level around it: loosely with the floor of a whole cluster of targets, and
-    strictly with a ring around a lone one. All values are logarithms.
+    is also compared with the brightness around it. It must stand far above the floor of a whole cluster of
+    targets, or a little above a ring around a lone one. All values are logarithms.
     """
 
     def __init__(self, problem: Problem, source: Array, smooth: Array, sigma: float) -> None:
@@ -49,7 +49,7 @@ class BrightPoints:
             return result
 
         in_whole_picture = (candidates[0] + band.start, *candidates[1:])
-        over_ring = source[candidates] - self._ring_level(in_whole_picture)
+        over_ring = source[candidates] - self._ring_brightness(in_whole_picture)
         heights = [
             over_result[candidates],
             over_floor[candidates] / TUNING.over_floor,
@@ -59,7 +59,7 @@ class BrightPoints:
         result[candidates] += over_result[candidates] * np.clip(excess / TUNING.point_ramp, 0, 1)
         return result
 
-    def _ring_level(self, pixels: tuple[Array, ...]) -> Array:
+    def _ring_brightness(self, pixels: tuple[Array, ...]) -> Array:
         """Return the second highest smoothed value on a square ring around each of the indexed pixels.
 
         A bright line through a pixel crosses its ring twice, and so is not taken for a lone point.

@@ -18,6 +18,7 @@ _SMALL_JOB = 2**28
 def require_memory_for_pieces(tiling: Tiling, workers: int) -> None:
     """Raise a MemoryError unless the pieces that the workers hold at one time fit in memory."""
     piece_count = math.prod(len(chunks) for chunks in tiling.chunks)
+    # Fewer pieces than workers are done one at a time, each by all the workers together.
     pieces_at_once = workers if piece_count >= workers else 1
     way_out = 'use fewer workers, stack="frames", or a method that works in tiles, such as "auto"'
     _require_memory(_WORKING_BYTES * tiling.largest_piece * pieces_at_once, way_out)

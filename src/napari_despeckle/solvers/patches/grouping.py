@@ -31,7 +31,7 @@ _TIE_BREAKER = 1e-9
 
 #: The index of the noisy data among the pictures and the stacks.
 _DATA = 0
-#: The index of the pilot among the pictures and the stacks.
+#: The index, among the pictures and the stacks, of the pilot: a first estimate of the clean picture.
 _PILOT = 1
 #: The index of the guide among the pictures.
 _GUIDE = 2
@@ -133,10 +133,10 @@ def _filter_groups(
 ) -> None:
     """Filter groups of patches, and add the patches to ``sums[:, 0]`` and their weights to ``sums[:, 1]``.
 
-    `pictures` holds the flat data and pilot. `groups` has the flat index of each member's corner, as (groups,
-    members), and `pixel_offsets` leads from a corner to the patch's pixels. `variances` has the squared noise
-    level of each group, and `choice` has the index into `tables` for every sixteen groups. `stacks` is
-    scratch space.
+    `pictures` holds the flat data, pilot and guide. `groups` has the flat index of each member's corner, as
+    (groups, members), and `pixel_offsets` leads from a corner to the patch's pixels. `variances` has the
+    squared noise level of each group, and `choice` has the index into `tables` for every sixteen groups.
+    `stacks` is scratch space.
     """
     members = groups.shape[1]
     patch_area = np.uint64(len(pixel_offsets))

@@ -1,8 +1,8 @@
 """Fidelities, or data terms, h(u): how badly a result u fits the data f at one pixel.
 
 A fidelity has one method, ``derivatives(u, pixel)``. It returns the slope h′(u) and a positive curvature,
-which is h″(u) where h is convex. That is all that any solver needs, so h itself is never computed.
-Each fidelity is scaled to a curvature near one at u = f = 1.
+which is h″(u), or a stand-in for it if h is not convex everywhere. That is all that any solver needs, so h
+itself is never computed. Each fidelity is scaled to a curvature of the order of one at u = f = 1.
 
 Some fidelities work on logarithms. Their unknown is w = log u, and their data are g = log f.
 """
@@ -111,7 +111,7 @@ class LogGamma(NamedTuple):
 
 @compiled
 class RoughLogGamma(NamedTuple):
-    """The default `LogGamma` with (1 + x/16)¹⁶ for eˣ, which is good enough for a pilot and much cheaper."""
+    """The default `LogGamma` with (1 + x/16)¹⁶ for eˣ, which is much cheaper and will do for an estimate."""
 
     #: The logarithm of the data.
     g: Field

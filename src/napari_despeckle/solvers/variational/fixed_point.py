@@ -1,8 +1,8 @@
 """Solvers on one grid for the equation of `smoothers`, by fixed-point iteration or by operator splitting.
 
 The fixed-point sweeps are red–black. The pixels are coloured like a chessboard, and all red pixels are
-updated before all black ones. No pixel then has a next neighbour of its own colour, so the sweeps vectorise
-and run in parallel.
+updated before all black ones. No pixel then has a nearest neighbour of its own colour, so the sweeps
+vectorise and run in parallel.
 """
 
 from typing import Any, NamedTuple
@@ -108,7 +108,7 @@ class _RedBlack(NamedTuple):
 
 
 def _chessboard(shape: tuple[int, ...]) -> Mask:
-    """Return a mask in which every pixel differs from its next neighbours along all axes."""
+    """Return a mask in which every pixel differs from its nearest neighbours along all axes."""
     board = np.zeros((), bool)
     for size in shape:
         is_even = np.arange(size) % 2 == 0
