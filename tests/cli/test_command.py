@@ -82,9 +82,9 @@ def test_a_volumes_spacing_and_channels_come_from_its_file():
     volume = np.stack([LOOP[:, :40, :40], LOOP[:, 40:80, :40]], axis=1)
     nd.write("v.tif", nd.Scan(volume, axes="ZCYX", spacing=(3, 1, 1)))
     command("run v.tif -o w.tif --stack volume --method rof --dtype source")
-    assert np.array_equal(
-        nd.read("w.tif").data, nd.despeckle(volume, "rof", stack="volume", spacing=(3, 1, 1), channel_axis=1)
-    )
+    recipe = nd.load_recipe("w.tif")
+    assert (recipe.spacing, recipe.channel_axis) == ((3, 1, 1), 1)
+    assert np.array_equal(nd.read("w.tif").data, nd.despeckle(nd.read("v.tif"), "rof", stack="volume"))
 
 
 @pytest.mark.parametrize(

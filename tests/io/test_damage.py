@@ -147,7 +147,7 @@ def test_pickled_objects_are_never_loaded(tmp_path):
 
 
 @pytest.mark.parametrize("extension", ["tif", "npy", "png", "dcm", "mp4", "zarr"])
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_result_of_each_format_opens_whole(extension, version):
     path = Path(__file__).parents[1] / "stored" / f"result-{version}.{extension}"
     scan, recipe = nd.read(path), nd.load_recipe(path)
@@ -158,4 +158,4 @@ def test_a_result_of_each_format_opens_whole(extension, version):
         {"radius": 2},
     )
     np.testing.assert_allclose(scan.data, np.full((16, 18, 3), 100), atol=1)
-    assert offsets_of(scan) == ({"Y": 4, "X": -6} if version == 3 else {})
+    assert offsets_of(scan) == ({"Y": 4, "X": -6} if version >= 3 else {})

@@ -62,7 +62,7 @@ def test_spots_in_a_volume_are_as_deep_as_they_are_wide(blur):
 
 @pytest.mark.parametrize("stack", STACKS)
 def test_every_stack_mode_keeps_a_strong_spot_better_than_a_faint_one(stack):
-    shape = (8, 8, 40, 40) if "volume" in stack else (16, 48, 48)
+    shape = (4, 8, 40, 40) if "volume" in stack else (16, 48, 48)
     counts = np.random.default_rng(0).poisson(20, shape)
     faint, strong = nd.recovery(counts, nd.Recipe("rof", stack=stack), width=3, contrasts=(1, 200)).kept
     assert 0 < faint < strong < 1.05

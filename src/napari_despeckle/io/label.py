@@ -19,7 +19,7 @@ from .scan import Scan
 #: The name under which a file stores the label.
 KEY = "napari-despeckle"
 #: The version of the labels that this release writes.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 #: The fields that version 2 added, with the values that an older label implies.
 _NEW_IN_2 = {"aspect": 1.0, "times": (), "channels": (), "no_data": None, "regions": (), "lossy": None}
 #: The fields that version 3 added, with the values that an older label implies.
