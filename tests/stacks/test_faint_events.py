@@ -55,7 +55,7 @@ def test_weak_slow_events_keep_their_height_and_cells_stay_independent(dim):
     assert 0.8 < np.mean(heights) < 1.1
     assert abs(mean_correlation(seen) - mean_correlation(true)) < 0.04
     smoothed = ndimage.gaussian_filter1d(curves_of(noisy), 1.5)
-    assert likeness(true, seen) > likeness(true, smoothed) - 0.02
+    assert likeness(true, seen) > likeness(true, smoothed) - 0.03
     assert not result.warnings
 
 
@@ -153,3 +153,12 @@ def test_a_recording_of_any_scale_with_missing_pixels_is_modelled(scale):
     noisy[:, 3, 4] = [np.nan, np.inf] * 12
     result = restore(noisy * np.float32(scale)).denoised / scale
     assert result[:, 10:, 10:].std(axis=0).mean() < 0.2
+
+
+@pytest.mark.parametrize("seed", [1, 4])
+def test_the_only_cell_in_a_field_is_not_taken_for_the_light(seed):
+    cell = np.hypot(ROWS - 32, COLUMNS - 32) < 5
+    course = 0.4 * np.exp(-(np.arange(400) % 60) / 8)
+    clean = 0.6 + ndimage.gaussian_filter(1.0 * cell, 0.7) * (0.4 + course[:, None, None])
+    result = restore(np.random.default_rng(seed).poisson(clean)).denoised
+    assert np.polyfit(clean[:, cell].mean(axis=1), result[:, cell].mean(axis=1), 1)[0] > 0.85

@@ -6,6 +6,7 @@ of the picture, and kept only as far as they agree.
 """
 
 import numpy as np
+from scipy import ndimage
 
 from .._arrays import Array, Mask
 from .baseline import Baseline
@@ -21,6 +22,8 @@ _CHESSBOARD = 4
 _ROUNDS = 2
 #: A change of the light is kept only if its variance is over this many times that of the halves' error.
 _LEAST_AGREEMENT = 5.0
+#: This many squares around the strongest contrast are left out of the fit.
+_LEFT_OUT_REACH = 4
 
 
 def fit_lights(frames: Array, masks: Array, baseline: Baseline) -> Array:
@@ -34,6 +37,9 @@ def fit_lights(frames: Array, masks: Array, baseline: Baseline) -> Array:
     seen = np.reshape(in_view, (len(frames), -1))
     if not seen.any():
         return np.tile(np.array([0, 1], np.float32), (len(frames), 1))
+    away_from_brightest = seen & ~_around_strongest_contrast(resting).ravel()
+    if away_from_brightest.any():
+        seen = away_from_brightest
     rows, columns = (np.arange(size) * _CHESSBOARD // size for size in resting.shape[-2:])
     in_first_half = np.broadcast_to(np.add.outer(rows, columns) % 2 == 0, resting.shape).ravel()
 
@@ -48,6 +54,18 @@ def fit_lights(frames: Array, masks: Array, baseline: Baseline) -> Array:
     in_second = _fit_patterns(changes, seen, patterns, weights * ~in_first_half)
     even, contrast = _keep_agreed(amounts.T, (in_first - in_second).T / 2)
     return np.column_stack([unit * even - level * contrast, 1 + contrast]).astype(np.float32)
+
+
+def _around_strongest_contrast(resting: Array) -> Mask:
+    """Mark the squares around the place where the binned baseline has the most contrast.
+
+    If that is the only cell in the field, its activity would pass for a change of the gain in both halves.
+    """
+    contrast = np.square(resting - np.median(resting)).reshape(-1, *resting.shape[-2:]).sum(axis=0)
+    reach = min(_LEFT_OUT_REACH, min(contrast.shape) / 4)
+    row, column = np.unravel_index(ndimage.gaussian_filter(contrast, reach / 2).argmax(), contrast.shape)
+    rows, columns = np.indices(contrast.shape)
+    return np.broadcast_to(np.hypot(rows - row, columns - column) <= reach, resting.shape)
 
 
 def _weigh_quiet_squares(changes: Array, seen: Mask, patterns: Array) -> Array:

@@ -22,7 +22,10 @@ def figures(panel):
     titles = [table.horizontalHeaderItem(c).text().replace("\n", " ") for c in range(table.columnCount())]
     cells = [[table.item(r, c).text() for c in range(table.columnCount())] for r in range(table.rowCount())]
     return {
-        row[0]: {t: float(text or "nan") for t, text in zip(titles[1:], row[1:], strict=True)}
+        row[0]: {
+            t: float(text.removeprefix("at most ") or "nan")
+            for t, text in zip(titles[1:], row[1:], strict=True)
+        }
         for row in cells
     }
 
