@@ -77,10 +77,10 @@ def test_lights_follow_bleaching_but_not_one_cell():
     baseline = Baseline(np.zeros((80, 2)), np.full((48, 48), 80.0), picture, picture, np.ones((48, 48)))
     masks = np.ones((80, 48, 48), bool)
     course = np.exp(-np.arange(80) / 50)
-    bleaching = fit_lights(course[:, None, None] * picture + white_noise(80, 48, 48), masks, baseline)
+    bleaching = fit_lights(course[:, None, None] * picture + white_noise(80, 48, 48), masks, baseline, ALONE)
     assert rms(bleaching[:, 1] - course) < 0.02
     flaring = fit_lights(
-        picture + 3 * course[:, None, None] * BLOB + white_noise(80, 48, 48), masks, baseline
+        picture + 3 * course[:, None, None] * BLOB + white_noise(80, 48, 48), masks, baseline, ALONE
     )
     assert flaring[:, 1].std() < 0.003
 
@@ -91,7 +91,7 @@ def test_spots_are_kept_only_in_residuals_that_have_them():
     for height, share_kept in ((0, 0), (2.5, 0.85)):
         frames = height * moving_spots + white_noise(20, 48, 48)
         residuals = [Residual(frame, 0 * frame, EVERYWHERE, 0 * frame) for frame in frames]
-        filters = learn_spot_filters(residuals, 1.0)
+        filters = learn_spot_filters(residuals, 1.0, ALONE)
         spots = np.array([find_spots(residual, filters) for residual in residuals])
         assert spots[moving_spots == 1].mean() == pytest.approx(share_kept * height, abs=0.25)
         assert rms(spots[moving_spots < 1e-3]) < 0.08

@@ -15,14 +15,17 @@ from ..noise.spectrum import grain_area
 from ..solvers.engine.runner import Runner
 from ..solvers.local.morphology import dilate
 from ..solvers.local.separable import gaussian_blur
+from ..solvers.recordings.overlap import SIDE
 from ..stacks.averaging import ramp_down
 from ..stacks.baseline import baseline_freedom, find_baseline, is_renewed, measure_renewal
 from ..stacks.frames import noise_deviation
 from ..stacks.models import LEAST_SHARE, Despecklers, Estimate
-from ..stacks.patches import SIDE, Components, RowFit, fit_components, wiener_gains
+from ..stacks.patches import Components, RowFit, fit_components, wiener_gains
 from ..stacks.shifting import shift_by_whole_pixels, shift_smoothly
 from ..stacks.validation import ModelledFrame, compare_with_neighbours, set_trials_aside
 
+#: One model is fitted to at most this many values of a recording.
+STRETCH_VALUES = 24 * 2**20
 #: Courses are sought in this many of a patch's lowest cosines along each axis.
 _COARSE_SIDE = 8
 #: A patch has at most this many components.
@@ -117,7 +120,7 @@ def fit_recording(
         frames[index] = shift_by_whole_pixels((frames[index] - offset - gain * resting) * inside, -shift)
     frames -= frames.sum(axis=0) / np.maximum(baseline.counts, 1)
     expected = noise_deviation(noise, baseline.picture, baseline.counts > 0)
-    renewal = measure_renewal(frames, expected, baseline.counts / len(frames))
+    renewal = measure_renewal(frames, expected, baseline.counts / len(frames), runner)
     deviation = expected * np.sqrt(renewal)
     frames /= deviation
     components = fit_components(frames, _fit_row, runner.during(0.3, 0.8))

@@ -24,6 +24,8 @@ from .geometry.tiling import box_of_stretch
 from .plan import request_for
 from .recipes.recipe import Recipe
 
+#: The motion is followed in at most this many values at a time, which bounds the memory.
+_FOLLOWED_VALUES = 24 * 2**20
 #: Frames need this many pixels along each side to be compared.
 _LEAST_SIDE = 16
 #: The channel that shows the motion best is chosen on this many frames or slices.
@@ -201,9 +203,11 @@ class _Stacks(NamedTuple):
         if not self.in_time:
             return self.follow_frames(stack, range(length), part, runner)
         is_volume = len(layout.frame_shape) == 3
-        stretches = cut_time(length, math.prod(layout.frame_shape), is_volume=is_volume, fewest=2) or (
-            range(length),
+        stretches = cut_time(
+            length, math.prod(layout.frame_shape), _FOLLOWED_VALUES, is_volume=is_volume, fewest=2
         )
+        if not stretches:
+            stretches = (range(length),)
         shifts = np.zeros((length, len(layout.frame_shape)))
         is_sure = np.zeros(length, bool)
         known_count = 0
@@ -227,7 +231,7 @@ class _Stacks(NamedTuple):
         if not self.in_time:
             frames = frames[0]
             masks = masks[0]
-        filled = fill_gaps(frames, masks)
+        filled = fill_gaps(frames, masks, runner)
         if filled is None:
             axis_count = len(_sort_axes(layout, self.in_time)[1])
             return Motion(np.zeros((len(frames), axis_count)), np.zeros(len(frames), bool), 0.0)

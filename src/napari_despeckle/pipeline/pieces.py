@@ -7,6 +7,8 @@ method must see. A part is a channel or a pane, and a stretch is a run of frames
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from .._arrays import Array, Box, Mask, box_shape
 from ..analysis.blocks import SplitBlock
 from ..methods.texture import restore_fine_texture
@@ -15,9 +17,10 @@ from ..screen.blank_lines import leave_out_blank_lines
 from ..solvers.engine.runner import Runner
 from ..stacks.activity import sample_residual
 from ..stacks.channels import SolvedPlane, share_between_channels
+from ..stacks.frames import for_each_frame
 from ..stacks.models import FrameModel, Model
 from .geometry.stretches import Stretch, shares_at
-from .geometry.tiling import Piece, box_of_stretch
+from .geometry.tiling import Piece
 from .inspection import Inspection, inspect_plane
 from .plan import Plan
 from .solver import PartSolver
@@ -51,10 +54,7 @@ class PieceSolver:
 
     def fit_models(self, block: Array, stretch: Stretch, runner: Runner) -> Models:
         """Fit a model to each part of the block that holds a stretch of a recording."""
-        split = self._split(block, box_of_stretch(self.plan.layout, stretch))
-        stacks = [split.stack_of(solver.part.channel, solver.part.pane) for solver in self.solvers]
-        # The block and its split each take as much memory as the stacks, and fitting needs that memory.
-        del block, split
+        stacks = self._stack_parts(block, stretch, runner)
         models = []
         for solver, stack, part_runner in zip(
             self.solvers, stacks, runner.split_progress(len(stacks)), strict=True
@@ -97,6 +97,24 @@ class PieceSolver:
                 self.plan.analysis.splitter.put_back(split.frames[index], planes[index], result)
         values = layout.block_of(split.frames, block.shape)
         return PieceResult(block[piece.core], values[piece.core], split.inside[piece.core], inspections)
+
+    def _stack_parts(self, block: Array, stretch: Stretch, runner: Runner) -> list[tuple[Array, Mask]]:
+        """Return the planes and the masks of each part, in all the frames of a stretch's block."""
+        layout = self.plan.layout
+        shape = (len(stretch.times), *layout.frame_shape)
+        stacks = [(np.empty(shape, np.float32), np.empty(shape, bool)) for _ in self.solvers]
+
+        def add_frame(index: int) -> None:
+            """Split one frame, and copy its planes into the stacks."""
+            frame_block = block[(slice(None),) * layout.leading_axes[-1] + (slice(index, index + 1),)]
+            split = self._split(frame_block, layout.box((*stretch.recording, stretch.times[index])))
+            for solver, (values, masks) in zip(self.solvers, stacks, strict=True):
+                (plane,) = split.planes_of(solver.part.channel, solver.part.pane)
+                values[index] = plane.values
+                masks[index] = plane.inside
+
+        for_each_frame(add_frame, len(stretch.times), runner)
+        return stacks
 
     def _split(self, block: Array, box: Box) -> SplitBlock:
         """Split a block into grey planes, and take blank lines out of their masks if the plan says so."""

@@ -104,7 +104,7 @@ def make_plan(analysis: Analysis, recipe: Recipe) -> Plan:
         in_time=in_time,
         is_local=(options.is_local() or needs_pilot_run) and not measures_each_frame,
         zoom=_largest_zoom(parts, options),
-        models_recordings=models_recordings,
+        stretch_values=steps.stretch_values if models_recordings else 0,
     )
     if any(repair.works_along_lines for repair in analysis.repairs.values()):
         tiling = WholePieceTiling.like(tiling)

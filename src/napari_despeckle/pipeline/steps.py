@@ -40,6 +40,8 @@ class Steps:
     allows_pilot_run: bool
     #: Fits a model to many frames of a recording. It is None if only the neighbouring frames help.
     fit_recording: FitModel | None
+    #: The most values to which one such model is fitted.
+    stretch_values: int
     #: Adjusts a plane's problem before any other step, given the strength that the user asked for.
     adjust_problem: Callable[[Problem, float], Problem]
     #: Prepares successive frames, so that any of them can be averaged with its neighbours.

@@ -22,6 +22,6 @@ def leave_out_blank_lines(plane: MaskedPlane) -> MaskedPlane:
     if not is_blank.any():
         return plane
     blank_values = values[is_blank, 0]
-    if np.isin(values[is_varied], blank_values).mean() > _COMMON_SHARE:
+    if np.isin(values, np.unique(blank_values))[is_varied].mean() > _COMMON_SHARE:
         return plane
     return replace(plane, inside=plane.inside & ~is_blank[:, None], blank_count=int(is_blank.sum()))

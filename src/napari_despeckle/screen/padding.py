@@ -152,6 +152,8 @@ def extend_padding(plane: Array, is_padding: Mask) -> Mask:
     solids = is_padding.copy()
     for slice_index in np.ndindex(plane.shape[:-2]):
         solids[slice_index] |= opening(blank[slice_index], _SOLID_RADIUS)
+    if np.array_equal(solids, is_padding):
+        return is_padding
     if solids.all() or blank[~solids].mean() > _MOST_BLANK_DATA:
         return is_padding
     labels, count = ndimage.label(solids)
@@ -179,14 +181,18 @@ def find_hard_patches(
 
     seams = _find_seams(blank, axis=0) | _find_seams(blank, axis=1)
     seams &= candidates
+    sliver_tips = dilate(slivers, _TIP_REACH) & _in_straight_runs(blank, _TIP_RUN)
+    patches_with_tips = blank & (dilate(solids, _TIP_REACH) | sliver_tips)
+    if not (patches_with_tips & ~seams).any():
+        # Seams are padding in any case. A microscope's dropped lines are seams, and come in most frames.
+        return seams
+
     edge_cells, hard_cells = _judge_edges(patches, blank, plane, fill)
     if seams.any():
         hard_cells |= dilate(_sum_around_cells(np.flatnonzero(seams), blank.shape) > 0, 1)
     if not hard_cells.any():
         return None
     behind_hard_edge = _flood_from_hard_edges(edge_cells, hard_cells, blank.shape)
-    sliver_tips = dilate(slivers, _TIP_REACH) & _in_straight_runs(blank, _TIP_RUN)
-    patches_with_tips = blank & (dilate(solids, _TIP_REACH) | sliver_tips)
     return (patches_with_tips & behind_hard_edge) | seams
 
 

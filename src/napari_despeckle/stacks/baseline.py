@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..solvers.local.separable import gaussian_blur
 from . import NEIGHBOURS
 from .alignment import track_drift
 from .averaging import ramp_down
-from .frames import fill_gaps, mean_around, noise_deviation
+from .frames import fill_gaps, mean_around, noise_deviation, sum_over_frames
 from .models import LEAST_SHARE, Despecklers
 from .shifting import shift_by_whole_pixels, shift_smoothly
 
@@ -55,21 +54,27 @@ def find_baseline(
 
     Returns None if the same noise stays from frame to frame, as speckle often does.
     """
-    filled = fill_gaps(frames, masks)
+    filled = fill_gaps(frames, masks, runner)
     if filled is None or len(frames) < 2:
         return None
     unaligned_mean, inside = filled
     expected = noise_deviation(noise, mean_around(unaligned_mean, inside, 8), inside)
-    if np.median(measure_renewal(frames[:: 1 + len(frames) // 16], expected, 1.0)[inside]) < _RENEWED:
+    renewal = measure_renewal(frames[:: 1 + len(frames) // 16], expected, 1.0, runner)
+    if np.median(renewal[inside]) < _RENEWED:
         return None
 
     shifts = track_drift(frames, inside, grain_area(noise) ** 0.5, runner).shifts
-    total = np.zeros(inside.shape, np.float32)
-    counts = np.zeros(inside.shape, np.float32)
-    for frame, mask, shift in zip(frames, masks, shifts, strict=True):
-        in_view = shift_by_whole_pixels(mask, -shift)
-        total += shift_smoothly(frame, -shift) * in_view
-        counts += in_view
+
+    def in_view(index: int) -> Array:
+        """Return where an aligned frame shows the scan."""
+        return shift_by_whole_pixels(masks[index], -shifts[index])
+
+    def aligned(index: int) -> Array:
+        """Return an aligned frame, with zeros where it does not show the scan."""
+        return shift_smoothly(frames[index], -shifts[index]) * in_view(index)
+
+    counts = sum_over_frames(in_view, len(frames), runner)
+    total = sum_over_frames(aligned, len(frames), runner)
     mean = total / np.maximum(counts, 1)
     picture, persistence = _despeckle_mean(mean, counts, noise, despecklers)
 
@@ -84,12 +89,17 @@ def find_baseline(
     return Baseline(shifts, counts, mean, picture, suitability)
 
 
-def measure_renewal(frames: Array, expected: Array, share_in_view: Array | float) -> Array:
+def measure_renewal(frames: Array, expected: Array, share_in_view: Array | float, runner: Runner) -> Array:
     """Return the noise variance that the differences between frames show at each pixel, over the expected.
 
     `expected` is a deviation. A pixel that at most half of the frames show is not measured, and gets a one.
     """
-    power = sum(np.square((after - before) / expected) for before, after in pairwise(frames))
+
+    def squared_difference(index: int) -> Array:
+        """Return the square of the step from a frame to the next, in expected deviations."""
+        return np.square((frames[index + 1] - frames[index]) / expected)
+
+    power = sum_over_frames(squared_difference, len(frames) - 1, runner)
     counted = np.broadcast_to(share_in_view, expected.shape) > 0.5
     ratio = power / (2 * (len(frames) - 1)) / np.maximum(share_in_view, 0.5) * counted
     # With more frames, each pixel needs less help from those around it.

@@ -15,8 +15,11 @@ from scipy import fft
 from .._arrays import Array, Mask
 from ..solvers.engine.runner import Runner
 from ..solvers.local.separable import gaussian_blur
+from ..solvers.recordings.overlap import SIDE
+from ..solvers.recordings.vectors import leading_eigenvectors, orthonormalise
 from .courses import denoise_courses
-from .patches import SIDE, Components, RowFit, fit_components, smooth_changes, wiener_gains
+from .frames import sum_over_frames
+from .patches import Components, RowFit, fit_components, smooth_changes, wiener_gains
 
 
 class _Search(NamedTuple):
@@ -30,8 +33,8 @@ class _Search(NamedTuple):
     margin: float
 
 
-#: The first search finds brief or fine things, and the last one finds weak, slow and wide things.
-#: The first is the strictest, since passing spots would otherwise leave their ghosts in other frames.
+#: The first search takes all the coarse cosines, and finds brief or fine things. The last one finds weak,
+#: slow and wide things. The first is the strictest, since passing spots would otherwise leave their ghosts.
 _SEARCHES = (_Search(1.0, 8, 2.0), _Search(0.25, 5, 0.7), _Search(0.1, 3, 0.7))
 #: The cosines that any search looks at, along each axis.
 _COARSE_SIDE = _SEARCHES[0].side
@@ -61,45 +64,51 @@ def _fit_boost(components: Components, changes: Array, runner: Runner) -> Array:
     A patch that holds only the edge of a faint cell misses it, and so lowers the blend of the patches there.
     """
 
-    def add_up(indices: range) -> Array:
-        """Return the sums over some frames of the residual times the smooth changes, and of their squares."""
-        sums = np.zeros((2, *changes.shape[1:]), np.float32)
-        for index in indices:
-            fitted = components.changes_in(index)
-            smooth = smooth_changes(fitted)
-            sums[0] += (changes[index] - fitted) * smooth
-            sums[1] += smooth * smooth
-        return sums
+    def products_in(index: int) -> Array:
+        """Return a frame's residual times its smooth changes, and the squares of those changes."""
+        fitted = components.changes_in(index)
+        smooth = smooth_changes(fitted)
+        return np.array([changes[index] - fitted, smooth]) * smooth
 
-    # The groups do not depend on the number of workers, so neither does the rounding.
-    groups = [range(first, len(changes), 4) for first in range(4)]
-    missing, energy = gaussian_blur(np.sum(runner.map(add_up, groups), axis=0), _BOOST_WIDTH, truncate=3)
+    sums = sum_over_frames(products_in, len(changes), runner)
+    missing, energy = gaussian_blur(sums, _BOOST_WIDTH, truncate=3)
     return missing / (energy + _FAINT_ENERGY)
 
 
 def _fit_row(pixels: Array, to_white_cosines: Array) -> RowFit:
     """Fit components to patches in the shape (patches, frames, pixels). See `patches.FitRow`."""
-    frame_count = pixels.shape[1]
-    coarse = pixels @ to_white_cosines[:, _lowest_cosines(_COARSE_SIDE, SIDE)]
+    patch_count, frame_count, pixel_count = pixels.shape
+    coarse_cosines = _lowest_cosines(_COARSE_SIDE, SIDE)
+    coarse = pixels.reshape(-1, pixel_count) @ to_white_cosines[:, coarse_cosines]
+    coarse = coarse.reshape(patch_count, frame_count, -1)
     coarse_shapes, is_real = _seek_shapes(coarse)
     courses = coarse_shapes @ coarse.swapaxes(1, 2)
     course_freedoms = np.zeros(is_real.shape, np.float32)
+    shapes = np.zeros((*is_real.shape, pixel_count), np.float32)
+    shape_freedoms = np.zeros_like(shapes)
 
     for round_number in range(_ROUNDS):
         # A denoised course is next to zero where nothing happens, so those frames add no noise to its shape.
         courses[is_real], course_freedoms[is_real] = denoise_courses(courses[is_real])
-        courses = _orthonormalise(courses, is_real)
-        shapes = (courses @ pixels) @ to_white_cosines
-        gains, shape_freedoms = wiener_gains(shapes.reshape(-1, SIDE, SIDE), _SHAPE_SMOOTHING)
-        shapes *= gains.reshape(shapes.shape)
-        unit_shapes = _orthonormalise(shapes, is_real)
+        courses = orthonormalise(courses)
+        noisy_shapes = (courses @ pixels)[is_real] @ to_white_cosines
+        shapes[is_real], shape_freedoms[is_real] = _denoise_shapes(noisy_shapes)
+        unit_shapes = orthonormalise(shapes)
         if round_number < _ROUNDS - 1:
-            courses = (unit_shapes @ to_white_cosines.T) @ pixels.swapaxes(1, 2)
+            pixel_weights = np.zeros_like(shapes)
+            pixel_weights[is_real] = unit_shapes[is_real] @ to_white_cosines.T
+            courses = pixel_weights @ pixels.swapaxes(1, 2)
 
-    freedoms = shape_freedoms.reshape(shapes.shape).sum(axis=1) / frame_count
+    freedoms = shape_freedoms.sum(axis=1) / frame_count
     freedoms += np.einsum("pk,pkc->pc", course_freedoms, unit_shapes**2)
-    novelty = _measure_novelty(coarse, shapes[..., _lowest_cosines(_COARSE_SIDE, SIDE)], courses)
+    novelty = _measure_novelty(coarse, shapes[..., coarse_cosines], courses)
     return RowFit(np.nonzero(is_real)[0], shapes[is_real], courses[is_real], freedoms, novelty)
+
+
+def _denoise_shapes(shapes: Array) -> tuple[Array, Array]:
+    """Wiener-filter shapes that are given as white cosines. Also return each cosine's freedom."""
+    gains, freedoms = wiener_gains(shapes.reshape(-1, SIDE, SIDE), _SHAPE_SMOOTHING)
+    return shapes * gains.reshape(shapes.shape), freedoms.reshape(shapes.shape)
 
 
 def _seek_shapes(coarse: Array) -> tuple[Array, Mask]:
@@ -115,31 +124,36 @@ def _seek_shapes(coarse: Array) -> tuple[Array, Mask]:
         if frequency_count < 2:
             continue
         searched = _lowest_cosines(search.side, _COARSE_SIDE)
-        band = coarse
-        noise_power = np.ones((patch_count, 1))
-        if frequency_count < frame_count:
-            rest = coarse - (coarse @ shapes.swapaxes(1, 2)) @ shapes
-            band = _slow_cosines(frame_count, frequency_count) @ rest
-            noise_power = _noise_in_slow_band(rest, band, searched)
-        band = band[..., searched]
-        powers, vectors = np.linalg.eigh(band.swapaxes(1, 2) @ band)
+        if frequency_count == frame_count:
+            band = coarse
+            noise_power = np.ones(patch_count)
+        else:
+            band, noise_power = _slow_band(coarse, shapes, frequency_count, searched)
         # Noise alone has singular values up to the sum of the roots of the matrix's two sides.
-        stands_out = powers > noise_power * (frequency_count**0.5 + search.side + search.margin) ** 2
-        new_shapes = np.zeros((patch_count, len(searched), cosine_count), np.float32)
-        new_shapes[..., searched] = (vectors * stands_out[:, None]).swapaxes(1, 2)[:, ::-1]
+        floors = noise_power * (frequency_count**0.5 + search.side + search.margin) ** 2
+        new_shapes = np.zeros((patch_count, _MOST_COMPONENTS, cosine_count), np.float32)
+        new_shapes[..., searched] = leading_eigenvectors(band.swapaxes(1, 2) @ band, floors, _MOST_COMPONENTS)
         shapes, is_real = _gather_real(np.concatenate([shapes, new_shapes], axis=1))
-        shapes = _orthonormalise(shapes, is_real)
+        shapes = orthonormalise(shapes)
     return shapes, is_real
 
 
-def _noise_in_slow_band(coarse: Array, band: Array, searched: Array) -> Array:
-    """Return for each patch the power in a slow band that is no slow activity. White noise has one."""
+def _slow_band(coarse: Array, shapes: Array, frequency_count: int, searched: Array) -> tuple[Array, Array]:
+    """Return the lowest frequencies of the `searched` cosines, without what the known `shapes` explain.
+
+    Also returns for each patch the power in that band which is no slow activity. White noise has one.
+    """
+    band = _slow_cosines(coarse.shape[1], frequency_count) @ coarse
+    band -= (band @ shapes.swapaxes(1, 2)) @ shapes
     # Noise that lasts for some frames is stronger in a slow band. The finest cosines show by how much.
     finest = np.delete(band, _lowest_cosines(_COARSE_SIDE - 2, _COARSE_SIDE), axis=2)
     lasting_noise = np.median(np.square(finest).mean(axis=(1, 2)))
+
     # Spots that pass through add as much power to the fast frequencies as to the slow ones.
-    passing_spots = np.square(np.diff(coarse[..., searched], axis=1)).mean(axis=(1, 2)) / 2
-    return np.maximum(passing_spots, max(float(lasting_noise), 1.0))[:, None]
+    to_unexplained = np.eye(coarse.shape[2], dtype=np.float32)[:, searched]
+    to_unexplained = to_unexplained - shapes.swapaxes(1, 2) @ shapes.take(searched, axis=2)
+    passing_spots = np.square(np.diff(coarse @ to_unexplained, axis=1)).mean(axis=(1, 2)) / 2
+    return band.take(searched, axis=2), np.maximum(passing_spots, max(float(lasting_noise), 1.0))
 
 
 def _gather_real(shapes: Array) -> tuple[Array, Mask]:
@@ -150,20 +164,12 @@ def _gather_real(shapes: Array) -> tuple[Array, Mask]:
     return np.take_along_axis(shapes, order[..., None], axis=1), np.take_along_axis(is_real, order, axis=1)
 
 
-def _orthonormalise(rows: Array, is_real: Mask) -> Array:
-    """Make each patch's real rows orthogonal to those before them, and of length one. Others become zero."""
-    orthonormal = np.zeros_like(rows)
-    # A short recording has no room for more orthogonal courses than it has frames.
-    basis = np.linalg.qr(rows.swapaxes(1, 2)).Q.swapaxes(1, 2)
-    orthonormal[:, : basis.shape[1]] = basis
-    return orthonormal * is_real[..., None]
-
-
 def _measure_novelty(coarse: Array, shapes: Array, courses: Array) -> Array:
     """Return for each frame the power that the other frames do not explain, in the mean patch."""
     # A course has a length of one, so its square is a frame's own share in making the shape.
     from_other_frames = (courses * (1 - courses**2)).swapaxes(1, 2) @ shapes
-    power = np.square(coarse - from_other_frames).mean(axis=2)
+    unexplained = coarse - from_other_frames
+    power = np.vecdot(unexplained, unexplained) / unexplained.shape[2]
     return np.minimum(power, _MOST_NOVELTY).mean(axis=0)
 
 

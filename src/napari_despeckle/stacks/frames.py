@@ -1,6 +1,7 @@
 """Small steps on the frames of a recording. A frame is a picture, or a volume taken slice by slice."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,7 +9,45 @@ from .._arrays import Array, Mask
 from ..noise import Noise
 from ..noise.model import deviation_at
 from ..solvers.coarse import extend
+from ..solvers.engine.runner import Runner
 from ..solvers.local.gaussian import surrounding_mean
+
+#: The frames of a recording are dealt out to the workers in this many groups.
+_GROUPS = 8
+
+
+def groups_of_frames(frame_count: int) -> list[range]:
+    """Cut a recording into a few runs of frames, to be worked on at once.
+
+    The groups do not depend on the number of workers, so neither does the rounding of sums over them.
+    """
+    group_count = min(_GROUPS, frame_count)
+    edges = [frame_count * group // group_count for group in range(group_count + 1)]
+    return [range(start, stop) for start, stop in pairwise(edges)]
+
+
+def for_each_frame(job: Callable[[int], object], frame_count: int, runner: Runner) -> None:
+    """Call a job with the index of each frame, on all of a runner's workers."""
+
+    def do_group(indices: range) -> None:
+        """Call the job for some frames in turn."""
+        for index in indices:
+            job(index)
+
+    runner.map(do_group, groups_of_frames(frame_count))
+
+
+def sum_over_frames(term: Callable[[int], Array], frame_count: int, runner: Runner) -> Array:
+    """Add up the arrays that a function makes of the index of each frame, on all of a runner's workers."""
+
+    def sum_group(indices: range) -> Array:
+        """Add up the terms of some frames."""
+        total = term(indices[0]).astype(np.float32)
+        for index in indices[1:]:
+            total += term(index)
+        return total
+
+    return np.sum(runner.map(sum_group, groups_of_frames(frame_count)), axis=0)
 
 
 def for_each_plane(function: Callable[..., Array], *frames: Array) -> Array:
@@ -29,17 +68,20 @@ def noise_deviation(noise: Noise, brightness: Array, inside: Mask) -> Array:
     return np.maximum(deviation, np.float32(0.1 * deviation.mean(where=inside) + 1e-30))
 
 
-def fill_gaps(frames: Array, masks: Array) -> tuple[Array, Mask] | None:
+def fill_gaps(frames: Array, masks: Array, runner: Runner) -> tuple[Array, Mask] | None:
     """Overwrite the frames outside their masks with their mean, so that gaps have no edges to match.
 
     Returns that mean, and where most of the frames are scan. Returns None if there is no such place.
     """
-    counts = masks.sum(axis=0, dtype=np.float32)
+    counts = sum_over_frames(lambda index: masks[index], len(frames), runner)
     usually_inside = counts > len(masks) / 2
     if not usually_inside.any():
         return None
-    mean = extend(frames.sum(axis=0, where=masks) / np.maximum(counts, 1), usually_inside)
-    np.copyto(frames, mean, where=~masks)
+    # Pixels outside the masks may be NaN or infinite.
+    for_each_frame(lambda index: np.copyto(frames[index], 0, where=~masks[index]), len(frames), runner)
+    total = sum_over_frames(lambda index: frames[index], len(frames), runner)
+    mean = extend(total / np.maximum(counts, 1), usually_inside)
+    for_each_frame(lambda index: np.copyto(frames[index], mean, where=~masks[index]), len(frames), runner)
     return mean, usually_inside
 
 
@@ -50,6 +92,10 @@ def bin_frames(frames: Array, side: int) -> Array:
     rows = frames.shape[-2] // side * side
     columns = frames.shape[-1] // side * side
     # Adding whole rows first is several times faster than one reduction over both axes.
-    row_sums = sum(frames[..., first:rows:side, :columns].astype(np.float32) for first in range(side))
-    sums = sum(np.asarray(row_sums)[..., first::side] for first in range(side))
-    return np.asarray(sums) / np.float32(side * side)
+    row_sums = frames[..., 0:rows:side, :columns].astype(np.float32)
+    for first in range(1, side):
+        row_sums += frames[..., first:rows:side, :columns]
+    sums = row_sums[..., 0::side].copy()
+    for first in range(1, side):
+        sums += row_sums[..., first::side]
+    return sums / np.float32(side * side)

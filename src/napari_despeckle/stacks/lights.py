@@ -9,9 +9,10 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array, Mask
+from ..solvers.engine.runner import Runner
 from .baseline import Baseline
 from .courses import denoise_courses
-from .frames import bin_frames
+from .frames import bin_frames, for_each_frame
 from .shifting import shift_by_whole_pixels
 
 #: Lights are fitted to the means of squares of this many pixels along each side.
@@ -26,15 +27,20 @@ _LEAST_AGREEMENT = 5.0
 _LEFT_OUT_REACH = 4
 
 
-def fit_lights(frames: Array, masks: Array, baseline: Baseline) -> Array:
+def fit_lights(frames: Array, masks: Array, baseline: Baseline, runner: Runner) -> Array:
     """Return each frame's offset and gain, in the shape (frames, 2)."""
     resting = bin_frames(baseline.picture, _SQUARE).astype(float)
-    squares = []
-    in_view = []
-    for frame, mask, shift in zip(frames, masks, baseline.shifts, strict=True):
-        squares.append(bin_frames(shift_by_whole_pixels(frame, -shift), _SQUARE))
-        in_view.append(bin_frames(shift_by_whole_pixels(mask, -shift), _SQUARE) > 0.75)
-    seen = np.reshape(in_view, (len(frames), -1))
+    squares = np.empty((len(frames), *resting.shape), np.float32)
+    in_view = np.empty(squares.shape, bool)
+
+    def bin_aligned_frame(index: int) -> None:
+        """Note the means of an aligned frame's squares, and which of them it shows."""
+        shift = -baseline.shifts[index]
+        squares[index] = bin_frames(shift_by_whole_pixels(frames[index], shift), _SQUARE)
+        in_view[index] = bin_frames(shift_by_whole_pixels(masks[index], shift), _SQUARE) > 0.75
+
+    for_each_frame(bin_aligned_frame, len(frames), runner)
+    seen = in_view.reshape(len(frames), -1)
     if not seen.any():
         return np.tile(np.array([0, 1], np.float32), (len(frames), 1))
     away_from_brightest = seen & ~_around_strongest_contrast(resting).ravel()
@@ -47,7 +53,7 @@ def fit_lights(frames: Array, masks: Array, baseline: Baseline) -> Array:
     level = resting.ravel()[seen.any(axis=0)].mean()
     unit = resting.std() or 1.0
     patterns = np.array([np.ones(resting.size), (resting.ravel() - level) / unit])
-    changes = np.reshape((np.array(squares) - resting) / unit, seen.shape) * seen
+    changes = np.reshape((squares - resting) / unit, seen.shape) * seen
     weights = _weigh_quiet_squares(changes, seen, patterns)
     amounts = _fit_patterns(changes, seen, patterns, weights)
     in_first = _fit_patterns(changes, seen, patterns, weights * in_first_half)

@@ -7,26 +7,19 @@ been divided by the deviation of its noise. The package's docstring explains *co
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage, sparse
+from scipy import fft, ndimage
 
 from .._arrays import Array
 from ..solvers.engine.blas import serial_blas
 from ..solvers.engine.runner import Runner
 from ..solvers.local.separable import gaussian_blur
+from ..solvers.recordings.overlap import SIDE, STEP, add_up_patches
 
-#: A patch has this many rows and columns.
-SIDE = 16
-#: Patches lie this many pixels apart, so that every pixel lies in four of them.
-_STEP = SIDE // 2
-#: The Hann window with which a patch fades out along each axis.
-_WINDOW_ALONG_A_SIDE = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2
-#: A patch's weight at each of its pixels. The weights of the four patches at a pixel add up to one.
-_WINDOW = np.outer(_WINDOW_ALONG_A_SIDE, _WINDOW_ALONG_A_SIDE).astype(np.float32)
 #: A frame that supplies at least one part in this many of a component's shape counts as its only source.
 _FEW_FRAMES = 40
 #: The changes are blurred by a Gaussian of this many pixels before a share of them is added as a boost.
@@ -78,64 +71,59 @@ class Components:
 
     def changes_in(self, index: int) -> Array:
         """Add up the components in the frame at this index."""
-        changes = self._add_up(self.courses[:, index])
-        if self.boost is None:
-            return changes
-        return changes + self.boost * smooth_changes(changes)
+        return self._boosted(self._add_up(self.courses[None, :, index])[0])
 
-    def own_changes_in(self, index: int) -> Array:
-        """Return those of a frame's changes that were learned mainly from that frame, and from few others.
+    def all_and_own_changes_in(self, index: int) -> tuple[Array, Array]:
+        """Return a frame's changes, and those of them that were learned mainly from that very frame.
 
         Each course must have a norm of one. Its square is then a frame's own share in making the shape.
         """
-        amounts = self.courses[:, index]
-        return self._add_up(amounts * np.minimum(_FEW_FRAMES * amounts**2, 1))
+        amounts = self.courses[:, index].copy()
+        own_amounts = amounts * np.minimum(_FEW_FRAMES * amounts**2, 1)
+        changes, own_changes = self._add_up(np.array([amounts, own_amounts]))
+        return self._boosted(changes), own_changes
 
     @property
     def freedom(self) -> Array:
         """Return the share of a frame's own noise that the components follow, at each pixel."""
-        return self._blend(np.repeat(self.patch_freedoms, SIDE**2))
+        patch_count = self.patch_freedoms.size
+        even_shapes = np.ones((patch_count, SIDE**2), np.float32)
+        freedoms = self.patch_freedoms.reshape(1, -1)
+        planes = add_up_patches(even_shapes, np.arange(patch_count + 1), freedoms, self.patch_freedoms.shape)
+        return planes[0, : self.plane_shape[0], : self.plane_shape[1]]
+
+    @cached_property
+    def _first_components(self) -> Array:
+        """Return the index of each patch's first component, and then the number of all components."""
+        return np.searchsorted(self.owners, np.arange(self.patch_freedoms.size + 1))
 
     def _add_up(self, amounts: Array) -> Array:
-        """Multiply each component's shape by its amount, and add the products up into one plane."""
-        patch_count = self.patch_freedoms.size
-        first_of_each_patch = np.searchsorted(self.owners, np.arange(patch_count + 1))
-        by_patch = sparse.csr_array(
-            (amounts, np.arange(len(self.owners)), first_of_each_patch), shape=(patch_count, len(self.owners))
-        )
-        return self._blend(by_patch @ self.shapes)
+        """Return a plane for each row of `amounts`, which says how much of each component it holds."""
+        planes = add_up_patches(self.shapes, self._first_components, amounts, self.patch_freedoms.shape)
+        return np.ascontiguousarray(planes[:, : self.plane_shape[0], : self.plane_shape[1]])
 
-    def _blend(self, patches: Array) -> Array:
-        """Weight each patch by the window, and add the overlapping patches up into one plane."""
-        rows, columns = self.patch_freedoms.shape
-        quarters = (patches.reshape(-1, SIDE, SIDE) * _WINDOW).reshape(rows, columns, 2, _STEP, 2, _STEP)
-        # Each square of the plane is the sum of one quarter from each of the four patches around it.
-        squares = np.zeros((rows - 1, columns - 1, _STEP, _STEP), np.float32)
-        for down in (0, 1):
-            for across in (0, 1):
-                squares += quarters[1 - down : rows - down, 1 - across : columns - across, down, :, across]
-        plane = np.swapaxes(squares, 1, 2).reshape((rows - 1) * _STEP, -1)
-        return plane[: self.plane_shape[0], : self.plane_shape[1]]
+    def _boosted(self, changes: Array) -> Array:
+        """Add the boost to a frame's changes, if there is one."""
+        if self.boost is None:
+            return changes
+        return changes + self.boost * smooth_changes(changes)
 
 
 @serial_blas()
 def fit_components(changes: Array, fit_row: FitRow, runner: Runner) -> Components:
     """Fit components to planes in time, whose baseline is taken off and whose noise has a variance of one."""
-    padding = [(_STEP, _STEP + -size % _STEP) for size in changes.shape[1:]]
-    padded = np.pad(changes, [(0, 0), *padding])
-    patches = sliding_window_view(padded, (SIDE, SIDE), (1, 2))[:, ::_STEP, ::_STEP]
-    frame_count, rows, columns = patches.shape[:3]
-    spectrum = _noise_spectrum(patches)
+    spectrum = _noise_spectrum(changes)
     to_white_cosines = _cosine_transform() / np.sqrt(spectrum)
 
     def fit(row: int, _: Runner) -> RowFit:
         """Fit one row of patches, and turn its shapes back into pixels."""
-        pixels = np.moveaxis(patches[:, row], 0, 1).reshape(columns, frame_count, -1)
-        fitted = fit_row(pixels, to_white_cosines)
+        patches = _patches_in_row(changes, row)
+        columns = len(patches)
+        fitted = fit_row(patches.reshape(columns, len(changes), -1), to_white_cosines)
         shapes = (fitted.shapes * np.sqrt(spectrum)) @ _cosine_transform().T
         return fitted._replace(owners=fitted.owners + row * columns, shapes=shapes)
 
-    fits = list(runner.stream(fit, list(range(rows))))
+    fits = list(runner.stream(fit, list(range(_patches_along(changes.shape[1])))))
     return Components(
         plane_shape=changes.shape[1:],
         owners=np.concatenate([fitted.owners for fitted in fits]),
@@ -152,19 +140,36 @@ def smooth_changes(changes: Array) -> Array:
 
 
 def wiener_gains(coefficients: Array, width: float) -> tuple[Array, Array]:
-    """Return Wiener's gain for cosine transforms along all axes but the first, and each one's freedom.
+    """Return Wiener's gain for a stack of 1-D or 2-D cosine transforms, and each coefficient's freedom.
 
     The noise of the coefficients must have a variance of one. The signal's power is taken from a Gaussian of
     this width around each coefficient. The freedom is the derivative of a filtered coefficient by the noisy
     one. It exceeds the gain, since a larger coefficient also raises its own gain.
     """
     squares = coefficients**2
-    axes = range(1, coefficients.ndim)
-    power = np.maximum(ndimage.gaussian_filter(squares, width, axes=axes), 1)
+    axis_count = coefficients.ndim - 1
+    blur = gaussian_blur if axis_count == 2 else ndimage.gaussian_filter1d
+    power = np.maximum(blur(squares, width), 1)
     gains = 1 - 1 / power
-    centre_weight = (2 * np.pi * width**2) ** (-len(axes) / 2)
+    centre_weight = (2 * np.pi * width**2) ** (-axis_count / 2)
     freedom_of_gains = np.where(gains > 0, 2 * centre_weight * (squares / power) / power, 0)
     return gains, gains + freedom_of_gains
+
+
+def _patches_along(size: int) -> int:
+    """Return the number of patches along an axis of this many pixels. The outermost ones overhang it."""
+    return -(-size // STEP) + 1
+
+
+def _patches_in_row(changes: Array, row: int) -> Array:
+    """Cut one row of patches out of all frames, as (patches, frames, rows, columns). Overhangs are zero."""
+    frame_count, _, width = changes.shape
+    top = (row - 1) * STEP
+    rows_in_frame = changes[:, max(top, 0) : top + SIDE]
+    overhang = max(-top, 0)
+    strip = np.zeros((frame_count, SIDE, (_patches_along(width) + 1) * STEP), np.float32)
+    strip[:, overhang : overhang + rows_in_frame.shape[1], STEP : STEP + width] = rows_in_frame
+    return np.moveaxis(sliding_window_view(strip, SIDE, axis=2)[:, :, ::STEP], 2, 0)
 
 
 @cache
@@ -174,14 +179,17 @@ def _cosine_transform() -> Array:
     return np.kron(along_a_side, along_a_side).T
 
 
-def _noise_spectrum(patches: Array) -> Array:
+def _noise_spectrum(changes: Array) -> Array:
     """Measure the noise's variance in each cosine from the frames' differences, as a median over patches."""
-    times = np.linspace(1, len(patches) - 1, min(len(patches) - 1, _SAMPLED_FRAMES)).astype(int)
-    row_stride = 1 + patches.shape[1] // _SAMPLED_PATCHES
-    column_stride = 1 + patches.shape[2] // _SAMPLED_PATCHES
-    sampled = patches[:, 1:-1:row_stride, 1:-1:column_stride]
-    differences = (sampled[times] - sampled[times - 1]).reshape(len(times), -1, SIDE**2)
-    power = np.square(differences @ _cosine_transform()).mean(axis=0) / 2
+    times = np.linspace(1, len(changes) - 1, min(len(changes) - 1, _SAMPLED_FRAMES)).astype(int)
+    rows, columns = (_patches_along(size) for size in changes.shape[1:])
+    powers = []
+    for row in range(1, rows - 1, 1 + rows // _SAMPLED_PATCHES):
+        sampled = _patches_in_row(changes, row)[1 : -1 : 1 + columns // _SAMPLED_PATCHES]
+        differences = (sampled[:, times] - sampled[:, times - 1]).reshape(-1, SIDE**2)
+        cosines = (differences @ _cosine_transform()).reshape(len(sampled), len(times), -1)
+        powers.append(np.square(cosines).mean(axis=1) / 2)
+    power = np.concatenate(powers)
     # Patches that lie mostly outside the scan have too little noise to tell.
     power = power[power.mean(axis=1) >= power.mean() / 2]
     # The median of a mean of squares falls short by this share (Wilson and Hilferty, 1931).

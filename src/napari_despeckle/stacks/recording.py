@@ -17,6 +17,7 @@ from ..solvers.local.separable import gaussian_blur
 from .averaging import ramp_down
 from .baseline import Baseline, baseline_freedom, find_baseline, is_renewed, measure_freedom
 from .components import fit_changes
+from .frames import for_each_frame, sum_over_frames
 from .lights import fit_lights
 from .models import LEAST_SHARE, Despecklers, Estimate
 from .patches import Components
@@ -74,7 +75,7 @@ class RecordingModel:
         trust = shift_by_whole_pixels(self.trust, self.shifts[index])
         if self.frame_trusts[index] < 1:
             return Estimate(values, trust * self.frame_trusts[index], stands_alone=True)
-        if trust.mean(where=inside) < _SERVING_TRUST:
+        if np.sum(trust * inside) < _SERVING_TRUST * np.count_nonzero(inside):
             return Estimate(values, trust, stands_alone=False)
         # The method is not worth its time for the little that is left, so the blurred residual mends it.
         residual = gaussian_blur((source - values) * inside, _MENDING_WIDTH * self.grain, truncate=3)
@@ -95,9 +96,10 @@ class RecordingModel:
         resting = _resting_picture(self.baseline, self.lights[index], shift)
         in_view = shift_by_whole_pixels(inside, -shift)
         observed = shift_by_whole_pixels((source - resting) * inside, -shift) / self.noise.deviation_in(index)
-        changes = np.reshape([plane.changes_in(index) for plane in self.components], source.shape) * in_view
+        by_slice = [plane.all_and_own_changes_in(index) for plane in self.components]
+        changes = np.reshape([all_changes for all_changes, _ in by_slice], source.shape) * in_view
+        absorbed = np.reshape([own_changes for _, own_changes in by_slice], source.shape)
 
-        absorbed = np.reshape([plane.own_changes_in(index) for plane in self.components], source.shape)
         # Where something has lit up, the noise is stronger than at rest.
         growth = self.noise.variance_growth
         residual = (observed - changes) / np.sqrt(1 + growth * np.maximum(changes, 0))
@@ -115,9 +117,9 @@ def fit_recording(
     baseline = find_baseline(frames, masks, noise, despecklers, is_coherent, runner.during(0, 0.2))
     if baseline is None:
         return None
-    lights = fit_lights(frames, masks, baseline)
-    changes = _subtract_baseline(frames, masks, baseline, lights)
-    frame_noise, renewal = whiten(changes, baseline, lights, noise)
+    lights = fit_lights(frames, masks, baseline, runner)
+    changes = _subtract_baseline(frames, masks, baseline, lights, runner)
+    frame_noise, renewal = whiten(changes, baseline, lights, noise, runner)
 
     slices = changes.reshape(len(changes), -1, *changes.shape[-2:]).swapaxes(0, 1)
     slice_runners = runner.during(0.3, 0.8).split_progress(len(slices))
@@ -139,11 +141,11 @@ def fit_recording(
     usual_times = [time for time in trials.frames if model.frame_trusts[time] == 1]
     if not usual_times:
         return None
-    residuals = [model.explain(time, *trials.frames[time])[2] for time in usual_times]
-    model = replace(model, spot_filters=learn_spot_filters(residuals, model.grain))
+    residuals = runner.map(lambda time: model.explain(time, *trials.frames[time])[2], usual_times)
+    model = replace(model, spot_filters=learn_spot_filters(residuals, model.grain, runner))
     trials = replace(trials, times=[time for time in trials.times if time in usual_times] or usual_times[:1])
-    share_of_way = _compare_with_neighbours(model, baseline, trials, noise, despecklers, runner)
     bounds = _OUTDONE_BOUNDS_IN_SPECKLE if is_coherent else _OUTDONE_BOUNDS
+    share_of_way = _compare_with_neighbours(model, baseline, trials, bounds[0], noise, despecklers, runner)
     model = replace(model, trust=model.trust * ramp_down(share_of_way, *bounds))
     return model if model.trust.mean(where=masks.any(axis=0)) >= LEAST_SHARE else None
 
@@ -170,15 +172,27 @@ def _resting_picture(baseline: Array, light: Array, shift: Array) -> Array:
     return offset + gain * shift_smoothly(baseline, shift)
 
 
-def _subtract_baseline(frames: Array, masks: Array, baseline: Baseline, lights: Array) -> Array:
+def _subtract_baseline(
+    frames: Array, masks: Array, baseline: Baseline, lights: Array, runner: Runner
+) -> Array:
     """Overwrite the frames with their changes from rest, aligned by whole pixels and zero out of view."""
-    for index, shift in enumerate(baseline.shifts):
+
+    def subtract_resting_picture(index: int) -> Array:
+        """Overwrite one frame with its aligned changes, and return them."""
+        shift = baseline.shifts[index]
         changes = frames[index] - _resting_picture(baseline.picture, lights[index], shift)
         frames[index] = shift_by_whole_pixels(changes * masks[index], -shift)
+        return frames[index]
+
     # What despeckling took from the mean is the same in every frame, and must not come back as a component.
-    usual_change = frames.sum(axis=0) / np.maximum(baseline.counts, 1)
-    for index, shift in enumerate(baseline.shifts):
-        frames[index] -= usual_change * shift_by_whole_pixels(masks[index], -shift)
+    total_change = sum_over_frames(subtract_resting_picture, len(frames), runner)
+    usual_change = total_change / np.maximum(baseline.counts, 1)
+
+    def subtract_usual_change(index: int) -> None:
+        """Take the usual change off one frame, where it is in view."""
+        frames[index] -= usual_change * shift_by_whole_pixels(masks[index], -baseline.shifts[index])
+
+    for_each_frame(subtract_usual_change, len(frames), runner)
     return frames
 
 
@@ -194,11 +208,15 @@ def _compare_with_neighbours(
     model: RecordingModel,
     baseline: Baseline,
     trials: Trials,
+    winning_share: float,
     noise: Noise,
     despecklers: Despecklers,
     runner: Runner,
 ) -> Array:
-    """Return zero where the model is right, one where a frame with its neighbours is, and shares between."""
+    """Return zero where the model is right, one where a frame with its neighbours is, and shares between.
+
+    Wherever that share is below `winning_share`, the model will have all the trust.
+    """
     deviation = model.noise.deviation
     fitted_freedom = np.reshape([plane.freedom for plane in model.components], deviation.shape)
     fitted_freedom += baseline_freedom(baseline, deviation, noise, despecklers)
@@ -217,4 +235,4 @@ def _compare_with_neighbours(
         freedom = fitted_freedom + shift_by_whole_pixels(own_freedom, -shift)
         return ModelledFrame(values, shift, frame_deviation, freedom)
 
-    return compare_with_neighbours(model_frame, trials, deviation, noise, despecklers, runner)
+    return compare_with_neighbours(model_frame, trials, deviation, noise, despecklers, runner, winning_share)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._arrays import Array, Mask
+from ..solvers.engine.runner import Runner
 from ..solvers.local.morphology import dilate
 from ..solvers.local.separable import gaussian_blur
 from .frames import for_each_plane
@@ -52,21 +53,33 @@ class Residual(NamedTuple):
     variance_growth: Array
 
 
-def learn_spot_filters(residuals: Sequence[Residual], grain: float) -> list[SpotFilter]:
+class _Heights(NamedTuple):
+    """How a filter responds to the residuals of some frames."""
+
+    #: The usual size of the responses.
+    deviation: float
+    #: The responses of either sign that reach the lowest threshold, in deviations.
+    high: Array
+    #: The number of all responses.
+    pixel_count: int
+
+
+def learn_spot_filters(residuals: Sequence[Residual], grain: float, runner: Runner) -> list[SpotFilter]:
     """Measure the noise after each filter, and choose its thresholds, in the residuals of a few frames."""
     if not any(residual.inside.any() for residual in residuals):
         return []
     without_spots = _scramble(residuals)
-    filters = []
-    for grains in _WIDTHS:
-        width = grains * grain
-        heights, deviation = _measure_heights(residuals, width)
-        by_chance, _ = _measure_heights(without_spots, width)
+
+    def learn_filter(width: float) -> SpotFilter:
+        """Learn the filter of one width."""
+        heights = _measure_heights(residuals, width)
+        by_chance = _measure_heights(without_spots, width)
         fewest_pixels = _FEWEST_SPOTS * width**2
-        bright = _choose_threshold(heights, by_chance, fewest_pixels)
-        dark = _choose_threshold(-heights, -by_chance, fewest_pixels)
-        filters.append(SpotFilter(width, deviation, bright, dark))
-    return filters
+        bright = _choose_threshold(heights.high, by_chance.high, heights.pixel_count, fewest_pixels)
+        dark = _choose_threshold(-heights.high, -by_chance.high, heights.pixel_count, fewest_pixels)
+        return SpotFilter(width, heights.deviation, bright, dark)
+
+    return runner.map(learn_filter, [grains * grain for grains in _WIDTHS])
 
 
 def find_spots(residual: Residual, filters: Sequence[SpotFilter]) -> Array:
@@ -107,40 +120,44 @@ def _respond(values: Array, variance_growth: Array, width: float) -> Array:
 def _scramble(residuals: Sequence[Residual]) -> list[Residual]:
     """Deal each pixel's values out among the frames anew. Spots fall apart, and the noise stays as it is."""
     values = np.array([residual.values for residual in residuals])
+    frame_size = values[0].size
     offsets = np.random.default_rng(0).integers(len(values), size=values.shape[1:])
+    # These flat indices take each pixel from the frame at its offset. Negative ones count from the end.
+    indices = (offsets - len(values)) * frame_size + np.arange(frame_size).reshape(offsets.shape)
     return [
-        residual._replace(values=np.take_along_axis(values, (offsets[None] + index) % len(values), 0)[0])
-        for index, residual in enumerate(residuals)
+        residual._replace(values=values.take(indices + number * frame_size))
+        for number, residual in enumerate(residuals)
     ]
 
 
-def _measure_heights(residuals: Sequence[Residual], width: float) -> tuple[Array, float]:
-    """Return a filter's responses at all the scan's pixels, in deviations, and that deviation."""
+def _measure_heights(residuals: Sequence[Residual], width: float) -> _Heights:
+    """Filter some residuals, and measure the responses at all the scan's pixels."""
     responses = np.concatenate(
         [
             _respond(residual.values, residual.variance_growth, width)[residual.inside]
             for residual in residuals
         ]
     )
+    sizes = np.abs(responses)
     # For Gaussian noise, 68 % of the values lie within one deviation. A few spots hardly move that.
-    deviation = max(float(np.quantile(np.abs(responses[:: 1 + responses.size // 100_000]), 0.68)), 1e-3)
-    return responses / deviation, deviation
+    deviation = max(float(np.quantile(sizes[:: 1 + sizes.size // 100_000], 0.68)), 1e-3)
+    high = responses[sizes > float(_THRESHOLDS[0]) * deviation] / deviation
+    return _Heights(deviation, high, responses.size)
 
 
-def _choose_threshold(heights: Array, by_chance: Array, fewest_pixels: float) -> float:
+def _choose_threshold(heights: Array, by_chance: Array, pixel_count: int, fewest_pixels: float) -> float:
     """Return the lowest height above which there are clearly more pixels than chance puts there.
 
     If there is none, the threshold is so high that chance never reaches it.
     """
     counts = _count_above_thresholds(heights)
-    chance_counts = np.maximum(_count_above_thresholds(by_chance), heights.size * ndtr(-_THRESHOLDS))
+    chance_counts = np.maximum(_count_above_thresholds(by_chance), pixel_count * ndtr(-_THRESHOLDS))
     is_clear = counts > _SURPLUS * chance_counts + fewest_pixels
     if is_clear.any():
         return float(_THRESHOLDS[is_clear][0])
-    return max(float(_THRESHOLDS[-1]), float(by_chance.max()) + _SOFTNESS / 2)
+    return max(float(_THRESHOLDS[-1]), float(by_chance.max(initial=0)) + _SOFTNESS / 2)
 
 
 def _count_above_thresholds(heights: Array) -> Array:
     """Count the heights above each of the thresholds that are tried."""
-    high = np.sort(heights[heights > _THRESHOLDS[0]])
-    return len(high) - np.searchsorted(high, _THRESHOLDS)
+    return len(heights) - np.searchsorted(np.sort(heights), _THRESHOLDS)

@@ -23,6 +23,8 @@ from .shifting import shift_by_whole_pixels
 
 #: This many pictures are despeckled in both ways.
 _TRIED_PICTURES = 6
+#: The other pictures are spared if the first two have the model win in more than this share of the frame.
+_CLEAR_WIN = 0.98
 #: A volume has many slices, so fewer volumes are enough.
 _TRIED_VOLUMES = 2
 #: The verdict on the whole frame counts as much as a place where the squared distances between the results
@@ -66,11 +68,12 @@ def compare_with_neighbours(
     noise: Noise,
     despecklers: Despecklers,
     runner: Runner,
+    winning_share: float = -np.inf,
 ) -> Array:
     """Return at each pixel the share of the way from the model to the neighbours at which the truth lies.
 
     It is near zero where the model is right, and near one where the neighbours are. `deviation` is that of
-    the noise in a usual frame.
+    the noise in a usual frame. If two frames put nearly all pixels below `winning_share`, no more are tried.
     """
     # Working in this unit keeps the squares within float32's range.
     unit = np.float32(deviation.mean())
@@ -96,14 +99,29 @@ def compare_with_neighbours(
         pull_of_noise = extra_freedom * np.square(modelled.deviation / unit)
         return np.array([residual * to_other - pull_of_noise, to_other * to_other])
 
-    sums = np.sum(runner.map(try_frame, trials.times), axis=0)
-    everywhere = np.ones(deviation.shape, bool)
+    prior = _WEIGHT_OF_WHOLE_FRAME * grain_area(noise) * np.square(deviation / unit)
+    count = len(trials.times)
+    first_times = sorted({trials.times[count // 4], trials.times[3 * count // 4]})
+    other_times = [time for time in trials.times if time not in first_times]
+    sums = np.sum(runner.map(try_frame, first_times), axis=0)
+    share_of_way = _place_the_truth(sums, prior)
+    if not other_times or np.mean(share_of_way < winning_share) > _CLEAR_WIN:
+        return share_of_way
+    sums += np.sum(runner.map(try_frame, other_times), axis=0)
+    return _place_the_truth(sums, prior)
+
+
+def _place_the_truth(sums: Array, prior: Array) -> Array:
+    """Return the share of the way to the neighbours at each pixel, from the two maps of the tried frames.
+
+    Where the results differ little, chance would decide. So the verdict on the whole frame counts too, as
+    much as a squared distance of `prior` between the results would.
+    """
+    everywhere = np.ones(prior.shape, bool)
     pull = mean_around(sums[0], everywhere, PLACE_WIDTH)
     distance = mean_around(sums[1], everywhere, PLACE_WIDTH)
     if not distance.any():
         return np.ones_like(pull)
-    # Where the results differ little, chance would decide. There the verdict on the whole frame counts more.
-    prior = _WEIGHT_OF_WHOLE_FRAME * grain_area(noise) * np.square(deviation / unit)
     return (pull + prior * (pull.sum() / distance.sum())) / (distance + prior)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from .._arrays import Array
 from ..noise import Noise
 from ..noise.model import deviation_at
+from ..solvers.engine.runner import Runner
 from .baseline import Baseline, measure_renewal
-from .frames import noise_deviation
+from .frames import for_each_frame, noise_deviation
 
 #: A frame's noise variance is taken to be at least this share of a typical frame's.
 _LEAST_VARIANCE = 0.01
@@ -36,7 +37,9 @@ class FrameNoise:
         return self.deviation * np.sqrt(in_dark + (in_bright - in_dark) * self.brightness)
 
 
-def whiten(changes: Array, baseline: Baseline, lights: Array, noise: Noise) -> tuple[FrameNoise, Array]:
+def whiten(
+    changes: Array, baseline: Baseline, lights: Array, noise: Noise, runner: Runner
+) -> tuple[FrameNoise, Array]:
     """Overwrite the changes of aligned frames, so that their noise has a variance of one everywhere.
 
     The noise model gives a first guess, which the frames then correct. Returns their noise, and the renewal:
@@ -53,12 +56,17 @@ def whiten(changes: Array, baseline: Baseline, lights: Array, noise: Noise) -> t
     factors = np.square(deviation_at(noise, lights[:, :1] + lights[:, 1:] * levels) / usual_deviations)
     factors = np.maximum(factors, _LEAST_VARIANCE).astype(np.float32)
     first_guess = FrameNoise(expected, brightness, factors, np.zeros(0))
-    for index in range(len(changes)):
-        changes[index] /= first_guess.deviation_in(index)
+    variances = np.zeros(len(changes), np.float32)
 
-    corrections = _relative_variances(changes)
+    def divide_by_first_guess(index: int) -> None:
+        """Divide a frame by the first guess of its noise, and note the variance that it then has."""
+        changes[index] /= first_guess.deviation_in(index)
+        variances[index] = _variance_of_steps(changes[index])
+
+    for_each_frame(divide_by_first_guess, len(changes), runner)
+    corrections = np.maximum(variances / max(float(np.median(variances)), 1e-30), _LEAST_VARIANCE)
     changes /= np.sqrt(corrections).reshape(-1, *[1] * expected.ndim)
-    renewal = measure_renewal(changes, np.ones_like(expected), baseline.counts / len(changes))
+    renewal = measure_renewal(changes, np.ones_like(expected), baseline.counts / len(changes), runner)
     changes /= np.sqrt(renewal)
 
     deviation = expected * np.sqrt(renewal)
@@ -66,11 +74,8 @@ def whiten(changes: Array, baseline: Baseline, lights: Array, noise: Noise) -> t
     return FrameNoise(deviation, brightness, factors * corrections[:, None], np.maximum(growth, 0)), renewal
 
 
-def _relative_variances(changes: Array) -> Array:
-    """Return the variance of the steps between each frame's pixels, over the median of all frames."""
-    variances = np.zeros(len(changes), np.float32)
-    for index, frame in enumerate(changes):
-        steps = np.diff(frame)
-        # Pixels out of view are exactly zero, and do not count.
-        variances[index] = np.square(steps).sum() / max(np.count_nonzero(steps), 1)
-    return np.maximum(variances / max(float(np.median(variances)), 1e-30), _LEAST_VARIANCE)
+def _variance_of_steps(frame: Array) -> float:
+    """Return the variance of the steps from each of a frame's pixels to the next."""
+    steps = np.diff(frame)
+    # Pixels out of view are exactly zero, and do not count.
+    return float(np.square(steps).sum()) / max(int(np.count_nonzero(steps != 0)), 1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 #: A stretch holds at most this many values, which bounds the memory that its model needs.
-_MOST_VALUES = 24 * 2**20
+STRETCH_VALUES = 48 * 2**20
 #: A stretch holds at most this many frames.
 _MOST_FRAMES = 512
 #: A model of fewer frames than this is of no use.
@@ -32,10 +32,18 @@ class Stretch(NamedTuple):
 
 
 def cut_time(
-    frame_count: int, values_per_frame: int, *, is_volume: bool, fewest: int = _FEWEST_FRAMES
+    frame_count: int,
+    values_per_frame: int,
+    most_values: int,
+    *,
+    is_volume: bool,
+    fewest: int = _FEWEST_FRAMES,
 ) -> tuple[range, ...]:
-    """Return the times of each stretch. There is none if a stretch would have under `fewest` frames."""
-    affordable = _MOST_VALUES // values_per_frame
+    """Return the times of each stretch, which holds at most `most_values` values.
+
+    There is none if a stretch would have under `fewest` frames.
+    """
+    affordable = most_values // values_per_frame
     if is_volume:
         affordable = max(affordable, _FEWEST_VOLUMES)
     length = min(affordable, _MOST_FRAMES, frame_count)

@@ -23,6 +23,8 @@ _HALO_IN_DEPTH = 16
 _FEWEST_FRAMES_IN_TIME = {2: 4, 3: NEIGHBOURS}
 #: Preparing a piece takes as long as solving a small frame, so a piece gets frames up to this many values.
 _VALUES_PER_PIECE = 2**17
+#: A piece of a run in time also prepares the frames on both sides of it, so it gets this many values.
+_VALUES_PER_PIECE_IN_TIME = 2**21
 #: Frames are put together only while at least this many pieces remain, so that all workers have some.
 _FEWEST_PIECES = 16
 #: A recording is modelled only if its frames have this many pixels along each side.
@@ -121,7 +123,7 @@ def make_tiling(
     in_time: bool = False,
     is_local: bool = True,
     zoom: tuple[int, int] = (1, 1),
-    models_recordings: bool = False,
+    stretch_values: int = 0,
 ) -> Tiling:
     """Decide how to cut an array.
 
@@ -133,8 +135,8 @@ def make_tiling(
         Whether the method's result at a pixel depends only on its surroundings.
     zoom
         The factors by which the rows and the columns are shrunk. Tiles must see that many times as far.
-    models_recordings
-        Whether a run in time also fits a model to many frames.
+    stretch_values
+        The most values to which a run in time fits one model, or zero if it fits none.
     """
     lengths = list(layout.shape)
     overlaps = [0] * len(layout.shape)
@@ -143,7 +145,8 @@ def make_tiling(
         lengths[axis] = 1
     if layout.leading_axes:
         last_axis = layout.leading_axes[-1]
-        frames = min(_VALUES_PER_PIECE // values_per_frame, math.prod(layout.frame_counts) // _FEWEST_PIECES)
+        most_values = _VALUES_PER_PIECE_IN_TIME if in_time else _VALUES_PER_PIECE
+        frames = min(most_values // values_per_frame, math.prod(layout.frame_counts) // _FEWEST_PIECES)
         lengths[last_axis] = max(frames, _FEWEST_FRAMES_IN_TIME[len(layout.frame_shape)] if in_time else 1)
         overlaps[last_axis] = NEIGHBOURS if in_time else 0
 
@@ -160,13 +163,13 @@ def make_tiling(
 
     stretch_times: tuple[range, ...] = ()
     if (
-        models_recordings
+        stretch_values
         and in_time
         and not layout.is_large
         and min(layout.frame_shape[-2:]) >= _LEAST_MODELLED_SIDE
     ):
         stretch_times = cut_time(
-            layout.frame_counts[-1], values_per_frame, is_volume=len(layout.frame_shape) == 3
+            layout.frame_counts[-1], values_per_frame, stretch_values, is_volume=len(layout.frame_shape) == 3
         )
     chunks = tuple(_cut_axis(*along) for along in zip(layout.shape, lengths, overlaps, strict=True))
     return Tiling(layout, chunks, tuple(overlaps), halos, stretch_times)

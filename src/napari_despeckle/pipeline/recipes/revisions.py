@@ -11,6 +11,7 @@ from ...methods.resolution import solve_at_resolution
 from ...stacks.averaging import pose_averaged
 from ...stacks.in_time import average_in_time
 from ...stacks.recording import fit_recording
+from ..geometry.stretches import STRETCH_VALUES
 from ..steps import Steps, choose_zoom, keep_photons, keep_problem
 from .recipe import REVISION, Recipe
 
@@ -28,6 +29,7 @@ _REVISION_4 = Steps(
     choose_zoom=choose_zoom,
     allows_pilot_run=True,
     fit_recording=fit_recording,
+    stretch_values=STRETCH_VALUES,
     adjust_problem=keep_problem,
     average_in_time=average_in_time,
     pose_averaged=pose_averaged,
@@ -40,6 +42,7 @@ _REVISION_3 = replace(
     weights=auto_2.WEIGHTS,
     recognise=auto_2.recognise,
     fit_recording=revision_3.fit_recording,
+    stretch_values=revision_3.STRETCH_VALUES,
     notes=(_OLDER_RELEASE,),
 )
 _REVISION_2 = replace(

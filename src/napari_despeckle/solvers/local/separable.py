@@ -5,7 +5,7 @@ what lies beyond the edges: a mirror image, repeated pixels or zeros. The kernel
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,16 +37,56 @@ def padded_rows(height: int, width: int) -> Array:
 
 
 @inline
+def _sum_runs_into(
+    source: Array, first: int, stride: int, steps: Any, weights: Array, target: Array, start: int, width: int
+) -> None:
+    """Write a weighted sum of runs of `width` values into `target`, from the flat index `start` on.
+
+    Each weight has one of the `steps`, and its run starts at the flat index ``first + step * stride`` of
+    `source`. Up to 15 values beyond the sum are overwritten too.
+    """
+    x = 0
+    # Four sums at once share the work of finding each weight and its run.
+    while x + 3 * LANES < width:
+        sum_0 = sum_1 = sum_2 = sum_3 = spread(0.0)
+        for weight, step in zip(weights, steps):  # noqa: B905
+            place = lanes_at(first + step * stride + x)
+            sum_0 += weight * source[place]
+            sum_1 += weight * source[place + LANES]
+            sum_2 += weight * source[place + 2 * LANES]
+            sum_3 += weight * source[place + 3 * LANES]
+        for weighted_sum in (sum_0, sum_1, sum_2, sum_3):
+            target[lanes_at(start + x)] = weighted_sum
+            x += LANES
+    while x < width:
+        weighted_sum = spread(0.0)
+        for weight, step in zip(weights, steps):  # noqa: B905
+            weighted_sum += weight * source[lanes_at(first + step * stride + x)]
+        target[lanes_at(start + x)] = weighted_sum
+        x += LANES
+
+
+@inline
 def sum_rows_into(source: Array, rows: Array, weights: Array, target: Array, start: int, width: int) -> None:
     """Write a weighted sum of some `rows` of a picture into `target`, from the flat index `start` on.
 
     `source` is laid out as `padded_rows`. Up to 15 values beyond the `width` of the sum are overwritten too.
     """
-    for x in range(0, width, LANES):
-        weighted_sum = spread(0.0)
-        for tap in range(len(weights)):
-            weighted_sum += weights[tap] * source[lanes_at((rows[tap] + 1) * source.shape[1] + x)]
-        target[lanes_at(start + x)] = weighted_sum
+    row_length = source.shape[1]
+    _sum_runs_into(source, row_length, row_length, rows, weights, target, start, width)
+
+
+@inline
+def _pad_line(row: Array, columns: Array, padded_line: Array) -> None:
+    """Copy the pixels of a row into `padded_line`, in the order of the `columns` of some `Taps`."""
+    for start in range(0, len(columns), LANES):
+        stop = min(start + LANES, len(columns))
+        # Away from the edges, sixteen successive pixels can be copied at once.
+        if columns[start] >= 0 and columns[stop - 1] - columns[start] == LANES - 1:
+            padded_line[lanes_at(start)] = row[lanes_at(np.int64(columns[start]))]
+        else:
+            for x in range(start, stop):
+                padded_line[x] = row[np.uint32(columns[x])] if columns[x] >= 0 else 0
 
 
 def allocate_for_correlation(planes: Array, across: Taps) -> tuple[Array, Array, Array]:
@@ -66,17 +106,12 @@ def correlate_into(
     `padded_line` and `filtered_rows` are scratch space.
     """
     plane_count, height, width = planes.shape
-    columns, weights = across
+    taps = range(len(across.weights))
     for plane in range(plane_count):
         for y in range(height):
-            row = planes[plane, y]
-            for x in range(len(columns)):
-                padded_line[x] = row[np.uint32(columns[x])] if columns[x] >= 0 else 0
-            for x in range(0, width, LANES):
-                weighted_sum = spread(0.0)
-                for tap in range(len(weights)):
-                    weighted_sum += weights[tap] * padded_line[lanes_at(x + tap)]
-                filtered_rows[lanes_at((y + 1) * filtered_rows.shape[1] + x)] = weighted_sum
+            _pad_line(planes[plane, y], across.pixels, padded_line)
+            row_start = (y + 1) * filtered_rows.shape[1]
+            _sum_runs_into(padded_line, 0, 1, taps, across.weights, filtered_rows, row_start, width)
         for y in range(height):
             row_start = (plane * height + y) * width
             sum_rows_into(filtered_rows, down.pixels[y:], down.weights, result, row_start, width)
