@@ -32,11 +32,5 @@ def test_its_examples_run(function, tmp_path, monkeypatch):
     examples = doctest.DocTestParser().get_doctest(function.__doc__, {"nd": nd}, function.__name__, None, 0)
     failed, tried = doctest.DocTestRunner().run(examples)
     assert not failed
-    assert tried or function not in (
-        nd.despeckle,
-        nd.restore,
-        nd.replay,
-        nd.estimate_noise,
-        nd.read,
-        nd.write,
-    )
+    # The functions for adding a method work only together, so the manual has one example for all of them.
+    assert tried or function.__name__ in extending.__all__

@@ -1,4 +1,4 @@
-"""Measure and remove speckle in ultrasound, OCT, radar and coherent microscopy."""
+"""Remove speckle and shot noise from ultrasound, OCT, radar and fluorescence microscopy."""
 
 from . import metrics
 from .io import Scan, read

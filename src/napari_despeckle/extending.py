@@ -1,4 +1,4 @@
-"""The names that a program needs to add a method of its own. The manual's "Adding a method" uses them."""
+"""The names that a program needs to add a method of its own. The manual's "Extending" uses them."""
 
 from .methods.declaration import Options, method, option
 from .methods.domains import as_additive

@@ -31,6 +31,13 @@ def mean(image: ArrayLike, region: ArrayLike | None = None) -> float:
     -------
     float
         The mean, in the picture's units.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image = np.array([[1, 2], [30, 50]])
+    >>> nd.metrics.mean(image, image > 10)
+    40.0
     """
     return float(finite_values(region, image).mean())
 
@@ -73,6 +80,11 @@ def speckle_index(image: ArrayLike, region: ArrayLike | None = None) -> float:
     -------
     float
         The index, which is zero for a flat region.
+
+    Examples
+    --------
+    >>> nd.metrics.speckle_index([[8, 12], [12, 8]])
+    0.2
     """
     values = finite_values(region, image)
     return quotient(values.std(), abs(values.mean()))
@@ -92,6 +104,14 @@ def cnr(image: ArrayLike, target: ArrayLike, background: ArrayLike) -> float:
     -------
     float
         The ratio. Higher means that the regions are easier to tell apart.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image = np.array([[7, 13, 7, 13], [16, 24, 16, 24]])
+    >>> top = np.array([[True] * 4, [False] * 4])
+    >>> nd.metrics.cnr(image, top, ~top)
+    2.0
     """
     target_values = finite_values(target, image)
     background_values = finite_values(background, image)
@@ -122,6 +142,14 @@ def gcnr(image: ArrayLike, target: ArrayLike, background: ArrayLike) -> float:
     -------
     float
         A value from 0 for regions with the same values to 1 for regions that share none.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image = np.array([[1, 2, 3, 4], [5, 6, 7, 8]])
+    >>> top = np.array([[True] * 4, [False] * 4])
+    >>> nd.metrics.gcnr(image, top, ~top)
+    1.0
     """
     target_values = finite_values(target, image)
     background_values = finite_values(background, image)
@@ -170,6 +198,13 @@ def edge_preservation(source: ArrayLike, result: ArrayLike, region: ArrayLike | 
     -------
     float
         The share of the slope, or NaN if the source has no edges.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> step = np.tile(np.repeat([0.0, 100.0], 16), (32, 1))
+    >>> round(nd.metrics.edge_preservation(step, step / 2), 2)
+    0.5
     """
     inside, (source_picture, result_picture) = mask_and_pictures(region, source, result)
     if inside.size == 1:
@@ -200,6 +235,11 @@ def ratio_statistics(
     -------
     mean, variance : float
         Both are NaN if the result is zero everywhere.
+
+    Examples
+    --------
+    >>> nd.metrics.ratio_statistics([[5, 15], [15, 5]], [[10, 10], [10, 10]])
+    (1.0, 0.25)
     """
     source_values, result_values = paired_values(region, source, result)
     is_nonzero = result_values != 0
@@ -227,6 +267,13 @@ def residual_structure(source: ArrayLike, result: ArrayLike, region: ArrayLike |
     -------
     float
         The ratio of the two standard deviations.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> step = np.tile(np.repeat([0.0, 100.0], 16), (32, 1))
+    >>> round(nd.metrics.residual_structure(step, 0.9 * step), 2)
+    0.1
     """
     inside, (source_picture, result_picture) = mask_and_pictures(region, source, result)
     residual = np.subtract(source_picture, result_picture, out=np.zeros_like(source_picture), where=inside)

@@ -60,6 +60,17 @@ def residual_excess(
     float
         Pooled over channels, panes and frames. NaN if no speckle is found, or the region holds less than
         some hundred grains.
+
+    Examples
+    --------
+    >>> from scipy import ndimage
+    >>> from skimage import data
+    >>> truth = data.camera()[64:320, 128:384] + 20.0
+    >>> scan = nd.add_noise(truth, nd.Noise("gamma", 0.3), seed=0)
+    >>> 0.8 < nd.metrics.residual_excess(scan, truth) < 1.2
+    True
+    >>> nd.metrics.residual_excess(scan, ndimage.gaussian_filter(scan, 6)) > 1.2
+    True
     """
     source = as_image(source)
     result = as_image(result)

@@ -69,6 +69,11 @@ def snr(clean: ArrayLike, image: ArrayLike, region: ArrayLike | None = None) -> 
     -------
     float
         The ratio in decibels. Higher is better.
+
+    Examples
+    --------
+    >>> nd.metrics.snr([0, 20], [1, 19])
+    20.0
     """
     truth, values = paired_values(region, clean, image)
     return _decibels(truth.var(), np.square(values - truth).mean())
@@ -90,6 +95,11 @@ def relative_error(clean: ArrayLike, image: ArrayLike, region: ArrayLike | None 
     -------
     float
         The ratio of the two Euclidean norms. Lower is better.
+
+    Examples
+    --------
+    >>> nd.metrics.relative_error([3, 4], [3, 5])
+    0.2
     """
     truth, values = paired_values(region, clean, image)
     return quotient(float(np.linalg.norm(values - truth)), float(np.linalg.norm(truth)))
@@ -113,6 +123,13 @@ def ssim(
     -------
     float
         The similarity, at most 1. It is NaN if the picture is flat, or smaller than the window of 7 pixels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> ramp = np.arange(100.0).reshape(10, 10)
+    >>> round(nd.metrics.ssim(ramp, ramp), 2)
+    1.0
     """
     from skimage.metrics import structural_similarity
 

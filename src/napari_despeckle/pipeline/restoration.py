@@ -27,6 +27,7 @@ class Restoration:
     #: The settings of the run, with all that it found filled in.
     recipe: Recipe
     #: How the iteration went on the frame that needed the most steps. None for methods that do not iterate.
+    #: It has `steps`, the `values` of a named `measure` after them, its `target`, and whether it `converged`.
     history: Convergence | None = field(repr=False)
     #: What was done to the data, and what went wrong, in plain words.
     notes: tuple[str, ...]

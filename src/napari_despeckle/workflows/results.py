@@ -89,6 +89,13 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
     -------
     Recipe
         Ready for `replay`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> nd.write("result.tif", np.ones((32, 48)), recipe=nd.Recipe("lee"))
+    >>> nd.load_recipe("result.tif").method
+    'lee'
     """
     path = Path(path).expanduser()
     if not format_of(path):

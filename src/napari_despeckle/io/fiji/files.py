@@ -67,6 +67,13 @@ def load_regions(path: str | os.PathLike[str], shape: Sequence[int] | None = Non
     -----
     UserWarning
         If points, text or damaged regions are passed over, or a region reaches beyond the picture.
+
+    Examples
+    --------
+    >>> nd.save_regions([nd.Roi("cyst", "rectangle", [(9.5, 9.5), (19.5, 29.5)])], "RoiSet.zip")
+    >>> (cyst,) = nd.load_regions("RoiSet.zip")
+    >>> print(cyst.name, cyst.mask((64, 64)).sum())
+    cyst 200
     """
     path = Path(path).expanduser()
     try:
