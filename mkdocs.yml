@@ -1,21 +1,13 @@
 site_name: napari-despeckle
 theme: readthedocs
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [src]
-          options:
-            docstring_style: numpy
-            docstring_options: { warnings: false }
-            filters: ["!^_"]
-            show_root_heading: true
-            show_root_full_path: false
-            show_source: false
+validation:
+  anchors: warn
+  omitted_files: warn
 nav:
   - First steps: index.md
-  - examples.md
+  - installing.md
+  - gallery.md
+  - panel.md
   - choosing.md
   - measuring.md
   - regions.md
@@ -29,6 +21,7 @@ nav:
       - methods.md
       - scan_area.md
       - auto.md
+      - time.md
       - network.md
       - papers/mcsd.md
       - papers/adaptive_tv.md

@@ -1,7 +1,7 @@
 """Check the recovery test against real spots, and tabulate what each method keeps.
 
     python benchmarks/recovery.py check      the predicted shares beside those that real spots keep
-    python benchmarks/recovery.py methods    the table in docs/choosing.md
+    python benchmarks/recovery.py methods    the tables in docs/benchmarks.md
 
 Real spots are part of the simulated scene, before the beam and the noise. They share no code with planting.
 """

@@ -1,71 +1,65 @@
-"""Runs the examples in the README, the manual and examples/."""
+"""Runs the examples in the README, the manual and examples/, and checks the generated pages and the links."""
 
 import re
 import runpy
-import shlex
 import shutil
 from pathlib import Path
 
-import numpy as np
+import matplotlib.pyplot as plt
 import pytest
-import tifffile
-from pydicom.data import get_testdata_file
-from typer.testing import CliRunner
 
 import napari_despeckle as nd
-from napari_despeckle.cli import app
 from napari_despeckle.methods import METHODS
-from napari_despeckle.noise import phantoms
-from napari_despeckle.pipeline.recipes.file import from_json
+
+import api_page
+import gallery
+import methods_page
+import sample_scans
 
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```(python|console|json)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
-    if BLOCK.search(page.read_text("utf-8"))
+ALL_PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "DESCRIPTION.md",
+    *sorted(ROOT.glob("docs/**/*.md")),
 ]
+PAGES = [page for page in ALL_PAGES if gallery.BLOCK.search(page.read_text("utf-8"))]
 
 
-def write_cells(path):
-    distance = np.hypot(*(np.indices((128, 128)) % 43 - 21))
-    light = 20 + 150 / (1 + np.exp(distance - 12))
-    clean = 100 + light * np.linspace(1, 0.8, 6)[:, None, None]
-    counts = nd.add_noise(clean, nd.Noise("poisson", 2, offset=100, read=2), seed=0)
-    nd.write(path, nd.Scan(counts.round().astype(np.uint16), axes="TYX"))
+@pytest.fixture(scope="module")
+def samples(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual") / "samples"
+    sample_scans.write_all(folder)
+    return folder
 
 
-def write_radar_scene(path):
-    fields = np.kron(np.random.default_rng(0).uniform(0.02, 0.3, (2, 4, 4)), np.ones((40, 40)))
-    bands = nd.add_noise(fields, nd.Noise("gamma", 0.48), seed=0)
-    tifffile.imwrite(path, bands, photometric="minisblack", planarconfig="separate", metadata=None)
-
-
-@pytest.fixture(autouse=True)
-def scans(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    shutil.copy(get_testdata_file("examples_ybr_color.dcm", download=False), "loop.dcm")
-    nd.write("loop.mp4", nd.read("loop.dcm"))
-    nd.write("volume.tif", nd.Scan(phantoms.volume()[0][:10, :48, :48], axes="ZYX", spacing=(0.6, 0.3, 0.3)))
-    nd.write("study/cysts.png", phantoms.cyst_phantom()[0])
-    write_cells("cells.tif")
-    write_radar_scene("scene.tif")
+@pytest.fixture
+def among_samples(samples, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(samples, tmp_path / "samples"))
+    plt.switch_backend("agg")
     yield
+    plt.close("all")
     METHODS.pop("blur", None)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.usefixtures("among_samples")
+@pytest.mark.parametrize("page", [page for page in PAGES if page != gallery.PAGE], ids=lambda page: page.name)
 def test_a_pages_examples_run(page):
-    names = {"__name__": __name__}
-    for language, text in BLOCK.findall(page.read_text("utf-8")):
-        if language == "python":
-            exec(compile(text, page.name, "exec"), names)
-        elif language == "json":
-            from_json(text)
-        else:
-            for line in text.splitlines():
-                result = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
-                assert result.exit_code == 0, result.output
+    gallery.run_examples(page)
+
+
+@pytest.mark.usefixtures("among_samples")
+def test_the_gallerys_examples_draw_its_pictures_and_print_what_it_says(capsys):
+    before = set(Path().glob("*.png"))
+    gallery.run_examples(gallery.PAGE)
+    drawn = {path.name for path in set(Path().glob("*.png")) - before}
+    stored = {path.name for path in (ROOT / "docs/images/gallery").iterdir()}
+    assert drawn == stored == set(gallery.list_pictures())
+
+    printed = capsys.readouterr().out
+    assert "hot pixels" in printed
+    thickness = re.search(r"^([\d.]+) mm$", printed, re.MULTILINE)[1]
+    assert float(thickness) == pytest.approx(0.70, abs=0.03)
 
 
 def test_the_manual_has_examples_and_names_every_method_and_public_name():
@@ -73,16 +67,33 @@ def test_the_manual_has_examples_and_names_every_method_and_public_name():
     assert ROOT / "docs/extending.md" in PAGES
     assert all(f"[`{name}`](#{name})" in (ROOT / "docs/methods.md").read_text("utf-8") for name in METHODS)
     assert f"All {len(METHODS)}," in (ROOT / "README.md").read_text("utf-8")
-    listed = re.findall(r"::: napari_despeckle\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8"))
-    assert {*listed, "__version__"} == set(nd.__all__)
+    listed = {name for module, names in api_page.SECTIONS.values() if module is nd for name in names}
+    assert {*listed, "metrics", "__version__"} == set(nd.__all__)
 
 
-def test_the_page_of_methods_is_up_to_date():
-    script = runpy.run_path(str(ROOT / "scripts/methods_page.py"))
-    assert script["PAGE"].read_text("utf-8") == script["make_page"](), "run python scripts/methods_page.py"
+@pytest.mark.parametrize("script", [api_page, methods_page], ids=lambda script: script.__name__)
+def test_a_generated_page_is_up_to_date(script):
+    assert script.PAGE.read_text("utf-8") == script.make_page(), f"run python scripts/{script.__name__}.py"
 
 
-def test_the_demo_without_a_display_writes_its_files():
+def list_anchors(page):
+    """List the anchors that GitHub gives to a page's headings."""
+    headings = re.findall(r"^#+ (.+)", page.read_text("utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_every_link_works_in_the_repository():
+    broken = []
+    for page in ALL_PAGES:
+        for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in list_anchors(target)):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert not broken
+
+
+def test_the_demo_without_a_display_writes_its_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples/heart_to_files.py"))
     assert nd.read("demo-output/heart.tif").data.shape == (30, 240, 320, 3)
     assert nd.read("demo-output/before-after-residual.png").data.shape == (240, 960, 3)

@@ -61,7 +61,7 @@ def test_the_script_keeps_the_frame_the_axes_the_scan_area_and_every_layer(viewe
 
 def test_the_manuals_script_runs(viewer):
     (source,) = viewer.open_sample("napari-despeckle", "cyst_phantom")[1:]
-    (script,) = re.findall(r"```py\n(.*?)```", (ROOT / "docs/index.md").read_text("utf-8"), re.DOTALL)
+    (script,) = re.findall(r"```py\n(.*?)```", (ROOT / "docs/panel.md").read_text("utf-8"), re.DOTALL)
     exec(script, names := {"viewer": viewer})
     assert np.array_equal(names["result"], nd.despeckle(source.data, strength=0.5))
 
