@@ -8,7 +8,9 @@ import napari_despeckle as nd
 from napari_despeckle.analysis import analyse
 from napari_despeckle.metrics.excess import excess_maps, request_for_excess
 from napari_despeckle.noise import chains
-from napari_despeckle.noise.lost_lines import draw_lost_lines, find_lost_lines
+from napari_despeckle.noise.lost_lines import draw_lost_lines, find_lost_lines, has_lost_line
+from napari_despeckle.solvers.engine.runner import open_runner
+from napari_despeckle.solvers.searches.layout import with_margins
 
 NOISE = nd.Noise("additive", 10, (3, 4))
 Y, X = np.indices((300, 330))
@@ -38,6 +40,9 @@ def test_a_lost_line_is_found_where_it_lies_and_a_kept_one_is_not(degrees, heigh
     assert drawn.sum() > 400
     assert np.median(np.abs(distance_from_curve(degrees))[drawn]) < 2.5
     assert not find_lost_lines(source, truth, EVERYWHERE, NOISE)
+    with open_runner(2) as runner:
+        assert has_lost_line(source, FLAT, EVERYWHERE, NOISE, runner)
+        assert not has_lost_line(source, truth, EVERYWHERE, NOISE, runner)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -73,11 +78,13 @@ def test_a_lost_line_raises_a_warning_and_shows_in_the_map():
     assert np.mean(lost_detail[distances > 12] >= 3) < 0.005
 
 
-def test_a_chain_follows_a_bent_path():
-    values = np.random.default_rng(0).normal(size=(90, 128)).astype(np.float32)
-    columns = np.arange(128)
-    rows = np.rint(70 - 0.3 * columns + columns**2 / 1500).astype(int)
+def test_each_bent_path_is_followed_by_one_chain():
+    values = np.random.default_rng(0).normal(size=(128, 90)).astype(np.float32)
+    rows = np.arange(128)
+    columns = np.rint(70 - 0.3 * rows + rows**2 / 1500).astype(int)
     values[rows, columns] -= 2.5
-    best = max(chains.find_chains(values), key=lambda chain: chain.score)
-    assert (best.sign, best.columns.tolist()) == (-1, columns.tolist())
-    assert np.abs(best.rows - rows).max() <= 1
+    values[rows, columns - 30] -= 1.8
+    found = list(chains.find_chains(with_margins(values), 90))
+    for chain, path in zip(found, (columns, columns - 30), strict=True):
+        assert (chain.sign, chain.rows.tolist()) == (-1, rows.tolist())
+        assert np.abs(chain.columns - path).max() <= 1

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array, Mask
+from ..solvers.searches.cells import sum_cells
 from .model import Noise, deviation_at, grain_along
 from .spectrum import block_spectrum
 from .zones import Window, interpolate_zones
@@ -58,9 +59,10 @@ def excess(source: Array, result: Array, inside: Mask, noise: Noise, window: Win
     """
     scores, expected_variances, _ = _score_patches(source, result, inside, noise, window)
     has_score = np.isfinite(scores)
-    if expected_variances[has_score].sum() < _FEWEST_PATCHES:
+    expected_variances = expected_variances[has_score]
+    if expected_variances.sum() < _FEWEST_PATCHES:
         return math.nan
-    return math.sqrt(scores[has_score].var() / expected_variances[has_score].mean())
+    return math.sqrt(scores[has_score].var() / expected_variances.mean())
 
 
 def excess_map(
@@ -88,17 +90,10 @@ def _score_patches(
     """Sum a plane's residual in patches, and divide each sum by the deviation that the noise gives it."""
     mean_grain = math.sqrt(math.prod(max(width, 1.0) for width in grain_along(noise, 2)))
     cell = max(_LEAST_CELL, round(_CELL_GRAINS * mean_grain))
-    with np.errstate(invalid="ignore"):
-        residual = np.subtract(source, result, dtype=np.float32)
-    inside = inside & np.isfinite(residual)
-    if not inside.all():
-        residual = np.where(inside, residual, 0)
-        result = np.where(inside, result, 0)
-
-    cell_counts = _sum_cells(inside, cell)
-    pixel_counts = _sum_patches(cell_counts)
-    residual_sums = _sum_patches(_sum_cells(residual, cell))
-    variances = _sum_patches(_cell_variances(_sum_cells(result, cell), cell_counts, noise))
+    sums = sum_cells(source, result, inside, cell, cell)
+    pixel_counts = _sum_patches(sums.counts)
+    residual_sums = _sum_patches(sums.residual)
+    variances = _sum_patches(_cell_variances(sums.result, sums.counts, noise))
     if window is None:
         window = Window((0, 0), source.shape, source.shape)
     variances *= _patch_variance_factors(noise, window, cell, pixel_counts.shape)
@@ -108,22 +103,6 @@ def _score_patches(
     is_mostly_outside = pixel_counts <= pixel_counts.max() / 2
     padded_variances[is_mostly_outside | (padded_variances == 0)] = np.nan
     return _PatchScores(residual_sums / np.sqrt(padded_variances), variances / padded_variances, cell)
-
-
-def _sum_cells(values: Array, cell: int) -> Array:
-    """Sum a plane in squares with a side of `cell` pixels. The last row and column may be smaller."""
-    # The first pass reads every pixel, so it is done in the quicker single precision.
-    row_sums = _sum_row_groups(values, cell, np.float32)
-    return _sum_row_groups(row_sums.T, cell, float).T
-
-
-def _sum_row_groups(values: Array, group_size: int, dtype: type) -> Array:
-    """Sum each group of `group_size` successive rows into one row."""
-    sums: Array = values[::group_size].astype(dtype)
-    for start in range(1, group_size):
-        rows = values[start::group_size]
-        sums[: len(rows)] += rows
-    return sums
 
 
 def _sum_patches(cells: Array) -> Array:
@@ -140,8 +119,9 @@ def _cell_variances(result_sums: Array, pixel_counts: Array, noise: Noise) -> Ar
     variances = np.zeros(pixel_counts.shape)
     is_filled = pixel_counts > 0
     if noise.sigma and is_filled.any():
-        brightness = result_sums[is_filled] / pixel_counts[is_filled]
-        variances[is_filled] = pixel_counts[is_filled] * _pixel_variances(brightness, noise)
+        counts = pixel_counts[is_filled]
+        brightness = np.divide(result_sums[is_filled], counts, dtype=float)
+        variances[is_filled] = counts * _pixel_variances(brightness, noise)
     return variances
 
 
@@ -157,9 +137,11 @@ def _pixel_variances(brightness: Array, noise: Noise) -> Array:
 
 def _patch_variance_factors(noise: Noise, window: Window, cell: int, grid_shape: tuple[int, ...]) -> Array:
     """Return the factor by which the grain and the zones' levels raise the variance of each patch's sum."""
+    zone_factors = _zone_variance_factors(noise, 2 * cell)
+    if zone_factors.size == 1:
+        return zone_factors
     centre_rows = cell * np.arange(1, grid_shape[0] + 1)
     centre_columns = cell * np.arange(1, grid_shape[1] + 1)
-    zone_factors = _zone_variance_factors(noise, 2 * cell)
     return interpolate_zones(zone_factors[..., None], window, centre_rows, centre_columns)[..., 0]
 
 

@@ -8,14 +8,19 @@ there that is no slight one, and the result keeps little of that. An edge that w
 The work is done on a grid of cells, each about half a grain wide.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from .._arrays import Array, Mask
-from .chains import SEGMENT_LENGTH, Chain, find_chains
+from ..solvers.engine.runner import ALONE, Runner
+from ..solvers.searches.cells import sum_cells
+from ..solvers.searches.layout import with_margins
+from ..solvers.searches.ridges import standardise_ridges
+from ..solvers.searches.segments import SEGMENT_LENGTH
+from .chains import Chain, find_chains
 from .model import Noise, deviation_at, grain_along
 
 #: The side of a cell, in grains.
@@ -24,8 +29,6 @@ _CELL_GRAINS = 0.5
 _LEAST_CELL = 2
 #: The thicknesses of the lines that are tried, in cells.
 _THICKNESSES = (1, 2)
-#: The residual's own spread is measured in squares with a side of this many cells.
-_SPREAD_WINDOW = 25
 #: The local power of the residual counts as at least this share of its mean over the plane.
 _LEAST_POWER_SHARE = 0.05
 #: No cell counts for more than this many deviations, so that a few deep nulls of speckle make no line.
@@ -52,30 +55,38 @@ class LostLine(NamedTuple):
 
 
 class _Cells(NamedTuple):
-    """A plane and its result, averaged in cells. The three arrays have one shape."""
+    """A result and its residual, summed in cells. The three arrays have one shape."""
 
-    #: The mean of the source in each cell.
-    source: Array
-    #: The mean of the result in each cell.
+    #: The sum of the result in each cell.
     result: Array
+    #: The sum of the source less the result in each cell. It is zero unless the cell is `inside`.
+    residual: Array
     #: The cells that lie wholly inside the mask.
     inside: Mask
+    #: The height and the width of a cell, in pixels.
+    size: tuple[int, int]
 
     def transpose(self) -> "_Cells":
         """Return the cells with rows and columns swapped."""
-        return _Cells(self.source.T, self.result.T, self.inside.T)
+        return _Cells(self.result.T, self.residual.T, self.inside.T, self.size[::-1])
 
 
 def find_lost_lines(source: Array, result: Array, inside: Mask, noise: Noise) -> list[LostLine]:
     """List the thin lines that a plane has lost, the surest first. One line may be listed more than once."""
     if not noise.sigma:
         return []
-    cell = np.array([max(_LEAST_CELL, round(_CELL_GRAINS * grain)) for grain in grain_along(noise, 2)])
-    cells = _average_in_cells(source, result, inside, cell)
-    lines = list(_find_flat_lines(cells, cell, noise))
-    for line in _find_flat_lines(cells.transpose(), cell[::-1], noise):
-        lines.append(line._replace(points=line.points[:, ::-1]))
+    cells = _sum_in_cells(source, result, inside, noise)
+    lines = [*_find_flat_lines(cells, noise), *_find_steep_lines(cells, noise)]
     return sorted(lines, key=lambda line: -line.score)
+
+
+def has_lost_line(source: Array, result: Array, inside: Mask, noise: Noise, runner: Runner = ALONE) -> bool:
+    """Say whether `find_lost_lines` would find any line. This is quicker, since it stops at the first."""
+    if not noise.sigma:
+        return False
+    cells = _sum_in_cells(source, result, inside, noise)
+    searches = [_find_flat_lines(cells, noise), _find_steep_lines(cells, noise)]
+    return any(runner.map(any, searches))
 
 
 def draw_lost_lines(lines: list[LostLine], shape: tuple[int, ...]) -> Mask:
@@ -92,71 +103,46 @@ def draw_lost_lines(lines: list[LostLine], shape: tuple[int, ...]) -> Mask:
     return mask
 
 
-def _average_in_cells(source: Array, result: Array, inside: Mask, cell: Array) -> _Cells:
-    """Average a plane and its result in cells of this height and width. Incomplete cells are left out."""
-    inside = inside & np.isfinite(source) & np.isfinite(result)
-    if not inside.all():
-        source = np.where(inside, source, 0)
-        result = np.where(inside, result, 0)
-    is_full = _cell_means(inside, cell) > 1 - 0.5 / cell.prod()
-    return _Cells(_cell_means(source, cell), _cell_means(result, cell), is_full)
+def _sum_in_cells(source: Array, result: Array, inside: Mask, noise: Noise) -> _Cells:
+    """Sum a result and its residual in cells that suit the noise's grain. Incomplete cells are left out."""
+    height, width = (max(_LEAST_CELL, round(_CELL_GRAINS * grain)) for grain in grain_along(noise, 2))
+    sums = sum_cells(source, result, inside, height, width)
+    whole = np.s_[: source.shape[0] // height, : source.shape[1] // width]
+    is_full = sums.counts[whole] == height * width
+    residual = sums.residual[whole]
+    residual[~is_full] = 0
+    return _Cells(sums.result[whole], residual, is_full, (height, width))
 
 
-def _cell_means(plane: Array, cell: Array) -> Array:
-    """Return the mean of a plane in each whole cell of this height and width, as float32."""
-    means = plane
-    for side in cell:
-        end = len(means) // side * side
-        sums = means[0:end:side].astype(np.float32)
-        for offset in range(1, side):
-            sums += means[offset:end:side]
-        means = (sums / np.float32(side)).T
-    return means
+def _find_flat_lines(cells: _Cells, noise: Noise) -> Iterator[LostLine]:
+    """Yield the lost lines that lie within 45° of the rows of the cells."""
+    for line in _find_steep_lines(cells.transpose(), noise):
+        yield line._replace(points=line.points[:, ::-1])
 
 
-def _find_flat_lines(cells: _Cells, cell: Array, noise: Noise) -> Iterator[LostLine]:
-    """Yield the lost lines that lie within 45° of the rows of the cells, whose size in pixels is `cell`."""
+def _find_steep_lines(cells: _Cells, noise: Noise) -> Iterator[LostLine]:
+    """Yield the lost lines that lie within 45° of the columns of the cells."""
     height, width = cells.inside.shape
+    residual = with_margins(cells.residual)
+    inside = with_margins(cells.inside)
     for thickness in _THICKNESSES:
-        if width < SEGMENT_LENGTH or height <= 2 * _FLANK_REACH * thickness:
+        if height < SEGMENT_LENGTH or width <= 2 * _FLANK_REACH * thickness:
             return
-        ridges = _standardised_ridges(cells, thickness)
+        # The ridges are in units of their local spread, so a noise model that is off in places does no harm.
+        ridges = standardise_ridges(
+            residual, inside, width, thickness, _LEAST_POWER_SHARE, _LARGEST_CELL_SCORE
+        )
         if ridges is None:
             return
-        for chain in find_chains(ridges):
-            is_on_grid = (chain.rows >= 0) & (chain.rows < height) & (chain.columns < width)
+        for chain in find_chains(ridges, width):
+            is_on_grid = (chain.columns >= 0) & (chain.columns < width) & (chain.rows < height)
             chain = chain._replace(rows=chain.rows[is_on_grid], columns=chain.columns[is_on_grid])
             kept = _share_kept(cells, chain, thickness, noise)
             if kept < _MOST_KEPT:
-                # A line of an even thickness has its middle between two rows of cells.
-                middle_rows = chain.rows if thickness % 2 else chain.rows - 0.5
-                points = (np.column_stack([middle_rows, chain.columns]) + 0.5) * cell - 0.5
-                yield LostLine(points, float(thickness * cell[0]), chain.score, kept)
-
-
-def _standardised_ridges(cells: _Cells, thickness: int) -> Array | None:
-    """Return how far each band of rows of the residual stands above the two bands beside it.
-
-    The values are in units of their own local spread, so a noise model that is off in places does no harm.
-    They are zero where a band leaves the mask. Returns None if they would be zero everywhere.
-    """
-    residual = np.where(cells.inside, cells.source - cells.result, np.float32(0))
-    largest = np.abs(residual).max()
-    if not 0 < largest < np.inf:
-        return None
-    band = np.ones(thickness)
-    # Dividing by the largest value keeps the squares within single precision.
-    ridges = ndimage.correlate1d(residual / largest, np.concatenate([-band / 2, band, -band / 2]), axis=0)
-    is_valid = ndimage.minimum_filter1d(cells.inside, 3 * thickness, axis=0, mode="constant")
-    ridges[~is_valid] = 0
-    squares = np.square(ridges)
-    if not squares.any():
-        return None
-    cover = ndimage.uniform_filter(is_valid.astype(np.float32), _SPREAD_WINDOW)
-    power = ndimage.uniform_filter(squares, _SPREAD_WINDOW) / np.maximum(cover, 1 / _SPREAD_WINDOW**2)
-    least_power = _LEAST_POWER_SHARE * squares.sum() / np.count_nonzero(is_valid)
-    standardised = ridges / np.sqrt(np.maximum(power, least_power))
-    return np.clip(standardised, -_LARGEST_CELL_SCORE, _LARGEST_CELL_SCORE).astype(np.float32)
+                # A line of an even thickness has its middle between two columns of cells.
+                middle_columns = chain.columns if thickness % 2 else chain.columns - 0.5
+                points = (np.column_stack([chain.rows, middle_columns]) + 0.5) * cells.size - 0.5
+                yield LostLine(points, float(thickness * cells.size[1]), chain.score, kept)
 
 
 def _share_kept(cells: _Cells, chain: Chain, thickness: int, noise: Noise) -> float:
@@ -164,17 +150,19 @@ def _share_kept(cells: _Cells, chain: Chain, thickness: int, noise: Noise) -> fl
 
     The share is one if the source has no line there, or the result has lost too little of it to matter.
     """
+    width = cells.inside.shape[1]
     reach = _FLANK_REACH * thickness
-    rows = chain.rows + np.arange(-reach, reach + 1)[:, None]
-    is_on_grid = (rows >= 0) & (rows < len(cells.inside))
-    rows = rows.clip(0, len(cells.inside) - 1)
-    is_usable = (is_on_grid & cells.inside[rows, chain.columns]).all(axis=0)
+    columns = chain.columns + np.arange(-reach, reach + 1)[:, None]
+    is_on_grid = (columns >= 0) & (columns < width)
+    columns = columns.clip(0, width - 1)
+    is_usable = (is_on_grid & cells.inside[chain.rows, columns]).all(axis=0)
     if np.count_nonzero(is_usable) < SEGMENT_LENGTH / 2:
         return 1.0
     # Each profile runs across the chain, and is averaged along it.
-    across = rows[:, is_usable], chain.columns[is_usable]
-    source_profile = cells.source[across].mean(axis=1, dtype=float)
-    result_profile = cells.result[across].mean(axis=1, dtype=float)
+    across = chain.rows[is_usable], columns[:, is_usable]
+    cell_area = math.prod(cells.size)
+    result_profile = cells.result[across].mean(axis=1, dtype=float) / cell_area
+    source_profile = result_profile + cells.residual[across].mean(axis=1, dtype=float) / cell_area
     source_height = _ridge_height(chain.sign * source_profile)
     result_height = _ridge_height(chain.sign * result_profile)
     deviation = np.mean(deviation_at(noise, result_profile))

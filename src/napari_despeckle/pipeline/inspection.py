@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array, Mask
 from ..methods import Outcome, Problem
 from ..noise.excess import excess
-from ..noise.lost_lines import find_lost_lines
+from ..noise.lost_lines import has_lost_line
 from ..noise.model import deviation_at
 from ..solvers.engine.sweep import Convergence
 from ..stacks.activity import ResidualSample
@@ -61,12 +61,12 @@ def inspect_plane(problem: Problem, outcome: Outcome, bias: float, measures_resi
         source = source[depth]
         result = result[depth]
         inside = inside[depth]
-    return replace(
-        inspection,
-        excess=excess(source, result, inside, problem.noise, problem.window),
-        share_removed=_share_removed(problem, source, result, inside),
-        has_lost_line=bool(find_lost_lines(source, result, inside, problem.noise)),
+    is_line_lost, plane_excess = problem.runner.run_both(
+        lambda: has_lost_line(source, result, inside, problem.noise, problem.runner),
+        lambda: excess(source, result, inside, problem.noise, problem.window),
     )
+    share_removed = _share_removed(problem, source, result, inside)
+    return replace(inspection, excess=plane_excess, share_removed=share_removed, has_lost_line=is_line_lost)
 
 
 def _unexplained_shift(problem: Problem, result: Array, bias: float) -> float:
