@@ -7,18 +7,22 @@ doubt, on an even ground, a Gaussian is fitted to the residual by least squares,
 
 import itertools
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
-from .._arrays import Array
+from .._arrays import Array, Box, Mask
 from ..noise.means import LOCAL_MEAN_WIDTH
 from ..noise.model import deviation_at, grain_along
 from ..noise.spectrum import FWHM_PER_DEVIATION
+from ..solvers.engine.lanes import LANES
 from ..solvers.local.gaussian import surrounding_mean
-from ..solvers.local.separable import gaussian_blur
+from ..solvers.local.separable import gaussian_blur, gaussian_taps, resample_rows
+from ..solvers.searches.peaks import peaks_above
+from ..solvers.searches.spots import Patch, add_spots, make_table, patch_in, ring_ranges, weigh_patches
 from .problem import Problem
 
 #: The Gaussian deviations, in pixels, of the spots that are tried at each place.
@@ -29,6 +33,8 @@ _ELONGATIONS = (1.0, 2.5)
 _DEPTH_RANGE = (0.4, 2.5)
 #: The Gaussian deviation, in pixels, of the one spot with which the whole picture is searched.
 _SEARCH_WIDTH = 1.4
+#: That spot is cut off at this many deviations.
+_SEARCH_TRUNCATE = 3
 #: The search compares that spot with a Gaussian mean of this deviation, in pixels.
 _SEARCH_SURROUNDINGS = 6.0
 #: A peak of the search is examined if it stands this many deviations above the noise.
@@ -46,55 +52,83 @@ _RING = (2.8, 3.6)
 #: Photons are noisier in a spot than around it. The noise is taken at this share of the spot's height, which
 #: makes a false spot about as rare in a few photons as in Gaussian noise.
 _NOISE_HEIGHT = 0.25
-#: The most places that are examined at once, which limits the memory that their patches take.
-_PLACES_AT_ONCE = 1024
 #: Divisors are kept above this value.
 _TINY = 1e-30
 
 
-class _Shape(NamedTuple):
-    """A Gaussian spot of height one. Each array has a value for each pixel of a flattened patch."""
+class _Shapes(NamedTuple):
+    """The Gaussian spots of height one that are tried. Each array has a row for each, over a flat patch."""
 
-    #: The spot itself.
-    profile: Array
+    #: How many pixels the patch extends from its centre, along each axis.
+    reach: tuple[int, ...]
+    #: The spots themselves.
+    profiles: Array
     #: The weights that give the height of such a spot above an even or a sloping ground.
     height_weights: Array
-    #: Whether each pixel lies in the ring around the spot.
-    ring: Array
-    #: The deviation of that height in noise whose own deviation is one.
-    height_error: float
+    #: The weights that give the mean of the ring around the spot. They are zero elsewhere.
+    ring_weights: Array
+    #: For each spot, the deviation of its height in noise whose own deviation is one.
+    height_errors: Array
+
+
+class _Patches(NamedTuple):
+    """The patches around the peaks of a picture or a volume."""
+
+    #: The result, with a margin that holds all the patches.
+    result: Array
+    #: The source less the result, with the same margin.
+    residual: Array
+    #: The flat index in those arrays of each patch's first pixel.
+    corners: Array
+    #: Where the other pixels of a patch lie.
+    layout: Patch
+    #: The factor on the noise's level at each peak.
+    levels: Array
 
 
 def restore_spots(problem: Problem, result: Array) -> Array:
     """Return the network's result with the light put back that it took from spots which can be found."""
     places = _find_peaks(problem, result)
-    if not len(places):
+    if not len(places[0]):
         return result
-    ndim = result.ndim
-    sizes = _spot_sizes(problem)
-    reach = tuple(math.ceil(_RING[1] * width) for width in np.max(sizes, axis=0))
-    shapes = [_make_shape(widths, reach, grain_along(problem.noise, ndim)) for widths in sizes]
+    shapes = _make_shapes(tuple(_spot_sizes(problem)), grain_along(problem.noise, result.ndim))
+    patches = _patches_around(places, shapes.reach, problem, result)
+    best_shapes, lost_heights = _fit_spots(problem, shapes, patches)
+    if not lost_heights.any():
+        return result
 
-    # With this margin, the patch around every place lies within the arrays.
+    light = np.zeros(patches.result.shape, np.float32)
+    for shape, profile in enumerate(shapes.profiles):
+        is_spot = (best_shapes == shape) & (lost_heights != 0)
+        add_spots(light, patches.corners[is_spot], patches.layout, profile, lost_heights[is_spot])
+    return result + _take_from_surroundings(light[_within_margin(shapes.reach, result)], problem)
+
+
+def _within_margin(reach: tuple[int, ...], values: Array) -> Box:
+    """Return the box that an array fills in a copy of it with a margin of `reach` pixels."""
+    return tuple(slice(pixels, pixels + size) for pixels, size in zip(reach, values.shape, strict=True))
+
+
+def _patches_around(
+    places: tuple[Array, ...], reach: tuple[int, ...], problem: Problem, result: Array
+) -> _Patches:
+    """Lay out the patches that extend `reach` pixels from some places, which are given as an index."""
     margin = [(pixels, pixels) for pixels in reach]
-    padded_result = np.pad(result, margin, mode="reflect")
+    # The kernels read whole lanes, and so beyond the end of a patch's row.
+    margin[-1] = (reach[-1], reach[-1] + LANES)
+    padded_result = np.pad(np.ascontiguousarray(result), margin, mode="reflect")
     # Beyond the edge and the mask there is no measurement, and so no residual.
-    padded_residual = np.pad(np.where(problem.inside, problem.values - result, 0), margin)
-    patch_pixels = np.indices([2 * pixels + 1 for pixels in reach]).reshape(ndim, -1)
-    patch_offsets = np.ravel_multi_index(tuple(patch_pixels), padded_result.shape)
-    levels = np.broadcast_to(problem.level, result.shape)
-
-    light = np.zeros(padded_result.shape, np.float32)
-    for start in range(0, len(places), _PLACES_AT_ONCE):
-        centres = tuple(places[start : start + _PLACES_AT_ONCE].T)
-        patches = np.ravel_multi_index(centres, light.shape)[:, None] + patch_offsets
-        lost_light = _fit_spots(
-            problem, shapes, padded_result.take(patches), padded_residual.take(patches), levels[centres]
-        )
-        is_spot = lost_light.any(axis=1)
-        np.add.at(light.reshape(-1), patches[is_spot].ravel(), lost_light[is_spot].ravel())
-    without_margin = tuple(slice(pixels, -pixels) for pixels in reach)
-    return result + _take_from_surroundings(light[without_margin], problem)
+    padded_residual = np.zeros(padded_result.shape, np.float32)
+    np.subtract(
+        problem.values, result, out=padded_residual[_within_margin(reach, result)], where=problem.inside
+    )
+    return _Patches(
+        padded_result,
+        padded_residual,
+        corners=np.ravel_multi_index(places, padded_result.shape),
+        layout=patch_in(padded_result.shape, tuple(2 * pixels + 1 for pixels in reach)),
+        levels=np.broadcast_to(problem.level, result.shape)[places],
+    )
 
 
 def _spot_sizes(problem: Problem) -> list[tuple[float, ...]]:
@@ -129,95 +163,112 @@ def _correlation_gain(widths: tuple[float, ...], grain: tuple[float, ...]) -> fl
     return math.sqrt(variance_gain)
 
 
-def _find_peaks(problem: Problem, result: Array) -> Array:
-    """Return the places, one to a row, where the smoothed source peaks well above its surroundings."""
+def _find_peaks(problem: Problem, result: Array) -> tuple[Array, ...]:
+    """Return the index of the places where the smoothed source peaks well above its surroundings."""
     widths: tuple[float, ...] = (_SEARCH_WIDTH, _SEARCH_WIDTH)
-    contrast = gaussian_blur(np.where(problem.inside, problem.values, result), _SEARCH_WIDTH, truncate=3)
+    source = problem.values if problem.inside.all() else np.where(problem.inside, problem.values, result)
     if result.ndim == 3:
         widths = (_depth_of(_SEARCH_WIDTH, problem), *widths)
-        contrast = ndimage.gaussian_filter1d(contrast, widths[0], axis=0, truncate=3)
+        source = _blur_in_depth(source, widths[0])
+    smoothed = _filter_each_plane(
+        lambda plane, _: gaussian_blur(plane, _SEARCH_WIDTH, _SEARCH_TRUNCATE), source, problem
+    )
     ground = _mean_in_each_plane(result, problem, _SEARCH_SURROUNDINGS)
-    contrast -= ground
+    places, contrasts = peaks_above(smoothed, ground)
 
     averaged_pixels = math.prod(max(2 * math.sqrt(math.pi) * width, 1) for width in widths)
     gain = _correlation_gain(widths, grain_along(problem.noise, result.ndim)) / math.sqrt(averaged_pixels)
-    least_contrast = _noise_deviation(problem, ground, problem.level)
-    least_contrast *= np.float32(_SEARCH_THRESHOLD * gain)
-    return _local_maxima(contrast, np.argwhere((contrast > least_contrast) & problem.inside))
+    levels = np.broadcast_to(problem.level, result.shape)[places]
+    least_contrasts = _noise_deviation(problem, ground[places], levels) * np.float32(_SEARCH_THRESHOLD * gain)
+    stands_out = (contrasts > least_contrasts) & problem.inside[places]
+    return tuple(indices[stands_out] for indices in places)
 
 
-def _local_maxima(contrast: Array, places: Array) -> Array:
-    """Return those of the places, one to a row, at which no neighbour has a higher contrast."""
-    padded = np.pad(contrast, 1, constant_values=-np.inf)
-    indices = np.ravel_multi_index(tuple(places.T + 1), padded.shape)
-    strides = np.array([math.prod(padded.shape[axis + 1 :]) for axis in range(padded.ndim)])
-    for step in itertools.product((-1, 0, 1), repeat=contrast.ndim):
-        offset = int(strides @ step)
-        # Of two equal neighbours only the first is a peak, or their spot would get its light twice.
-        is_higher = np.greater if offset < 0 else np.greater_equal
-        indices = indices[is_higher(padded.take(indices), padded.take(indices + offset))]
-    return np.transpose(np.unravel_index(indices, padded.shape)) - 1
+def _blur_in_depth(volume: Array, width: float) -> Array:
+    """Blur a volume across its slices, with a Gaussian whose deviation is `width` slices."""
+    taps = gaussian_taps(len(volume), width, _SEARCH_TRUNCATE, mirrored=True)
+    slices = sliding_window_view(taps.pixels, len(taps.weights)).copy()
+    weights = np.tile(taps.weights, (len(volume), 1))
+    return resample_rows(volume.reshape(len(volume), -1), slices, weights).reshape(volume.shape)
 
 
-@lru_cache(maxsize=32)
-def _make_shape(widths: tuple[float, ...], reach: tuple[int, ...], grain: tuple[float, ...]) -> _Shape:
-    """Make a spot with these deviations, in a patch that extends `reach` pixels from its centre."""
+@lru_cache(maxsize=8)
+def _make_shapes(sizes: tuple[tuple[float, ...], ...], grain: tuple[float, ...]) -> _Shapes:
+    """Make a spot of each size, in a patch that holds the ring around the largest."""
+    reach = tuple(math.ceil(_RING[1] * width) for width in np.max(sizes, axis=0))
     offsets = np.meshgrid(*(np.arange(-pixels, pixels + 1) for pixels in reach), indexing="ij")
-    squared_distances = [(offset / width) ** 2 for offset, width in zip(offsets, widths, strict=True)]
-    distance = np.sqrt(np.sum(squared_distances, axis=0)).ravel()
-    profile = np.exp(-(distance**2) / 2)
-    above_mean = profile - profile.mean()
-    height_weights = above_mean / np.sum(above_mean**2)
-    return _Shape(
-        profile=profile.astype(np.float32),
-        height_weights=height_weights.astype(np.float32),
-        ring=(distance >= _RING[0]) & (distance <= _RING[1]),
-        height_error=float(np.linalg.norm(height_weights)) * _correlation_gain(widths, grain),
+    profiles = []
+    height_weights = []
+    ring_weights = []
+    height_errors = []
+    for widths in sizes:
+        squared_distances = [(offset / width) ** 2 for offset, width in zip(offsets, widths, strict=True)]
+        distance = np.sqrt(np.sum(squared_distances, axis=0)).ravel()
+        profile = np.exp(-(distance**2) / 2)
+        above_mean = profile - profile.mean()
+        weights = above_mean / np.sum(above_mean**2)
+        ring = (distance >= _RING[0]) & (distance <= _RING[1])
+        profiles.append(profile)
+        height_weights.append(weights)
+        ring_weights.append(ring / np.count_nonzero(ring))
+        height_errors.append(np.linalg.norm(weights) * _correlation_gain(widths, grain))
+    return _Shapes(
+        reach,
+        make_table(profiles),
+        make_table(height_weights),
+        make_table(ring_weights),
+        np.array(height_errors),
     )
 
 
-def _fit_spots(
-    problem: Problem, shapes: list[_Shape], results: Array, residuals: Array, levels: Array
-) -> Array:
-    """Return the light that each patch has lost from the spot in its middle, or zeros if it has no spot.
+def _fit_spots(problem: Problem, shapes: _Shapes, patches: _Patches) -> tuple[Array, Array]:
+    """Return the shape that fits each patch best, and the height to give back, which only a spot gets."""
+    sums = weigh_patches(
+        patches.result,
+        patches.residual,
+        patches.corners,
+        patches.layout,
+        shapes.height_weights,
+        shapes.ring_weights,
+        problem.runner,
+    )
+    heights = np.maximum(sums.result_heights + sums.residual_heights, _TINY, dtype=float)
+    deviations = _noise_deviation(
+        problem, sums.ring_levels + _NOISE_HEIGHT * heights, patches.levels[:, None]
+    )
+    significances = heights / np.maximum(deviations * shapes.height_errors, _TINY)
+    best_shapes = significances.argmax(axis=1)
+    best = np.arange(len(best_shapes)), best_shapes
 
-    `results` and `residuals` have one flattened patch in each row, and `levels` has the noise's level there.
-    """
-    fits = np.array([_judge_shape(problem, shape, results, residuals, levels) for shape in shapes])
-    best_shapes = fits[:, 0].argmax(axis=0)
-    significances, unevennesses = fits[best_shapes, :, np.arange(len(results))].T
-    shares = np.interp(significances, _SIGNIFICANCES[problem.values.ndim], (0, 1))
-    shares *= np.interp(significances, _BRIGHT_SIGNIFICANCES, (1, 0))
-    shares *= np.interp(unevennesses, _UNEVENNESSES, (1, 0))
-    profiles = np.array([shape.profile for shape in shapes])[best_shapes]
-    height_weights = np.array([shape.height_weights for shape in shapes])[best_shapes]
-    lost_heights = np.einsum("sp,sp->s", residuals, height_weights)
-    return (shares * lost_heights).astype(np.float32)[:, None] * profiles
+    shares = np.interp(significances[best], _SIGNIFICANCES[problem.values.ndim], (0, 1))
+    shares *= np.interp(significances[best], _BRIGHT_SIGNIFICANCES, (1, 0))
+    offsets = patches.layout.offsets()
+    for shape in np.unique(best_shapes[shares > 0]):
+        chosen = (best_shapes == shape) & (shares > 0)
+        ring = offsets[np.flatnonzero(shapes.ring_weights[shape])]
+        unevennesses = ring_ranges(patches.result, patches.corners[chosen], ring) / heights[chosen, shape]
+        shares[chosen] *= np.interp(unevennesses, _UNEVENNESSES, (1, 0))
+    return best_shapes, shares * sums.residual_heights[best]
 
 
-def _judge_shape(
-    problem: Problem, shape: _Shape, results: Array, residuals: Array, levels: Array
-) -> tuple[Array, Array]:
-    """Return the significance of a spot of this shape in each patch, and the unevenness of its surroundings.
+def _filter_each_plane(apply: Callable[[Array, Mask], Array], values: Array, problem: Problem) -> Array:
+    """Apply a filter to a picture, or to each slice of a volume. It is given the problem's mask there too."""
+    if values.ndim == 2:
+        return apply(values, problem.inside)
+    filtered = np.empty(values.shape, np.float32)
 
-    The significance is in deviations of the noise, and the unevenness is a share of the spot's height.
-    """
-    heights = np.einsum("sp,p->s", results, shape.height_weights)
-    heights += np.einsum("sp,p->s", residuals, shape.height_weights)
-    heights = np.maximum(heights, _TINY, dtype=float)
-    ring = results[:, shape.ring]
-    # Reversing a flattened ring pairs each pixel with the opposite one, so a slope does not count.
-    unevenness = np.ptp((ring + ring[:, ::-1]) / 2, axis=1) / heights
-    deviations = _noise_deviation(problem, ring.mean(axis=1) + _NOISE_HEIGHT * heights, levels)
-    return heights / np.maximum(deviations * shape.height_error, _TINY), unevenness
+    def filter_slices(band: tuple[int, int]) -> None:
+        """Filter the slices from one index up to another."""
+        for depth in range(*band):
+            filtered[depth] = apply(values[depth], problem.inside[depth])
+
+    problem.runner.map(filter_slices, problem.runner.bands(len(values), least=1))
+    return filtered
 
 
 def _mean_in_each_plane(values: Array, problem: Problem, width: float) -> Array:
     """Return the Gaussian mean of a picture, or of each slice of a volume, within the problem's mask."""
-    if values.ndim == 2:
-        return surrounding_mean(values, problem.inside, width)
-    slices = zip(values, problem.inside, strict=True)
-    return np.array([surrounding_mean(plane, mask, width) for plane, mask in slices])
+    return _filter_each_plane(partial(surrounding_mean, width=width), values, problem)
 
 
 def _take_from_surroundings(light: Array, problem: Problem) -> Array:
