@@ -35,6 +35,14 @@ class Unreadable(ValueError):
     """An error about a file that cannot be read, whose message already names the file."""
 
 
+class NoPicture(ValueError):
+    """A reader's error about a container that is sound, but holds only tables, meshes or the like."""
+
+
+class UnreadableWithoutPicture(Unreadable):
+    """The `Unreadable` that `naming_errors` makes of a `NoPicture`."""
+
+
 def _one_line(error: Exception) -> str:
     """Return an error's message on one line and without a full stop, or else the name of its class."""
     return " ".join(str(error).split()).rstrip(".") or type(error).__name__
@@ -87,6 +95,8 @@ def naming_errors(path: Path, kind: str) -> Iterator[None]:
         yield
     except (Unreadable, PermissionError):
         raise
+    except NoPicture as error:
+        raise UnreadableWithoutPicture(f"{path} cannot be read as {kind}: {error}") from None
     except Exception as error:
         # A chained traceback would print the library's own words, and so perhaps a patient's name.
         raise Unreadable(f"{path} cannot be read as {kind}: {_describe_cause(error)}") from None

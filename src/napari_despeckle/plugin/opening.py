@@ -9,6 +9,7 @@ import napari
 
 from ..io.formats import series_in
 from ..io.grouping import groups_in
+from ..io.guards import UnreadableWithoutPicture
 from ..io.label import KEY
 from ..io.table import FORMATS, format_of
 from ..workflows.inputs import ENDING
@@ -16,8 +17,6 @@ from .reader import LayerData, layers_in
 
 #: These formats are general containers, and many of their files hold tables, meshes or models instead.
 _CONTAINERS = (FORMATS["h5"], FORMATS["mat"])
-#: The words with which `io` says that a sound container lacks a picture, as opposed to being damaged.
-_NO_PICTURE = "it holds no array"
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
@@ -83,5 +82,5 @@ def _lacks_pictures(path: Path) -> bool:
         if file_format in _CONTAINERS:
             series_in(path)
     except (ValueError, OSError) as error:
-        return _NO_PICTURE in str(error)
+        return isinstance(error, UnreadableWithoutPicture)
     return False

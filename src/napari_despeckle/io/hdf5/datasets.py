@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..blocks import StoredArray
-from ..guards import check_memory, check_size
+from ..guards import NoPicture, check_memory, check_size
 from .links import check_data_files, open_node, require_files
 
 #: The fewest rows and columns of a picture. Smaller arrays beside a picture are its settings and axes.
@@ -155,7 +155,7 @@ def pictures_among(shapes: Shapes) -> Shapes:
     """Return the arrays that can be pictures, the largest first, or raise a ValueError if there is none."""
     names = [name for name, shape in shapes.items() if can_be_picture(shape)]
     if not names:
-        raise ValueError(f"it holds no array of {_SMALLEST_SIDE} × {_SMALLEST_SIDE} numbers or more")
+        raise NoPicture(f"it holds no array of {_SMALLEST_SIDE} × {_SMALLEST_SIDE} numbers or more")
     names.sort(key=lambda name: math.prod(shapes[name]), reverse=True)
     return {name: shapes[name] for name in names}
 
