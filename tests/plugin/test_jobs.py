@@ -14,6 +14,8 @@ from napari.qt.threading import FunctionWorker
 from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QDialog, QProgressBar, QPushButton
 
+import napari_despeckle as nd
+from napari_despeckle.plugin import jobs
 from napari_despeckle.plugin.despeckle import running
 
 from helpers import speckled
@@ -92,6 +94,7 @@ def test_a_run_is_inside_naparis_worker_and_leaves_the_process_alone(viewer, ope
         seen.append((threading.get_ident() in worker_threads, sys.getswitchinterval(), gc.get_freeze_count()))
         return despeckle_layer(*arguments)
 
+    monkeypatch.setattr(jobs, "_WORKERS_HAVE_SMALL_STACKS", False)
     monkeypatch.setattr(FunctionWorker, "work", watched_work)
     monkeypatch.setattr(running, "despeckle_layer", watched_run)
     gc.unfreeze()
@@ -104,11 +107,32 @@ def test_a_run_is_inside_naparis_worker_and_leaves_the_process_alone(viewer, ope
     assert threading.get_ident() not in worker_threads
 
 
-def test_a_script_that_ends_in_mid_job_exits_cleanly():
-    script = """
+def test_where_qts_stacks_are_small_a_job_gets_a_thread_of_pythons(viewer, open_panel, press, monkeypatch):
+    thread_classes = []
+    despeckle_layer = running.despeckle_layer
+
+    def watched_run(*arguments):
+        thread_classes.append(type(threading.current_thread()))
+        return despeckle_layer(*arguments)
+
+    monkeypatch.setattr(jobs, "_WORKERS_HAVE_SMALL_STACKS", True)
+    monkeypatch.setattr(running, "despeckle_layer", watched_run)
+    viewer.add_image(PICTURE)
+    panel = open_panel()
+    panel.method.value = "median"
+    press(panel)
+    assert thread_classes == [threading.Thread]
+    assert np.array_equal(viewer.layers[1].data, nd.despeckle(PICTURE, "median"))
+
+
+@pytest.mark.parametrize("has_small_stacks", [False, True])
+def test_a_script_that_ends_in_mid_job_exits_cleanly(has_small_stacks):
+    script = f"""
 import threading, time
 from qtpy.QtCore import QCoreApplication
-from napari_despeckle.plugin.jobs import JobQueue
+from napari_despeckle.plugin import jobs
+
+jobs._WORKERS_HAVE_SMALL_STACKS = {has_small_stacks}
 
 def job(runner):
     started.set()
@@ -120,7 +144,7 @@ def job(runner):
         print("stopped")
 
 app, started = QCoreApplication([]), threading.Event()
-queue = JobQueue(app)
+queue = jobs.JobQueue(app)
 queue.start(job, print)
 started.wait()
 """

@@ -28,8 +28,8 @@ Deliver = Callable[[Any], object]
 INPUT_ERRORS = (ValueError, OSError, MemoryError)
 #: How often the progress of a job is shown.
 _PROGRESS_MILLISECONDS = 100
-#: The size of the stack that Python gives its own threads on macOS.
-_STACK_BYTES = 16 * 1024 * 1024
+#: Whether Qt's workers have a stack of only half a megabyte, which can be too small for numba and for BLAS.
+_WORKERS_HAVE_SMALL_STACKS = sys.platform == "darwin"
 #: The longest wait for Qt's workers when Python exits. Another plugin's worker may never end.
 _EXIT_MILLISECONDS = 3000
 #: Is set when Python exits, which cancels every job.
@@ -74,11 +74,21 @@ _tickets_in_work: set[_Ticket] = set()
 
 def despeckling(ticket: _Ticket) -> _Outcome:
     """Run a job in its worker. napari shows this function's name when it asks whether to quit in mid-run."""
-    job = ticket.take_job()
     _tickets_in_work.add(ticket)
     # Qt runs only one worker for each core. A long job must not make a preview, or another plugin, wait.
     pool = QThreadPool.globalInstance()
     pool.releaseThread()
+    try:
+        return _run_on_a_large_stack(ticket) if _WORKERS_HAVE_SMALL_STACKS else _run(ticket)
+    finally:
+        pool.reserveThread()
+        _tickets_in_work.discard(ticket)
+        ticket.ended.set()
+
+
+def _run(ticket: _Ticket) -> _Outcome:
+    """Run a ticket's job on this thread."""
+    job = ticket.take_job()
     try:
         ticket.report(0.0)
         with open_runner(listener=ticket.report) as runner:
@@ -86,10 +96,19 @@ def despeckling(ticket: _Ticket) -> _Outcome:
     except Exception as error:
         # The panel shows the error. If the worker raised it, napari would show it a second time.
         return _Outcome(error=_without_needless_traceback(error))
-    finally:
-        pool.reserveThread()
-        _tickets_in_work.discard(ticket)
-        ticket.ended.set()
+
+
+def _run_on_a_large_stack(ticket: _Ticket) -> _Outcome:
+    """Run a ticket's job on one of Python's threads, whose stack has 16 megabytes on macOS, and wait for it.
+
+    Enlarging the stacks of Qt's workers instead would change them for napari and every other plugin.
+    """
+    outcomes: list[_Outcome] = []
+    # Python would wait for any other thread before `_end_all_jobs` could cancel the job.
+    thread = threading.Thread(target=lambda: outcomes.append(_run(ticket)), daemon=True)
+    thread.start()
+    thread.join()
+    return outcomes.pop()
 
 
 def _without_needless_traceback(error: Exception) -> Exception:
@@ -109,15 +128,6 @@ def _end_all_jobs() -> None:
     pool = QThreadPool.globalInstance()
     if pool is not None:
         pool.waitForDone(_EXIT_MILLISECONDS)
-
-
-def _make_room_for_the_compiler() -> None:
-    """Enlarge the stacks of Qt's workers on macOS, whose half a megabyte can be too small for numba."""
-    pool = QThreadPool.globalInstance()
-    if sys.platform == "darwin" and pool.stackSize() < _STACK_BYTES:
-        pool.setStackSize(_STACK_BYTES)
-        # Only new threads get the new size, and this call retires the old ones if they are idle.
-        pool.waitForDone(0)
 
 
 class JobQueue(QObject):
@@ -230,7 +240,6 @@ class JobService:
 
     def __init__(self, viewer: Any, wiring: Wiring, say: Callable[[str], None]) -> None:
         """Make the two queues that every panel has. `say` shows the user a message."""
-        _make_room_for_the_compiler()
         self._viewer = viewer
         self._wiring = wiring
         self._say = say
