@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy  # scipy.sparse is slow to import, so it is left to load on first use.
 
 from .._arrays import Array, Mask
 from ..solvers.coarse import extend
@@ -127,7 +127,7 @@ class Resampler:
         return np.asarray(values)
 
 
-def _lanczos_weights(positions: Array, size: int, lobe_width: float) -> sparse.csr_array:
+def _lanczos_weights(positions: Array, size: int, lobe_width: float) -> "scipy.sparse.csr_array":
     """Return the matrix that interpolates a line of `size` pixels at `positions`. The line's ends repeat."""
     reach = math.ceil(_LOBES * lobe_width)
     taps = np.floor(positions)[:, None] + np.arange(1 - reach, reach + 1)
@@ -136,4 +136,4 @@ def _lanczos_weights(positions: Array, size: int, lobe_width: float) -> sparse.c
     weights = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
     columns = taps.clip(0, size - 1).astype(int).ravel()
     row_starts = np.arange(len(positions) + 1) * 2 * reach
-    return sparse.csr_array((weights.ravel(), columns, row_starts), (len(positions), size))
+    return scipy.sparse.csr_array((weights.ravel(), columns, row_starts), (len(positions), size))

@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from magicgui.widgets import Container, Widget
+from napari.utils.transforms import Affine
 from qtpy.QtCore import QEventLoop
 from qtpy.QtWidgets import QApplication
 
@@ -19,8 +20,8 @@ from .widgets.docking import Body, join_as_a_tab
 from .widgets.wiring import Wiring
 from .window import prepare_window
 
-#: Each of these modules would stop the window for a second if it were first imported on the window's thread.
-_SLOW_IMPORTS = ("pydicom", "matplotlib.figure")
+#: These modules are slow to import, and the window's thread needs them when a scan is opened or plotted.
+_SLOW_IMPORTS = ("napari_despeckle.io.dicom", "napari_despeckle.io.pictures", "matplotlib.figure")
 
 
 class Panel(Container):
@@ -143,7 +144,7 @@ class Panel(Container):
 
     def _on_docked(self) -> None:
         """Join the panels that were opened earlier as a tab, and import what will be needed later."""
-        self.jobs.new_queue().start(_import_slow_modules, lambda _: None)
+        self.jobs.new_queue().start(_import_slow_modules, lambda _: _load_units())
         docked = self.viewer.window.dock_widgets.values()
         panels = [widget.native for widget in docked if isinstance(widget, Panel)]
         if self.native in panels:
@@ -155,3 +156,11 @@ def _import_slow_modules(runner: Runner) -> None:
     """Import the modules that are slow to import, as a job."""
     for name in _SLOW_IMPORTS:
         import_module(name)
+
+
+def _load_units() -> None:
+    """Have napari read its table of units, which would otherwise add to the wait for the first layer.
+
+    This cannot be a job, because the window's thread could meanwhile meet a table that is half filled.
+    """
+    Affine(ndim=2, units=("mm", "mm"))

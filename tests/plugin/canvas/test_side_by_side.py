@@ -1,4 +1,4 @@
-"""How much of the canvas Compare's tiles use, by the canvas's pixels."""
+"""How much of the canvas Compare's tiles use, and how they give the viewer back."""
 
 import numpy as np
 import pytest
@@ -27,3 +27,23 @@ def test_the_tiles_fill_the_canvas_whatever_else_is_open(picture, viewer, open_p
     panel.methods.value = ["lee", "kuan", "median"]
     press(panel)
     assert (canvas.pixels()[..., 0] > 50).mean() > 0.85
+
+
+@pytest.mark.parametrize("interruption", ["none", "residuals", "closing"])
+def test_clearing_gives_the_viewer_back_even_if_it_is_interrupted(interruption, viewer, open_panel, press):
+    source = viewer.add_image(speckle((60, 60)))
+    panel = open_panel("Compare")
+    panel.methods.value = ["lee"]
+    press(panel)
+    panel.clear_button.native.click()
+    assert panel.busy
+    if interruption == "residuals":
+        panel.residuals.value = True
+        panel.wait()
+        assert [layer.name for layer in viewer.layers if layer.visible] == ["Source", "Lee", "Lee residual"]
+        panel.clear_button.native.click()
+    if interruption == "closing":
+        viewer.window.remove_dock_widget(panel.native)
+    else:
+        panel.wait()
+    assert (list(viewer.layers), source.visible, viewer.canvas.grid.enabled) == ([source], True, False)

@@ -21,7 +21,7 @@ from .view import View
 #: The arguments of `add_image` for one tile.
 TileSettings = dict[str, Any]
 
-#: The time that the window gets for itself between two steps of adding tiles.
+#: The time that the window gets for itself between two steps of adding or removing tiles.
 _PAUSE_MILLISECONDS = 15
 #: The share of its cell that a picture fills along its tighter side. The rest keeps the tiles apart.
 _FILLED_SHARE = 0.95
@@ -63,6 +63,9 @@ class SideBySide:
     """The tiles of a comparison.
 
     They borrow the viewer's grid, its camera and the visibility of its layers. `clear` gives these back.
+
+    napari is slow to add and to remove layers. So that work is written as generators, which yield wherever
+    the window should get a turn, and a timer takes them one step further at a time.
     """
 
     def __init__(self, viewer: Any, timer: Callable[[Callable[[], object]], QTimer]) -> None:
@@ -81,7 +84,7 @@ class SideBySide:
 
     @property
     def busy(self) -> bool:
-        """Say whether tiles are still being added."""
+        """Say whether tiles are still being added or removed."""
         return bool(self._step_timer.isActive())
 
     @property
@@ -108,15 +111,7 @@ class SideBySide:
                 layer.metadata = tile["metadata"]
             return
 
-        self.clear()
-        self._take_over_viewer()
-        # With its shape fixed, the grid is not built again for each layer.
-        focus = _crop_to_scan(view, comparison)
-        _, picture_size = _bounds_on_screen(self._viewer, focus)
-        shape = _best_grid_shape(len(tiles), picture_size, self._viewer.canvas.size)
-        self._set_grid(shape=shape, stride=1, enabled=True)
-        self._steps = self._add_tiles(focus, groups, contents)
-        self._take_step_soon()
+        self._start_steps(self._replace_tiles(_crop_to_scan(view, comparison), groups, contents))
 
     def put_aside(self, layer: Any) -> None:
         """Hide, until the tiles go, a layer that was added after them and would take a cell of the grid."""
@@ -125,25 +120,51 @@ class SideBySide:
             layer.visible = False
 
     def clear(self) -> None:
-        """Remove the tiles, and restore the viewer as it was before them."""
-        tile_layers = self._layers
-        state = self._state_before
-        self._layers = []
-        self._contents = None
-        self._state_before = None
+        """Remove the tiles at once, and restore the viewer as it was before them."""
         self._steps = iter(())
+        self._step_timer.stop()
+        for _ in self._remove_tiles():
+            pass
+
+    def start_clearing(self) -> None:
+        """Do as `clear` does, but over several turns of the window, which goes on responding."""
+        self._start_steps(self._remove_tiles())
+
+    def _start_steps(self, steps: Iterator[None]) -> None:
+        """Drop the steps that are left of earlier work, and take the first of these."""
+        self._steps = steps
+        self._take_step()
+
+    def _take_step(self) -> None:
+        """Take the next step, if any is left, and then wait for the window to have its turn."""
+        try:
+            next(self._steps)
+        except StopIteration:
+            return
+        self._step_timer.start(_PAUSE_MILLISECONDS)
+
+    def _remove_tiles(self) -> Iterator[None]:
+        """Remove the tiles and restore the viewer, in steps. If that is cut short, it can be begun again."""
+        viewer = self._viewer
+        state = self._state_before
         if state is None:
             return
-
-        viewer = self._viewer
+        self._contents = None
         viewer.canvas.grid.enabled = False
-        if tile_layers:
-            unlink_layers(tile_layers)
+        if self._layers:
+            unlink_layers(self._layers)
+        yield
+
+        tile_layers = self._layers
+        self._layers = []
         # Outside a batch, napari collects all garbage after each layer that it removes.
         with viewer.layers.batched_update():
             for layer in tile_layers:
                 if layer in viewer.layers:
                     viewer.layers.remove(layer)
+        yield
+
+        self._state_before = None
         for layer in state.visible_layers:
             layer.visible = True
         self._set_grid(**state.grid)
@@ -167,29 +188,27 @@ class SideBySide:
         for layer in self._state_before.visible_layers:
             layer.visible = False
 
-    def _take_step(self) -> None:
-        """Take the next step of adding tiles, if any is left."""
-        next(self._steps, None)
-
-    def _take_step_soon(self) -> None:
-        """Take the next step of adding tiles after the window has had its turn."""
-        self._step_timer.start(_PAUSE_MILLISECONDS)
-
-    def _add_tiles(
+    def _replace_tiles(
         self, focus: View, groups: list[list[TileSettings]], contents: _Contents
     ) -> Iterator[None]:
-        """Add the tiles, zoom to the box of the view `focus`, and link the contrast within each group.
+        """Add tiles in place of any old ones, in steps.
 
-        napari is slow to add a layer, so this yields after each step to give the window a turn.
+        The tiles are zoomed to the box of the view `focus`, and those of a group share their contrast.
         """
+        yield from self._remove_tiles()
+        self._take_over_viewer()
+        # With its shape fixed, the grid is not built again for each layer.
+        _, picture_size = _bounds_on_screen(self._viewer, focus)
+        shape = _best_grid_shape(len(contents.titles), picture_size, self._viewer.canvas.size)
+        self._set_grid(shape=shape, stride=1, enabled=True)
+        yield
+
         for group in groups:
             for tile in group:
                 self._add_tile(tile)
-                self._take_step_soon()
                 yield
                 self._draw_grid()
                 self._zoom_to(focus)
-                self._take_step_soon()
                 yield
             if len(group) > 1:
                 link_layers(self._layers[-len(group) :], ("contrast_limits", "gamma"))

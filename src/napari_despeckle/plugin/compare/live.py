@@ -59,7 +59,7 @@ class LiveComparison:
             text="Show residuals", tooltip="Source minus result. Anatomy in it was lost."
         )
         self.clear_button = wiring.button(
-            "Clear the view", "Removes these pictures, and shows your layers again.", self.clear_pictures
+            "Clear the view", "Removes these pictures, and shows your layers again.", self._start_clearing
         )
 
         wiring.connect(self.residuals.changed, self._show_pictures)
@@ -75,7 +75,7 @@ class LiveComparison:
 
     @property
     def busy(self) -> bool:
-        """Say whether pictures are still being added, or regions are still being read or measured."""
+        """Say whether pictures are being added or removed, or regions are being read or measured."""
         return self._side_by_side.busy or self._region_list.busy or self._measuring.busy
 
     def start(self, source_layer: Any, view: View, request: Request, other_layers: Sequence[Any]) -> None:
@@ -99,12 +99,20 @@ class LiveComparison:
         return self.bench
 
     def clear_pictures(self) -> None:
-        """Remove the pictures from the canvas, and show the user's layers again."""
+        """Remove the pictures from the canvas at once, and show the user's layers again."""
+        self._cancel_next_pictures()
+        self._side_by_side.clear()
+
+    def _start_clearing(self) -> None:
+        """Do as `clear_pictures` does, but let the window respond meanwhile."""
+        self._cancel_next_pictures()
+        self._side_by_side.start_clearing()
+
+    def _cancel_next_pictures(self) -> None:
+        """Cancel a job that would bring the pictures back, and remove what was said of them."""
         if self._side_by_side.is_up:
-            # A job that is under way would bring the pictures back.
             self._jobs.main.cancel()
             self._messages.clear()
-        self._side_by_side.clear()
 
     def _on_view_changed(self) -> None:
         """Look at the frame on screen once the slider has come to rest."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import cycle
 
 import numpy as np
-from skimage.morphology import convex_hull_image
+import skimage  # skimage.morphology is slow to import, so it is left to load on first use.
 
 from ..._arrays import Array, Box, Mask, Sliceable, box_shape
 from ..._files import as_printable_text
@@ -189,7 +189,7 @@ def _hull_of_scan_area(scan: Scan, box: Box, runner: Runner) -> Mask:
         raise ValueError(
             "no scan area was found to crop to; show the whole picture, with crop=False or --no-crop"
         )
-    return convex_hull_image(inside, offset_coordinates=True)
+    return skimage.morphology.convex_hull_image(inside, offset_coordinates=True)
 
 
 def _move_into_crop(rois: Sequence[Roi], bounds: Box) -> list[Roi]:
