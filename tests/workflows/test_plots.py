@@ -37,6 +37,15 @@ def test_the_table_has_units_and_the_plot_marks_each_edge_and_the_width(axes):
     assert axes.texts[-1].get_text() == f"width {WALL.fwhm:.3g} mm"
 
 
+def test_calipers_cross_no_lettering_of_lengths(axes):
+    plots.draw_profiles(axes, {"source": WALL}, "mm")
+    width_text = axes.texts[-1]
+    *lines, caliper_text = plots.draw_calipers(axes, place_calipers(WALL), "mm")
+    for line in lines:
+        reach = line.get_window_extent()
+        assert width_text.get_window_extent().y1 < reach.y0 < reach.y1 < caliper_text.get_window_extent().y0
+
+
 def test_a_time_curve_has_a_band_of_one_standard_error(axes):
     rows = [
         Row(frame, frame / 2, 0, 0, "source", "_$a^$", 9, 1.0, mean, 1.0, np.nan, np.nan, np.nan, sem=2.0)

@@ -31,6 +31,10 @@ _MOST_REGIONS = 6
 _BAND_OPACITY = 0.25
 #: Edges are lettered with their distances only if a profile has no more than this many.
 _MOST_LETTERED_EDGES = 8
+#: The room above and below a lettered profile, as a share of its range.
+_LETTERING_MARGIN = 0.15
+#: The calipers reach between these shares of the plot's height, which keeps them out of that room.
+_CALIPER_REACH = (0.11, 0.89)
 #: The greys of a kymograph run between these percentiles of the source.
 _GREY_PERCENTILES = (0.5, 99.5)
 #: The width and the height of each plot in a file, in inches.
@@ -117,7 +121,7 @@ def draw_profiles(axes: Any, profiles: Mapping[str, Profile], unit: str, lettere
 def mark_profile(axes: Any, profile: Profile, colour: Any, unit: str | None = None) -> None:
     """Mark a drawn profile's edges by triangles that point up or down, and its width and rise by bars.
 
-    If a `unit` is given, each mark is lettered with its value.
+    If a `unit` is given, each edge is lettered with its distance, and the bars' lengths stand at the foot.
     """
     samples = finite_samples(profile)
     edges = find_edges(*samples)
@@ -128,12 +132,20 @@ def mark_profile(axes: Any, profile: Profile, colour: Any, unit: str | None = No
             # The lettering stands on the dark side of the edge, where the curve is out of its way.
             side = -1 if edge.step > 0 else 1
             _letter(axes, f"{edge.distance:.3g}", (edge.distance, edge.value), (6 * side, 3))
+    lengths = []
     for name, span in (("width", find_width(*samples)), ("rise", find_rise(*samples))):
         if span:
-            _mark_span(axes, span, colour, f"{name} {span.length:.3g} {unit}" if unit else "")
+            _mark_span(axes, span, colour)
+            lengths.append(f"{name} {span.length:.3g} {unit}")
+    if unit:
+        axes.margins(y=_LETTERING_MARGIN)
+    if unit and lengths:
+        ink = axes.xaxis.label.get_color()
+        text = ", ".join(lengths)
+        axes.text(0.02, 0.01, text, transform=axes.transAxes, va="bottom", fontsize="small", color=ink)
 
 
-def _mark_span(axes: Any, span: Span, colour: Any, text: str) -> None:
+def _mark_span(axes: Any, span: Span, colour: Any) -> None:
     """Draw a level bar as long as a span, with a stroke from each end to where it was measured."""
     start, end = span
     height = min(start.value, end.value)
@@ -141,13 +153,11 @@ def _mark_span(axes: Any, span: Span, colour: Any, text: str) -> None:
     axes.plot(
         distances, [start.value, height, height, end.value], color=colour, linewidth=0.8, linestyle="--"
     )
-    if text:
-        _letter(axes, text, ((start.distance + end.distance) / 2, height), (0, -10))
 
 
 def _letter(axes: Any, text: str, point: tuple[float, float], offset: tuple[int, int]) -> Any:
     """Write a small text at an offset in typographic points from a point of the data, and return the text."""
-    alignment = {-1: "right", 0: "center", 1: "left"}[int(np.sign(offset[0]))]
+    alignment = "left" if offset[0] > 0 else "right"
     colour = axes.xaxis.label.get_color()
     return axes.annotate(
         text, point, offset, textcoords="offset points", ha=alignment, fontsize="small", color=colour
@@ -157,11 +167,13 @@ def _letter(axes: Any, text: str, point: tuple[float, float], offset: tuple[int,
 def draw_calipers(axes: Any, calipers: Calipers, unit: str) -> list[Any]:
     """Draw two calipers over a profile, with the distance between them, and return the artists to remove."""
     colour = axes.xaxis.label.get_color()
-    artists = [axes.axvline(distance, color=colour, linewidth=0.8) for distance in calipers]
+    artists = [axes.axvline(distance, *_CALIPER_REACH, color=colour, linewidth=0.8) for distance in calipers]
     middle = (calipers.first + calipers.second) / 2
     text = f"{calipers.length:.3g} {unit}"
     place = axes.get_xaxis_transform()
-    artists.append(axes.text(middle, 0.98, text, transform=place, ha="center", va="top", color=colour))
+    artists.append(
+        axes.text(middle, 0.99, text, transform=place, ha="center", va="top", fontsize="small", color=colour)
+    )
     return artists
 
 

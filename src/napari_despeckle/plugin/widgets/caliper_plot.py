@@ -14,8 +14,6 @@ from .plot import Plot
 
 #: The least height of the plot in pixels, which leaves room for the lettering of the marks.
 _LEAST_HEIGHT = 220
-#: The room above and below the curves for the lettering, as a share of their range.
-_LETTERING_MARGIN = 0.15
 
 
 class CaliperPlot(Plot):
@@ -58,7 +56,6 @@ class CaliperPlot(Plot):
 
         def add_marks(axes: Any) -> None:
             """Mark the profile's edges and widths, and draw the calipers."""
-            axes.margins(y=_LETTERING_MARGIN)
             mark_profile(axes, profile, colour, unit)
             self._caliper_artists = []
             self._draw_calipers(axes)

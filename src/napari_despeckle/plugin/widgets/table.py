@@ -20,7 +20,7 @@ _HEADING_LETTERS = 8
 #: The pixels added to a column's widest text. Qt's own fit leaves room for an arrow in every heading.
 _PADDING = 10
 #: No column of values is wider than this many pixels. A longer text is cut short, and is whole in a tooltip.
-_WIDEST_COLUMN = 95
+_WIDEST_COLUMN = 88
 
 
 class Estimate(NamedTuple):
