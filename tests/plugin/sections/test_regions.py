@@ -196,7 +196,7 @@ def test_one_press_gives_the_figure_the_movie_and_the_methods(
     assert QApplication.clipboard().text() == nd.describe(nd.restore(NOISY, "lee").recipe, scan=calibrated)
 
 
-def test_regions_of_different_frames_keep_their_positions_in_both_panels(
+def test_regions_of_different_frames_keep_their_positions_in_all_panels(
     viewer, open_panel, press, load, choose_file, tmp_path, qtbot
 ):
     loop = np.stack([NOISY, 2 * NOISY, 3 * NOISY])
@@ -224,4 +224,13 @@ def test_regions_of_different_frames_keep_their_positions_in_both_panels(
     choose_file(tmp_path / "f.svg")
     press(compare, compare.figure_button)
     text = (tmp_path / "f.svg").read_text("utf-8")
+    assert (">late<" in text, ">early<" in text) == (True, False)
+
+    press(compare, compare.clear_button)
+    despeckle = open_panel()
+    despeckle.update(method="lee", stack="frames", region=marks)
+    press(despeckle)
+    choose_file(tmp_path / "g.svg")
+    press(despeckle, despeckle.figure_button)
+    text = (tmp_path / "g.svg").read_text("utf-8")
     assert (">late<" in text, ">early<" in text) == (True, False)

@@ -13,6 +13,7 @@ from ..canvas.shapes import rois_in
 from ..canvas.view import View
 from ..jobs import JobService
 from ..sections.messages import Messages
+from ..sections.positions import with_positions
 from ..sections.publishing import Subject
 from ..sections.saving import Saving
 from ..sections.source import RESULT_ROLES, stored_recipe
@@ -82,10 +83,10 @@ class Results:
         if source is None:
             raise ValueError(f"the source of {result.name} is not open; open it, and choose both in Measure")
         rois = []
-        if isinstance(self._region.value, Shapes):
-            rois = rois_in(
-                self._viewer, self._region.value, View.from_layer(self._viewer, source).to_rows_and_columns
-            )
+        shapes = self._region.value
+        if isinstance(shapes, Shapes):
+            view = View.from_layer(self._viewer, source)
+            rois = with_positions(shapes, rois_in(self._viewer, shapes, view.to_rows_and_columns))
         return Subject.from_layers(self._viewer, source, result, rois)
 
     def _update_button(self) -> None:
