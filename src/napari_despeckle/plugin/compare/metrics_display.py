@@ -5,10 +5,13 @@ from typing import Any
 from ...metrics.profiles import Profile
 from ...workflows.comparison import Comparison
 from ..sections.profile_display import ProfileDisplay
-from ..widgets.controls import Choice, Text
+from ..widgets.controls import Choice, Text, show_row
 from ..widgets.table import Table
 from ..widgets.wiring import Wiring
 from .experiments import RecoveryTest
+
+#: The menu shows these groups of metrics under other words. Scripts choose a group by its own name.
+_GROUP_TEXTS = {"Without the truth": "Measured on the scan"}
 
 
 class MetricsDisplay:
@@ -46,7 +49,8 @@ class MetricsDisplay:
         self.table.fill(headings, named_rows)
 
         groups = dict.fromkeys(column.group or "" for column in columns)
-        self.group.set_entries((group, group) for group in groups)
+        self.group.set_entries((_GROUP_TEXTS.get(group, group), group) for group in groups)
+        show_row(self.group, len(groups) > 1)
         self._show_group()
         self.verdict.say(comparison.verdict)
         self._recovery.show(comparison.recoveries())
