@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 from scipy import ndimage
 
 import napari_despeckle as nd
 from napari_despeckle.pipeline.recipes.file import to_dict
+from napari_despeckle.plugin.reader import layers_in
 
 CHANCE = np.random.default_rng(0)
 CELLS = 5 + 2000 * ndimage.gaussian_filter(1.0 * (CHANCE.random((72, 72)) < 0.01), 2)
@@ -95,3 +97,34 @@ def test_save_writes_the_selected_layer_after_aligning(
         assert np.array_equal(nd.read(tmp_path / f"{number}.tif").data, saved.data, equal_nan=True)
     assert not np.array_equal(result.data, aligned_result.data)
     assert nd.load_recipe(tmp_path / "0.tif").method == "lee"
+
+
+@pytest.mark.parametrize("what", ["source", "result"])
+def test_aligning_moves_all_the_channels_of_a_composite_alike(
+    what, viewer, open_panel, press, tmp_path, qtbot
+):
+    featureless = CHANCE.poisson(20, SHAKEN.shape).astype(np.float32)
+    nd.write(tmp_path / "a.tif", nd.Scan(np.stack([featureless, SHAKEN], axis=1), axes="TCYX"))
+    layers = [viewer.add_image(data, **settings) for data, settings, _ in layers_in(tmp_path / "a.tif")]
+    panel = open_panel()
+    panel.method.value = "lee"
+    if what == "result":
+        press(panel)
+        qtbot.waitUntil(lambda: not panel.follow_up.busy)
+        layers = viewer.layers[2::2]
+    assert panel.align_button.text == f"Align the {what}"
+    assert press(panel, panel.align_button).endswith("These 2 channels were moved alike.")
+    copies = list(viewer.layers[-2:])
+    shifts = nd.align(SHAKEN).shifts
+    for layer, copy in zip(layers, copies, strict=True):
+        np.testing.assert_allclose(copy.data, nd.align(layer.data, shifts, fill=np.nan).data, atol=1e-3)
+    assert [layer for layer in viewer.layers if layer.visible] == copies
+    if what == "source":
+        assert panel.selection.layers() == copies
+
+
+def test_aligning_says_so_if_it_moves_one_of_layers_that_may_be_channels(viewer, open_panel, press):
+    viewer.add_image(np.stack([SHAKEN] * 2), channel_axis=0, name=["red", "green"])
+    panel = open_panel()
+    panel.stack.value = "time"
+    assert press(panel, panel.align_button).endswith("Only green was moved.")

@@ -1,6 +1,6 @@
 """These functions find the file behind a layer, and read from it what the layer's reader has left out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -36,6 +36,18 @@ def origin_of(layer: Any) -> dict[str, Any]:
         if name in entries:
             origin[name] = entries[name]
     return origin
+
+
+def channels_beside(layers: Iterable[Any], layer: Any) -> list[Any]:
+    """Return those of some layers that are channels of the same scan as a layer, or else only that layer."""
+    file_axes = layer.metadata.get(KEY, {}).get("file_axes")
+    if file_axes is None:
+        return [layer]
+    return [
+        other
+        for other in layers
+        if other.metadata.get(KEY, {}).get("file_axes") == file_axes and origin_of(other) == origin_of(layer)
+    ]
 
 
 def scan_in(path: Path) -> Scan | None:

@@ -2,23 +2,19 @@
 
 import math
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Sliceable
 from ...io import Scan
-from ...io.label import KEY
-from ...pipeline.aligning import FoundShifts, find_shifts, undo_shifts
+from ...pipeline.aligning import FoundShifts, find_shifts
 from ...pipeline.held_out import Gain, held_out_gain
 from ...pipeline.recipes.recipe import Recipe
-from ...solvers.engine.runner import Runner
 from ...stacks import uses_depth, uses_time
-from ..canvas.layers import add_image
+from ..canvas.origin import channels_beside
 from ..canvas.view import View
-from ..files_in_use import STORED_IN
 from ..jobs import JobService
 from ..memory import require_memory
 from ..sections.messages import Messages
@@ -26,7 +22,7 @@ from ..sections.plots import make_plot
 from ..sections.source import Source
 from ..widgets.controls import WARNING, Choice, Text, show_row
 from ..widgets.wiring import Wiring
-from .request import Request
+from .aligning import Alignment, Motion, add_aligned_layers, describe_alignment, track_and_align, undo_motion
 from .settings import Settings
 from .work import Finished
 
@@ -34,28 +30,10 @@ from .work import Finished
 _PAUSE_MILLISECONDS = 500
 #: The greatest height of the plot of the shifts, in pixels.
 _PLOT_HEIGHT = 170
-#: The entries of a layer's metadata that hold for its aligned copy too.
-_INHERITED_ENTRIES = ("recipe", "notes", "dtype", STORED_IN)
 #: The names of the curves of the shifts. Frames have only the last two, and volumes over time all three.
 _DIRECTIONS = ("deeper", "down", "right")
 #: The entry of the menu "Align by" that leaves the channel to be chosen.
 _ANY_CHANNEL = {"The clearest channel": "auto"}
-
-
-class _Motion(NamedTuple):
-    """How the frames of a stack have moved."""
-
-    #: The recipe whose axes and stack mode the shifts follow.
-    recipe: Recipe
-    found: FoundShifts
-
-
-class _Alignment(NamedTuple):
-    """What the job that aligns a stack returns."""
-
-    #: The aligned stack, or None if no frame has moved.
-    pixels: Sliceable | None
-    found: FoundShifts
 
 
 class _TrackedRun(NamedTuple):
@@ -63,7 +41,8 @@ class _TrackedRun(NamedTuple):
 
     scan: Scan
     recipe: Recipe
-    result_layer: weakref.ref[Any]
+    #: The result of the source, and those of its other channels that were run with it.
+    result_layers: list[weakref.ref[Any]]
 
 
 class FollowUp:
@@ -90,8 +69,8 @@ class FollowUp:
         self._tracked_run: _TrackedRun | None = None
         self.plot = make_plot(self._viewer, wiring)
         self.plot.setMaximumHeight(_PLOT_HEIGHT)
-        #: The last run's result layer, and the motion of its source. It is None unless frames have moved.
-        self._moved_result: tuple[weakref.ref[Any], _Motion] | None = None
+        #: The motion of the tracked run's source. It is None unless frames are known to have moved.
+        self._motion: Motion | None = None
         #: The functions that start the jobs when the pause is over.
         self._delayed_starts: list[Callable[[], None]] = []
         self._pause = wiring.timer(self._start_jobs)
@@ -113,7 +92,7 @@ class FollowUp:
         self._scoring.cancel()
         self._tracking.cancel()
         self._delayed_starts = []
-        self._moved_result = None
+        self._motion = None
         self._tracked_run = None
         self.score.say("")
         self.motion.say("")
@@ -133,8 +112,11 @@ class FollowUp:
                 self.channel.value = "auto"
         self._update_button()
 
-    def start(self, run: Finished, result_layer: Any) -> None:
-        """Score a run after a pause, and track its frames too if it was a run in time."""
+    def start(self, run: Finished, result_layers: Sequence[Any]) -> None:
+        """Score a run after a pause, and track its frames too if it was a run in time.
+
+        `result_layers` are the results that move with those frames, one for each channel that was run.
+        """
         self.clear()
         scan = run.view.bare_scan
         plan = run.plan
@@ -143,7 +125,9 @@ class FollowUp:
         # In ultrasound, organs beat and breathe under a probe that stays. That is no drift to undo.
         may_drift = "ultrasound" not in plan.analysis.instruments
         if uses_time(plan.recipe.stack) and run.box is None and may_drift:
-            self._tracked_run = _TrackedRun(scan, plan.recipe, weakref.ref(result_layer))
+            self._tracked_run = _TrackedRun(
+                scan, plan.recipe, [weakref.ref(layer) for layer in result_layers]
+            )
             self._delayed_starts.append(self._track)
         self._pause.start(_PAUSE_MILLISECONDS)
 
@@ -165,10 +149,10 @@ class FollowUp:
         def on_tracked(found: FoundShifts) -> None:
             """Keep the shifts for aligning the result, and plot them."""
             if found.shifts.any():
-                self._moved_result = (run.result_layer, _Motion(run.recipe, found))
+                self._motion = Motion(run.recipe, found)
             self._show_shifts(found)
 
-        self._moved_result = None
+        self._motion = None
         self._update_button()
         self._tracking.start(lambda runner: find_shifts(run.scan, run.recipe, runner, channel), on_tracked)
 
@@ -196,15 +180,12 @@ class FollowUp:
             self.motion.say("" if has_moved else "No drift or shaking was found.")
         self._update_button()
 
-    def _result_to_align(self) -> tuple[Any, _Motion] | None:
-        """Return the last run's result and its motion, if frames have moved and that layer is still open."""
-        if self._moved_result is None:
-            return None
-        reference, motion = self._moved_result
-        layer = reference()
-        if layer is None or layer not in self._viewer.layers:
-            return None
-        return layer, motion
+    def _results_to_align(self) -> list[Any]:
+        """Return the last run's results that are still open, if their frames are known to have moved."""
+        if self._tracked_run is None or self._motion is None:
+            return []
+        layers = [reference() for reference in self._tracked_run.result_layers]
+        return [layer for layer in layers if layer is not None and layer in self._viewer.layers]
 
     def _update_button(self) -> None:
         """Name what the button would align, and show the button only for a loop or a volume."""
@@ -212,52 +193,33 @@ class FollowUp:
         stack = self._settings.stack.value
         is_stack = layer is not None and layer.ndim > 2 and (uses_time(stack) or uses_depth(stack))
         show_row(self.channel, is_stack and self._channel_count > 1)
-        self.align_button.text = "Align the source" if self._result_to_align() is None else "Align the result"
+        self.align_button.text = "Align the result" if self._results_to_align() else "Align the source"
         self.align_button.visible = is_stack
 
     def _align(self) -> None:
-        """Add an aligned copy of the last result if its shifts are known, and otherwise of the source."""
-        result = self._result_to_align()
-        layer = self._source.layer.value if result is None else result[0]
-        view = View.from_layer(self._viewer, layer)
-        if not hasattr(view.image, "dask"):
-            require_memory("the aligned stack", math.prod(view.image.shape), "use napari-despeckle align")
-        if result is None:
-            job = partial(_track_and_align, self._settings.request(view), self._chosen_channel())
-            role = "aligned"
-        else:
-            job = partial(_undo_motion, view, result[1])
-            role = "aligned result"
-        self._jobs.start_when_idle(job, partial(self._add_aligned, layer, role), [layer], may_move=True)
+        """Add aligned copies of the last results if their shifts are known, and otherwise of the source.
 
-    def _add_aligned(self, layer: Any, role: str, alignment: _Alignment) -> None:
-        """Add the aligned copy of a layer, with that layer's recipe, and plot the shifts."""
-        if alignment.pixels is not None:
-            view = View.from_layer(self._viewer, layer)
-            entries = layer.metadata.get(KEY, {})
-            inherited = {name: entries[name] for name in _INHERITED_ENTRIES if name in entries}
-            settings = view.layer_settings(
-                alignment.pixels, f"{view.name} aligned", None, role=role, **inherited
-            )
-            add_image(self._viewer, settings)
-            largest_shift = np.abs(alignment.found.shifts).max()
-            note = f"Moved by up to {largest_shift:.1f} pixels. What came into view holds no data."
+        Channels that are layers of their own all move as the chosen layer does.
+        """
+        source_view = self._source.view()
+        results = self._results_to_align()
+        layers = results or channels_beside(self._viewer.layers, self._source.layer.value)
+        views = [View.from_layer(self._viewer, layer) for layer in layers]
+        sizes = [math.prod(view.image.shape) for view in views if not hasattr(view.image, "dask")]
+        require_memory("the aligned stack", sum(sizes), "use napari-despeckle align")
+        if results and self._motion is not None:
+            job = partial(undo_motion, self._motion, views)
+            role = "aligned result"
         else:
-            note = "Nothing was moved."
+            job = partial(track_and_align, self._settings.request(source_view), self._chosen_channel(), views)
+            role = "aligned"
+        self._jobs.start_when_idle(job, partial(self._on_aligned, layers, role), layers, may_move=True)
+
+    def _on_aligned(self, layers: Sequence[Any], role: str, alignment: Alignment) -> None:
+        """Add the aligned copies of some layers, say what was moved, and plot the shifts."""
+        note = describe_alignment(self._viewer, layers, alignment)
+        if alignment.channels:
+            add_aligned_layers(self._viewer, layers, role, alignment)
         warning = alignment.found.warning or ""
         self._messages.say(f"{warning}\n{note}".strip(), is_warning=bool(warning))
         self._show_shifts(alignment.found)
-
-
-def _track_and_align(request: Request, channel: int | None, runner: Runner) -> _Alignment:
-    """Measure how the frames of a layer have moved, in one channel or the clearest, and move them back."""
-    recipe = request.make_recipe()
-    found = find_shifts(request.view.bare_scan, recipe, runner, channel)
-    return _undo_motion(request.view, _Motion(recipe, found), runner)
-
-
-def _undo_motion(view: View, motion: _Motion, runner: Runner) -> _Alignment:
-    """Move the frames of a layer back by known shifts."""
-    shifts = motion.found.shifts
-    pixels = undo_shifts(view.bare_scan, motion.recipe, shifts) if shifts.any() else None
-    return _Alignment(pixels, motion.found)

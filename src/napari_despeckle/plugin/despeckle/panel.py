@@ -7,6 +7,7 @@ from ...methods import METHODS, Method
 from ...pipeline.recipes.recipe import Recipe
 from ...pipeline.recipes.revisions import steps_for
 from ..canvas.before_after import BeforeAfter
+from ..canvas.origin import channels_beside
 from ..canvas.view import View
 from ..panel import Panel
 from ..script_text import ScriptedRun, write_despeckling_script
@@ -109,7 +110,7 @@ class DespecklePanel(Panel):
             ),
             Remedy("State the noise", ("state the noise", "uniform region"), lambda: self._unfold("noise")),
             Remedy("Open the method's options", ("out of iterations",), lambda: self._unfold("options")),
-            Remedy("Choose another method", ("try another method",), self.settings.method.native.showPopup),
+            Remedy("Choose another method", ("try another method",), self.offer_other_methods),
             Remedy("Show the shifts", ("the match is weak",), lambda: self._unfold("figures")),
         ]
 
@@ -177,8 +178,8 @@ class DespecklePanel(Panel):
         self._axes_place = Surfacing(form(self.axes))
         #: The tick box of the repair comes into view when the detector has faults.
         self._repair_place = Surfacing(self.repair)
-        #: The controls that show a run's outcome. A paper's panel adds its plot here.
-        self.outcome = column(self.live_preview, self.curtain)
+        #: The place under the method's options, where a paper's panel adds its plot and its citation.
+        self.under_options = column()
         #: The groups of controls that are folded away under a title.
         self.sections = self._make_folds()
         body = [
@@ -188,7 +189,7 @@ class DespecklePanel(Panel):
             self.strength.buttons,
             self.measured,
             self._repair_place.in_view,
-            self.outcome,
+            row(self.live_preview, self.curtain),
             *self.sections.values(),
         ]
         over_run = [self.remedies.holder, self.review.holder, self.into_file_button]
@@ -199,7 +200,7 @@ class DespecklePanel(Panel):
         """Return the groups of controls that most users do not need, in the order in which they are shown."""
         return {
             "options": collapsible(
-                "Options", form(self.strength), self.summary, self.settings.options_holder
+                "Options", form(self.strength), self.summary, self.settings.options_holder, self.under_options
             ),
             "noise": collapsible(
                 "Noise and scan area",
@@ -296,7 +297,8 @@ class DespecklePanel(Panel):
         chosen = self.layer.value
         if chosen not in runs:
             return
-        self.follow_up.start(runs[chosen], result_layers[chosen])
+        channels = channels_beside(runs, chosen)
+        self.follow_up.start(runs[chosen], [result_layers[channel] for channel in channels])
         notes = {layer.name: describe_notes(run) for layer, run in runs.items()}
         self.notes.say(reword_for_panels(join_by_layer(notes)))
         if self._describing_timer.isActive():
@@ -304,6 +306,10 @@ class DespecklePanel(Panel):
             self.suggestions.start()
         findings = {layer.name: describe_analysis(run.plan.analysis, run.view) for layer, run in runs.items()}
         self.description.show_by_layer(findings)
+
+    def offer_other_methods(self) -> None:
+        """Open the menu of the methods."""
+        self.method.native.showPopup()
 
     def _switch_preview_off(self) -> None:
         """Remove the preview, which would cover the result."""

@@ -27,7 +27,9 @@ class _PaperPanel(DespecklePanel):
         self.sections["options"].expand()
         self.plot = make_plot(self.viewer, self.wiring)
         self.plot.setMaximumHeight(_PLOT_HEIGHT)
-        self.outcome.layout().addWidget(self.plot)
+        # The plot appears after a run, and must not push the options out of view. The citation may go.
+        self.under_options.layout().addWidget(self.plot)
+        self.under_options.layout().addWidget(self.summary.native)
         self.layer.changed.connect(self._clear_plot)
 
     def methods(self) -> list[Method]:
@@ -43,6 +45,13 @@ class _PaperPanel(DespecklePanel):
             self.plot.show_curves(curves, "step", title=history.measure, target=history.target)
         else:
             self._clear_plot()
+
+    def offer_other_methods(self) -> None:
+        """Open the Despeckle panel on the same layer, since this panel has no other method."""
+        dock, despeckle = self.viewer.window.add_plugin_dock_widget("napari-despeckle", "Despeckle")
+        despeckle.update(layer=self.layer.value, instrument=self.instrument.value)
+        dock.show()
+        dock.raise_()
 
     def _clear_plot(self) -> None:
         """Hide the plot."""

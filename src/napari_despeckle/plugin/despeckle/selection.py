@@ -7,8 +7,7 @@ channel stands for all of them.
 import weakref
 from typing import Any
 
-from ...io.label import KEY
-from ..canvas.origin import origin_of
+from ..canvas.origin import channels_beside
 from ..sections.source import Source, is_scan
 from ..widgets.controls import Text
 from ..widgets.wiring import Wiring
@@ -49,18 +48,6 @@ class Selection:
         chosen = self._source.layer.value
         return scans if chosen in scans else [chosen]
 
-    def _channels_beside(self, layer: Any) -> list[Any]:
-        """Return all the channels of a layer's file, which include the layer, or else only the layer."""
-        file_axes = None if layer is None else layer.metadata.get(KEY, {}).get("file_axes")
-        if file_axes is None:
-            return [layer]
-        return [
-            other
-            for other in self._layers
-            if other.metadata.get(KEY, {}).get("file_axes") == file_axes
-            and origin_of(other) == origin_of(layer)
-        ]
-
     def _on_layer_inserted(self, event: Any) -> None:
         """Remember the new layer, which napari selects next."""
         self._new_layer = weakref.ref(event.value)
@@ -80,7 +67,7 @@ class Selection:
         if scans:
             is_just_opened = self._new_layer is not None and scans == [self._new_layer()]
             self._new_layer = None
-            self._scans = self._channels_beside(scans[0]) if is_just_opened else scans
+            self._scans = channels_beside(self._layers, scans[0]) if is_just_opened else scans
             if menu.value not in scans:
                 menu.value = scans[-1]
         self._show_scope()
@@ -99,7 +86,8 @@ class Selection:
     def _show_scope(self) -> None:
         """Name the layers that Run takes, if there are several, or if it leaves channels out."""
         layers = self.layers()
-        channels = self._channels_beside(self._source.layer.value)
+        chosen = self._source.layer.value
+        channels = [] if chosen is None else channels_beside(self._layers, chosen)
         text = ""
         if len(channels) > 1 and layers == channels:
             text = f"Run takes all {len(channels)} channels."

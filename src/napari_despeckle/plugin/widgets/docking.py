@@ -37,7 +37,7 @@ class Body(QScrollArea):
     def __init__(self, *widgets: Any) -> None:
         """Stack Qt's or magicgui's widgets from top to bottom."""
         super().__init__()
-        self.setWidget(_page(widgets, margins=(0, 0, 2, 0)))
+        self.setWidget(_page(widgets, margins=(0, 0, 4, 0)))
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setMinimumWidth(_MINIMUM_WIDTH)
