@@ -97,7 +97,8 @@ def _busiest_slice(volume: Array, inside: Mask) -> int:
 
 def _share_removed(problem: Problem, source: Array, result: Array, inside: Mask) -> float:
     """Return the deviation of a plane's residual, over the deviation of its noise."""
-    sampled = np.flatnonzero(inside)[:: 1 + np.count_nonzero(inside) // _SAMPLED_PIXELS]
+    stride = 1 + np.count_nonzero(inside) // _SAMPLED_PIXELS
+    sampled = np.arange(0, inside.size, stride) if inside.all() else np.flatnonzero(inside)[::stride]
     expected = np.mean(deviation_at(problem.noise, result.take(sampled)), dtype=float)
     if not expected:
         return math.nan

@@ -111,8 +111,8 @@ def weigh_patches(
     """
     kind_count, length = height_weights.shape
     sums = np.empty((len(corners), kind_count, len(PatchSums._fields)), np.float32)
-    result = as_argument(result, np.float32)
-    residual = as_argument(residual, np.float32)
+    result = as_argument(result, np.float32).ravel()
+    residual = as_argument(residual, np.float32).ravel()
 
     def weigh_band(band: tuple[int, int]) -> None:
         """Fill in the sums of the patches from one number up to another."""
