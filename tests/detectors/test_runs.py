@@ -69,6 +69,23 @@ def test_a_method_that_needs_no_noise_warns_too():
     assert "repair" in " ".join(nd.restore(with_faults(SOUND[:1], ["row noise"]), "median").warnings)
 
 
+@pytest.mark.parametrize(
+    ("model", "settings", "is_searched"),
+    [
+        ("loupas", {}, False),
+        ("gamma", {}, False),
+        ("additive", {}, True),
+        ("poisson", {}, True),
+        ("loupas", {"instrument": "fluorescence"}, True),
+        ("loupas", {"repair": True}, True),
+    ],
+)
+def test_stated_speckle_is_not_searched_unless_the_user_says_more(model, settings, is_searched):
+    scan = nd.Scan(with_faults(SOUND[:1], ["hot pixels"])[0])
+    recipe = nd.Recipe("median", noise=nd.Noise(model, 0.5), **settings)
+    assert bool(analyse(scan, request_for(recipe)).faults) == is_searched
+
+
 def test_stuck_pixels_are_mended_instead_of_left_and_missing_ones_stay():
     movie = SOUND[:3].copy()
     movie[:, 10::25, 10::25] = 65535

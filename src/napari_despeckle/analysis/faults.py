@@ -14,11 +14,13 @@ from ..instruments.recognition import Clues, Recognition, recognise
 from ..methods.auto import apply_network
 from ..solvers.engine.runner import Runner
 from .blocks import SplitBlock
-from .measuring import Part
+from .measuring import Measurement, Part
 from .survey import Survey, Window
 
 #: The only instrument whose faults are sought.
 FLUORESCENCE = "fluorescence"
+#: The models of noise that describe speckle, and not a detector of light. "additive" may be either.
+_SPECKLE_MODELS = ("loupas", "multiplicative", "gamma", "amplitude")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +71,12 @@ def diagnose(
     diagnoses = {}
     for part in parts:
         recognition = part.measurement.recognition
-        if part.pane is not None or not _may_be_fluorescence(recognition, repairs):
+        if part.pane is not None or not _may_be_fluorescence(part.measurement, repairs):
             continue
         window = survey.search_window(samples, part.channel)
         if window is None:
             continue
-        findings = search(window.planes)
+        findings = search(window.planes, runner)
         runner.report(0)
         if recognition.name != FLUORESCENCE:
             is_of_interest = repairs or any(findings.faults(part.channel))
@@ -88,14 +90,24 @@ def diagnose(
     return diagnoses
 
 
-def _may_be_fluorescence(recognition: Recognition, repairs: bool) -> bool:
+def _may_be_fluorescence(measurement: Measurement, repairs: bool) -> bool:
     """Say whether a part is worth a search. A user who asks for a repair casts doubt on any mere guess."""
+    recognition = measurement.recognition
     if recognition.name == FLUORESCENCE:
         return True
     if recognition.decided_by != "picture":
         return False
+    if repairs:
+        return True
     is_unknown = recognition.name is None and not recognition.linear and not recognition.clean
-    return is_unknown or repairs
+    return is_unknown and not _is_stated_as_speckle(measurement)
+
+
+def _is_stated_as_speckle(measurement: Measurement) -> bool:
+    """Say whether all that is known of a part is the user's word that its noise is speckle."""
+    # No noise is measured without the classifier, which leaves at least a grain in the recognition.
+    is_unexamined = measurement.recognition == Recognition()
+    return is_unexamined and measurement.noise is not None and measurement.noise.model in _SPECKLE_MODELS
 
 
 def _is_fluorescence_once_mended(window: Window, findings: Findings, clues: Clues, runner: Runner) -> bool:
@@ -125,8 +137,9 @@ def _measure_whole_frame(
             if findings.pattern.deviation:
                 if pattern is None:
                     pattern = np.zeros(survey.layout.frame_shape[-2:], np.float32)
-                mend_bad_pixels(mean.values[0], mean.inside[0], in_tile.rows, in_tile.columns)
-                pattern[box] = estimate_pattern(mean.values[0], mean.inside[0], findings.pattern, despeckle)
+                mended = mean.values[0].copy()
+                mend_bad_pixels(mended, mean.inside[0], in_tile.rows, in_tile.columns)
+                pattern[box] = estimate_pattern(mended, mean.inside[0], findings.pattern, despeckle)
             bad_pixels = join_bad_pixels([findings.bad_pixels, in_tile.moved(box[0].start, box[1].start)])
             completed[channel] = Diagnosis(replace(findings, bad_pixels=bad_pixels), pattern)
     return completed

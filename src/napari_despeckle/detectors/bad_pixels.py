@@ -5,13 +5,16 @@ pixels beyond them. And noise does not strike the same pixel in every frame. A b
 it the mean of its sound neighbours.
 """
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, Mask
-from .planes import Planes, robust_deviation
+from .planes import Planes, median, median_of_sorted, robust_deviation
 
 #: A detector has bad pixels if one of them lies this many deviations from its neighbours.
 _CERTAIN_SCORE = 8.0
@@ -52,6 +55,8 @@ _NEIGHBOURS = np.hstack([_NEAREST, np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)]
 _NEIGHBOUR_WEIGHTS = np.array([1, 1, 1, 1, 0.25, 0.25, 0.25, 0.25])[:, None]
 #: The steps to the sixteen pixels that surround the eight neighbours.
 _RING = np.array([(y, x) for y in range(-2, 3) for x in range(-2, 3) if 2 in (abs(y), abs(x))]).T[:, :, None]
+#: No step is longer than this along an axis.
+_LONGEST_STEP = 2
 
 
 class BadPixels(NamedTuple):
@@ -90,8 +95,7 @@ def find_bad_pixels(planes: Planes) -> BadPixels:
     mean_plane = planes.mean()
     mean = mean_plane.values[0]
     inside = mean_plane.inside[0]
-    padded = np.pad(mean, 1, mode="reflect")
-    levels = (padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:]) / 4
+    levels = _mean_of_nearest(mean)
     excesses = mean - levels
     curve = _measure_noise(mean, levels, inside)
     if curve is None:
@@ -99,17 +103,19 @@ def find_bad_pixels(planes: Planes) -> BadPixels:
     rows, columns = _find_candidates(excesses, levels, inside, curve)
 
     # Medians are not misled by a second bad pixel among the neighbours.
-    nearest = np.median(_values_around(mean, rows, columns, _NEAREST), axis=0)
-    ring = np.sort(_values_around(mean, rows, columns, _RING), axis=0)
+    nearest = median(_values_around(mean, rows, columns, _NEAREST))
     excess = mean[rows, columns].astype(float) - nearest
-    local_deviation = np.median(np.abs(_values_around(excesses, rows, columns, _RING)), axis=0)
-    variance = np.maximum(curve.variance_at(nearest), np.square(local_deviation, dtype=float))
-    # Shot noise has a long upper tail, so the deviation is taken halfway up to the pixel's own brightness.
-    deviation = (np.sqrt(variance) + np.sqrt(variance + curve.gain * np.maximum(excess, 0))) / 2
-    scores = np.abs(excess) / deviation
+    least_variance = curve.variance_at(nearest)
+    # A closer look can only lower a score, so most sound detectors are cleared here.
+    if not np.any(_score(excess, least_variance, curve.gain) > _CERTAIN_SCORE):
+        return NO_BAD_PIXELS
+    local_deviation = median(np.abs(_values_around(excesses, rows, columns, _RING)))
+    variance = np.maximum(least_variance, np.square(local_deviation, dtype=float))
+    scores = _score(excess, variance, curve.gain)
 
+    ring = np.sort(_values_around(mean, rows, columns, _RING), axis=0)
     # A spot that lies between pixels lights one neighbour most, which only their mean shows.
-    spill = np.abs(levels[rows, columns] - np.median(ring, axis=0))
+    spill = np.abs(levels[rows, columns] - median_of_sorted(ring))
     # Neighbours on a filament are raised too, but so is the ring where the filament passes through it.
     spill_beyond_ring = np.maximum(nearest - ring[-_FILAMENT_PIXELS], ring[_FILAMENT_PIXELS - 1] - nearest)
     spill_error = _SPILL_ERROR * np.sqrt(variance)
@@ -151,25 +157,44 @@ def mend_bad_pixels(values: Array, inside: Mask, rows: Array, columns: Array) ->
     values[rows[can_mend], columns[can_mend]] = sums[can_mend] / totals[can_mend]
 
 
+def _mean_of_nearest(plane: Array) -> Array:
+    """Return the mean of each pixel's four nearest neighbours. Edges are mirrors."""
+    padded = np.pad(plane, 1, mode="reflect")
+    means = padded[:-2, 1:-1] + padded[2:, 1:-1]
+    means += padded[1:-1, :-2]
+    means += padded[1:-1, 2:]
+    means /= 4
+    return means
+
+
+def _score(excess: Array, variance: Array, gain: float) -> Array:
+    """Return the size of some pixels' excess in deviations, given the variance at their neighbours' level."""
+    # Shot noise has a long upper tail, so the deviation is taken halfway up to the pixel's own brightness.
+    deviation = (np.sqrt(variance) + np.sqrt(variance + gain * np.maximum(excess, 0))) / 2
+    return np.abs(excess) / deviation
+
+
 def _measure_noise(mean: Array, levels: Array, inside: Mask) -> _NoiseCurve | None:
     """Measure how far sound pixels lie from their neighbours' level. Return None if there is no noise."""
     # An odd stride does not keep step with rows of an even length.
     stride = (np.count_nonzero(inside) // _SAMPLE_SIZE) | 1
-    pixels = mean[inside][::stride].astype(float)
-    sample_levels = levels[inside][::stride].astype(float)
-    order = np.argsort(sample_levels)
-    cuts = (np.array(_LEVEL_QUANTILES[1:-1]) * len(order)).astype(int)
-    groups = [group for group in np.split(order, cuts) if len(group)]
+    sampled = np.arange(0, inside.size, stride) if inside.all() else np.flatnonzero(inside)[::stride]
+    sampled = sampled[np.argsort(levels.take(sampled).astype(float))]
+    pixels = mean.take(sampled).astype(float)
+    sample_levels = levels.take(sampled).astype(float)
+    excesses = pixels - sample_levels
+    cuts = (np.array(_LEVEL_QUANTILES) * len(sampled)).astype(int)
+    groups = [slice(start, stop) for start, stop in pairwise(cuts) if stop > start]
     if len(groups) < 2:
         return None
-    group_levels = np.array([np.median(sample_levels[group]) for group in groups])
-    variances = np.array([_clipped_variance(pixels[group] - sample_levels[group]) for group in groups])
+    group_levels = np.array([median_of_sorted(sample_levels[group]) for group in groups])
+    variances = np.array([_clipped_variance(excesses[group]) for group in groups])
     if not variances.any():
         return None
 
     level_range = group_levels[-1] - group_levels[0]
     gain = max((variances[-1] - variances[0]) / level_range, 0) if level_range > 0 else 0.0
-    background = (pixels - sample_levels)[order[: len(order) // 2]]
+    background = excesses[: len(excesses) // 2]
     if np.mean(background > _NOISE_CLIP * robust_deviation(background)) < _MOST_TAIL_SHARE:
         # Sharp spots pass for noise in the brightest group, and make the gain seem far too large. If single
         # photons do not stand out of the background, the gain is at most about the deviation there.
@@ -193,9 +218,9 @@ def _find_candidates(excesses: Array, levels: Array, inside: Mask, curve: _Noise
     """Return the rows and columns of the few pixels that lie far enough out to deserve a closer look."""
     least_score = _LIKELY_SCORE - 1
     sizes = np.abs(excesses)
-    rows, columns = np.nonzero(inside & (sizes > least_score * np.sqrt(curve.variances.min())))
-    is_far = sizes[rows, columns] > least_score * np.sqrt(curve.variance_at(levels[rows, columns]))
-    return rows[is_far], columns[is_far]
+    places = np.flatnonzero(inside & (sizes > least_score * math.sqrt(curve.variances.min())))
+    is_far = sizes.take(places) > least_score * np.sqrt(curve.variance_at(levels.take(places)))
+    return np.divmod(places[is_far], sizes.shape[1])
 
 
 def _persists(values: Array, rows: Array, columns: Array, mean_excess: Array) -> Mask:
@@ -204,7 +229,7 @@ def _persists(values: Array, rows: Array, columns: Array, mean_excess: Array) ->
     if len(values) == 1:
         return persists
     for plane in values:
-        excess = plane[rows, columns] - np.median(_values_around(plane, rows, columns, _NEAREST), axis=0)
+        excess = plane[rows, columns] - median(_values_around(plane, rows, columns, _NEAREST))
         persists &= excess * np.sign(mean_excess) > _LEAST_PERSISTENCE * np.abs(mean_excess)
     return persists
 
@@ -223,10 +248,15 @@ def _is_convincing(is_likely: Mask, is_certain: Mask, scores: Array, planes: Pla
 
 def _values_around(plane: Array, rows: Array, columns: Array, steps: Array) -> Array:
     """Return the values at some steps from each of n pixels, in the shape (steps, n). Edges are mirrors."""
-    return plane[_mirror(rows + steps[0], plane.shape[0]), _mirror(columns + steps[1], plane.shape[1])]
+    height, width = plane.shape
+    mirrored_rows = _mirrored_axis(height).take(rows + (steps[0] + _LONGEST_STEP))
+    mirrored_columns = _mirrored_axis(width).take(columns + (steps[1] + _LONGEST_STEP))
+    return plane[mirrored_rows, mirrored_columns]
 
 
-def _mirror(positions: Array, size: int) -> Array:
-    """Reflect positions that lie just outside an axis of `size` pixels back into the axis."""
+@lru_cache(maxsize=8)
+def _mirrored_axis(size: int) -> Array:
+    """Return the pixel at each place of an axis that is mirrored by `_LONGEST_STEP` at both ends."""
+    positions = np.arange(-_LONGEST_STEP, size + _LONGEST_STEP)
     last = size - 1
     return np.abs(last - np.abs(last - np.abs(positions))) % size

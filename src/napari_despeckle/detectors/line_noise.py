@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._arrays import Array, Mask
-from .planes import Planes, precision_of, robust_deviation, second_difference
+from .planes import Planes, count_along, median, precision_of, robust_deviation, second_difference
 
 #: Offsets below this share of the deviation of the pixels' noise do no harm, and are not reported.
 _LEAST_SHARE = 0.15
@@ -41,10 +41,11 @@ def find_row_noise(planes: Planes) -> float:
     weights = precision_of(detail, inside)
     middle = _middle_column(inside)
     halves = (np.s_[..., :middle], np.s_[..., middle:])
-    least_count = max(_LEAST_COVER * inside.sum(axis=2).max() / 2, 1)
-    usable = np.all([inside[half].sum(axis=2) >= least_count for half in halves], axis=0)
+    left_counts, right_counts = (count_along(inside[half], axis=2) for half in halves)
+    least_count = max(_LEAST_COVER * np.max(left_counts + right_counts) / 2, 1)
+    usable = np.minimum(left_counts, right_counts) >= least_count
     row_count = np.count_nonzero(usable)
-    if row_count < _FEWEST_ROWS or not weights.any():
+    if row_count < _FEWEST_ROWS or weights.max() == 0:
         return 0.0
 
     weighted = weights * detail
@@ -57,7 +58,7 @@ def find_row_noise(planes: Planes) -> float:
     if len(detail) == 1 and not _agree_at_most_frequencies(left, right):
         return 0.0
     deviation = float(np.sqrt(shared**2 - chance**2))
-    pixel_deviation = np.median(weights[inside][::7]) ** -0.5
+    pixel_deviation = median(weights[inside][::7]) ** -0.5
     return deviation if deviation > _LEAST_SHARE * pixel_deviation else 0.0
 
 
@@ -87,7 +88,7 @@ def _agree_at_most_frequencies(left: Array, right: Array) -> bool:
 
 def _middle_column(inside: Mask) -> int:
     """Return the column that has half of the mask on each side."""
-    totals = np.cumsum(inside.sum(axis=(0, 1)))
+    totals = np.cumsum(count_along(inside, axis=1).sum(axis=0))
     return int(np.searchsorted(totals, totals[-1] / 2)) + 1
 
 

@@ -59,7 +59,9 @@ def mend_line_shift(values: Array, shift: float, first_row: int) -> None:
 def _cross_spectra(planes: Planes) -> Array:
     """Return the cross-spectrum of each row's slope with its neighbours', turned as if the row were odd."""
     length = planes.values.shape[2]
-    slopes = np.diff(planes.values, axis=2) * (planes.inside[..., 1:] & planes.inside[..., :-1])
+    slopes = np.diff(planes.values, axis=2)
+    if not planes.inside.all():
+        slopes *= planes.inside[..., 1:] & planes.inside[..., :-1]
     # The scale keeps the products within the range of float32.
     slopes /= max(np.abs(slopes).max(), 1e-30)
     spectra = fft.rfft(slopes, length, axis=2)

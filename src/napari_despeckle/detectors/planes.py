@@ -28,14 +28,16 @@ class Planes(NamedTuple):
     @property
     def common_mask(self) -> Mask:
         """Return the pixels that all the planes show, in the shape (rows, columns)."""
-        return np.asarray(self.inside.all(axis=0))
+        return self.inside[0] if len(self.inside) == 1 else np.asarray(self.inside.all(axis=0))
 
     def transposed(self) -> "Planes":
-        """Return the planes with their rows and columns exchanged."""
-        return Planes(self.values.swapaxes(1, 2), self.inside.swapaxes(1, 2))
+        """Return a copy of the planes with their rows and columns exchanged."""
+        return Planes(self.values.swapaxes(1, 2).copy(), self.inside.swapaxes(1, 2).copy())
 
     def mean(self) -> "Planes":
         """Return the mean as a single plane, whose mask holds the pixels that all the planes show."""
+        if len(self.values) == 1:
+            return self
         return Planes(self.values.mean(axis=0, keepdims=True), self.common_mask[None])
 
     def changes(self, count: int) -> "Planes":
@@ -68,19 +70,38 @@ def precision_of(detail: Array, inside: Mask) -> Array:
 
     As weights, these let the dark and empty places of a picture count most, where a fault shows best.
     """
-    power = np.square(detail, where=inside, out=np.zeros(detail.shape, np.float32))
-    if not power.any():
+    has_gaps = not inside.all()
+    power = np.square(np.where(inside, detail, 0) if has_gaps else detail, dtype=np.float32)
+    if power.max(initial=0) == 0:
         return power
     variance = gaussian_blur(power, _NOISE_BLUR, truncate=2)
-    if not inside.all():
+    if has_gaps:
         variance /= np.maximum(gaussian_blur(inside.astype(np.float32), _NOISE_BLUR, truncate=2), 1e-3)
-    typical_variance = np.median(variance[..., ::4, ::4]) or variance.mean()
-    return inside / np.maximum(variance, max(_LEAST_VARIANCE_SHARE * typical_variance, 1e-30))
+    typical_variance = median(variance[..., ::4, ::4].ravel()) or variance.mean()
+    np.maximum(variance, max(_LEAST_VARIANCE_SHARE * typical_variance, 1e-30), out=variance)
+    return np.divide(inside if has_gaps else 1, variance, out=variance)
+
+
+def median(values: Array) -> Array:
+    """Return the median along the first axis. For few values, sorting is far quicker than numpy's median."""
+    return median_of_sorted(np.sort(values, axis=0))
+
+
+def median_of_sorted(values: Array) -> Array:
+    """Return the median along the first axis of values that are in order along it."""
+    return (values[(len(values) - 1) // 2] + values[len(values) // 2]) / 2
+
+
+def count_along(inside: Mask, axis: int) -> Array:
+    """Count the pixels of a mask along an axis."""
+    if inside.all():
+        return np.full(np.delete(inside.shape, axis), inside.shape[axis])
+    return inside.sum(axis=axis)
 
 
 def robust_deviation(values: Array) -> float:
     """Return the deviation of values that scatter about zero, which a few large ones do not change."""
-    return float(np.median(np.abs(values))) / _MEDIAN_SIZE
+    return float(median(np.abs(values).ravel())) / _MEDIAN_SIZE
 
 
 def second_difference(values: Array, axis: int) -> Array:

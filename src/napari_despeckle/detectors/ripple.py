@@ -12,7 +12,7 @@ from scipy import fft, ndimage
 
 from .._arrays import Array, Mask
 from ..solvers.local.separable import gaussian_blur
-from .planes import Planes, precision_of, second_difference
+from .planes import Planes, count_along, precision_of, second_difference
 
 #: The specimen is taken to be the picture blurred by a Gaussian of this many pixels.
 _SPECIMEN_BLUR = 3.0
@@ -54,9 +54,8 @@ class Wave(NamedTuple):
         return 2 * np.pi / self.frequency
 
 
-def find_ripple(planes: Planes, count: int) -> tuple[Wave, ...]:
-    """Find the waves of ripple in the changes of the first `count` planes, or in a single plane."""
-    changes = planes.changes(count)
+def find_ripple(planes: Planes, changes: Planes) -> tuple[Wave, ...]:
+    """Find the waves of ripple in some planes, given the `changes` of the first few."""
     rows = _normalised_rows(changes.values, changes.inside)
     peaks = _find_peaks(rows)
     if len(peaks) > _MOST_WAVES:
@@ -103,7 +102,7 @@ def _detail_of(values: Array) -> Array:
 def _normalised_rows(values: Array, inside: Mask) -> Array:
     """Return the detail in the well-covered rows of some planes, in units of its local deviation."""
     detail = _detail_of(values)
-    cover = inside.mean(axis=-1)
+    cover = count_along(inside, axis=-1)
     return (detail * np.sqrt(precision_of(detail, inside)))[cover > cover.max() / 2]
 
 

@@ -8,11 +8,12 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from .._arrays import Box, Mask
+from ..solvers.engine.runner import ALONE, Runner
 from .bad_pixels import NO_BAD_PIXELS, BadPixels, find_bad_pixels
 from .fixed_pattern import FixedPattern, find_fixed_pattern
 from .line_noise import find_row_noise
 from .line_shift import find_line_shift
-from .planes import Planes
+from .planes import Planes, count_along
 from .repair import Repair
 from .ripple import Wave, find_ripple
 
@@ -93,14 +94,14 @@ class Findings:
                 yield Fault(kind, channel, size)
 
 
-def search(planes: Planes) -> Findings:
+def search(planes: Planes, runner: Runner = ALONE) -> Findings:
     """Look for every fault in some planes, whose top row must be an even row of the frame.
 
     A fault that would hide another is mended in a copy, before the search goes on.
     """
     if min(planes.values.shape[1:]) < LEAST_SIDE or not planes.common_mask.any():
         return Findings()
-    if not 1 / _LARGEST_VALUE < np.abs(planes.values).max() < _LARGEST_VALUE:
+    if not 1 / _LARGEST_VALUE < max(planes.values.max(), -planes.values.min()) < _LARGEST_VALUE:
         return Findings()
     bad_pixels = find_bad_pixels(_group_means(planes))
     if len(bad_pixels.rows):
@@ -109,17 +110,21 @@ def search(planes: Planes) -> Findings:
     window = central_window(planes.common_mask, _WINDOW)
     planes = Planes(planes.values[:, *window], planes.inside[:, *window])
     count = math.ceil(_SEARCHED_PIXELS / planes.values[0].size)
-    column_noise = find_row_noise(planes.changes(count).transposed())
+    changes = planes.changes(count)
+    ripple, column_noise = runner.run_both(
+        lambda: find_ripple(planes, changes), lambda: find_row_noise(changes.transposed())
+    )
     if column_noise:
         # Offsets of columns give all rows the same spectrum, whose chance peaks would pass for ripple.
-        ripple = find_ripple(Repair(column_noise=column_noise).mend_planes(planes), count)
-    else:
-        ripple = find_ripple(planes, count)
+        without_columns = Repair(column_noise=column_noise).mend_planes(planes)
+        ripple = find_ripple(without_columns, without_columns.changes(count))
     if ripple:
         planes = Repair(ripple=ripple).mend_planes(planes)
-    row_noise = find_row_noise(planes.changes(count))
-    pattern = find_fixed_pattern(planes, row_noise, column_noise)
-    line_shift = find_line_shift(_group_means(planes))
+        changes = planes.changes(count)
+    row_noise, line_shift = runner.run_both(
+        lambda: find_row_noise(changes), lambda: find_line_shift(_group_means(planes))
+    )
+    pattern = find_fixed_pattern(planes, row_noise, column_noise, runner)
     return Findings(bad_pixels, pattern, ripple, row_noise, column_noise, line_shift)
 
 
@@ -136,7 +141,7 @@ def central_window(inside: Mask, shape: tuple[int, int]) -> Box:
     """Return a box of at most this shape around the middle of a 2-D mask. It starts on an even row."""
     spans = []
     for other_axis, length in zip((1, 0), shape, strict=True):
-        totals = np.cumsum(inside.sum(axis=other_axis))
+        totals = np.cumsum(count_along(inside, other_axis))
         middle = int(np.searchsorted(totals, totals[-1] / 2))
         start = max(min(middle - length // 2, len(totals) - length), 0) // 2 * 2
         spans.append(slice(start, min(start + length, len(totals))))
