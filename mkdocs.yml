@@ -1,5 +1,6 @@
 site_name: napari-despeckle
 theme: readthedocs
+extra_css: [tables.css]
 validation:
   anchors: warn
   omitted_files: warn

@@ -51,7 +51,11 @@ def format_call(name, function):
 
 def format_item(name, description):
     """Return a list item, under which the further lines of its description are indented."""
-    return f"- `{name}`: {textwrap.indent(description, '    ').strip()}"
+    item = f"- `{name}`: {textwrap.indent(description, '    ').strip()}"
+    if "\n\n" in item:
+        # Without a blank line, MkDocs would join the next item to this item's last paragraph or list.
+        item += "\n"
+    return item
 
 
 def format_docstring(thing):

@@ -41,10 +41,10 @@ def list_pictures():
 
 
 def store_small(name):
-    """Copy a picture from the working folder into the manual, at the page's size and in 64 colours."""
+    """Copy a picture from the working folder into the manual, at the page's size and in 256 colours."""
     picture = Image.open(name).convert("RGB")
     picture.thumbnail(LARGEST, Image.Resampling.BOX)
-    picture = picture.quantize(64, Image.Quantize.MAXCOVERAGE, kmeans=3)
+    picture = picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3)
     picture.save(PAGE.parent / "images" / "gallery" / name, optimize=True)
 
 
