@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_despeckle.solvers.engine.runner import ALONE
-from napari_despeckle.stacks import courses, motion
+from napari_despeckle.solvers.recordings.courses import denoise_courses
+from napari_despeckle.stacks import motion
 from napari_despeckle.stacks.activity import LOST_ACTIVITY, ActivityMeter, sample_residual
 from napari_despeckle.stacks.baseline import Baseline
 from napari_despeckle.stacks.components import fit_changes
@@ -47,19 +48,26 @@ def test_binning_averages_whole_squares():
     )
 
 
-def test_the_wavelets_of_a_course_have_a_noise_of_one_and_add_up_to_it():
-    noise = white_noise(40, 500)
-    differences, slow_mean = courses._split(noise)
-    assert [level.std() for level in differences] == pytest.approx([1] * len(differences), abs=0.06)
-    np.testing.assert_allclose(
-        courses._join(differences, [1] * len(differences), slow_mean), noise, atol=1e-5
-    )
+@given(st.integers(1, 40), st.integers(3, 90))
+def test_courses_far_above_the_noise_come_back_whole(count, length):
+    strong = 1000 * white_noise(count, length)
+    denoised, freedoms = denoise_courses(strong)
+    np.testing.assert_allclose(denoised, strong, atol=5)
+    np.testing.assert_allclose(freedoms, 1, atol=0.1)
+
+
+def test_a_course_of_pure_noise_keeps_about_the_share_that_is_reported():
+    noise = white_noise(50, 400)
+    denoised, freedoms = denoise_courses(noise)
+    assert rms(denoised) < 0.25
+    assert freedoms.mean() == pytest.approx((denoised * noise).mean(), rel=0.35)
+    np.testing.assert_array_equal(denoise_courses(noise[20:21])[0], denoised[20:21])
 
 
 def test_a_course_is_smoothed_at_rest_and_keeps_the_onset_of_an_event():
     truth = np.zeros(200)
     truth[100:] = 8 * np.exp(-np.arange(100) / 6)
-    denoised, _ = courses.denoise_courses(truth + white_noise(100, 200))
+    denoised, _ = denoise_courses(truth + white_noise(100, 200))
     assert rms(denoised[:, :60]) < 0.3
     assert denoised[:, 99:101].mean(axis=0) == pytest.approx([0, 8], abs=0.6)
 

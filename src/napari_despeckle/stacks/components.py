@@ -15,9 +15,9 @@ from scipy import fft
 from .._arrays import Array, Mask
 from ..solvers.engine.runner import Runner
 from ..solvers.local.separable import gaussian_blur
+from ..solvers.recordings.courses import denoise_courses
 from ..solvers.recordings.overlap import SIDE
 from ..solvers.recordings.vectors import leading_eigenvectors, orthonormalise
-from .courses import denoise_courses
 from .frames import sum_over_frames
 from .patches import Components, RowFit, fit_components, smooth_changes, wiener_gains
 

@@ -10,8 +10,8 @@ from scipy import ndimage
 
 from .._arrays import Array, Mask
 from ..solvers.engine.runner import Runner
+from ..solvers.recordings.courses import denoise_courses
 from .baseline import Baseline
-from .courses import denoise_courses
 from .frames import bin_frames, for_each_frame
 from .shifting import shift_by_whole_pixels
 
