@@ -129,7 +129,7 @@ def analyse(scan: Scan, request: AnalysisRequest, runner: Runner = ALONE) -> Ana
         return analysis
 
     survey = Survey(pixels_of(scan), layout, analysis.split)
-    diagnoses = diagnose(survey, blocks, parts, clues, request.repair.repair, runner)
+    diagnoses = diagnose(survey, blocks, parts, request.noise, clues, request.repair.repair, runner)
     faults = [
         fault for channel, diagnosis in diagnoses.items() for fault in diagnosis.findings.faults(channel)
     ]

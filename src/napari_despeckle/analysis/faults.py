@@ -14,7 +14,7 @@ from ..instruments.recognition import Clues, Recognition, recognise
 from ..methods.auto import apply_network
 from ..solvers.engine.runner import Runner
 from .blocks import SplitBlock
-from .measuring import Measurement, Part
+from .measuring import NoiseRequest, Part
 from .survey import Survey, Window
 
 #: The only instrument whose faults are sought.
@@ -57,6 +57,7 @@ def diagnose(
     survey: Survey,
     samples: Sequence[SplitBlock],
     parts: Sequence[Part],
+    noise_request: NoiseRequest,
     clues: Clues,
     repairs: bool,
     runner: Runner,
@@ -71,7 +72,7 @@ def diagnose(
     diagnoses = {}
     for part in parts:
         recognition = part.measurement.recognition
-        if part.pane is not None or not _may_be_fluorescence(part.measurement, repairs):
+        if part.pane is not None or not _may_be_fluorescence(recognition, noise_request, repairs):
             continue
         window = survey.search_window(samples, part.channel)
         if window is None:
@@ -90,9 +91,8 @@ def diagnose(
     return diagnoses
 
 
-def _may_be_fluorescence(measurement: Measurement, repairs: bool) -> bool:
+def _may_be_fluorescence(recognition: Recognition, noise_request: NoiseRequest, repairs: bool) -> bool:
     """Say whether a part is worth a search. A user who asks for a repair casts doubt on any mere guess."""
-    recognition = measurement.recognition
     if recognition.name == FLUORESCENCE:
         return True
     if recognition.decided_by != "picture":
@@ -100,14 +100,14 @@ def _may_be_fluorescence(measurement: Measurement, repairs: bool) -> bool:
     if repairs:
         return True
     is_unknown = recognition.name is None and not recognition.linear and not recognition.clean
-    return is_unknown and not _is_stated_as_speckle(measurement)
+    return is_unknown and not _is_stated_as_speckle(noise_request)
 
 
-def _is_stated_as_speckle(measurement: Measurement) -> bool:
-    """Say whether all that is known of a part is the user's word that its noise is speckle."""
-    # No noise is measured without the classifier, which leaves at least a grain in the recognition.
-    is_unexamined = measurement.recognition == Recognition()
-    return is_unexamined and measurement.noise is not None and measurement.noise.model in _SPECKLE_MODELS
+def _is_stated_as_speckle(request: NoiseRequest) -> bool:
+    """Say whether all that is known of the instrument is the user's word that its noise is speckle."""
+    if request.runs_a_network or request.stated is None:
+        return False
+    return request.stated.model in _SPECKLE_MODELS
 
 
 def _is_fluorescence_once_mended(window: Window, findings: Findings, clues: Clues, runner: Runner) -> bool:

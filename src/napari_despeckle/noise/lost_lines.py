@@ -85,8 +85,10 @@ def has_lost_line(source: Array, result: Array, inside: Mask, noise: Noise, runn
     if not noise.sigma:
         return False
     cells = _sum_in_cells(source, result, inside, noise)
+    # The searches are generators, so each does its work only when a worker asks for its first line.
     searches = [_find_flat_lines(cells, noise), _find_steep_lines(cells, noise)]
-    return any(runner.map(any, searches))
+    first_lines = runner.map(lambda search: next(search, None), searches)
+    return any(line is not None for line in first_lines)
 
 
 def draw_lost_lines(lines: list[LostLine], shape: tuple[int, ...]) -> Mask:
