@@ -235,3 +235,16 @@ def test_the_command_repairs_and_knows_its_result_again(tmp_path, monkeypatch):
     assert "already done" in run("-o out.tif --recipe recipe.json").output
     assert run("-o out.tif --recipe recipe.json --no-repair").exit_code == 1
     assert run("-o dark.tif --dark dark.tif --overwrite").exit_code == 1
+
+
+@pytest.mark.parametrize("count", [3, 40])
+def test_the_hot_pixels_of_an_8_bit_camera_are_not_taken_for_calipers(count):
+    random = np.random.default_rng(count)
+    rows, columns = np.indices((256, 256))
+    cell = 60 * np.exp(-(np.square(rows - 128) + np.square(columns - 128)) / 3000)
+    picture = (random.poisson(10 + cell) + 20).astype(np.uint8)
+    hot = random.choice(picture.size, count, replace=False)
+    picture.flat[hot] += 120
+    result = nd.restore(picture, repair=True, instrument="fluorescence")
+    assert result.recipe.mended == ("hot pixels",)
+    assert result.residual.flat[hot].mean() == pytest.approx(120, abs=10)

@@ -36,6 +36,8 @@ _CROSS_LENGTH = 7
 _SYMBOL_REACH = 2
 #: Calipers may cover this many pixels, however small the picture is.
 _SMALL_CALIPER_AREA = 200
+#: Calipers have at least one symbol of this many touching pixels. Dots alone are a camera's hot pixels.
+_SMALLEST_CALIPER = 7
 
 #: A stroke is followed into its corners and crossings for up to this many pixels.
 _INK_REACH = 4
@@ -62,7 +64,7 @@ def find_graphics(plane: Array, runner: Runner, *, cautious: bool = False) -> Ma
     """Return the mask of the text and graphics in an 8-bit plane, with a margin of one pixel.
 
     Pass `cautious` for a picture that may show a specimen's own fine lines. If its strokes do not stand out
-    from such lines, only crosses then count. And if the strokes are too many for calipers, none count.
+    from such lines, only crosses then count. And if the strokes are too many, or mere dots, none count.
     """
     is_white = _is_white(plane)
     down, across = runner.map(lambda axis: _find_ridges(plane, is_white, axis), (0, 1))
@@ -78,7 +80,7 @@ def find_graphics(plane: Array, runner: Runner, *, cautious: bool = False) -> Ma
     if not strokes.any():
         return strokes
     _follow_ink(plane, strokes)
-    if cautious and np.count_nonzero(strokes) > max(TUNING.most_calipers * strokes.size, _SMALL_CALIPER_AREA):
+    if cautious and not _may_be_calipers(strokes):
         return np.zeros_like(strokes)
     return dilate(strokes, 1)
 
@@ -138,6 +140,14 @@ def _ridge_height(plane: Array, axis: int) -> Array:
 def _look_drawn(high: Mask, half_high: Mask) -> bool:
     """Say whether the high ridges stand apart, and are not just the sharpest of many fine lines."""
     return bool(0 < TUNING.least_stroke_share * np.count_nonzero(half_high) <= np.count_nonzero(high))
+
+
+def _may_be_calipers(strokes: Mask) -> bool:
+    """Say whether some strokes are few enough to be calipers, and hold a symbol that is more than a dot."""
+    if np.count_nonzero(strokes) > max(TUNING.most_calipers * strokes.size, _SMALL_CALIPER_AREA):
+        return False
+    labels, _ = ndimage.label(strokes, structure=np.ones((3, 3)))
+    return bool(np.bincount(labels[strokes]).max() >= _SMALLEST_CALIPER)
 
 
 def _keep_crosses(straight: Mask) -> Mask:
