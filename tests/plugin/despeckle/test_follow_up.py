@@ -101,7 +101,7 @@ def test_save_writes_the_selected_layer_after_aligning(
 
 @pytest.mark.parametrize("what", ["source", "result"])
 def test_aligning_moves_all_the_channels_of_a_composite_alike(
-    what, viewer, open_panel, press, tmp_path, qtbot
+    what, viewer, open_panel, press, choose_file, tmp_path, qtbot
 ):
     featureless = CHANCE.poisson(20, SHAKEN.shape).astype(np.float32)
     nd.write(tmp_path / "a.tif", nd.Scan(np.stack([featureless, SHAKEN], axis=1), axes="TCYX"))
@@ -121,6 +121,8 @@ def test_aligning_moves_all_the_channels_of_a_composite_alike(
     assert [layer for layer in viewer.layers if layer.visible] == copies
     if what == "source":
         assert panel.selection.layers() == copies
+    choose_file(tmp_path / "saved.tif")
+    assert "It holds only this one of 2 channels." in press(panel, panel.save_button)
 
 
 def test_aligning_says_so_if_it_moves_one_of_layers_that_may_be_channels(viewer, open_panel, press):

@@ -9,6 +9,7 @@ from ...pipeline.recipes.file import from_dict
 from ...pipeline.recipes.recipe import Recipe
 from ..canvas.before_after import BeforeAfter
 from ..canvas.layers import role_of
+from ..canvas.origin import channels_beside
 from ..canvas.shapes import rois_in
 from ..canvas.view import View
 from ..jobs import JobService
@@ -93,6 +94,21 @@ class Results:
         """Enable the button while any layer could be saved with it."""
         self.save_button.enabled = any(_is_output(layer) for layer in self._viewer.layers)
 
+    def _warnings_of_other_channels(self, layer: Any) -> list[str]:
+        """Return a warning if a layer was made from only one of the channels of a composite."""
+        source_of = BeforeAfter.for_viewer(self._viewer).source_of
+        # An aligned result is made from a result, and that from a scan.
+        lineage = [layer]
+        while source_of(lineage[-1]) not in (None, *lineage):
+            lineage.append(source_of(lineage[-1]))
+        channel_count = len(channels_beside(self._viewer.layers, lineage[-1]))
+        if channel_count == 1:
+            return []
+        return [
+            f"It holds only this one of {channel_count} channels. For one file with all, select a layer for "
+            "each channel, and use File > Save Selected Layers."
+        ]
+
     def _save(self) -> None:
         """Ask for a file, and write the result to it in a job."""
         layer = self.layer()
@@ -101,9 +117,11 @@ class Results:
         if target is None:
             return
         layer_data = [layer.as_layer_data_tuple()]
+        channel_warnings = self._warnings_of_other_channels(layer)
 
-        def on_saved(warnings: list[str]) -> None:
+        def on_saved(file_warnings: list[str]) -> None:
             """Name the file, and say what it could not keep."""
+            warnings = [*channel_warnings, *file_warnings]
             text = " ".join([f"Saved {target.path.name}.", *warnings])
             self._messages.say(text, is_warning=bool(warnings))
 
