@@ -88,7 +88,7 @@ def _write_names(layer: Any, names: list[str]) -> None:
     """Set the names of a layer's shapes, and show each beside its shape and in its colour."""
     _write_column(layer, _NAME, names)
     colours = layer.edge_color if layer.nshapes else COLOURS[0]
-    layer.text = {"string": _NAME, "color": colours, "anchor": "upper_left", "size": 10, "visible": True}
+    layer.text = {"string": _NAME, "color": colours, "anchor": "upper_left", "size": 10}
 
 
 def rois_in(viewer: Any, layer: Any, flatten: Callable[[Array], Array]) -> list[Roi]:
@@ -178,8 +178,6 @@ def add_shapes_layer(viewer: Any, view: View, rois: Sequence[Roi] = (), name: st
         face_color="transparent",
         edge_width=max(min(view.layout.frame_shape) / _OUTLINES_PER_SIDE, 1),
         opacity=1,
-        # napari is slow to draw its first text, even an empty one. `_write_names` shows the text again.
-        text={"visible": False},
         metadata={KEY: {"role": "regions", "source": view.name}},
         scale=view.steps[-ndim:],
         units=view.settings["units"][-ndim:],

@@ -153,6 +153,9 @@ class SideBySide:
         viewer.canvas.grid.enabled = False
         if self._layers:
             unlink_layers(self._layers)
+        # Outside the grid, napari would compile each tile's shaders again to draw it.
+        for layer in self._layers:
+            layer.visible = False
         yield
 
         tile_layers = self._layers
@@ -200,14 +203,15 @@ class SideBySide:
         # With its shape fixed, the grid is not built again for each layer.
         _, picture_size = _bounds_on_screen(self._viewer, focus)
         shape = _best_grid_shape(len(contents.titles), picture_size, self._viewer.canvas.size)
-        self._set_grid(shape=shape, stride=1, enabled=True)
+        self._set_grid(shape=shape, stride=1)
         yield
 
         for group in groups:
             for tile in group:
                 self._add_tile(tile)
                 yield
-                self._draw_grid()
+                # napari builds the cells once the grid has a layer to show, which is worth a step of its own.
+                self._set_grid(enabled=True)
                 self._zoom_to(focus)
                 yield
             if len(group) > 1:
@@ -216,7 +220,8 @@ class SideBySide:
 
     def _add_tile(self, tile: TileSettings) -> None:
         """Add the layer of one tile, with its name as its title."""
-        layer = add_image(self._viewer, tile)
+        # Moving the tile under the hidden regions would have napari build the grid a second time.
+        layer = add_image(self._viewer, tile, under=())
         self._layers.append(layer)
         _, columns = self._viewer.canvas.grid.shape
         if columns > 2:
@@ -235,13 +240,10 @@ class SideBySide:
         viewer.scene.camera.zoom = _FILLED_SHARE * np.min(cell_size / picture_size)
 
     def _set_grid(self, **settings: Any) -> None:
-        """Change settings of napari's grid, and draw it."""
+        """Change settings of napari's grid, and draw it now."""
         for name, value in settings.items():
             setattr(self._viewer.canvas.grid, name, value)
-        self._draw_grid()
-
-    def _draw_grid(self) -> None:
-        """Draw the canvas now. Cells have no size until they are drawn, and a zoom set before is lost."""
+        # Cells have no size until they are drawn, and a zoom that is set before is lost.
         canvas = canvas_widget(self._viewer)
         if canvas is not None:
             canvas.repaint()

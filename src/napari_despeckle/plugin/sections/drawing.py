@@ -30,9 +30,22 @@ def prepare_drawing_layer(
     def on_compiled(_: None) -> None:
         """Add a layer if one is needed, where the source lies by now."""
         messages.clear()
-        if not isinstance(menu.value, kinds):
-            menu.value = add_shapes_layer(source.viewer, source.view())
-        use(menu.value)
+        if isinstance(menu.value, kinds):
+            use(menu.value)
+            return
+        layer = add_shapes_layer(source.viewer, source.view())
+        menu.value = layer
+        # napari is slow to add its first Shapes layer, and slow to draw it. So the layer is hidden until
+        # an empty job has given the window a turn.
+        is_visible = layer.visible
+        layer.visible = False
+        jobs.side.start(lambda _: None, lambda _: use_new_layer(layer, is_visible))
+
+    def use_new_layer(layer: Any, is_visible: bool) -> None:
+        """Show the new layer unless Compare has put it aside, and use it unless it is gone."""
+        if layer in source.viewer.layers:
+            layer.visible = is_visible
+            use(layer)
 
     messages.say("napari is getting ready to draw…")
     jobs.side.start(lambda _: compile_shapes(), on_compiled)
