@@ -52,7 +52,8 @@ def draw(viewer, panel, **shapes):
     wait_for(panel)
 
 
-def shaken(viewer, panel):
+def show_shifts(viewer, panel):
+    """Run on a recording that shakes, and show the plot of its shifts."""
     clean = start_over(viewer, "cyst_phantom")[0].data[::2, ::2]
     viewer.layers.clear()
     steps = np.rint(3 * np.sin(np.arange(40) / 3)).astype(int)
@@ -67,7 +68,8 @@ def shaken(viewer, panel):
     panel.sections["figures"].collapse()
 
 
-def oversmoothed(viewer, panel):
+def show_lost_detail(viewer, panel):
+    """Smooth far too much, and show the map of lost detail behind the curtain."""
     start_over(viewer, "cyst_phantom")
     panel.method.value, panel.strength.value = "median", 3
     panel.run()
@@ -78,7 +80,8 @@ def oversmoothed(viewer, panel):
     panel.method.value, panel.strength.value = "auto", 1
 
 
-def measured(viewer, despeckle):
+def show_measure(viewer, despeckle):
+    """Measure two regions of a loop and of its result."""
     start_over(viewer, "moving_loop")
     despeckle.run()
     wait_for(despeckle)
@@ -91,7 +94,8 @@ def measured(viewer, despeckle):
     save(viewer, panel, "measure")
 
 
-def compared(viewer):
+def show_compare(viewer):
+    """Compare methods in regions, and show the regions, the table and the profiles."""
     clean, _ = start_over(viewer, "cyst_phantom")
     panel = open_panel(viewer, "Compare")
     panel.tabs.setCurrentIndex(1)
@@ -112,12 +116,10 @@ def compared(viewer):
     save(viewer, panel, "profile")
 
 
-def published():
-    """The figure of docs/publishing.md."""
-    scan, path = (
-        nd.read(get_testdata_file("examples_ybr_color.dcm"), pixel_size=1.02),
-        ROOT / "docs/images/figure.png",
-    )
+def draw_figure():
+    """Draw the figure of docs/publishing.md."""
+    scan = nd.read(get_testdata_file("examples_ybr_color.dcm"), pixel_size=1.02)
+    path = FOLDER / "figure.png"
     septum = nd.Roi("septum", "rectangle", [(65, 135), (125, 185)])
     across = nd.Roi("across", "line", [(95, 130), (95, 180)], width=15)
     nd.save_figure(
@@ -126,12 +128,12 @@ def published():
     Image.open(path).reduce(4).save(path, optimize=True)
 
 
-published()
+draw_figure()
 window, main = runpy.run_path(str(ROOT / "examples" / "heart_in_napari.py"))["open_demo"]()
 window.window.resize(1366, 740)
 save(window, main, "heart")
-oversmoothed(window, main)
-shaken(window, main)
-measured(window, main)
-compared(window)
+show_lost_detail(window, main)
+show_shifts(window, main)
+show_measure(window, main)
+show_compare(window)
 window.close()
