@@ -93,7 +93,10 @@ class DespecklePanel(Panel):
         self.remedies = Remedies(wiring, messages, self._list_remedies())
 
     def _list_remedies(self) -> list[Remedy]:
-        """List what the panel can do about the library's warnings, the most urgent first."""
+        """List what the panel can do about the library's warnings, the most urgent first.
+
+        A remedy is found by a phrase of its warning. test_remedies.py fails if a warning loses its phrase.
+        """
         lost_detail = ("may have been removed", "activity was left")
         return [
             Remedy("Choose its source", ("start from its source",), self._choose_source),
@@ -137,6 +140,7 @@ class DespecklePanel(Panel):
         self.axes = self.axes_field.axes
         self.axes_note = self.axes_field.warning
         self.measured = self.description.words
+        # Here, and as the name of a fold, "figures" means numbers. Elsewhere a figure is an illustration.
         self.figures = self.description.numbers
         self.draw_button = self.areas.draw_button
         self.area_button = self.areas.area_button
