@@ -16,9 +16,9 @@ from ..methods.auto import apply_strength
 from ..methods.declaration import Options
 from ..network.centring import subtract_local_mean
 from ..network.unet import STRIDE
-from ..noise import MODELS, Noise
+from ..noise import Noise
 from ..noise.means import match_local_means
-from ..noise.model import deviation_at, grain_along, replace_texture
+from ..noise.model import deviation_at, grain_along, is_linear_speckle, replace_texture
 from ..noise.resampling import Zoom
 from ..solvers.coarse import extend
 from ..solvers.engine.runner import ALONE, Runner
@@ -110,7 +110,7 @@ def return_slow_texture(problem: Problem, result: Array, noise: Noise) -> Array:
     grains = grain_along(noise, 2)
     log_grain = math.log(max(math.prod(grains), 1)) / 2
     coarseness = float(np.interp(log_grain, np.log(_COARSE_GRAINS), (0, 1)))
-    if coarseness == 0 or (is_raw(noise) and MODELS[noise.model] == 1):
+    if coarseness == 0 or (is_raw(noise) and is_linear_speckle(noise)):
         return result
     smoothness = 0.0 if is_raw(noise) else float(np.interp(log_grain, np.log(_SMOOTHED_GRAINS), (0, 1)))
     share = np.interp(smoothness, (0, 1), _SLOW_SHARES)
@@ -166,7 +166,7 @@ def _merge_and_sharpen(values: Array, inside: Mask, cell: Cell) -> tuple[Array, 
 
 def _despeckle(values: Array, inside: Mask, noise: Noise, runner: Runner, both_ways_up: bool) -> Array:
     """Run the network, on a root of strong linear speckle, and restore the local means and point targets."""
-    if MODELS[noise.model] < 1 or noise.sigma <= _STRONG_SPECKLE:
+    if not is_linear_speckle(noise) or noise.sigma <= _STRONG_SPECKLE:
         return match_local_means(values, _run_network(values, inside, runner, both_ways_up), inside)
     power = 1 / 3 if noise.model == "gamma" else 2 / 3
     root = np.maximum(values, 0) ** power

@@ -13,8 +13,8 @@ from .._arrays import Array, Mask
 from ..instruments.recognition import Recognition
 from ..methods import Outcome, Problem
 from ..methods.declaration import Options
-from ..noise import MODELS, Noise
-from ..noise.model import grain_along
+from ..noise import Noise
+from ..noise.model import grain_along, is_linear_speckle
 from ..noise.resampling import Zoom, resize_grain
 from ..noise.zones import Window
 from ..solvers.coarse import extend
@@ -43,7 +43,7 @@ _RAW_SIGMA = 0.4
 
 def is_raw(noise: Noise) -> bool:
     """Say whether a noise is speckle that nothing has smoothed."""
-    return noise.texture.skew < _RAW_SKEW or (MODELS[noise.model] == 1 and noise.sigma > _RAW_SIGMA)
+    return noise.texture.skew < _RAW_SKEW or (is_linear_speckle(noise) and noise.sigma > _RAW_SIGMA)
 
 
 def choose_cell(noise: Noise) -> Cell:

@@ -10,7 +10,7 @@ from .._arrays import Array, Mask
 from ..instruments import UNKNOWN
 from ..instruments.recognition import Recognition
 from ..noise.means import match_local_means
-from ..noise.model import MODELS, Noise, grain_along, rawness
+from ..noise.model import Noise, grain_along, is_linear_speckle, rawness
 from ..noise.resampling import NO_ZOOM, Zoom
 from ..solvers.engine.runner import Runner
 from ..solvers.local.gaussian import surrounding_mean
@@ -159,7 +159,7 @@ def _may_have_dim_spots(problem: Problem) -> bool:
     """
     if problem.recognition.name:
         return not problem.recognition.instrument.coherent
-    is_strong_speckle = MODELS[problem.noise.model] == 1 and problem.noise.sigma > _STRONGEST_LOOKALIKE
+    is_strong_speckle = is_linear_speckle(problem.noise) and problem.noise.sigma > _STRONGEST_LOOKALIKE
     return not is_strong_speckle
 
 

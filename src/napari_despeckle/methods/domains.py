@@ -1,7 +1,8 @@
 """Transforms that turn a picture's noise into the model that a method expects.
 
 They let any method take any picture. In the formulas, u is the truth, n is Gaussian noise of deviation 1,
-and η is speckle of mean 1 and deviation σ.
+and η is speckle of mean 1 and deviation σ. A *problem* is a picture with its noise, as a method receives it.
+*Loupas* noise is u + σ·√u·n.
 """
 
 import math
@@ -13,15 +14,15 @@ import numpy as np
 
 from .._arrays import Array
 from ..noise.distributions import LogSpeckle, log_speckle_of, log_speckle_with_skew
-from ..noise.model import MODELS
+from ..noise.model import is_linear_speckle
 from ..noise.stabiliser import get_stabiliser
 from ..solvers.engine.sweep import Convergence
 from ..solvers.variational.spaces import FLOOR
 from .problem import Outcome, Problem
 
-#: The widest span of natural logarithms that float32 solvers are asked to handle.
+#: The widest range of log(u·η), from darkest to brightest, that float32 solvers are asked to handle.
 _WIDEST_SPAN = 16.0
-#: The widest span of natural logarithms that is made up for a model that copes only with weak speckle.
+#: The widest range of log(u·η) that a conversion may produce for a model that copes only with weak speckle.
 _WIDEST_WEAK_SPAN = 2
 #: The strongest speckle, as σ, that is given to a model that copes only with weak speckle.
 _STRONGEST_WEAK_SPECKLE = 0.25
@@ -29,7 +30,7 @@ _STRONGEST_WEAK_SPECKLE = 0.25
 _SKEW_CORRECTION = 1.1
 #: Data that are converted to Loupas noise have zero this many deviations below their darkest value.
 _DEVIATIONS_ABOVE_ZERO = 6
-#: The least root of a value that is converted to Loupas noise, which keeps the value positive.
+#: Data that are converted to Loupas noise have at least this square root, which keeps them positive.
 _LEAST_ROOT = 0.01
 
 
@@ -66,11 +67,6 @@ class LogGammaTransform(NamedTuple):
     notes: tuple[str, ...]
     #: The logarithm of the speckle's mean minus the mean of its logarithm.
     log_bias: float
-
-
-def has_linear_speckle(problem: Problem) -> bool:
-    """Say whether the deviation of the problem's noise is proportional to the brightness."""
-    return MODELS[problem.noise.model] == 1
 
 
 def _conversion_notes(problem: Problem, model: str) -> tuple[str, ...]:
@@ -141,12 +137,12 @@ def log_gamma_transform(
 
     For a log-compressed scan, u·η is the intensity before the compression, as far as the measured skew
     reveals it. With `to_amplitude` it is the amplitude, whose speckle is nearly Gaussian, and linear data
-    stay as they are. With `weaken`, σ stays below about a quarter and little range is added, for the
-    models that cope with no more.
+    stay as they are. With `weaken`, the data are raised to a power low enough that σ stays below about a
+    quarter, for the models that cope only with weak speckle.
     """
     transform = get_stabiliser(problem.noise, problem.brightness)
     # The new speckle η is the intensity's speckle raised to `power`.
-    if has_linear_speckle(problem):
+    if is_linear_speckle(problem.noise):
         speckle = log_speckle_of(problem.noise)
         power = speckle.scale if to_amplitude else 1.0
     else:
@@ -156,7 +152,7 @@ def log_gamma_transform(
         highest_power = widest_span * speckle.scale / max(brightest - darkest, 1.0)
         power = min(0.5 if to_amplitude else 1.0, highest_power)
 
-    keeps_its_model = to_amplitude and has_linear_speckle(problem)
+    keeps_its_model = to_amplitude and is_linear_speckle(problem.noise)
     notes = _conversion_notes(problem, problem.noise.model if keeps_its_model else "gamma")
     highest_weak_power = _STRONGEST_WEAK_SPECKLE * speckle.looks**0.5
     if weaken and power > highest_weak_power:

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._arrays import Array
-from ..noise.model import deviation_at
+from ..noise.model import deviation_at, is_linear_speckle
 from ..solvers.coarse import local_mean
 from ..solvers.engine.runner import Runner
 from ..solvers.engine.sweep import Convergence, iterate
@@ -20,7 +20,7 @@ from ..solvers.variational.primal_dual import PrimalDual
 from ..solvers.variational.regularisers import total_variation
 from ..solvers.variational.spaces import FLOOR, Positives
 from .declaration import Options, option
-from .domains import Transformed, has_linear_speckle
+from .domains import Transformed
 from .problem import Problem
 
 #: The weight of total variation, in multiples of σ, that restores natural pictures best under white noise.
@@ -86,7 +86,7 @@ def tv_weight(problem: Problem, transformed: Transformed, factor: float = USUAL_
     The weight is about `factor` times σ for weak white noise at strength 1. The array broadcasts against
     the picture.
     """
-    if has_linear_speckle(problem):
+    if is_linear_speckle(problem.noise):
         variation = problem.noise.sigma
     else:
         variation = max(shot_noise_variation(problem), _LEAST_VARIATION)

@@ -50,10 +50,11 @@ def standard_error(
     """
     if np.ndim(source) != 2:
         raise ValueError(f"source must be one grey picture, but its shape is {np.shape(source)}")
-    masks = [mask_and_pictures(region, source)[0]]
+    region_mask, (picture,) = mask_and_pictures(region, source)
+    masks = [region_mask]
     if background is not None:
-        masks.append(mask_and_pictures(background, source)[0])
-    _, (picture,) = mask_and_pictures(None, source)
+        background_mask, _ = mask_and_pictures(background, source)
+        masks.append(background_mask)
     if noise is None:
         noise = estimate_noise(source)
     if noise.parts:
@@ -62,6 +63,7 @@ def standard_error(
         return math.nan
     errors = []
     for mask in masks:
+        # A point is a slice, a row and a column, so the picture counts as a stack of one slice.
         points = np.argwhere(mask[None])
         errors.append(MeanError(describe_region_noise(picture[mask], points, noise, picture.shape)))
     return errors[0].of_mean if background is None else errors[0].of_difference(errors[1])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from ..solvers.searches.layout import MARGIN, empty_rows
+from ..solvers.searches.layout import MARGIN, padded_zeros
 from ..solvers.searches.segments import (
     DRIFTS,
     SEGMENT_LENGTH,
@@ -51,11 +51,11 @@ class Chain(NamedTuple):
 def find_chains(values: Array, width: int) -> Iterator[Chain]:
     """Yield the unlikely paths within 45° of the columns of a grid, whose noise has a deviation of about one.
 
-    The grid has `width` columns, and is laid out as `empty_rows`. Cells that cannot be judged must be zero.
+    The grid has `width` columns, and is padded like `padded_zeros`. Cells that cannot be judged must be zero.
     """
     segments = sum_segments(values, width)
     deviations = _segment_deviations(values, segments)
-    scores = empty_rows(len(segments.sums), len(DRIFTS), width)
+    scores = padded_zeros(len(segments.sums), len(DRIFTS), width)
     for sign in (1, -1):
         remaining = segments
         for _ in range(_MOST_CHAINS):

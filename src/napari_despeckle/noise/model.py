@@ -37,11 +37,11 @@ CAVEATS = {
 
 #: Noise with a lower skewness than this is described as log-compressed speckle.
 _LOG_COMPRESSED_SKEW = -0.4
-#: Below this σ, the three linear models look alike, so their description names none of them.
+#: Below this σ, the three models of linear speckle look alike, so their description names none of them.
 _LEAST_DISTINCT_SIGMA = 0.3
 #: Log-compressed speckle with this skewness or less has not been smoothed by a scanner.
 _RAW_SKEW = -0.6
-#: Log-compressed speckle with this skewness or more has lost its deep nulls to a scanner's smoothing.
+#: Log-compressed speckle with this skewness or more has lost its darkest spots to a scanner's smoothing.
 _SMOOTHED_SKEW = -0.35
 
 
@@ -56,7 +56,8 @@ class Texture:
 
     #: The skewness of additive noise. Log compression makes it about −1.1.
     skew: float = 0.0
-    #: The weight, from 0 to 1, of the harmonics that log compression adds to the grain's correlation.
+    #: The weight, from 0 to 1, of the narrower terms (harmonics) that log compression adds to the correlation
+    #: between neighbouring pixels.
     harmonics: float = 0.0
     #: The share of the variance that is independent from pixel to pixel.
     white: float = 0.0
@@ -172,7 +173,7 @@ class Noise:
             object.__setattr__(self, "grain", _check_grain(self.grain))
 
     def _check_detector(self) -> None:
-        """Raise a ValueError if the offset or the read noise is impossible, or the model has neither."""
+        """Raise a ValueError if the offset or the read noise is impossible, or is set for another model."""
         offset_is_finite = isinstance(self.offset, Real) and _is_non_negative_number(abs(self.offset))
         if not (offset_is_finite and _is_non_negative_number(self.read)):
             raise ValueError(
@@ -210,7 +211,7 @@ class Noise:
         """Name the kind of noise in words for a user."""
         if self.model == "poisson":
             return "Shot noise"
-        if MODELS[self.model] == 1 and self.sigma < _LEAST_DISTINCT_SIGMA:
+        if is_linear_speckle(self) and self.sigma < _LEAST_DISTINCT_SIGMA:
             return _MODEL_DESCRIPTIONS["multiplicative"]
         if self.texture.skew < _LOG_COMPRESSED_SKEW:
             return "Log-compressed speckle"
@@ -220,7 +221,7 @@ class Noise:
         """State the level for a user, in the terms that suit the model."""
         if self.model == "poisson":
             return f"gain {self.sigma**2:.3g}, offset {self.offset:.4g}, read noise {self.read:.3g}"
-        if MODELS[self.model] == 1:
+        if is_linear_speckle(self):
             return f"{self.sigma:.0%} of the brightness"
         return f"σ = {self.sigma:.3g}"
 
@@ -240,8 +241,13 @@ def _check_grain(grain: Any) -> tuple[float, ...]:
     return tuple(float(width) for width in widths)
 
 
+def is_linear_speckle(noise: Noise) -> bool:
+    """Say whether the noise's deviation is proportional to the brightness, as before any log compression."""
+    return MODELS[noise.model] == 1
+
+
 def rawness(noise: Noise) -> float:
-    """Rate how raw log-compressed speckle is: 1 with its deep nulls, and 0 once a scanner has smoothed it."""
+    """Rate log-compressed speckle by its skew, from 1 if it is untouched to 0 if a scanner smoothed it."""
     return float(np.interp(noise.texture.skew, (_RAW_SKEW, _SMOOTHED_SKEW), (1, 0)))
 
 

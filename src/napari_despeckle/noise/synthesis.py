@@ -9,7 +9,7 @@ from scipy import ndimage, special
 
 from .._arrays import Array
 from .distributions import log_speckle_of
-from .model import MODELS, Noise, grain_along, require_grain_within
+from .model import MODELS, Noise, grain_along, is_linear_speckle, require_grain_within
 from .spectrum import FWHM_PER_DEVIATION
 
 #: Beyond this many looks, speckle is so nearly Gaussian that one random field describes it.
@@ -184,7 +184,7 @@ def _draw_intensity(rng: np.random.Generator, shape: tuple[int, ...], noise: Noi
 
 def _log_compress(noisy: Array, truth: Array, noise: Noise, dynamic_range: float) -> Array:
     """Map the `dynamic_range` decibels below the truth's maximum to 0..255, as a scanner's display does."""
-    if MODELS[noise.model] != 1:
+    if not is_linear_speckle(noise):
         raise ValueError(
             f"dynamic_range needs the gamma, amplitude or multiplicative model, not {noise.model}"
         )

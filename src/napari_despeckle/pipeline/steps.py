@@ -11,9 +11,9 @@ from ..analysis.measuring import CompareNoise
 from ..instruments.recognition import Recognise, Recognition
 from ..methods import Outcome, Problem
 from ..methods.declaration import Options
-from ..noise import MODELS, Noise
+from ..noise import Noise
 from ..noise.means import match_local_means
-from ..noise.model import grain_along, rawness
+from ..noise.model import grain_along, is_linear_speckle, rawness
 from ..noise.resampling import FILTER_GRAIN, NO_ZOOM, RAW_GRAIN_FACTOR, Zoom, zoom_for_grain
 from ..stacks.averaging import Average, Averaged
 from ..stacks.models import FitModel
@@ -89,5 +89,5 @@ def keep_photons(problem: Problem, result: Array, noise: Noise) -> Array:
 
 def keep_brightness(problem: Problem, result: Array) -> Array:
     """Give the result for a plane the local means of its source, by a factor if the speckle is linear."""
-    dark_level = 0.0 if MODELS[problem.noise.model] == 1 else None
+    dark_level = 0.0 if is_linear_speckle(problem.noise) else None
     return match_local_means(problem.values, result, problem.inside, dark_level)

@@ -13,14 +13,14 @@ from .._arrays import Array, Mask
 from ..solvers.local.morphology import dilate, erode, opening, runs_of_equal_values
 from .tuning import TUNING
 
-#: Compression rings up to this many pixels away from an edge.
+#: Lossy compression leaves ripples, called ringing, up to this many pixels away from an edge.
 _RINGING_REACH = 4
 
 #: Photons are looked for in squares with a side of this many pixels.
 _PHOTON_SQUARE = 16
 #: A square with fewer lit pixels than this is sparse enough to show whether they are lone photons.
 _SPARSE_COUNT = 64
-#: A square with this many lit pixels or more lies within the specimen, and says nothing about the black.
+#: A square with this many lit pixels or more lies within the specimen, so it is no evidence either way.
 _FULL_COUNT = 192
 
 #: A lit patch in which a square of this radius fits is too broad to be writing.
@@ -35,7 +35,7 @@ _SPECK_REACH = 7
 _BOX_RADIUS = 7
 #: A run of one value that is this many pixels long is part of a drawn bar.
 _BAR_RUN = 12
-#: The side, in pixels, of the square in which the cover of tissue is measured.
+#: The side, in pixels, of the square in which the *cover*, the share of textured pixels, is measured.
 _COVER_SIDE = 9
 #: A core of tissue holds at least a square of this radius.
 _CORE_RADIUS = 3
@@ -74,7 +74,7 @@ def stands_out(contrast: Array) -> Mask:
 
 
 def shows_lone_photons(contrast: Array) -> bool:
-    """Say whether single pixels lie on the black, as photons do. Echoes and strokes are larger than that."""
+    """Say whether single lit pixels dot the background, as photons do. Echoes and strokes are larger."""
     height, width = (size // _PHOTON_SQUARE * _PHOTON_SQUARE for size in contrast.shape)
     lit = contrast[:height, :width] > int(TUNING.flat_within)
     dark = ~lit
@@ -121,10 +121,11 @@ class Marks:
 def find_marks(plane: Array, contrast: Array, graphics: Mask, coloured: Mask, scale: int) -> Marks:
     """Shrink a screen by the factor `scale`, and sort its pixels.
 
-    `plane` is one frame, and `contrast` is the greatest contrast in any frame. `graphics` are the strokes,
-    and `coloured` are the pixels that lie off the palette. All four have the screen's full size.
+    `plane` is one frame, and `contrast` is the greatest contrast in any frame. `graphics` marks the strokes
+    of text and lines, and `coloured` marks the pixels whose colour is not one in which the scanner shows
+    echoes. All four have the screen's full size.
     """
-    # Neighbouring rows are pooled before they are dropped, so that a baseline of one pixel is not lost.
+    # Neighbouring rows are pooled before they are dropped, so that a line one pixel thick is not lost.
     lit = stands_out(dilate(contrast, scale // 2)[::scale, ::scale])
     plane, contrast, graphics, coloured = (
         np.ascontiguousarray(picture[::scale, ::scale]) for picture in (plane, contrast, graphics, coloured)

@@ -18,7 +18,7 @@ class Tuning:
     flat_within: float = 1.2
     #: At least this share of a screen is flat background.
     least_background: float = 0.01
-    #: Compression rings beside an edge with up to this share of the edge's height.
+    #: Lossy compression leaves ripples beside an edge, of up to this share of the edge's height.
     ringing: float = 0.1
     #: A picture counts photons if more than this share of the lit pixels on its black have no lit neighbour.
     lone_share: float = 0.2

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
 
-#: The font that comes with matplotlib, in which all text is set as far as its letters go.
+#: The font that comes with matplotlib, in which all text is set unless the font lacks a letter.
 DEFAULT_FAMILY = "DejaVu Sans"
 #: The weight of a font that is neither light nor bold.
 _REGULAR_WEIGHT = 400
@@ -50,7 +50,8 @@ def choose_fonts(texts: Iterable[str]) -> FontChoice:
         missing -= letters_by_font[font]
         families.append(font.name)
         if not _has_truetype_outlines(font.fname):
-            # Embedding other outlines as TrueType gives a PDF that some readers refuse.
+            # Embedding other outlines as TrueType gives a PDF that some readers refuse. Type 3 stores the
+            # letters as drawings instead.
             settings["pdf.fonttype"] = 3
     return FontChoice(settings, "".join(sorted(missing)))
 

@@ -24,7 +24,8 @@ def _make_safe(cell: Cell) -> Cell:
 
 def write_sheet(path: Path, rows: Iterable[Sequence[Cell]], overwrite: bool) -> None:
     """Write rows of cells as a CSV file, which appears whole or not at all."""
-    # The byte-order mark tells Excel that this is UTF-8. Quotes keep a name whole whatever the separator.
+    # The byte-order mark tells Excel that this is UTF-8. Text is quoted, so that a spreadsheet which splits
+    # at semicolons or tabs keeps each name in one cell.
     with (
         whole_file(path, overwrite) as partial,
         partial.open("w", encoding="utf-8-sig", errors="replace", newline="") as file,

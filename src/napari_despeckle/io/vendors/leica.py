@@ -93,6 +93,7 @@ def _axis_letters(names: list[str]) -> dict[str, str]:
     """Return our letter for each of liffile's dimensions, in their order.
 
     The picture is what was scanned fastest. So in an XZ scan its rows are depth, and Y counts the slices.
+    S is the axis of a colour's samples, and Q stands for any axis of unknown meaning.
     """
     *_, row_name, column_name = [name for name in names if name != "S"]
     letters = {}

@@ -16,32 +16,34 @@ _WINDOW_ALONG_A_SIDE = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2
 _WINDOW = np.outer(_WINDOW_ALONG_A_SIDE, _WINDOW_ALONG_A_SIDE).astype(np.float32)
 
 
-def add_up_patches(shapes: Array, first_shapes: Array, amounts: Array, grid_shape: tuple[int, ...]) -> Array:
+def add_up_patches(shapes: Array, shape_starts: Array, amounts: Array, grid_shape: tuple[int, ...]) -> Array:
     """Return one plane for each row of `amounts`, which says how much of each shape that plane holds.
 
-    `shapes` is an array of (shapes, pixels of a patch), sorted by patch. `first_shapes` has the index of each
-    patch's first shape, and then the number of all shapes. The patches form a grid of `grid_shape`, and the
-    planes cover the area between the centres of its outermost patches.
+    `shapes` is an array of (shapes, pixels of a patch), sorted by patch. A shape is a pattern that one
+    patch can show. `shape_starts` has the index of each patch's first shape, and then the number of all
+    shapes. The patches form a grid of `grid_shape`, and the planes cover the area between the centres of its
+    outermost patches.
     """
     rows, columns = grid_shape
     planes = np.zeros((len(amounts), (rows + 1) * STEP, (columns + 1) * STEP), np.float32)
     shapes = np.ascontiguousarray(shapes, np.float32)
     amounts = np.ascontiguousarray(amounts, np.float32)
-    _add_patches(shapes, first_shapes, amounts, _WINDOW, columns, planes)
+    _add_patches(shapes, shape_starts, amounts, _WINDOW, columns, planes)
     return planes[:, STEP:-STEP, STEP:-STEP]
 
 
 @kernel
 def _add_patches(
-    shapes: Array, first_shapes: Array, amounts: Array, window: Array, columns: int, planes: Array
+    shapes: Array, shape_starts: Array, amounts: Array, window: Array, columns: int, planes: Array
 ) -> None:
     """Add every patch to each of the `planes`. A row of the grid has `columns` patches."""
     plane_count, height, width = planes.shape
-    for patch in range(len(first_shapes) - 1):
+    for patch in range(len(shape_starts) - 1):
         top = patch // columns * STEP
         left = patch % columns * STEP
-        first = np.uint32(first_shapes[patch])
-        stop = np.uint32(first_shapes[patch + 1])
+        # Unsigned indices spare numba's check for negative ones.
+        first = np.uint32(shape_starts[patch])
+        stop = np.uint32(shape_starts[patch + 1])
         for plane in range(plane_count):
             for y in range(SIDE):
                 row = spread(0.0)

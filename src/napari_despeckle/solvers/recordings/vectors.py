@@ -83,8 +83,11 @@ def _multiply(matrix: Array, vector: Array, product: Array) -> None:
 
 
 @inline
-def _converge(matrix: Array, vector: Array, product: Array) -> float:
-    """Write a matrix's leading eigenvector into `vector`, which must be zero, and return its eigenvalue."""
+def _run_power_method(matrix: Array, vector: Array, product: Array) -> float:
+    """Write a matrix's leading eigenvector into `vector`, which must be zero, and return its eigenvalue.
+
+    `product` is scratch space for one vector.
+    """
     # The element that varies most usually has a large share in the leading eigenvector.
     start = 0
     for index in range(len(matrix)):
@@ -107,6 +110,7 @@ def _converge(matrix: Array, vector: Array, product: Array) -> float:
 def _project_out(matrix: Array, vector: Array, product: Array) -> None:
     """Overwrite a symmetric matrix M with P·M·P, where P takes away the direction of a unit vector."""
     _multiply(matrix, vector, product)
+    # With w = M·v − (v·M·v / 2)·v for the vector v, P·M·P is M − v·wᵀ − w·vᵀ. `product` becomes w.
     _add_multiple(product, -_dot(vector, product) / 2, vector)
     for row in range(len(matrix)):
         _add_multiple(matrix[row], -vector[row], product)
@@ -120,7 +124,8 @@ def _find_eigenvectors(matrices: Array, floors: Array, product: Array, vectors: 
         matrix = matrices[index]
         for rank in range(vectors.shape[1]):
             vector = vectors[index, rank]
-            if not _converge(matrix, vector, product) > floors[index]:
+            eigenvalue = _run_power_method(matrix, vector, product)
+            if not eigenvalue > floors[index]:
                 _write_multiple(vector, 0.0, vector)
                 break
             _project_out(matrix, vector, product)

@@ -15,21 +15,24 @@ class CellSums(NamedTuple):
 
     #: The number of usable pixels.
     counts: Array
+    #: The sum of the result.
     result: Array
-    #: The source less the result.
+    #: The sum of the residual, which is the source minus the result.
     residual: Array
 
 
 @inline
 def _sum_runs(line: Array, length: int, sums: Array) -> None:
     """Fill `sums` with the sums of successive runs of `length` values of a line, and set the line to zero."""
-    # To sum from every place in lanes, and then pick, is quicker than to sum only the runs one by one.
+    # A run is summed from every start, sixteen at a time, and most of those sums are then ignored. That is
+    # quicker than summing only the wanted runs one by one.
     for x in range(0, len(sums) * length, LANES):
         run_sum = spread(0.0)
         for step in range(length):
             run_sum += line[lanes_at(x + step)]
         line[lanes_at(x)] = run_sum
     for run in range(len(sums)):
+        # An unsigned index spares numba's check for a negative one.
         sums[run] = line[np.uint64(run * length)]
     for x in range(len(line)):
         line[x] = 0
@@ -39,7 +42,10 @@ def _sum_runs(line: Array, length: int, sums: Array) -> None:
 def _sum_cells(
     source: Array, result: Array, inside: Mask, height: int, width: int, column_sums: Array, sums: Array
 ) -> None:
-    """Fill `sums` with the fields of `CellSums`. `column_sums` has a line of zeros for each, as scratch."""
+    """Fill `sums` with the fields of `CellSums`, for cells of this height and width.
+
+    `column_sums` is scratch space, with a line of zeros for each field.
+    """
     for cell_row in range(sums.shape[1]):
         top = height * cell_row
         for y in range(top, min(top + height, len(source))):

@@ -1,4 +1,8 @@
-"""The layouts in which the kernels of this folder are given their arrays."""
+"""The layouts in which the kernels of this folder are given their arrays.
+
+In the *padded layout*, each row is filled up with zeros to a multiple of `LANES` values, and has `MARGIN`
+more zeros at either end. So a kernel can read past a row's ends. The *pitch* is the length of such a row.
+"""
 
 import numpy as np
 
@@ -16,18 +20,18 @@ def as_argument(values: Array, dtype: type) -> Array:
     return view
 
 
-def empty_rows(*shape: int) -> Array:
-    """Return zeros for an array of this shape, with its rows filled up to whole lanes and given margins."""
+def padded_zeros(*shape: int) -> Array:
+    """Return zeros for an array of this shape, in the padded layout."""
     return aligned_array(*shape[:-1], MARGIN + round_up(shape[-1], LANES) + MARGIN, allocate=np.zeros)
 
 
 def with_margins(values: Array) -> Array:
-    """Return a copy of an array in the layout of `empty_rows`."""
-    rows = empty_rows(*values.shape)
+    """Return a copy of an array in the padded layout."""
+    rows = padded_zeros(*values.shape)
     without_margins(rows, values.shape[-1])[...] = values
     return rows
 
 
 def without_margins(rows: Array, width: int) -> Array:
-    """Return a view of the `width` values in each row of an array that is laid out as `empty_rows`."""
+    """Return a view of the `width` values in each row of an array in the padded layout."""
     return rows[..., MARGIN : MARGIN + width]

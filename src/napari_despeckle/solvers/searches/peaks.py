@@ -11,10 +11,11 @@ from ..engine.lanes import LANES, lanes_at, maximum, spread, total, where
 
 @kernel
 def _list_peaks(values: Array, steps: Array, stop: int, is_peak: Array, peaks: Array) -> int:
-    """Write the flat indices of the positive peaks below `stop` into `peaks`, and return their number.
+    """Write the flat indices of the positive peaks into `peaks`, and return their number.
 
-    A pixel has a neighbour at each of the ascending `steps` before it and after it. `is_peak` is scratch
-    space for one set of lanes.
+    The search ends at the flat index `stop`. `steps` holds the distances in the flat array from a pixel to
+    its later neighbours, in ascending order. Its earlier neighbours lie as far the other way. `is_peak` is
+    scratch space for one set of lanes.
     """
     count = 0
     for index in range(steps[-1], stop, LANES):
@@ -24,7 +25,8 @@ def _list_peaks(values: Array, steps: Array, stop: int, is_peak: Array, peaks: A
         for step in steps:
             highest_before = maximum(highest_before, values[pixel - step])
             highest_after = maximum(highest_after, values[pixel + step])
-        flags = where(values[pixel] > highest_before, where(values[pixel] < highest_after, 0.0, 1.0), 0.0)
+        tops_later_ones = where(values[pixel] < highest_after, 0.0, 1.0)
+        flags = where(values[pixel] > highest_before, tops_later_ones, 0.0)
         if total(flags) > 0:
             is_peak[lanes_at(0)] = flags
             for lane in range(LANES):
@@ -34,23 +36,23 @@ def _list_peaks(values: Array, steps: Array, stop: int, is_peak: Array, peaks: A
     return count
 
 
-def peaks_above(values: Array, ground: Array) -> tuple[tuple[Array, ...], Array]:
-    """Return the indices and the heights of the local maxima of `values` less `ground`, if they are positive.
+def peaks_above(values: Array, background: Array) -> tuple[tuple[Array, ...], Array]:
+    """Return the indices and the heights of the positive local maxima of `values` minus `background`.
 
     Diagonal neighbours count too. Of two equal neighbours, only the first can be a peak.
     """
     shape = tuple(size + 2 for size in values.shape)
     size = math.prod(shape)
     # A border of zeros gives every pixel all its neighbours, and the last lanes may reach beyond that border.
-    memory = np.zeros(size + LANES, np.float32)
+    bordered = np.zeros(size + LANES, np.float32)
     interior = (slice(1, -1),) * values.ndim
-    np.subtract(values, ground, out=memory[:size].reshape(shape)[interior])
+    np.subtract(values, background, out=bordered[:size].reshape(shape)[interior])
 
     neighbourhood = np.ravel_multi_index(tuple(np.indices((3,) * values.ndim)), shape).ravel()
     middle = len(neighbourhood) // 2
     steps = neighbourhood[middle + 1 :] - neighbourhood[middle]
     # No two peaks are neighbours, so every second pixel at most is one.
     peaks = np.empty(size // 2 + 1, np.int64)
-    count = _list_peaks(memory, steps, size - int(steps[-1]), np.empty(LANES, np.float32), peaks)
+    count = _list_peaks(bordered, steps, size - int(steps[-1]), np.empty(LANES, np.float32), peaks)
     places = tuple(indices - 1 for indices in np.unravel_index(peaks[:count], shape))
-    return places, memory[peaks[:count]]
+    return places, bordered[peaks[:count]]

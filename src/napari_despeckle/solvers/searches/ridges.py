@@ -1,6 +1,7 @@
-"""How far each thin band of columns stands above the two bands beside it, in units of the local spread.
+"""How far each thin band of columns stands above the two bands beside it, in units of the local deviation.
 
-All pictures in the kernels are laid out as `empty_rows`.
+That height is the band's *ridge*. A *power* is a square of ridges, summed or averaged, and the local
+deviation is the root of the mean power. All pictures in the kernels are in the padded layout (see `layout`).
 """
 
 from functools import lru_cache
@@ -10,11 +11,11 @@ import numpy as np
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
 from ..engine.lanes import LANES, lanes_at, maximum, minimum, spread, sqrt, total
-from .layout import MARGIN, empty_rows
+from .layout import MARGIN, padded_zeros
 
 #: A row of a window is summed as this many runs of this many values, which takes few additions.
 _RUN = 5
-#: The local spread is measured in square windows with this side.
+#: The local deviation is measured in square windows with this side.
 _WINDOW = _RUN * _RUN
 #: A window reaches this far from its middle.
 _REACH = _WINDOW // 2
@@ -74,6 +75,7 @@ def _sum_squares_in_windows(
         _add_squares(values, rows[step], 1, column_sums)
     for y in range(height):
         _add_squares(values, rows[y + _WINDOW - 1], 1, column_sums)
+        # The window reaches into the margins, so the sums are mirrored into them on both sides.
         for step in range(_REACH):
             for place in (step, len(columns) - 1 - step):
                 column_sums[MARGIN - _REACH + place] = column_sums[MARGIN + columns[place]]
@@ -91,7 +93,9 @@ def _sum_squares_in_windows(
 
 
 @kernel
-def _divide_by_spread(ridges: Array, powers: Array, counts: Array, least_power: float, limit: float) -> None:
+def _divide_by_deviation(
+    ridges: Array, powers: Array, counts: Array, least_power: float, limit: float
+) -> None:
     """Divide the ridges by the root of their windows' mean power, and clip them to ±`limit`."""
     for index in range(0, ridges.size, LANES):
         cell = lanes_at(index)
@@ -101,14 +105,14 @@ def _divide_by_spread(ridges: Array, powers: Array, counts: Array, least_power: 
 
 @lru_cache(maxsize=16)
 def _mirrored_axis(size: int) -> Array:
-    """Return the index of the cell at each place of an axis that is mirrored by a window's reach."""
+    """Return the index of the cell at each place of an axis that is extended by mirroring at both ends."""
     return np.pad(np.arange(size), _REACH, "symmetric")
 
 
 def _window_powers(values: Array, width: int) -> Array:
-    """Return the sum of the squared values in the window around each place. The edges are mirrors."""
-    sums = empty_rows(len(values), width)
-    column_sums, run_sums = empty_rows(2, width)
+    """Return the sum of the squared values in the window around each place. The edges are mirrored."""
+    sums = padded_zeros(len(values), width)
+    column_sums, run_sums = padded_zeros(2, width)
     rows = _mirrored_axis(len(values))
     _sum_squares_in_windows(values, rows, _mirrored_axis(width), column_sums, run_sums, sums)
     return sums
@@ -117,22 +121,23 @@ def _window_powers(values: Array, width: int) -> Array:
 def standardise_ridges(
     values: Array, inside: Array, width: int, thickness: int, least_power_share: float, limit: float
 ) -> Array | None:
-    """Return each band's height over the root of the mean square of the heights around it, within ±`limit`.
+    """Divide each band's height by the root mean square of the heights around it, and clip it to ±`limit`.
 
-    The values, their mask and the result have `width` columns, and are laid out as `empty_rows`. A band has
+    The values, their mask and the result have `width` columns, and are in the padded layout. A band has
     `thickness` columns. The mean square counts as at least `least_power_share` of that of the whole picture.
     The result is zero where a band leaves the mask, and None if it would be zero everywhere.
     """
     largest = max(float(values.max()), -float(values.min()))
     if not np.finfo(np.float32).tiny < largest < np.inf:
         return None
-    ridges, is_valid = empty_rows(2, len(values), width)
+    ridges, is_valid = padded_zeros(2, len(values), width)
     # Dividing by the largest value keeps the squares within single precision.
     power, count = _measure_ridges(values, inside, thickness, 1 / largest, ridges, is_valid)
     least_power = least_power_share * power / max(count, 1)
     if least_power < np.finfo(np.float32).tiny:
         return None
     powers = _window_powers(ridges, width)
+    # The square of a one or a zero is itself, so this counts the valid ridges in each window.
     counts = _window_powers(is_valid, width)
-    _divide_by_spread(ridges, powers, counts, least_power, float(limit))
+    _divide_by_deviation(ridges, powers, counts, least_power, float(limit))
     return ridges

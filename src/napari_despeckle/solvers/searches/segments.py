@@ -2,7 +2,10 @@
 
 The grid is cut into blocks of `SEGMENT_LENGTH` rows. A segment runs from a block's first row to its last. So
 it is known by its block, by its slope, which is an index into `DRIFTS`, and by the column in which it starts.
-Arrays with a value for each segment have these three axes, and are laid out as `empty_rows`.
+Arrays with a value for each segment have these three axes, and are in the padded layout (see `layout`).
+
+A *chain* is a path of segments, one in each of several successive blocks. Each segment costs it a fixed
+*toll*, so that a chain through mere noise scores less the longer it grows.
 """
 
 from typing import NamedTuple
@@ -12,13 +15,14 @@ import numpy as np
 from ..._arrays import Array
 from ..engine.compiler import inline, kernel
 from ..engine.lanes import LANES, divide_up, lanes_at, maximum, spread, total
-from .layout import MARGIN, empty_rows, with_margins
+from .layout import MARGIN, padded_zeros, with_margins
 
 #: A segment's length is doubled this many times, starting from one cell.
 _DOUBLINGS = 5
 #: The length of a segment, in cells. It must not exceed `MARGIN`.
 SEGMENT_LENGTH = 2**_DOUBLINGS
-#: By how many columns each slope of segment moves from its first cell to its last, from 45° left to right.
+#: For each slope, the number of columns by which a segment moves from its first cell to its last. The slopes
+#: run from 45° to the left to 45° to the right.
 DRIFTS = np.arange(1 - SEGMENT_LENGTH, SEGMENT_LENGTH)
 #: The slope whose drift is zero.
 _UPRIGHT = SEGMENT_LENGTH - 1
@@ -60,12 +64,16 @@ def _sum_segments(values: Array, scratch: Array, segments: SegmentSums) -> None:
     block_count, slope_count, pitch = sums.shape
     block_size = SEGMENT_LENGTH * pitch
     for block in range(block_count):
+        # The direction is −1 for the segments that drift left, and then 1 for those that drift right.
         for direction in range(-1, 2, 2):
             for index in range(0, block_size, LANES):
                 source = block * block_size + index
                 scratch[lanes_at(index)] = values[lanes_at(source)] if source < values.size else spread(0.0)
             for doubling in range(_DOUBLINGS):
-                _join_halves(scratch[doubling % 2], 2 << doubling, direction, scratch[1 - doubling % 2])
+                # The two blocks of scratch space take turns as the input and the output.
+                halves = scratch[doubling % 2]
+                joined = scratch[1 - doubling % 2]
+                _join_halves(halves, 2 ** (doubling + 1), direction, joined)
             finished = scratch[_DOUBLINGS % 2]
             # The upright segments belong to both directions, and must be counted once.
             for drift in range(1 if direction < 0 else 0, SEGMENT_LENGTH):
@@ -79,14 +87,14 @@ def _sum_segments(values: Array, scratch: Array, segments: SegmentSums) -> None:
 
 
 def sum_segments(values: Array, width: int) -> SegmentSums:
-    """Sum a grid of `width` columns, which is laid out as `empty_rows`, along all segments.
+    """Sum a grid of `width` columns, which is in the padded layout, along all segments.
 
     The sums are built by doubling, as in Brady (1998), "A fast discrete approximation algorithm for the Radon
     transform".
     """
-    sums = empty_rows(divide_up(len(values), SEGMENT_LENGTH), len(DRIFTS), width)
+    sums = padded_zeros(divide_up(len(values), SEGMENT_LENGTH), len(DRIFTS), width)
     segments = SegmentSums(sums, np.zeros(len(DRIFTS)), with_margins(np.ones(width)))
-    _sum_segments(values, empty_rows(2, SEGMENT_LENGTH, width), segments)
+    _sum_segments(values, padded_zeros(2, SEGMENT_LENGTH, width), segments)
     return segments
 
 
@@ -120,12 +128,12 @@ def _score_chains(segments: SegmentSums, weights: Array, toll: float, arrivals: 
 
 
 def score_chains(segments: SegmentSums, weights: Array, toll: float, scores: Array) -> None:
-    """Fill `scores` with the score of the best chain that ends with each segment, or zero if that is more.
+    """Fill `scores` with the score of the best chain that ends with each segment, or zero if it is negative.
 
     Each segment of a chain adds its sum times the weight of its slope, less the toll. The margins of `scores`
     must be zero.
     """
-    arrivals = empty_rows(len(DRIFTS) + 2 * _MOST_BEND, scores.shape[-1] - 2 * MARGIN)
+    arrivals = padded_zeros(len(DRIFTS) + 2 * _MOST_BEND, scores.shape[-1] - 2 * MARGIN)
     _score_chains(segments, weights.astype(np.float32), float(toll), arrivals, scores)
 
 
@@ -133,7 +141,8 @@ def score_chains(segments: SegmentSums, weights: Array, toll: float, scores: Arr
 def _trace_back(scores: Array, block: int, slope: int, place: int, chain: Array) -> int:
     """Follow the best chain up from its last segment, which starts at `place` in its row of `scores`.
 
-    Each segment is noted in its block's row of `chain`. Returns the block in which the chain begins.
+    A place is a column plus `MARGIN`. Each segment's block, slope and first column are written into its
+    block's row of `chain`. Returns the block in which the chain begins.
     """
     while True:
         chain[block, 0] = block

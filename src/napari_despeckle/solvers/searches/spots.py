@@ -1,7 +1,8 @@
 """Measures and changes many patches of one size, in a picture or a volume.
 
 A patch is given by its corner, which is the flat index of its first pixel. Its pixels are numbered row by
-row. A table has a row for each kind of spot, with a value for each pixel and then zeros up to whole lanes.
+row. A *table* holds one patch of weights for each kind of spot that is sought. Each is flattened into a row,
+and filled up with zeros to a multiple of `LANES` values.
 """
 
 from typing import NamedTuple
@@ -34,11 +35,11 @@ class Patch(NamedTuple):
 class PatchSums(NamedTuple):
     """Weighted sums over patches. Each array has the axes (patches, kinds of spot)."""
 
-    #: The result under the weights for a spot's height.
+    #: The weighted sum of the result that measures a spot's height.
     result_heights: Array
-    #: The residual under the same weights.
+    #: The sum of the residual with the same weights.
     residual_heights: Array
-    #: The result under the weights for the ring around a spot.
+    #: The weighted sum of the result that measures the level of the ring around a spot.
     ring_levels: Array
 
 
@@ -105,7 +106,7 @@ def weigh_patches(
     ring_weights: Array,
     runner: Runner,
 ) -> PatchSums:
-    """Sum the patches of a result and its residual under each row of two tables of weights.
+    """Sum the patches of a result and its residual with each row of weights in the two tables.
 
     The result and the residual must be finite, and must go on for `LANES` values after the last patch.
     """
@@ -116,10 +117,10 @@ def weigh_patches(
 
     def weigh_band(band: tuple[int, int]) -> None:
         """Fill in the sums of the patches from one number up to another."""
-        some = slice(*band)
+        numbers = slice(*band)
         scratch = aligned_array(2, length + LANES, allocate=np.zeros)
         _weigh_patches(
-            result, residual, corners[some], patch, height_weights, ring_weights, scratch, sums[some]
+            result, residual, corners[numbers], patch, height_weights, ring_weights, scratch, sums[numbers]
         )
 
     runner.map(weigh_band, runner.bands(len(corners), _LEAST_PIXELS_PER_WORKER // length))
@@ -140,8 +141,9 @@ def _measure_rings(values: Array, corners: Array, ring: Array, ranges: Array) ->
 
 
 def ring_ranges(values: Array, corners: Array, ring: Array) -> Array:
-    """Return for each patch how far the means of opposite pixels on a ring range. A slope does not count.
+    """Measure how uneven a ring of pixels is in each patch, without counting an even slope across it.
 
+    Each pixel is averaged with the opposite one, and the result is the highest mean minus the lowest.
     `ring` holds the ascending offsets of the ring's pixels, so that reversing it gives the opposite ones.
     """
     ranges = np.empty(len(corners), np.float32)
@@ -150,13 +152,13 @@ def ring_ranges(values: Array, corners: Array, ring: Array) -> Array:
 
 
 @kernel
-def _add_spots(light: Array, corners: Array, offsets: Array, profile: Array, heights: Array) -> None:
+def _add_spots(picture: Array, corners: Array, offsets: Array, profile: Array, heights: Array) -> None:
     """Add the spots to a flat array, as `add_spots` describes."""
     for number in range(len(corners)):
         for pixel in range(len(offsets)):
-            light[corners[number] + offsets[pixel]] += heights[number] * profile[pixel]
+            picture[corners[number] + offsets[pixel]] += heights[number] * profile[pixel]
 
 
-def add_spots(light: Array, corners: Array, patch: Patch, profile: Array, heights: Array) -> None:
-    """Add a profile to some patches of the contiguous array `light`, each time scaled to its own height."""
-    _add_spots(light.reshape(-1), corners, patch.offsets(), profile, heights.astype(np.float32))
+def add_spots(picture: Array, corners: Array, patch: Patch, profile: Array, heights: Array) -> None:
+    """Add a spot's `profile` times its height to each patch. Overwrites `picture`, which is contiguous."""
+    _add_spots(picture.reshape(-1), corners, patch.offsets(), profile, heights.astype(np.float32))

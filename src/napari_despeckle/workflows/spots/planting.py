@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Array, Box, Sliceable, as_float32
 from ...noise import MODELS, Noise, add_noise
-from ...noise.model import deviation_at, grain_along
+from ...noise.model import deviation_at, grain_along, is_linear_speckle
 
 
 def extend_below_offset(noise: Noise) -> Noise:
@@ -45,7 +45,7 @@ def plant_spot(
     """
     if noise is None or not noise.sigma:
         return values + spot
-    if MODELS[noise.model] == 1 and background > 0:
+    if is_linear_speckle(noise) and background > 0:
         # Speckle multiplies whatever is there.
         return values * (1 + spot / background)
 

@@ -27,6 +27,7 @@ _RGB_TYPES = {3: "RGB", 4: "RGBA"}
 
 def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
     """Write the header and the pixels, and compress them if the file's name ends with .gz."""
+    # The axis S holds the samples of a colour.
     has_rgb_type = scan._sizes.get("S") in _RGB_TYPES and dtype == np.uint8
     try:
         header = _make_header(scan, dtype, has_rgb_type)
@@ -61,6 +62,7 @@ def _make_header(scan: Scan, dtype: Any, has_rgb_type: bool) -> Any:
     header.set_data_shape(shape)
     header.set_data_dtype(_RGB_TYPES[scan._sizes["S"]] if has_rgb_type else dtype)
     if len(shape) == 5:
+        # The fifth axis holds the channels, which NIfTI stores as a vector in each voxel.
         header.set_intent("vector")
 
     unit = scan._details.unit if scan.spacing and scan._details.unit in _UNIT_NAMES else "mm"
@@ -82,7 +84,10 @@ def _stored_shape(scan: Scan, has_rgb_type: bool) -> list[int]:
 
 
 def _set_forms(header: Any, scan: Scan, unit: str) -> None:
-    """Overwrite the qform and the sform of `header` with the scan's place, in the unit `unit`."""
+    """Overwrite the qform and the sform of `header` with the scan's place, in the unit `unit`.
+
+    These two forms are NIfTI's two matrices that take a voxel's indices to its position in the world.
+    """
     matrix = np.eye(4)
     matrix[:3] = FLIP_WORLD[:, None] * np.column_stack(matrix_of(scan)) / LENGTHS[unit]
 
