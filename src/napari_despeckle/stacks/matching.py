@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import skimage  # skimage.morphology is slow to import, so it is left to load on first use.
 from scipy import fft
-from skimage.morphology import convex_hull_image
 
 from .._arrays import Array, Mask
 from ..solvers.local.separable import gaussian_blur
@@ -104,7 +104,7 @@ def _find_lit_field(mean: Array, inside: Mask) -> Mask:
     lit = brightness > dark + _LEAST_LIGHT * (bright - dark)
     if lit.mean() < _SMALLEST_APERTURE:
         return inside
-    return inside & convex_hull_image(lit)
+    return inside & skimage.morphology.convex_hull_image(lit)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ itself shifted by two covers four, and so on. So a window of n pixels takes only
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial import ConvexHull
+import scipy  # scipy.spatial is slow to import, so it is left to load on first use.
 
 from ..._arrays import Array, Box, Mask
 
@@ -138,7 +138,7 @@ def convex_hull(marks: Mask) -> Mask:
     """Return the mask of the convex hull of the marked pixels."""
     height, width = marks.shape
     # A point lies in the hull if normal_y·y + normal_x·x + offset ≤ 0 for every edge of the hull.
-    normal_y, normal_x, offset = ConvexHull(_outer_corners(marks)).equations.T
+    normal_y, normal_x, offset = scipy.spatial.ConvexHull(_outer_corners(marks)).equations.T
     # For each row and each edge, that condition is normal_x·x ≤ limit.
     limits = -(offset + np.arange(height)[:, None] * normal_y)
     is_horizontal = np.abs(normal_x) < _HORIZONTAL_TOLERANCE

@@ -8,7 +8,7 @@ vectorise and run in parallel.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import sgtsv
+import scipy  # scipy.linalg is slow to import, so it is left to load on first use.
 
 from ..._arrays import Array, Mask
 from ..engine.compiler import compiled
@@ -209,5 +209,7 @@ class Relaxation:
         diagonal = 1 / dt + as_lines(curvature).ravel() + links_ahead + links_behind
         off_diagonal = -links_ahead[:-1]
         right_side = flux - np.roll(flux, 1) - (as_lines(slope) * inside).ravel()
-        *_factors, change, _status = sgtsv(off_diagonal, diagonal, off_diagonal, right_side)
+        *_factors, change, _status = scipy.linalg.lapack.sgtsv(
+            off_diagonal, diagonal, off_diagonal, right_side
+        )
         return np.moveaxis(change.reshape(u.shape), -1, axis)
