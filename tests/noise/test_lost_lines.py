@@ -9,7 +9,6 @@ from napari_despeckle.analysis import analyse
 from napari_despeckle.metrics.excess import excess_maps, request_for_excess
 from napari_despeckle.noise import chains
 from napari_despeckle.noise.lost_lines import draw_lost_lines, find_lost_lines, has_lost_line
-from napari_despeckle.solvers.engine.runner import open_runner
 from napari_despeckle.solvers.searches.layout import with_margins
 
 NOISE = nd.Noise("additive", 10, (3, 4))
@@ -40,9 +39,8 @@ def test_a_lost_line_is_found_where_it_lies_and_a_kept_one_is_not(degrees, heigh
     assert drawn.sum() > 400
     assert np.median(np.abs(distance_from_curve(degrees))[drawn]) < 2.5
     assert not find_lost_lines(source, truth, EVERYWHERE, NOISE)
-    with open_runner(2) as runner:
-        assert has_lost_line(source, FLAT, EVERYWHERE, NOISE, runner)
-        assert not has_lost_line(source, truth, EVERYWHERE, NOISE, runner)
+    assert has_lost_line(source, FLAT, EVERYWHERE, NOISE)
+    assert not has_lost_line(source, truth, EVERYWHERE, NOISE)
 
 
 @pytest.mark.parametrize("seed", range(4))

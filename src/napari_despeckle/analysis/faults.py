@@ -77,7 +77,7 @@ def diagnose(
         window = survey.search_window(samples, part.channel)
         if window is None:
             continue
-        findings = search(window.planes, runner)
+        findings = search(window.planes)
         runner.report(0)
         if recognition.name != FLUORESCENCE:
             is_of_interest = repairs or any(findings.faults(part.channel))

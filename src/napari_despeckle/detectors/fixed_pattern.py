@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Mask
-from ..solvers.engine.runner import Runner
 from .line_noise import estimate_row_offsets, find_row_noise
 from .planes import Planes, precision_of, second_difference
 
@@ -47,7 +46,7 @@ class FixedPattern(NamedTuple):
         return float(np.linalg.norm(self))
 
 
-def find_fixed_pattern(planes: Planes, row_noise: float, column_noise: float, runner: Runner) -> FixedPattern:
+def find_fixed_pattern(planes: Planes, row_noise: float, column_noise: float) -> FixedPattern:
     """Find what pixels, rows and columns keep from plane to plane.
 
     `row_noise` and `column_noise` are the deviations of the offsets that change between the planes.
@@ -55,15 +54,10 @@ def find_fixed_pattern(planes: Planes, row_noise: float, column_noise: float, ru
     count = len(planes.values)
     if count < 2:
         return FixedPattern()
-
-    def find_stripes() -> tuple[float, float]:
-        """Return the deviations of the fixed offsets of the rows and of the columns."""
-        mean = planes.mean()
-        rows = _find_fixed_rows(mean, row_noise / np.sqrt(count))
-        return rows, _find_fixed_rows(mean.transposed(), column_noise / np.sqrt(count))
-
-    pixels, stripes = runner.run_both(lambda: _find_pixel_pattern(planes), find_stripes)
-    return FixedPattern(pixels, *stripes)
+    mean = planes.mean()
+    rows = _find_fixed_rows(mean, row_noise / np.sqrt(count))
+    columns = _find_fixed_rows(mean.transposed(), column_noise / np.sqrt(count))
+    return FixedPattern(_find_pixel_pattern(planes), rows, columns)
 
 
 def estimate_pattern(mean: Array, inside: Mask, pattern: FixedPattern, despeckle: Despeckle) -> Array:

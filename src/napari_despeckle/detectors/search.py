@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from .._arrays import Box, Mask
-from ..solvers.engine.runner import ALONE, Runner
 from .bad_pixels import NO_BAD_PIXELS, BadPixels, find_bad_pixels
 from .fixed_pattern import FixedPattern, find_fixed_pattern
 from .line_noise import find_row_noise
@@ -94,7 +93,7 @@ class Findings:
                 yield Fault(kind, channel, size)
 
 
-def search(planes: Planes, runner: Runner = ALONE) -> Findings:
+def search(planes: Planes) -> Findings:
     """Look for every fault in some planes, whose top row must be an even row of the frame.
 
     A fault that would hide another is mended in a copy, before the search goes on.
@@ -111,9 +110,8 @@ def search(planes: Planes, runner: Runner = ALONE) -> Findings:
     planes = Planes(planes.values[:, *window], planes.inside[:, *window])
     count = math.ceil(_SEARCHED_PIXELS / planes.values[0].size)
     changes = planes.changes(count)
-    ripple, column_noise = runner.run_both(
-        lambda: find_ripple(planes, changes), lambda: find_row_noise(changes.transposed())
-    )
+    ripple = find_ripple(planes, changes)
+    column_noise = find_row_noise(changes.transposed())
     if column_noise:
         # Offsets of columns give all rows the same spectrum, whose chance peaks would pass for ripple.
         without_columns = Repair(column_noise=column_noise).mend_planes(planes)
@@ -121,10 +119,9 @@ def search(planes: Planes, runner: Runner = ALONE) -> Findings:
     if ripple:
         planes = Repair(ripple=ripple).mend_planes(planes)
         changes = planes.changes(count)
-    row_noise, line_shift = runner.run_both(
-        lambda: find_row_noise(changes), lambda: find_line_shift(_group_means(planes))
-    )
-    pattern = find_fixed_pattern(planes, row_noise, column_noise, runner)
+    row_noise = find_row_noise(changes)
+    line_shift = find_line_shift(_group_means(planes))
+    pattern = find_fixed_pattern(planes, row_noise, column_noise)
     return Findings(bad_pixels, pattern, ripple, row_noise, column_noise, line_shift)
 
 

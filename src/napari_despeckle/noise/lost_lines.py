@@ -8,6 +8,7 @@ there that is no slight one, and the result keeps little of that. An edge that w
 The work is done on a grid of cells, each about half a grain wide.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Mask
-from ..solvers.engine.runner import ALONE, Runner
 from ..solvers.searches.cells import sum_cells
 from ..solvers.searches.layout import with_margins
 from ..solvers.searches.ridges import standardise_ridges
@@ -80,15 +80,13 @@ def find_lost_lines(source: Array, result: Array, inside: Mask, noise: Noise) ->
     return sorted(lines, key=lambda line: -line.score)
 
 
-def has_lost_line(source: Array, result: Array, inside: Mask, noise: Noise, runner: Runner = ALONE) -> bool:
+def has_lost_line(source: Array, result: Array, inside: Mask, noise: Noise) -> bool:
     """Say whether `find_lost_lines` would find any line. This is quicker, since it stops at the first."""
     if not noise.sigma:
         return False
     cells = _sum_in_cells(source, result, inside, noise)
-    # The searches are generators, so each does its work only when a worker asks for its first line.
-    searches = [_find_flat_lines(cells, noise), _find_steep_lines(cells, noise)]
-    first_lines = runner.map(lambda search: next(search, None), searches)
-    return any(line is not None for line in first_lines)
+    lines = itertools.chain(_find_flat_lines(cells, noise), _find_steep_lines(cells, noise))
+    return next(lines, None) is not None
 
 
 def draw_lost_lines(lines: list[LostLine], shape: tuple[int, ...]) -> Mask:

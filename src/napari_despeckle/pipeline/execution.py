@@ -1,5 +1,6 @@
 """The third step of every run. It despeckles a scan piece by piece, as a plan says."""
 
+import math
 import threading
 from collections.abc import Generator, Hashable
 from functools import partial
@@ -147,4 +148,7 @@ def _solve_pieces(
         if stretches:
             models = cache.models_for(solver, image, stretches, group_runner.during(0, _FITTING_SHARE))
             group_runner = group_runner.during(_FITTING_SHARE, 1)
+        if any(any(models_of_parts) for models_of_parts in models.values()):
+            # A model puts a frame together in many quick steps, and spares it the slow method.
+            group_runner = group_runner.for_arrays_of(math.prod(tiling.layout.frame_shape))
         yield from group_runner.stream(partial(solve, models), group)

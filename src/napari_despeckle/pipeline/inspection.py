@@ -17,6 +17,8 @@ from ..stacks.activity import ResidualSample
 _TOLERATED_SHIFT = 0.02
 #: The mean of fewer pixels than this moves by chance.
 _FEWEST_PIXELS = 256
+#: A change of the mean is reported as at most this many times the mean, which may be next to zero.
+_LARGEST_SHIFT = 1000
 #: The size of the residual is measured in about this many pixels.
 _SAMPLED_PIXELS = 5000
 
@@ -25,9 +27,11 @@ _SAMPLED_PIXELS = 5000
 class Inspection:
     """What was noticed about the result for one plane or volume. A value that was not measured is NaN."""
 
-    #: The notes, the history and the path are copied from the method's `Outcome`.
+    #: What the method has to tell the user.
     notes: tuple[str, ...]
+    #: How the method's iteration converged, if it has one.
     history: Convergence | None
+    #: The pictures that the iteration passed through, if the user asked to keep them.
     path: Array | None
     #: The change of the mean as a share of the mean, if it is more than the method explains. Otherwise zero.
     mean_shift: float
@@ -41,14 +45,17 @@ class Inspection:
     hot_pixels: int = 0
     #: The number of blank scan lines that were left as they are.
     blank_lines: int = 0
-    #: In a run in time, the number of the plane's part, and the corner of its piece along all axes but time.
+    #: In a run in time, a key that is the same for all frames of one channel or pane of one recording.
     recording: tuple[int, ...] = ()
     #: In a run in time, what is needed to look for lost activity in that recording.
     residual_sample: ResidualSample | None = None
 
 
 def inspect_plane(problem: Problem, outcome: Outcome, bias: float, measures_residual: bool) -> Inspection:
-    """Inspect a result. `bias` is the method's own, and measuring the residual takes a little time."""
+    """Inspect a result, and also its residual if `measures_residual`, which takes a little time.
+
+    `bias` is how far the method may move the mean by design, as a share of the residual's size.
+    """
     mean_shift = _unexplained_shift(problem, outcome.values, bias)
     inspection = Inspection(outcome.notes, outcome.history, outcome.path, mean_shift)
     if not measures_residual:
@@ -61,12 +68,12 @@ def inspect_plane(problem: Problem, outcome: Outcome, bias: float, measures_resi
         source = source[depth]
         result = result[depth]
         inside = inside[depth]
-    is_line_lost, plane_excess = problem.runner.run_both(
-        lambda: has_lost_line(source, result, inside, problem.noise, problem.runner),
-        lambda: excess(source, result, inside, problem.noise, problem.window),
+    return replace(
+        inspection,
+        excess=excess(source, result, inside, problem.noise, problem.window),
+        share_removed=_share_removed(problem, source, result, inside),
+        has_lost_line=has_lost_line(source, result, inside, problem.noise),
     )
-    share_removed = _share_removed(problem, source, result, inside)
-    return replace(inspection, excess=plane_excess, share_removed=share_removed, has_lost_line=is_line_lost)
 
 
 def _unexplained_shift(problem: Problem, result: Array, bias: float) -> float:
@@ -82,8 +89,7 @@ def _unexplained_shift(problem: Problem, result: Array, bias: float) -> float:
     residual_size = math.sqrt(np.square(source - result, dtype=float).mean())
     if abs(change) <= bias * residual_size:
         return 0.0
-    # A mean near zero must not make the share infinite.
-    return float(change / max(abs(mean), abs(change) / 1e3))
+    return float(change / max(abs(mean), abs(change) / _LARGEST_SHIFT))
 
 
 def _busiest_slice(volume: Array, inside: Mask) -> int:

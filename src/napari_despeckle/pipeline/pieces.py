@@ -4,6 +4,7 @@ A piece's result covers its inner box. Its outer box adds the pixels and the fra
 method must see. A part is a channel or a pane, and a stretch is a run of frames that share one model.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -113,7 +114,7 @@ class PieceSolver:
                 values[index] = plane.values
                 masks[index] = plane.inside
 
-        for_each_frame(add_frame, len(stretch.times), runner)
+        for_each_frame(add_frame, len(stretch.times), runner.for_arrays_of(math.prod(layout.frame_shape)))
         return stacks
 
     def _split(self, block: Array, box: Box) -> SplitBlock:

@@ -58,6 +58,7 @@ def track_drift(frames: Array, inside: Mask, grain: float, runner: Runner) -> Mo
     binning = max(min(inside.shape[-2:]) // least_side, 1)
     guides, weights = make_guides(frames, inside, binning, grain)
     matcher = Matcher(weights)
+    runner = runner.for_arrays_of(weights.size)
     shifts = _follow_key_frames(guides, matcher, runner.during(0, 0.5))
     matches, error_of = _match_to_neighbours(guides, shifts, matcher, runner.during(0.5, 1))
 

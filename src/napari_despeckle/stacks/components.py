@@ -70,7 +70,7 @@ def _fit_boost(components: Components, changes: Array, runner: Runner) -> Array:
         smooth = smooth_changes(fitted)
         return np.array([changes[index] - fitted, smooth]) * smooth
 
-    sums = sum_over_frames(products_in, len(changes), runner)
+    sums = sum_over_frames(products_in, len(changes), runner.for_arrays_of(changes[0].size))
     missing, energy = gaussian_blur(sums, _BOOST_WIDTH, truncate=3)
     return missing / (energy + _FAINT_ENERGY)
 

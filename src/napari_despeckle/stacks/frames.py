@@ -12,16 +12,20 @@ from ..solvers.coarse import extend
 from ..solvers.engine.runner import Runner
 from ..solvers.local.gaussian import surrounding_mean
 
-#: The frames of a recording are dealt out to the workers in this many groups.
-_GROUPS = 8
+#: The frames of a recording are dealt out to the workers in at most this many groups.
+_MOST_GROUPS = 8
+#: A group has at least this many frames, since it has a sum of its own to add up.
+_FEWEST_FRAMES_IN_GROUP = 4
+#: No pixel's noise is taken to be less than this share of the mean noise.
+_LEAST_DEVIATION_SHARE = 0.1
 
 
-def groups_of_frames(frame_count: int) -> list[range]:
+def _groups_of_frames(frame_count: int) -> list[range]:
     """Cut a recording into a few runs of frames, to be worked on at once.
 
     The groups do not depend on the number of workers, so neither does the rounding of sums over them.
     """
-    group_count = min(_GROUPS, frame_count)
+    group_count = min(_MOST_GROUPS, max(frame_count // _FEWEST_FRAMES_IN_GROUP, 1))
     edges = [frame_count * group // group_count for group in range(group_count + 1)]
     return [range(start, stop) for start, stop in pairwise(edges)]
 
@@ -34,7 +38,7 @@ def for_each_frame(job: Callable[[int], object], frame_count: int, runner: Runne
         for index in indices:
             job(index)
 
-    runner.map(do_group, groups_of_frames(frame_count))
+    runner.map(do_group, _groups_of_frames(frame_count))
 
 
 def sum_over_frames(term: Callable[[int], Array], frame_count: int, runner: Runner) -> Array:
@@ -42,12 +46,15 @@ def sum_over_frames(term: Callable[[int], Array], frame_count: int, runner: Runn
 
     def sum_group(indices: range) -> Array:
         """Add up the terms of some frames."""
-        total = term(indices[0]).astype(np.float32)
+        group_total = term(indices[0]).astype(np.float32)
         for index in indices[1:]:
-            total += term(index)
-        return total
+            group_total += term(index)
+        return group_total
 
-    return np.sum(runner.map(sum_group, groups_of_frames(frame_count)), axis=0)
+    total, *other_totals = runner.map(sum_group, _groups_of_frames(frame_count))
+    for other_total in other_totals:
+        total += other_total
+    return total
 
 
 def for_each_plane(function: Callable[..., Array], *frames: Array) -> Array:
@@ -58,20 +65,22 @@ def for_each_plane(function: Callable[..., Array], *frames: Array) -> Array:
 
 
 def mean_around(frame: Array, inside: Mask, width: float) -> Array:
-    """Average the pixels inside a mask around each pixel, over a wide Gaussian of this many pixels."""
+    """Average the pixels inside a mask around each pixel, over a Gaussian whose deviation is `width`."""
     return for_each_plane(lambda plane, mask: surrounding_mean(plane, mask, width), frame, inside)
 
 
 def noise_deviation(noise: Noise, brightness: Array, inside: Mask) -> Array:
     """Return the noise's deviation at each pixel, but never so small that a dark pixel outweighs the rest."""
     deviation = (deviation_at(noise, brightness) * np.ones_like(brightness)).astype(np.float32)
-    return np.maximum(deviation, np.float32(0.1 * deviation.mean(where=inside) + 1e-30))
+    least_deviation = _LEAST_DEVIATION_SHARE * deviation.mean(where=inside)
+    # The tiny term keeps a picture without any noise from being divided by zero.
+    return np.maximum(deviation, np.float32(least_deviation + 1e-30))
 
 
 def fill_gaps(frames: Array, masks: Array, runner: Runner) -> tuple[Array, Mask] | None:
     """Overwrite the frames outside their masks with their mean, so that gaps have no edges to match.
 
-    Returns that mean, and where most of the frames are scan. Returns None if there is no such place.
+    Returns that mean, and the pixels that are inside the masks of most frames, or None if there are none.
     """
     counts = sum_over_frames(lambda index: masks[index], len(frames), runner)
     usually_inside = counts > len(masks) / 2
@@ -86,7 +95,7 @@ def fill_gaps(frames: Array, masks: Array, runner: Runner) -> tuple[Array, Mask]
 
 
 def bin_frames(frames: Array, side: int) -> Array:
-    """Average squares of this side along the last two axes. Rows and columns that are left over go."""
+    """Average squares of this side along the last two axes. Incomplete squares are dropped."""
     if side == 1:
         return frames
     rows = frames.shape[-2] // side * side

@@ -114,6 +114,9 @@ def fit_recording(
     np.copyto(frames, 0, where=~masks)
     frames, masks, distinct_indices = _drop_repeats(frames, masks)
     trials = set_trials_aside(frames, masks)
+    # Patches are fitted many at a time, but the other steps take one frame at a time.
+    patch_runner = runner.during(0.3, 0.8)
+    runner = runner.for_arrays_of(frames[0].size)
     baseline = find_baseline(frames, masks, noise, despecklers, is_coherent, runner.during(0, 0.2))
     if baseline is None:
         return None
@@ -122,7 +125,7 @@ def fit_recording(
     frame_noise, renewal = whiten(changes, baseline, lights, noise, runner)
 
     slices = changes.reshape(len(changes), -1, *changes.shape[-2:]).swapaxes(0, 1)
-    slice_runners = runner.during(0.3, 0.8).split_progress(len(slices))
+    slice_runners = patch_runner.split_progress(len(slices))
     components = [
         fit_changes(planes, slice_runner) for planes, slice_runner in zip(slices, slice_runners, strict=True)
     ]

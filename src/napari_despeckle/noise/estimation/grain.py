@@ -146,9 +146,8 @@ def fit_zones(spectra: Array, trust: Array, positions: Array, noise: Noise) -> A
     )
     zone_spectra = _average_in_zones(spectra, trust, positions, noise)
     weights = _frequency_weights(size).astype(np.float32)
-    # The letters stand for zone, candidate and the two frequencies. The cost is Whittle's negative log
-    # likelihood, at the variance that suits each candidate best.
-    variances = np.einsum("zyx,cyx->zc", zone_spectra * weights, 1 / candidates).astype(float)
+    # The cost is Whittle's negative log likelihood, at the variance that suits each candidate best.
+    variances = _dot_products(zone_spectra * weights, 1 / candidates).astype(float)
     costs = np.log(variances) + np.einsum("cyx,yx->c", np.log(candidates), weights)
     chances = scipy.special.softmax(-costs / _ZONE_TEMPERATURE, axis=1)
     log_levels = (chances * np.log(variances)).sum(axis=1) / 2
@@ -171,6 +170,13 @@ def _average_in_zones(spectra: Array, trust: Array, positions: Array, noise: Noi
     sums = np.einsum("zb,byx->zyx", block_weights, spectra) / noise.sigma**2 + overall
     total_weights = block_weights.sum(axis=1) + 1
     return np.maximum(sums / total_weights[:, None, None], 0) + _FAINT_POWER
+
+
+def _dot_products(some: Array, others: Array) -> Array:
+    """Return the dot product of each of some spectra, by rows, with each of the others, by columns."""
+    # Unlike a matrix product, this does not start BLAS's threads, which would compete with ours.
+    some_rows = some.astype(np.float32).reshape(len(some), 1, -1)
+    return np.vecdot(some_rows, others.reshape(len(others), -1))
 
 
 @cache

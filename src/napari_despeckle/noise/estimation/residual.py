@@ -106,7 +106,7 @@ def measure_from_residual(
     unit = _choose_unit(tiles)
     detail_blur = _DETAIL_BLUR * np.divide(grain, zoom)
     denoised_tiles = runner.map(lambda tile: _denoise_tile(tile, unit, denoise, detail_blur), tiles)
-    noise = _fit_noise(tiles, denoised_tiles, models, frames[0].shape, runner)
+    noise = _fit_noise(tiles, denoised_tiles, models, frames[0].shape)
     if not noise.sigma:
         return noise
     return resize_grain(convert_units(noise, unit), *zoom)
@@ -188,12 +188,10 @@ def _fit_noise(
     denoised_tiles: list[_DenoisedTile],
     models: str | Sequence[str],
     frame_shape: tuple[int, ...],
-    runner: Runner,
 ) -> Noise:
     """Fit the model, then the level and the grain, and then the zones, to the residuals of the tiles."""
-    bins, blocks = runner.run_both(
-        lambda: _bin_pixels(tiles, denoised_tiles), lambda: _gather_blocks(tiles, denoised_tiles)
-    )
+    bins = _bin_pixels(tiles, denoised_tiles)
+    blocks = _gather_blocks(tiles, denoised_tiles)
     if bins is None or blocks is None:
         return NO_SPECKLE
     law = fit_law(bins, models)

@@ -10,9 +10,10 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
+from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 import numpy as np
@@ -24,6 +25,8 @@ Outcome = TypeVar("Outcome")
 _POLL_SECONDS = 0.05
 #: A stream keeps this many jobs for each worker under way or queued, so that no worker runs idle.
 _JOBS_PER_WORKER = 2
+#: Threads that call numpy on fewer values than this lose more by waiting for Python's lock than they gain.
+_FEWEST_VALUES_FOR_THREADS = 200 * 200
 #: Once an array of this many bytes has been freed, glibc keeps smaller freed arrays for reuse.
 _LARGE_ALLOCATION_BYTES = 30_000_000
 
@@ -73,27 +76,40 @@ class Runner:
         """Return the runner for inner work, which can be cancelled but holds the progress at `fraction`."""
         return self.during(fraction, fraction)
 
+    def for_arrays_of(self, size: int) -> "Runner":
+        """Return the runner for many quick numpy calls on `size` values. Small arrays get only one thread."""
+        if size >= _FEWEST_VALUES_FOR_THREADS:
+            return self
+        return Runner(listener=self.listener)
+
     def map(self, job: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
         """Run a short job on each of a few items at once, and return the outcomes in order.
 
-        The first item is done on the calling thread.
+        The calling thread is one of the workers, and each worker takes the next item when it is free. So
+        nobody waits for a thread that is slow to wake.
         """
         items = list(items)
         if self.pool is None or len(items) < 2:
             return [job(item) for item in items]
-        futures = [self.pool.submit(job, item) for item in items[1:]]
-        first_outcome = job(items[0])
-        return [first_outcome] + [future.result() for future in futures]
+        waiting = SimpleQueue[int]()
+        for index in range(len(items)):
+            waiting.put(index)
+        outcomes: dict[int, Outcome] = {}
 
-    def run_both(self, one: Callable[[], Item], other: Callable[[], Outcome]) -> tuple[Item, Outcome]:
-        """Run two short jobs at once, and return both outcomes.
+        def work() -> None:
+            """Do items until none is left."""
+            with suppress(Empty):
+                while True:
+                    index = waiting.get_nowait()
+                    outcomes[index] = job(items[index])
 
-        Only the first job, which runs on the calling thread, may use this runner.
-        """
-        if self.pool is None:
-            return one(), other()
-        future = self.pool.submit(other)
-        return one(), future.result()
+        helpers = [self.pool.submit(work) for _ in range(min(self.workers, len(items)) - 1)]
+        work()
+        for helper in helpers:
+            # A helper that has not even started is no longer needed.
+            if not helper.cancel():
+                helper.result()
+        return [outcomes[index] for index in range(len(items))]
 
     def bands(self, rows: int, least: int) -> list[tuple[int, int]]:
         """Split `rows` rows into at most one band for each worker, and return the bands' starts and stops.
