@@ -27,6 +27,15 @@ def relative_box(inner: Box, outer: Box) -> Box:
     )
 
 
+def quantile(values: Array, share: float) -> float:
+    """Return what `np.quantile` does for finite values, several times faster, since sorting is vectorised."""
+    ascending = np.sort(values, axis=None)
+    place = share * (len(ascending) - 1)
+    below = float(ascending[math.floor(place)])
+    above = float(ascending[math.ceil(place)])
+    return below + (place % 1) * (above - below)
+
+
 def as_image(image: Sliceable) -> Sliceable:
     """Check that an image holds numbers, and convert it to an array unless it can be read in parts."""
     if isinstance(image, np.ma.MaskedArray):

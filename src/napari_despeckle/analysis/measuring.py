@@ -157,7 +157,7 @@ def _choose_planes(samples: list[Array], masks: list[Mask]) -> tuple[list[Array]
     for volume, mask in zip(samples, masks, strict=True):
         slab_count = min(max(_SAMPLED_SLICES // len(masks), 1), len(mask))
         for slab in np.array_split(np.arange(len(mask)), slab_count):
-            fullest = slab[mask[slab].sum(axis=(1, 2)).argmax()]
+            fullest = slab[np.argmax([np.count_nonzero(mask[depth]) for depth in slab])]
             planes.append(volume[fullest])
             plane_masks.append(mask[fullest])
     return planes, plane_masks

@@ -62,7 +62,7 @@ def denoise_volume(values: Array, inside: Mask, runner: Runner) -> Iterator[Arra
     """Yield the network's estimate of each slice of a volume without its noise.
 
     The network sees each slice between its neighbours. It does so twice, the second time with all three
-    axes reversed, and the two estimates are averaged.
+    axes reversed, and the two estimates are averaged. That doubles the time, and gains 0.1 to 0.4 dB.
     """
     box = box_around_scan(inside.max(axis=0))
     network = unet(f"{UNET_FOLDER}/volume")

@@ -82,8 +82,8 @@ def _unexplained_shift(problem: Problem, result: Array, bias: float) -> float:
     if not problem.inside.all():
         source = source[problem.inside]
         result = result[problem.inside]
-    mean = source.mean(dtype=float)
-    change = result.mean(dtype=float) - mean
+    mean = _mean(source)
+    change = _mean(result) - mean
     if abs(change) <= _TOLERATED_SHIFT * abs(mean) or source.size < _FEWEST_PIXELS:
         return 0.0
     residual_size = math.sqrt(np.square(source - result, dtype=float).mean())
@@ -92,10 +92,17 @@ def _unexplained_shift(problem: Problem, result: Array, bias: float) -> float:
     return float(change / max(abs(mean), abs(change) / _LARGEST_SHIFT))
 
 
+def _mean(values: Array) -> float:
+    """Return the mean of float32 values. The slower double precision is used only if their sum overflows."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean = float(values.mean())
+    return mean if math.isfinite(mean) else float(values.mean(dtype=float))
+
+
 def _busiest_slice(volume: Array, inside: Mask) -> int:
     """Return the index of the slice with the most to show: its number of pixels times their deviation."""
     scores = [
-        mask.sum() * values[mask].std(dtype=float) if mask.any() else 0.0
+        np.count_nonzero(mask) * values[mask].std(dtype=float) if mask.any() else 0.0
         for values, mask in zip(volume, inside, strict=True)
     ]
     return int(np.argmax(scores))

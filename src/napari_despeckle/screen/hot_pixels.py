@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, quantile
 from .tuning import TUNING
 
 #: The steps down and across to a pixel's eight neighbours, in the shape (2, 8, 1).
@@ -122,7 +122,7 @@ def _ordinary_height(planes: Sequence[Array], low: float) -> float:
     odd_stride = (sum(plane.size for plane in planes) // _SAMPLE_SIZE) | 1
     heights = np.concatenate([plane.ravel()[::odd_stride] for plane in planes]) - np.float64(low)
     one_count = np.min(heights, where=heights > 0, initial=np.inf)
-    return max(np.quantile(heights, 1 - TUNING.most_hot), _FEWEST_COUNTS * one_count)
+    return max(quantile(heights, 1 - TUNING.most_hot), _FEWEST_COUNTS * one_count)
 
 
 def _are_spikes(planes: Sequence[Array], bright_indices: list[Array], low: float, threshold: float) -> bool:

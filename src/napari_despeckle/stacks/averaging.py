@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Mask
+from .._arrays import Array, Mask, quantile
 from ..methods import Outcome, Problem
 from ..noise.means import LOCAL_MEAN_WIDTH, match_local_means
 from ..noise.model import MODELS, grain_along, replace_texture, scale_noise
@@ -65,7 +65,7 @@ def pose_averaged(problem: Problem, averaged: Averaged, solve: Callable[[Problem
     """
     reduction = averaged.noise_reduction
     stride = 1 + reduction.size // (3 * _SAMPLED_PIXELS)
-    usual_reduction = float(np.median(reduction[problem.inside][::stride]))
+    usual_reduction = quantile(reduction[problem.inside][::stride], 0.5)
     noise = scale_noise(problem.noise, usual_reduction)
     noise = replace_texture(noise, skew=problem.noise.texture.skew * usual_reduction)
     relative_reduction = reduction / np.float32(usual_reduction)

@@ -77,6 +77,17 @@ def noise_deviation(noise: Noise, brightness: Array, inside: Mask) -> Array:
     return np.maximum(deviation, np.float32(least_deviation + 1e-30))
 
 
+def fill_outside(frames: Array, masks: Array, fill: Array | float, runner: Runner) -> None:
+    """Overwrite the pixels outside each frame's mask, which may be NaN, with a number or with a picture."""
+
+    def fill_frame(index: int) -> None:
+        """Fill one frame, unless it is all inside."""
+        if not masks[index].all():
+            np.copyto(frames[index], fill, where=~masks[index])
+
+    for_each_frame(fill_frame, len(frames), runner)
+
+
 def fill_gaps(frames: Array, masks: Array, runner: Runner) -> tuple[Array, Mask] | None:
     """Overwrite the frames outside their masks with their mean, so that gaps have no edges to match.
 
@@ -86,11 +97,10 @@ def fill_gaps(frames: Array, masks: Array, runner: Runner) -> tuple[Array, Mask]
     usually_inside = counts > len(masks) / 2
     if not usually_inside.any():
         return None
-    # Pixels outside the masks may be NaN or infinite.
-    for_each_frame(lambda index: np.copyto(frames[index], 0, where=~masks[index]), len(frames), runner)
+    fill_outside(frames, masks, 0, runner)
     total = sum_over_frames(lambda index: frames[index], len(frames), runner)
     mean = extend(total / np.maximum(counts, 1), usually_inside)
-    for_each_frame(lambda index: np.copyto(frames[index], mean, where=~masks[index]), len(frames), runner)
+    fill_outside(frames, masks, mean, runner)
     return mean, usually_inside
 
 

@@ -17,7 +17,7 @@ from ..solvers.local.separable import gaussian_blur
 from .averaging import ramp_down
 from .baseline import Baseline, baseline_freedom, find_baseline, is_renewed, measure_freedom
 from .components import fit_changes
-from .frames import for_each_frame, sum_over_frames
+from .frames import fill_outside, for_each_frame, sum_over_frames
 from .lights import fit_lights
 from .models import LEAST_SHARE, Despecklers, Estimate
 from .patches import Components
@@ -110,13 +110,12 @@ def fit_recording(
     frames: Array, masks: Array, noise: Noise, despecklers: Despecklers, is_coherent: bool, runner: Runner
 ) -> RecordingModel | None:
     """Fit a model to a recording, or return None if it is of too little use. Overwrites `frames`."""
-    # Pixels outside the masks may be NaN or infinite.
-    np.copyto(frames, 0, where=~masks)
-    frames, masks, distinct_indices = _drop_repeats(frames, masks)
-    trials = set_trials_aside(frames, masks)
     # Patches are fitted many at a time, but the other steps take one frame at a time.
     patch_runner = runner.during(0.3, 0.8)
     runner = runner.for_arrays_of(frames[0].size)
+    fill_outside(frames, masks, 0, runner)
+    frames, masks, distinct_indices = _drop_repeats(frames, masks)
+    trials = set_trials_aside(frames, masks)
     baseline = find_baseline(frames, masks, noise, despecklers, is_coherent, runner.during(0, 0.2))
     if baseline is None:
         return None

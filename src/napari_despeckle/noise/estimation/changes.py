@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..._arrays import Array, Mask
+from ..._arrays import Array, Mask, quantile
 from ..model import Noise, grain_along, replace_texture, scale_noise
 from ..spectrum import grain_area
 from ..stabiliser import Brightness, get_stabiliser
@@ -75,14 +75,14 @@ def scale_noise_to_frame(values: Array, inside: Mask, noise: Noise, brightness: 
     return scale_noise(noise, math.exp(log_change * believed_share))
 
 
-def capped_mean(sizes: Array, quantile: float) -> float:
-    """Return the mean of `sizes` after capping them at a quantile, or zero if the array is empty.
+def capped_mean(sizes: Array, share: float) -> float:
+    """Return the mean of `sizes` after capping them at the quantile `share`, or zero if there are none.
 
     Edges and hot pixels then count no more than the noise's own tail. A median would stick at whole counts.
     """
     if not sizes.size:
         return 0.0
-    return float(np.minimum(sizes, np.quantile(sizes, quantile)).mean(dtype=float))
+    return float(np.minimum(sizes, quantile(sizes, share)).mean(dtype=float))
 
 
 def _find_usual_frames(

@@ -63,7 +63,7 @@ def _sample_slice_pairs(volume: Array, mask: Mask, count: int) -> Iterator[tuple
     for slab in np.array_split(np.arange(len(shared_masks)), slab_count):
         if not shared_masks[slab].any():
             continue
-        fullest = slab[shared_masks[slab].sum(axis=(1, 2)).argmax()]
+        fullest = max(slab, key=lambda depth: np.count_nonzero(shared_masks[depth]))
         centre = np.argwhere(shared_masks[fullest]).mean(axis=0).astype(int)
         half_side = _SQUARE_SIDE // 2
         rows, columns = (slice(max(middle - half_side, 0), middle + half_side) for middle in centre)
@@ -77,7 +77,7 @@ def _noise_correlation(pair: Array, inside: Mask, lag: int) -> float:
     # Steps between pixels are symmetric about zero, however skewed sparse photons are.
     steps = pair[..., lag:] - pair[..., :-lag]
     both_ends_inside = inside[:, lag:] & inside[:, :-lag]
-    first_steps, second_steps = steps[:, both_ends_inside]
+    first_steps, second_steps = (of_slice[both_ends_inside] for of_slice in steps)
     sum_power = capped_mean(np.abs(first_steps + second_steps), _STEP_CAP) ** 2
     difference_power = capped_mean(np.abs(first_steps - second_steps), _STEP_CAP) ** 2
     return (sum_power - difference_power) / max(sum_power + difference_power, 1e-20)

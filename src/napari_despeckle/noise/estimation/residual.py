@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._arrays import Array, Mask
+from ..._arrays import Array, Mask, quantile
 from ...solvers.coarse import extend
 from ...solvers.engine.runner import ALONE, Runner
 from ...solvers.local.gaussian import surrounding_mean
@@ -225,7 +225,7 @@ def _bin_pixels(tiles: list[Tile], denoised_tiles: list[_DenoisedTile]) -> Bins 
     residual = gather([denoised.residual for denoised in denoised_tiles])
     power = gather([denoised.power for denoised in denoised_tiles])
     trust = gather([denoised.trust for denoised in denoised_tiles])
-    picture_variation = np.abs(pilot - np.median(pilot)).mean()
+    picture_variation = np.abs(pilot - quantile(pilot, 0.5)).mean()
     if np.average(np.abs(residual), weights=trust) <= _LEAST_NOISE * picture_variation:
         return None
     return Bins.from_pixels(pilot, residual, power, trust)

@@ -162,7 +162,10 @@ class Program:
         height, width = picture.shape[:2]
         features = aligned_array(self._feature_count)
         padded = self.input.within(features)
-        padded[...] = 0
+        padded[:margin] = 0
+        padded[margin + height :] = 0
+        padded[:, :margin] = 0
+        padded[:, margin + width :] = 0
         padded[margin : margin + height, margin : margin + width] = picture
 
         if height * width <= _MOST_PIXELS_IN_ONE_CALL:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..engine.compiler import kernel
-from ..engine.lanes import LANES, lanes_at, spread
+from ..engine.lanes import LANES, aligned_array, lanes_at
 
 #: A patch has this many rows and columns, so that each of its rows fills the lanes.
 SIDE = LANES
@@ -28,26 +28,36 @@ def add_up_patches(shapes: Array, shape_starts: Array, amounts: Array, grid_shap
     planes = np.zeros((len(amounts), (rows + 1) * STEP, (columns + 1) * STEP), np.float32)
     shapes = np.ascontiguousarray(shapes, np.float32)
     amounts = np.ascontiguousarray(amounts, np.float32)
-    _add_patches(shapes, shape_starts, amounts, _WINDOW, columns, planes)
+    _add_patches(shapes, shape_starts, amounts, _WINDOW, columns, aligned_array(SIDE, SIDE), planes)
     return planes[:, STEP:-STEP, STEP:-STEP]
 
 
 @kernel
 def _add_patches(
-    shapes: Array, shape_starts: Array, amounts: Array, window: Array, columns: int, planes: Array
+    shapes: Array,
+    shape_starts: Array,
+    amounts: Array,
+    window: Array,
+    columns: int,
+    sums: Array,
+    planes: Array,
 ) -> None:
-    """Add every patch to each of the `planes`. A row of the grid has `columns` patches."""
+    """Add every patch to each of the `planes`.
+
+    A row of the grid has `columns` patches. `sums` is scratch space for one patch.
+    """
     plane_count, height, width = planes.shape
     for patch in range(len(shape_starts) - 1):
         top = patch // columns * STEP
         left = patch % columns * STEP
         # Unsigned indices spare numba's check for negative ones.
-        first = np.uint32(shape_starts[patch])
-        stop = np.uint32(shape_starts[patch + 1])
         for plane in range(plane_count):
+            for index in range(0, SIDE * SIDE, LANES):
+                sums[lanes_at(index)] = 0.0
+            for shape in range(shape_starts[patch], shape_starts[patch + 1]):
+                amount = amounts[plane, shape]
+                for index in range(0, SIDE * SIDE, LANES):
+                    sums[lanes_at(index)] += amount * shapes[lanes_at(shape * SIDE * SIDE + index)]
             for y in range(SIDE):
-                row = spread(0.0)
-                for shape in range(first, stop):
-                    row += amounts[plane, shape] * shapes[lanes_at((np.int64(shape) * SIDE + y) * SIDE)]
-                pixels = lanes_at((plane * height + top + y) * width + left)
-                planes[pixels] += window[lanes_at(y * SIDE)] * row
+                row = lanes_at(y * SIDE)
+                planes[lanes_at((plane * height + top + y) * width + left)] += window[row] * sums[row]
