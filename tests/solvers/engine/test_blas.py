@@ -5,6 +5,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import napari_despeckle as nd
 from napari_despeckle.solvers.engine.blas import serial_blas
+from napari_despeckle.stacks import components
 
 
 def blas_threads():
@@ -26,15 +27,15 @@ def test_the_limit_lasts_until_the_last_of_overlapping_callers_leaves():
 
 
 def test_a_recording_never_meets_a_threaded_blas(monkeypatch):
-    real_eigh = np.linalg.eigh
+    real_fit_row = components._fit_row
     threads_at_each_call = []
 
-    def watched_eigh(matrix):
-        """Note the threads of BLAS, and find the eigenvectors."""
+    def watched_fit_row(*arguments):
+        """Note the threads of BLAS, and fit the row of patches."""
         threads_at_each_call.append(blas_threads())
-        return real_eigh(matrix)
+        return real_fit_row(*arguments)
 
-    monkeypatch.setattr(np.linalg, "eigh", watched_eigh)
+    monkeypatch.setattr(components, "_fit_row", watched_fit_row)
     with threadpool_limits(2):
         nd.restore(np.random.default_rng(0).poisson(20, (12, 32, 32)), stack="time")
     assert threads_at_each_call
