@@ -85,7 +85,7 @@ def _multiply_in_cache(left, right, target, times):
     store_rows(sums, target, 0, LANES)
 
 
-def network_rows():
+def network_against_peer():
     ours = UNet(WEIGHTS)
     for threads in (1, 2):
         options = onnxruntime.SessionOptions()
@@ -101,9 +101,17 @@ def network_rows():
             peer, own = fastest(theirs, lambda: ours.correction(PICTURE, runner), rounds=9)
         row(
             f"The network alone against onnxruntime, at 640 × 480 on {('one thread', 'two')[threads - 1]}",
-            f"{peer / own:.1f}× ({own * 1000:.0f} ms)",
+            f"{peer / own:.1f}×",
+            f"{own * 1000:.0f} ms",
         )
+
+
+def network_rows():
+    ours = UNet(WEIGHTS)
     arrays = [aligned_copy(np.zeros(128 * LANES)) for _ in range(3)]
     whole, peak = fastest(lambda: ours.correction(PICTURE, ALONE), lambda: _multiply_in_cache(*arrays, 10**5))
     share = _products_a_pixel() * PICTURE.size / whole / (10**5 * 128 * ROWS * LANES / peak)
-    row("Its multiply-adds a second, over those of a bare loop in the first-level cache", f"{share:.0%}")
+    row(
+        "The network's multiply-adds a second, over those of a bare loop in the first-level cache",
+        f"{share:.0%}",
+    )

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+from recording import recording
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_despeckle as nd
@@ -19,7 +20,7 @@ from napari_despeckle.noise.phantoms import simulate_scan
 
 from common import fastest, informed_bm3d, pictures, psnr, row, table
 from kernel import kernel_rows
-from layers import network_rows
+from layers import network_against_peer, network_rows
 
 CLEAN = pictures()["camera"]
 GAMMA, LOUPAS = nd.Noise("gamma", 1 / 3), nd.Noise("loupas", 2)
@@ -28,7 +29,7 @@ LOOP, TRUTH = simulate_scan(np.tile(np.tile(CLEAN, 2)[:480, :640] / 255 * 38 - 4
 
 def faster(title, theirs, ours, rounds=5, times=1):
     peer, own = fastest(theirs, ours, rounds=rounds)
-    row(title, f"{times * peer / own:.1f}× ({own * 1000:.0f} ms)")
+    row(title, f"{times * peer / own:.1f}×", f"{own * 1000:.0f} ms")
 
 
 def rof():
@@ -67,17 +68,27 @@ def loop():
             jobs = (partial(nd.despeckle, image, method, workers=n) for n in (1, 2))
             faster(f"`{method}`: two workers against one, on {name}", *jobs, rounds=3)
     faster(
-        '`auto` on that loop: `stack="frames"` against `"time"`',
-        partial(nd.despeckle, LOOP, stack="time"),
-        partial(nd.despeckle, LOOP),
-        1,
-    )
-    faster(
         "`nonlocal` against the bm3d package, on one frame of it",
         lambda: informed_bm3d(LOOP[0] / 1, LOOP[0] - TRUTH[0]),
         lambda: nd.despeckle(LOOP[0], "nonlocal"),
         1,
     )
+
+
+def stacks():
+    """Time each stack mode beside the same method frame by frame."""
+    cells = np.array([counted for _, counted in recording(300, 512, drift=2)])
+    volume = np.array([counted for _, counted in recording(48, 256)])
+    cases = (
+        ("A calcium recording of 300 frames of 512²", cells, "time"),
+        ("The ultrasound loop of 32 frames", LOOP, "time"),
+        ("A volume of counts, with 48 slices of 256²", volume, "volume"),
+    )
+    table("Scan", "Stack mode", "Time over frame by frame", "Frames a second")
+    for title, image, stack in cases:
+        jobs = (partial(nd.despeckle, image, stack=mode) for mode in ("frames", stack))
+        apart, together = fastest(*jobs, rounds=2)
+        row(title, f"`{stack}`", f"{together / apart:.1f}×", f"{len(image) / together:.0f}")
 
 
 def papers():
@@ -122,7 +133,8 @@ def orfeo(folder):
         row(
             f"`{method}` against Orfeo ToolBox at 4096², file to file; "
             f"{alike:.1%} of pixels agree to 4 digits",
-            f"{peer / seconds:.1f}× ({seconds * 1000:.0f} ms)",
+            f"{peer / seconds:.1f}×",
+            f"{seconds * 1000:.0f} ms",
         )
 
 
@@ -163,16 +175,16 @@ def waiting(folder):
 
 
 if __name__ == "__main__":
-    table("Measured", "Result (with our time)")
     with tempfile.TemporaryDirectory() as temporary:
-        for part in (
-            rof,
-            loop,
-            papers,
-            partial(orfeo, Path(temporary)),
-            growth,
-            partial(waiting, Path(temporary)),
-            network_rows,
-            kernel_rows,
-        ):
-            part()
+        table("Comparison", "Times as fast", "Our time")
+        rof()
+        loop()
+        papers()
+        network_against_peer()
+        orfeo(Path(temporary))
+        stacks()
+        table("Measured", "Result")
+        growth()
+        waiting(Path(temporary))
+        network_rows()
+        kernel_rows()

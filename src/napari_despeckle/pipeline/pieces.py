@@ -56,6 +56,8 @@ class PieceSolver:
     def fit_models(self, block: Array, stretch: Stretch, runner: Runner) -> Models:
         """Fit a model to each part of the block that holds a stretch of a recording."""
         stacks = self._stack_parts(block, stretch, runner)
+        # The block can take as much memory as the stacks, and fitting needs that memory.
+        del block
         models = []
         for solver, stack, part_runner in zip(
             self.solvers, stacks, runner.split_progress(len(stacks)), strict=True
