@@ -47,7 +47,7 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Remove speckle from ultrasound, OCT, radar and coherent microscopy.
+    """Remove speckle and shot noise from ultrasound, microscopy, OCT and radar.
 
     Start with `napari-despeckle run scan.dcm -o result.tif`
     """

@@ -16,8 +16,9 @@ from ..steps import Steps, choose_zoom, keep_photons, keep_problem
 from .recipe import REVISION, Recipe
 
 _OLDER_RELEASE = (
-    "This recipe is from an older release, and its method runs as it did then. The noise and the scan area "
-    "are found as they are today, so the result may differ unless the recipe's own noise is used."
+    "This recipe is from an older release, and its method runs as it did then. The noise, the scan area and "
+    "any motion are found as they are today, so the result may differ. For the least difference, use the "
+    "recipe's own noise."
 )
 _LOSES_FAINT_EVENTS = (
     "Its way of combining frames can lose faint events. Run it again without the recipe to keep them."
