@@ -19,6 +19,7 @@ import sample_scans
 ROOT = Path(__file__).parents[1]
 ALL_PAGES = [
     ROOT / "README.md",
+    ROOT / "CHANGELOG.md",
     ROOT / "CONTRIBUTING.md",
     ROOT / "DESCRIPTION.md",
     *sorted(ROOT.glob("docs/**/*.md")),

@@ -46,6 +46,18 @@ def test_shaking_is_found_to_a_fraction_of_a_pixel_and_results_stay_in_place():
     assert gain(clean, restored(noisy, "frames"), restored(noisy)) > 3
 
 
+@pytest.mark.parametrize("step", [-4, 4])
+def test_the_strip_that_drift_brings_into_view_is_as_good_as_frame_by_frame(step):
+    steps = np.where(np.arange(30) < 22, 0, step)
+    clean = np.array([np.roll(8 * RESTING, rows, axis=0) for rows in steps])
+    noisy = counted(clean)
+    strip = np.s_[22:, :step] if step > 0 else np.s_[22:, step:]
+    in_time = restored(noisy)
+    by_frame = restored(noisy, "frames")
+    assert gain(clean[strip], by_frame[strip], in_time[strip]) > -0.5
+    assert gain(clean, by_frame, in_time) > 5
+
+
 def test_a_few_jerks_in_a_still_recording_are_found():
     steps = 3 * np.isin(np.arange(24), (5, 6, 7, 17))
     found = nd.align(counted([np.roll(3 * RESTING, step, axis=1) for step in steps])).shifts

@@ -3,16 +3,19 @@
 The steps depend on the recipe's revision of the algorithm, so that an old recipe gives its old result.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from .._arrays import Array, Mask
+from .._arrays import Array, Box, Mask, relative_box
 from ..analysis import Part
 from ..instruments import INSTRUMENTS
 from ..methods import Method, Outcome, Problem
 from ..methods.declaration import Options
+from ..network.unet import STRIDE
 from ..noise import Noise
 from ..noise.estimation.changes import scale_noise_to_frame
 from ..noise.model import grain_along
@@ -32,6 +35,8 @@ from .steps import Steps, keep_brightness
 _FURTHEST_SLICE = 8
 #: If a recording's model has this much trust all over a frame, nothing else runs on that frame.
 _ENOUGH_TRUST = 0.8
+#: Where only a box of a frame is despeckled, the method sees at least this many pixels or slices around it.
+_BOX_MARGIN = 8
 
 
 @dataclass(frozen=True)
@@ -182,8 +187,10 @@ class PartSolver:
         """Take a plane from the recording's models where they are trusted, and solve it elsewhere."""
         if not models:
             return self._solve_after_averaging(problem, index, average)
-        trusted_values, trust, stands_alone = blend_models(problem, models)
-        if stands_alone:
+        blended = blend_models(problem, models, partial(self._solve_box, problem))
+        trusted_values = blended.values
+        trust = blended.trust
+        if blended.stands_alone:
             average = None
         if not trust.any():
             return self._solve_after_averaging(problem, index, average)
@@ -194,6 +201,23 @@ class PartSolver:
             average = None
         outcome = self._solve_after_averaging(problem, index, average)
         return replace(outcome, values=trusted_values + (1 - trust) * outcome.values)
+
+    def _solve_box(self, problem: Problem, box: Box) -> Array:
+        """Despeckle one box of a plane or a volume by itself, with only its close surroundings in view."""
+        if not problem.inside[box].any():
+            return problem.values[box]
+        seen = tuple(_with_margin(*along) for along in zip(box, problem.values.shape, strict=True))
+        values = problem.values[seen].copy()
+        inside = problem.inside[seen].copy()
+        if np.ptp(values[inside]) == 0:
+            return problem.values[box]
+        top, left = problem.window.corner
+        rows, columns = seen[-2:]
+        window = Window((top + rows.start, left + columns.start), values.shape[-2:], problem.window.frame)
+        cropped = replace(
+            problem, values=values, inside=inside, window=window, runner=problem.runner.quiet(0)
+        )
+        return self._solve(cropped).values[relative_box(box, seen)]
 
     def _solve_after_averaging(self, problem: Problem, index: int, average: Average | None) -> Outcome:
         """Average the plane at this index with its neighbours, if it has any, and despeckle that mean."""
@@ -254,6 +278,13 @@ class PartSolver:
             if reported.history is None or reported.history.converged:
                 reported = solved.outcome
         return replace(reported, values=result, path=None)
+
+
+def _with_margin(span: slice, size: int) -> slice:
+    """Widen a span of an axis by a margin, and on to where the network's coarsest pixels begin and end."""
+    start = (span.start - _BOX_MARGIN) // STRIDE * STRIDE
+    stop = math.ceil((span.stop + _BOX_MARGIN) / STRIDE) * STRIDE
+    return slice(max(start, 0), min(stop, size))
 
 
 def _slices_are_close(volume: Problem) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._arrays import Array, Mask
+from .._arrays import Array, Box, Mask
 from ..methods import Problem
 from ..noise import Noise
 from ..solvers.engine.runner import Runner
@@ -23,6 +23,8 @@ class Estimate(NamedTuple):
     trust: Array
     #: Whether the frame is so unlike the others that its neighbours cannot help it either.
     stands_alone: bool
+    #: The strips that have drifted into the frame from beyond the model. The method alone must fill them in.
+    uncovered: tuple[Box, ...] = ()
 
 
 class Model(Protocol):
@@ -56,8 +58,13 @@ class FrameModel(NamedTuple):
     share: float
 
 
-def blend_models(problem: Problem, models: Sequence[FrameModel]) -> Estimate:
-    """Add up the models' estimates of a frame. The values that are returned are multiplied by their trust."""
+def blend_models(
+    problem: Problem, models: Sequence[FrameModel], solve_box: Callable[[Box], Array]
+) -> Estimate:
+    """Add up the models' estimates of a frame. The values that are returned are multiplied by their trust.
+
+    `solve_box` despeckles one box of the frame without any model.
+    """
     trusted_values = np.zeros(problem.values.shape, np.float32)
     total_trust = np.zeros(problem.values.shape, np.float32)
     stands_alone = False
@@ -65,6 +72,8 @@ def blend_models(problem: Problem, models: Sequence[FrameModel]) -> Estimate:
     for model, index, share in models:
         estimate = model.estimate(index, problem.values, problem.inside)
         values = estimate.values + share_of_noise_kept * (problem.values - estimate.values)
+        for strip in estimate.uncovered:
+            values[strip] = solve_box(strip)
         trusted_values += share * estimate.trust * values
         total_trust += share * estimate.trust
         stands_alone |= estimate.stands_alone

@@ -21,7 +21,7 @@ from .frames import fill_outside, for_each_frame, sum_over_frames
 from .lights import fit_lights
 from .models import LEAST_SHARE, Despecklers, Estimate
 from .patches import Components
-from .shifting import shift_by_whole_pixels, shift_smoothly
+from .shifting import shift_by_whole_pixels, shift_smoothly, uncovered_strips
 from .spots import Residual, SpotFilter, find_spots, learn_spot_filters
 from .validation import ModelledFrame, Trials, compare_with_neighbours, set_trials_aside
 from .whitening import FrameNoise, whiten
@@ -32,7 +32,7 @@ from .whitening import FrameNoise, whiten
 _OUTDONE_BOUNDS = (0.5, 0.85)
 #: In speckle, what changes is tissue that moves. The model leaves ghosts of that, so it gives way sooner.
 _OUTDONE_BOUNDS_IN_SPECKLE = (0.15, 0.7)
-#: With this much trust on average, the model serves all of a frame, and the method does not run on it.
+#: With this much trust on average, the model serves a frame. The method runs only where drift uncovers it.
 _SERVING_TRUST = 0.8
 #: Where such a frame has less trust, its residual is blurred by this many grains and given back.
 _MENDING_WIDTH = 2.0
@@ -79,7 +79,9 @@ class RecordingModel:
             return Estimate(values, trust, stands_alone=False)
         # The method is not worth its time for the little that is left, so the blurred residual mends it.
         residual = gaussian_blur((source - values) * inside, _MENDING_WIDTH * self.grain, truncate=3)
-        return Estimate(values + (1 - trust) * residual, np.ones_like(trust), stands_alone=False)
+        mended = values + (1 - trust) * residual
+        uncovered = uncovered_strips(source.shape, self.shifts[index])
+        return Estimate(mended, np.ones_like(trust), stands_alone=False, uncovered=uncovered)
 
     def model_frame(self, index: int, source: Array, inside: Mask) -> Array:
         """Put the distinct frame at this index together from all the model's terms."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Box
 from ..solvers.local.warping import shift_picture
 
 
@@ -23,6 +23,21 @@ def shift_by_whole_pixels(frame: Array, shift: Array) -> Array:
         target.append(slice(max(step, 0), max(step, 0) + overlap))
     moved[tuple(target)] = frame[tuple(source)]
     return moved
+
+
+def uncovered_strips(shape: tuple[int, ...], shift: Array) -> tuple[Box, ...]:
+    """List the strips along a frame's edges that come into view when it is moved by whole pixels."""
+    whole_frame = [slice(0, size) for size in shape]
+    strips = []
+    for axis, size in enumerate(shape):
+        step = round(float(shift[axis]))
+        if step == 0:
+            continue
+        width = min(abs(step), size)
+        strip = whole_frame.copy()
+        strip[axis] = slice(0, width) if step > 0 else slice(size - width, size)
+        strips.append(tuple(strip))
+    return tuple(strips)
 
 
 def shift_smoothly(frame: Array, shift: Array) -> Array:
