@@ -10,7 +10,7 @@ def warnings_about_faults(analysis: Analysis) -> Iterator[str]:
     if analysis.faults and not analysis.repair_request.repair:
         yield (
             f"The detector shows {list_faults(analysis)}. Despeckling may turn that into false detail. "
-            "Repair them with repair=True or --repair."
+            "Repair the picture with repair=True or --repair."
         )
 
 
