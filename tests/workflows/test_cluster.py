@@ -1,5 +1,6 @@
 """A cluster that breaks down during a run ends the run with a message."""
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -26,6 +27,8 @@ def test_a_broken_cluster_fails_the_scan_and_leaves_no_file(tmp_path, monkeypatc
     nd.write(tmp_path / "loop.npy", np.random.default_rng(0).gamma(4, 25, (32, 32, 32)))
     settings = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with (
+        # Closing the cluster would otherwise wait half a minute for the lost scheduler.
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
         LocalCluster(processes=False, protocol="tcp://", **settings) as cluster,
         Client(cluster, timeout=2) as client,
     ):
