@@ -36,6 +36,13 @@ def quantile(values: Array, share: float) -> float:
     return below + (place % 1) * (above - below)
 
 
+def sample_mask(mask: Mask, stride: int) -> Array:
+    """Return the flat index of every `stride`-th pixel that lies in a mask."""
+    if mask.all():
+        return np.arange(0, mask.size, stride)
+    return np.flatnonzero(mask)[::stride]
+
+
 def as_image(image: Sliceable) -> Sliceable:
     """Check that an image holds numbers, and convert it to an array unless it can be read in parts."""
     if isinstance(image, np.ma.MaskedArray):

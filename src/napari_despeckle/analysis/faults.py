@@ -12,6 +12,7 @@ from ..detectors.fixed_pattern import estimate_pattern
 from ..detectors.search import LEAST_SIDE, Findings, search
 from ..instruments.recognition import Clues, Recognition, recognise
 from ..methods.auto import apply_network
+from ..noise.model import is_growing_speckle
 from ..solvers.engine.runner import Runner
 from .blocks import SplitBlock
 from .measuring import NoiseRequest, Part
@@ -19,8 +20,6 @@ from .survey import Survey, Window
 
 #: The only instrument whose faults are sought.
 FLUORESCENCE = "fluorescence"
-#: The models of noise that describe speckle, and not a detector of light. "additive" may be either.
-_SPECKLE_MODELS = ("loupas", "multiplicative", "gamma", "amplitude")
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +106,7 @@ def _is_stated_as_speckle(request: NoiseRequest) -> bool:
     """Say whether all that is known of the instrument is the user's word that its noise is speckle."""
     if request.runs_a_network or request.stated is None:
         return False
-    return request.stated.model in _SPECKLE_MODELS
+    return is_growing_speckle(request.stated)
 
 
 def _is_fluorescence_once_mended(window: Window, findings: Findings, clues: Clues, runner: Runner) -> bool:

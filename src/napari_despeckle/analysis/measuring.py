@@ -8,11 +8,11 @@ import numpy as np
 from .._arrays import Array, Box, Mask
 from ..instruments.recognition import Clues, Recognise, Recognition, recognise
 from ..methods.auto import apply_network
-from ..noise import MODELS, Noise
+from ..noise import Noise
 from ..noise.estimation.changes import measure_at_usual_level
-from ..noise.estimation.depth import compare_slices
+from ..noise.estimation.depth import compare_slices, fullest_slices
 from ..noise.estimation.residual import NO_SPECKLE, measure_from_residual, measure_in_region
-from ..noise.model import deviation_at, replace_texture
+from ..noise.model import deviation_at, is_growing_speckle, replace_texture
 from ..noise.stabiliser import Brightness
 from ..solvers.engine.runner import ALONE, Runner
 
@@ -140,8 +140,7 @@ def _require_values_that_suit(stated: Noise | None, brightness: Brightness) -> N
     """Refuse a noise that grows with the brightness, if the picture is mostly negative."""
     if stated is None or not stated.sigma:
         return
-    needs_positive_values = stated.model != "poisson" and MODELS[stated.model] > 0
-    if needs_positive_values and brightness.low < 0 and brightness.typical <= 0:
+    if is_growing_speckle(stated) and brightness.low < 0 and brightness.typical <= 0:
         raise ValueError(f'the {stated.model} noise model needs positive values; for decibels use "additive"')
 
 
@@ -155,9 +154,7 @@ def _choose_planes(samples: list[Array], masks: list[Mask]) -> tuple[list[Array]
     planes = []
     plane_masks = []
     for volume, mask in zip(samples, masks, strict=True):
-        slab_count = min(max(_SAMPLED_SLICES // len(masks), 1), len(mask))
-        for slab in np.array_split(np.arange(len(mask)), slab_count):
-            fullest = slab[np.argmax([np.count_nonzero(mask[depth]) for depth in slab])]
+        for fullest in fullest_slices(mask, _SAMPLED_SLICES // len(masks)):
             planes.append(volume[fullest])
             plane_masks.append(mask[fullest])
     return planes, plane_masks

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Mask
+from .._arrays import Array, Mask, sample_mask
 from .planes import Planes, median, median_of_sorted, robust_deviation
 
 #: A detector has bad pixels if one of them lies this many deviations from its neighbours.
@@ -178,7 +178,7 @@ def _measure_noise(mean: Array, levels: Array, inside: Mask) -> _NoiseCurve | No
     """Measure how far sound pixels lie from their neighbours' level. Return None if there is no noise."""
     # An odd stride does not keep step with rows of an even length.
     stride = (np.count_nonzero(inside) // _SAMPLE_SIZE) | 1
-    sampled = np.arange(0, inside.size, stride) if inside.all() else np.flatnonzero(inside)[::stride]
+    sampled = sample_mask(inside, stride)
     sampled = sampled[np.argsort(levels.take(sampled).astype(float))]
     pixels = mean.take(sampled).astype(float)
     sample_levels = levels.take(sampled).astype(float)
@@ -257,6 +257,4 @@ def _values_around(plane: Array, rows: Array, columns: Array, steps: Array) -> A
 @lru_cache(maxsize=8)
 def _mirrored_axis(size: int) -> Array:
     """Return the pixel at each place of an axis that is mirrored by `_LONGEST_STEP` at both ends."""
-    positions = np.arange(-_LONGEST_STEP, size + _LONGEST_STEP)
-    last = size - 1
-    return np.abs(last - np.abs(last - np.abs(positions))) % size
+    return np.pad(np.arange(size), _LONGEST_STEP, "reflect")

@@ -110,12 +110,13 @@ def search(planes: Planes) -> Findings:
     planes = Planes(planes.values[:, *window], planes.inside[:, *window])
     count = math.ceil(_SEARCHED_PIXELS / planes.values[0].size)
     changes = planes.changes(count)
-    ripple = find_ripple(planes, changes)
     column_noise = find_row_noise(changes.transposed())
     if column_noise:
         # Offsets of columns give all rows the same spectrum, whose chance peaks would pass for ripple.
         without_columns = Repair(column_noise=column_noise).mend_planes(planes)
         ripple = find_ripple(without_columns, without_columns.changes(count))
+    else:
+        ripple = find_ripple(planes, changes)
     if ripple:
         planes = Repair(ripple=ripple).mend_planes(planes)
         changes = planes.changes(count)

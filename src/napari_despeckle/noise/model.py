@@ -241,6 +241,11 @@ def _check_grain(grain: Any) -> tuple[float, ...]:
     return tuple(float(width) for width in widths)
 
 
+def is_growing_speckle(noise: Noise) -> bool:
+    """Say whether the noise is speckle that grows with the brightness, and so is no detector's shot noise."""
+    return noise.model != "poisson" and MODELS[noise.model] > 0
+
+
 def is_linear_speckle(noise: Noise) -> bool:
     """Say whether the noise's deviation is proportional to the brightness, as before any log compression."""
     return MODELS[noise.model] == 1

@@ -148,7 +148,7 @@ def _solve_pieces(
         if stretches:
             models = cache.models_for(solver, image, stretches, group_runner.during(0, _FITTING_SHARE))
             group_runner = group_runner.during(_FITTING_SHARE, 1)
-        if any(any(models_of_parts) for models_of_parts in models.values()):
+        if any(model is not None for of_stretch in models.values() for model in of_stretch):
             # A model puts a frame together in many quick steps, and spares it the slow method.
             group_runner = group_runner.for_arrays_of(math.prod(tiling.layout.frame_shape))
         yield from group_runner.stream(partial(solve, models), group)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Array, Mask
+from .._arrays import Array, Mask, sample_mask
 from ..methods import Outcome, Problem
 from ..noise.excess import excess
 from ..noise.lost_lines import has_lost_line
@@ -111,7 +111,7 @@ def _busiest_slice(volume: Array, inside: Mask) -> int:
 def _share_removed(problem: Problem, source: Array, result: Array, inside: Mask) -> float:
     """Return the deviation of a plane's residual, over the deviation of its noise."""
     stride = 1 + np.count_nonzero(inside) // _SAMPLED_PIXELS
-    sampled = np.arange(0, inside.size, stride) if inside.all() else np.flatnonzero(inside)[::stride]
+    sampled = sample_mask(inside, stride)
     expected = np.mean(deviation_at(problem.noise, result.take(sampled)), dtype=float)
     if not expected:
         return math.nan

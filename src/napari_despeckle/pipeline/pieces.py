@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Array, Box, Mask, box_shape
+from .._arrays import Array, Box, Mask, box_shape, relative_box
 from ..analysis.blocks import SplitBlock
 from ..methods.texture import restore_fine_texture
 from ..noise.zones import Window
@@ -18,10 +18,9 @@ from ..screen.blank_lines import leave_out_blank_lines
 from ..solvers.engine.runner import Runner
 from ..stacks.activity import sample_residual
 from ..stacks.channels import SolvedPlane, share_between_channels
-from ..stacks.frames import for_each_frame
 from ..stacks.models import FrameModel, Model
 from .geometry.stretches import Stretch, shares_at
-from .geometry.tiling import Piece
+from .geometry.tiling import Piece, box_of_stretch
 from .inspection import Inspection, inspect_plane
 from .plan import Plan
 from .solver import PartSolver
@@ -104,19 +103,20 @@ class PieceSolver:
     def _stack_parts(self, block: Array, stretch: Stretch, runner: Runner) -> list[tuple[Array, Mask]]:
         """Return the planes and the masks of each part, in all the frames of a stretch's block."""
         layout = self.plan.layout
+        stretch_box = box_of_stretch(layout, stretch)
         shape = (len(stretch.times), *layout.frame_shape)
         stacks = [(np.empty(shape, np.float32), np.empty(shape, bool)) for _ in self.solvers]
 
         def add_frame(index: int) -> None:
             """Split one frame, and copy its planes into the stacks."""
-            frame_block = block[(slice(None),) * layout.leading_axes[-1] + (slice(index, index + 1),)]
-            split = self._split(frame_block, layout.box((*stretch.recording, stretch.times[index])))
+            box = layout.box((*stretch.recording, stretch.times[index]))
+            split = self._split(block[relative_box(box, stretch_box)], box)
             for solver, (values, masks) in zip(self.solvers, stacks, strict=True):
                 (plane,) = split.planes_of(solver.part.channel, solver.part.pane)
                 values[index] = plane.values
                 masks[index] = plane.inside
 
-        for_each_frame(add_frame, len(stretch.times), runner.for_arrays_of(math.prod(layout.frame_shape)))
+        runner.for_arrays_of(math.prod(layout.frame_shape)).map(add_frame, range(len(stretch.times)))
         return stacks
 
     def _split(self, block: Array, box: Box) -> SplitBlock:

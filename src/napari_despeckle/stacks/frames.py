@@ -12,7 +12,7 @@ from ..solvers.coarse import extend
 from ..solvers.engine.runner import Runner
 from ..solvers.local.gaussian import surrounding_mean
 
-#: The frames of a recording are dealt out to the workers in at most this many groups.
+#: A sum over the frames of a recording is dealt out to the workers in at most this many groups.
 _MOST_GROUPS = 8
 #: A group has at least this many frames, since it has a sum of its own to add up.
 _FEWEST_FRAMES_IN_GROUP = 4
@@ -21,24 +21,13 @@ _LEAST_DEVIATION_SHARE = 0.1
 
 
 def _groups_of_frames(frame_count: int) -> list[range]:
-    """Cut a recording into a few runs of frames, to be worked on at once.
+    """Cut a recording into a few runs of frames, to be summed at once.
 
     The groups do not depend on the number of workers, so neither does the rounding of sums over them.
     """
     group_count = min(_MOST_GROUPS, max(frame_count // _FEWEST_FRAMES_IN_GROUP, 1))
     edges = [frame_count * group // group_count for group in range(group_count + 1)]
     return [range(start, stop) for start, stop in pairwise(edges)]
-
-
-def for_each_frame(job: Callable[[int], object], frame_count: int, runner: Runner) -> None:
-    """Call a job with the index of each frame, on all of a runner's workers."""
-
-    def do_group(indices: range) -> None:
-        """Call the job for some frames in turn."""
-        for index in indices:
-            job(index)
-
-    runner.map(do_group, _groups_of_frames(frame_count))
 
 
 def sum_over_frames(term: Callable[[int], Array], frame_count: int, runner: Runner) -> Array:
@@ -85,7 +74,7 @@ def fill_outside(frames: Array, masks: Array, fill: Array | float, runner: Runne
         if not masks[index].all():
             np.copyto(frames[index], fill, where=~masks[index])
 
-    for_each_frame(fill_frame, len(frames), runner)
+    runner.map(fill_frame, range(len(frames)))
 
 
 def fill_gaps(frames: Array, masks: Array, runner: Runner) -> tuple[Array, Mask] | None:

@@ -12,7 +12,7 @@ from .._arrays import Array, Mask
 from ..solvers.engine.runner import Runner
 from ..solvers.recordings.courses import denoise_courses
 from .baseline import Baseline
-from .frames import bin_frames, for_each_frame
+from .frames import bin_frames
 from .shifting import shift_by_whole_pixels
 
 #: Lights are fitted to the means of squares of this many pixels along each side.
@@ -39,7 +39,7 @@ def fit_lights(frames: Array, masks: Array, baseline: Baseline, runner: Runner) 
         squares[index] = bin_frames(shift_by_whole_pixels(frames[index], shift), _SQUARE)
         in_view[index] = bin_frames(shift_by_whole_pixels(masks[index], shift), _SQUARE) > 0.75
 
-    for_each_frame(bin_aligned_frame, len(frames), runner)
+    runner.map(bin_aligned_frame, range(len(frames)))
     seen = in_view.reshape(len(frames), -1)
     if not seen.any():
         return np.tile(np.array([0, 1], np.float32), (len(frames), 1))

@@ -16,6 +16,7 @@ from scipy import fft, ndimage
 
 from .._arrays import Array
 from ..solvers.engine.blas import serial_blas
+from ..solvers.engine.lanes import divide_up
 from ..solvers.engine.runner import Runner
 from ..solvers.local.separable import gaussian_blur
 from ..solvers.recordings.overlap import SIDE, STEP, add_up_patches
@@ -158,7 +159,7 @@ def wiener_gains(coefficients: Array, width: float) -> tuple[Array, Array]:
 
 def _patches_along(size: int) -> int:
     """Return the number of patches along an axis of this many pixels. The outermost ones overhang it."""
-    return -(-size // STEP) + 1
+    return divide_up(size, STEP) + 1
 
 
 def _patches_in_row(changes: Array, row: int) -> Array:

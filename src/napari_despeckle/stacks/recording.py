@@ -17,7 +17,7 @@ from ..solvers.local.separable import gaussian_blur
 from .averaging import ramp_down
 from .baseline import Baseline, baseline_freedom, find_baseline, is_renewed, measure_freedom
 from .components import fit_changes
-from .frames import fill_outside, for_each_frame, sum_over_frames
+from .frames import fill_outside, sum_over_frames
 from .lights import fit_lights
 from .models import LEAST_SHARE, Despecklers, Estimate
 from .patches import Components
@@ -196,7 +196,7 @@ def _subtract_baseline(
         """Take the usual change off one frame, where it is in view."""
         frames[index] -= usual_change * shift_by_whole_pixels(masks[index], -baseline.shifts[index])
 
-    for_each_frame(subtract_usual_change, len(frames), runner)
+    runner.map(subtract_usual_change, range(len(frames)))
     return frames
 
 

@@ -12,7 +12,7 @@ from ..noise import Noise
 from ..noise.model import deviation_at
 from ..solvers.engine.runner import Runner
 from .baseline import Baseline, measure_renewal
-from .frames import for_each_frame, noise_deviation
+from .frames import noise_deviation
 
 #: A frame's noise variance is taken to be at least this share of a typical frame's.
 _LEAST_VARIANCE = 0.01
@@ -63,7 +63,7 @@ def whiten(
         changes[index] /= first_guess.deviation_in(index)
         variances[index] = _variance_of_steps(changes[index])
 
-    for_each_frame(divide_by_first_guess, len(changes), runner)
+    runner.map(divide_by_first_guess, range(len(changes)))
     corrections = np.maximum(variances / max(float(np.median(variances)), 1e-30), _LEAST_VARIANCE)
     changes /= np.sqrt(corrections).reshape(-1, *[1] * expected.ndim)
     renewal = measure_renewal(changes, np.ones_like(expected), baseline.counts / len(changes), runner)

@@ -53,17 +53,25 @@ def compare_slices(
     return noise, bool(np.median(changes) < _UNLIKE_CHANGE)
 
 
+def fullest_slices(mask: Mask, count: int) -> list[int]:
+    """Cut a volume's mask into up to `count` equal slabs, and return each slab's fullest slice."""
+    if len(mask) == 0:
+        return []
+    slab_count = min(max(count, 1), len(mask))
+    pixel_counts = np.array([np.count_nonzero(plane) for plane in mask])
+    slabs = np.array_split(np.arange(len(mask)), slab_count)
+    return [int(slab[pixel_counts[slab].argmax()]) for slab in slabs]
+
+
 def _sample_slice_pairs(volume: Array, mask: Mask, count: int) -> Iterator[tuple[Array, Mask]]:
     """Yield squares from up to `count` pairs of neighbouring slices, each with the mask that a pair shares.
 
     The volume is cut into equal slabs, and each slab gives the pair that has the most pixels inside.
     """
     shared_masks = mask[1:] & mask[:-1]
-    slab_count = max(min(count, len(shared_masks)), 1)
-    for slab in np.array_split(np.arange(len(shared_masks)), slab_count):
-        if not shared_masks[slab].any():
+    for fullest in fullest_slices(shared_masks, count):
+        if not shared_masks[fullest].any():
             continue
-        fullest = max(slab, key=lambda depth: np.count_nonzero(shared_masks[depth]))
         centre = np.argwhere(shared_masks[fullest]).mean(axis=0).astype(int)
         half_side = _SQUARE_SIDE // 2
         rows, columns = (slice(max(middle - half_side, 0), middle + half_side) for middle in centre)

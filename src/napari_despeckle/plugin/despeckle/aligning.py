@@ -30,7 +30,7 @@ class Motion(NamedTuple):
 
 
 class Alignment(NamedTuple):
-    """What the job that aligns the channels of a stack returns."""
+    """Holds the aligned copies of a stack's channels, and the shifts that were undone to make them."""
 
     #: The aligned pixels of each channel's layer. The list is empty if no frame has moved.
     channels: list[Sliceable]

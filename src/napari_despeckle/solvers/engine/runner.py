@@ -10,7 +10,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from queue import Empty, SimpleQueue
@@ -83,7 +83,7 @@ class Runner:
         return Runner(listener=self.listener)
 
     def map(self, job: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
-        """Run a short job on each of a few items at once, and return the outcomes in order.
+        """Run a short job on each item, on all workers at once, and return the outcomes in order.
 
         The calling thread is one of the workers, and each worker takes the next item when it is free. So
         nobody waits for a thread that is slow to wake.
@@ -98,10 +98,12 @@ class Runner:
 
         def work() -> None:
             """Do items until none is left."""
-            with suppress(Empty):
-                while True:
+            while True:
+                try:
                     index = waiting.get_nowait()
-                    outcomes[index] = job(items[index])
+                except Empty:
+                    return
+                outcomes[index] = job(items[index])
 
         helpers = [self.pool.submit(work) for _ in range(min(self.workers, len(items)) - 1)]
         work()

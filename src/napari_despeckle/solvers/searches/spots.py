@@ -20,7 +20,7 @@ _LEAST_PIXELS_PER_WORKER = 2**19
 
 
 class Patch(NamedTuple):
-    """Where the pixels of a patch lie in a contiguous array."""
+    """Locates the pixels of a small box within a larger array, by their distances from the box's corner."""
 
     #: The distance in the flat array from the patch's corner to the start of each of its rows.
     row_offsets: Array
