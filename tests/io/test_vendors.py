@@ -1,6 +1,7 @@
 """No program that is free to use writes these formats, so the files are laid out here by hand."""
 
 import struct
+import warnings
 from contextlib import nullcontext
 from types import SimpleNamespace as Fields
 
@@ -237,3 +238,10 @@ def test_a_colour_cameras_nd2_comes_as_red_green_and_blue(tmp_path, monkeypatch)
 )
 def test_a_makers_format_says_what_instrument_it_is_from(make, instrument, tmp_path):
     assert nd.read(make(tmp_path / f"a.{make.__name__}"), series=0)._declared.instrument == instrument
+
+
+def test_a_czi_without_its_directory_is_refused(tmp_path):
+    path = czi(tmp_path / "aborted.czi")
+    path.write_bytes(path.read_bytes().replace(b"ZISRAWDIRECTORY", b"DELETED".ljust(15, b"\0")))
+    with warnings.catch_warnings(action="default"), pytest.raises(ValueError, match="cannot be read"):
+        nd.io.read(path)

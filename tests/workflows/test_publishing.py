@@ -1,8 +1,11 @@
 import base64
 import io
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -234,3 +237,23 @@ def test_a_region_that_crosses_the_border_does_not_shrink_a_picture():
     source_rows, result_rows = (np.all(figure[:, column] == 200, axis=-1).sum() for column in (400, 850))
     assert result_rows == pytest.approx(source_rows, abs=3)
     assert source_rows > 300
+
+
+def test_two_threads_that_draw_at_once_leave_the_users_style_as_it_was():
+    size_before = matplotlib.rcParams["font.size"]
+    second_has_begun = threading.Event()
+    first_has_ended = threading.Event()
+
+    def draw_second():
+        with publication_style([]):
+            second_has_begun.set()
+            first_has_ended.wait(30)
+            return matplotlib.rcParams["pdf.fonttype"]
+
+    with ThreadPoolExecutor(1) as pool:
+        with publication_style([]):
+            second = pool.submit(draw_second)
+            second_has_begun.wait(0.3)
+        first_has_ended.set()
+        assert second.result() == 42
+    assert matplotlib.rcParams["font.size"] == size_before

@@ -1,6 +1,5 @@
 """MATLAB files, through scipy, or from version 7.3 on through h5py. Each array is a series."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from scipy.io import loadmat, matlab, whosmat
 
 from .._arrays import Array, Sliceable
+from .._warning_filters import filter_in_this_thread
 from .details import Contents, Details
 from .guards import check_memory, check_size
 from .hdf5.datasets import Dataset, Shapes, attribute_text, pictures_among
@@ -69,7 +69,7 @@ def _load_in_class(path: Path, variable: str) -> dict[str, Array]:
     ]
     if to_restore:
         # Other arrays in the same variable may be complex.
-        with warnings.catch_warnings(action="ignore", category=np.exceptions.ComplexWarning):
+        with filter_in_this_thread("ignore", category=np.exceptions.ComplexWarning):
             restored = _load_variable(path, variable, restore_class=True)
         arrays.update({name: restored[name] for name in to_restore})
     return arrays

@@ -4,7 +4,6 @@ The data travel with the tasks, so workers need no shared disk.
 """
 
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import CancelledError
@@ -16,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, Sliceable
+from .._warning_filters import filter_in_this_thread
 from ..io import Scan
 from ..io.access import pixels_of
 from ..pipeline.execution import Pieces, Run, prepare
@@ -82,8 +82,7 @@ class _Submitter:
             if stretch.times.stop >= stretches[0].times.stop
         }
         # Scattered data would be lost with their worker, so the advice to scatter does not apply.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+        with filter_in_this_thread("ignore", "Sending large graph"):
             models = [self._submit_models(stretch) for stretch in stretches]
             block = np.asarray(self._image[piece.outer])
             return self._submit_task(_solve_piece, self._solver, block, piece, *models)

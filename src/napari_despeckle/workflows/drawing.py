@@ -1,7 +1,7 @@
 """This module has the style in which figures and plots are drawn for files, and writes them safely."""
 
 import io
-import warnings
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from .._files import whole_file
+from .._warning_filters import filter_in_this_thread
 from .fonts import choose_fonts, warn_of_missing_letters
 
 #: The size of all text, in points.
@@ -33,15 +34,18 @@ _STYLE = {
     # Merging pictures would resample them.
     "image.composite_image": False,
 }
+#: matplotlib would warn in these words of each letter, every time that it is measured or drawn.
+_MISSING_LETTER = r"Glyph \d+ .*missing from|Matplotlib currently does not support"
+
+#: matplotlib has one style for the whole process. Threads take turns, or each would restore the other's.
+_style_lock = threading.RLock()
 
 
 @contextmanager
 def _fallback_fonts(names: Iterable[str], draws_letters: bool) -> Iterator[list[str]]:
     """Select fonts that have the letters of `names` within a block, and yield the names of those fonts."""
     fonts = choose_fonts(names)
-    with style.context(fonts.settings), warnings.catch_warnings():
-        # matplotlib would warn of each letter, every time that it is measured or drawn.
-        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
+    with _style_lock, style.context(fonts.settings), filter_in_this_thread("ignore", _MISSING_LETTER):
         yield fonts.settings["font.family"]
     if fonts.missing and draws_letters:
         warn_of_missing_letters(fonts.missing)
@@ -54,7 +58,7 @@ def publication_style(names: Iterable[str], *, draws_letters: bool = True) -> It
     The fonts are chosen to have the letters of `names`. One warning lists any that no font has, unless
     `draws_letters` is false, as for an SVG, whose letters come from the fonts of the program that shows it.
     """
-    with style.context(["default", _STYLE]), _fallback_fonts(names, draws_letters):
+    with _style_lock, style.context(["default", _STYLE]), _fallback_fonts(names, draws_letters):
         yield
 
 

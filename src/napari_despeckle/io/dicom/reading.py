@@ -1,7 +1,6 @@
 """One DICOM file is read as a scan."""
 
 import struct
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from pydicom import Dataset, uid
 from pydicom.encaps import generate_frames
 
 from ..._arrays import Array
+from ..._warning_filters import filter_in_this_thread
 from ...screen.declared import Declared, Region
 from ..calibration import Steps, calibration_from_units, positive_or_none
 from ..details import Details
@@ -47,7 +47,7 @@ _INSTRUMENTS = {"US": "ultrasound", "IVUS": "ultrasound", "OPT": "oct", "OCT": "
 def read(path: Path, series: int) -> Scan:
     """Read the picture, loop or volume in one DICOM file."""
     # Scanners break the standard in many harmless ways, and pydicom warns of each.
-    with warnings.catch_warnings(action="ignore"):
+    with filter_in_this_thread("ignore"):
         header = read_header(path)
         if not header.get("Rows") or not header.get("Columns"):
             raise ValueError("it holds no picture; check its extension, or copy it again")

@@ -1,7 +1,6 @@
 """Many DICOM files are sorted into the scans that they make, and their slices are stacked."""
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,6 +11,7 @@ import numpy as np
 from pydicom import Dataset
 
 from ..._arrays import Array
+from ..._warning_filters import filter_in_this_thread
 from ..calibration import Steps, calibration_from_units
 from ..guards import naming_errors
 from ..scan import Scan
@@ -64,7 +64,7 @@ def group_files(files: list[Path], *, slices_only: bool = False) -> list[tuple[P
     stacks_by_attributes: dict[str, list[_Stack]] = defaultdict(list)
     for path in files:
         try:
-            with warnings.catch_warnings(action="ignore"), naming_errors(path, "DICOM"):
+            with filter_in_this_thread("ignore"), naming_errors(path, "DICOM"):
                 header = read_header(path)
                 if _is_no_picture(header):
                     continue
@@ -131,7 +131,7 @@ def _add_to_stack(stacks: list[_Stack], file: _NumberedFile, geometry: Array) ->
 
 def files_in_dicomdir(index: Path) -> list[Path]:
     """Return the files that a DICOMDIR lists, whether or not they exist."""
-    with warnings.catch_warnings(action="ignore"), naming_errors(index, "a DICOMDIR"):
+    with filter_in_this_thread("ignore"), naming_errors(index, "a DICOMDIR"):
         # Each file's id is the parts of its path below the folder of the DICOMDIR.
         file_ids = [
             np.atleast_1d(record.ReferencedFileID).tolist()
@@ -163,7 +163,7 @@ def stack_slices(paths: tuple[Path, ...], first: Scan) -> Scan:
 
     `first` is the scan that was read from the first of the files.
     """
-    with warnings.catch_warnings(action="ignore"):
+    with filter_in_this_thread("ignore"):
         headers = [read_header(path) for path in paths]
         grid = arrange_frames([read_place(header) for header in headers])
         grid = without_false_depth(grid, {number: (header, 0) for number, header in enumerate(headers)})

@@ -4,7 +4,6 @@ import copy
 import math
 import re
 import struct
-import warnings
 from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -14,6 +13,7 @@ from pydicom import DataElement, Dataset, FileMetaDataset, uid
 from pydicom.errors import BytesLengthException
 
 from ..._arrays import Array
+from ..._warning_filters import filter_in_this_thread
 from ..blocks import Blocks, write_raw
 from ..casting import cast
 from ..guards import redacted_message
@@ -98,7 +98,7 @@ def write(path: Path, scan: Scan, dtype: Any, blocks: Blocks) -> None:
         raise ValueError(f"DICOM cannot hold the shape {shape}; write .tif or .zarr")
 
     with path.open("wb") as file:
-        with warnings.catch_warnings(action="ignore"):
+        with filter_in_this_thread("ignore"):
             try:
                 header, encoding = _make_header(scan, dtype)
                 header.save_as(file, enforce_file_format=True)

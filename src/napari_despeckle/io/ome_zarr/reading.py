@@ -1,7 +1,6 @@
 """Reading of Zarr stores. Each plain array, OME image or field of a plate is a series."""
 
 import json
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import zarr
 
 from ..._arrays import Array
+from ..._warning_filters import filter_in_this_thread
 from ..axes import letters_for
 from ..blocks import StoredArray
 from ..calibration import Steps, calibration_from_units, length_unit_of, positive_or_none
@@ -66,8 +66,7 @@ def _child_names(group: Any) -> list[str]:
         names = [well["path"] for well in metadata["plate"]["wells"]]
     else:
         # Zarr warns of the files that a file browser has left in the folder.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Object at .* is not recognized")
+        with filter_in_this_thread("ignore", "Object at .* is not recognized"):
             names = [name for name in group if name != "OME"]
     return sorted(names, key=lambda name: [(len(segment), segment) for segment in name.split("/")])
 

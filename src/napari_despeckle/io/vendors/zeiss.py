@@ -4,7 +4,6 @@ czifile was rewritten for Python 3.12. This module works on its subblocks, which
 """
 
 import math
-import warnings
 from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +14,7 @@ import imagecodecs
 import numpy as np
 
 from ..._arrays import Array
+from ..._warning_filters import filter_in_this_thread
 from ..blocks import FrameArray
 from ..calibration import Steps, calibration_from_units, frame_timing
 from ..details import Channel, Contents, Details
@@ -54,7 +54,7 @@ class _Tile(NamedTuple):
 def _list_scenes(file: Any) -> list[list[_Tile]]:
     """Return each scene's tiles at full resolution. A tile comes after the tiles that it covers."""
     # czifile only warns of a missing directory.
-    with warnings.catch_warnings(action="error", category=UserWarning):
+    with filter_in_this_thread("error", category=UserWarning):
         numbered_entries = list(enumerate(file.subblock_directory))
     numbered_entries.sort(key=lambda pair: pair[1].mosaic_index or 0)
 
