@@ -61,7 +61,9 @@ def choose_cell(noise: Noise) -> Cell:
 
 def choose_zoom(options: Options, noise: Noise, recognition: Recognition) -> Zoom:
     """Choose how many rows and columns to merge, unless the method must see the picture's own pixels."""
-    if options.needs_noise() and not options.counts_pixels() and not options.records_path():
+    # Merging would change what a radius in pixels means, and shrink the intermediate results of a path.
+    needs_own_pixels = options.counts_pixels() or options.records_path()
+    if options.needs_noise() and not needs_own_pixels:
         return choose_cell(noise)
     return 1, 1
 
@@ -85,6 +87,7 @@ def solve_on_merged_pixels(
     window = Window(
         *((math.ceil(down / rows), math.ceil(across / columns)) for down, across in problem.window)
     )
+    # Averaging in time has scaled each pixel's noise by this map, so it must shrink with the plane.
     reduction = problem.noise_reduction
     small = replace(
         problem,
@@ -97,8 +100,11 @@ def solve_on_merged_pixels(
     )
     outcome = solve(small)
 
+    # A learned method removes the noise that it finds, which is `noise_ratio` times the stated noise.
+    # That ratio is thus the strength that removes all noise. It is 1 if no noise was stated.
+    full_strength = problem.noise_ratio
     # What is finer than a cell is noise too, and goes as far as the strength asks.
-    share_kept = np.float32(1 - min(problem.strength / problem.noise_ratio, 1))
+    share_kept = np.float32(1 - min(problem.strength / full_strength, 1))
     coarse = extend(outcome.values - share_kept * small.values, inside)
     result = enlarge_cubic(coarse, cell, problem.values.shape) + share_kept * problem.values
     note = f"The work was done at the beam's resolution, with {rows} × {columns} pixels as one."

@@ -1,4 +1,6 @@
-"""Follows bleaching, flicker and flashes: the offset and the gain that take the baseline to each frame.
+"""Follows bleaching, flicker and flashes in a recording.
+
+A frame's light is the offset and the gain that take the baseline, the despeckled mean of all frames, to it.
 
 All cells share a frame's light, so whatever gets into it by mistake makes them seem to act together. A true
 change of the light shows everywhere, and a cell's activity in one place. So the light is fitted in two halves
@@ -17,61 +19,75 @@ from .shifting import shift_by_whole_pixels
 
 #: Lights are fitted to the means of squares of this many pixels along each side.
 _SQUARE = 4
-#: The picture is halved like a chessboard, into black and white, with this many tiles along each side.
+#: The two halves are the black and the white tiles of a chessboard with this many tiles along each side.
 _CHESSBOARD = 4
 #: The fit is made this many times, each time with less weight on the squares that it fits badly.
 _ROUNDS = 2
 #: A change of the light is kept only if its variance is over this many times that of the halves' error.
 _LEAST_AGREEMENT = 5.0
-#: This many squares around the strongest contrast are left out of the fit.
+#: Squares within this many squares of the strongest contrast are left out of the fit.
 _LEFT_OUT_REACH = 4
+#: A frame shows a square if more than this share of the square's pixels are inside the frame's mask.
+_LEAST_SHARE_IN_VIEW = 0.75
+#: This is added to a variance before dividing by it, since a recording without noise may have none.
+_TINY_VARIANCE = 1e-12
+#: This is added to a standard deviation for the same reason.
+_TINY_DEVIATION = 1e-9
 
 
 def fit_lights(frames: Array, masks: Array, baseline: Baseline, runner: Runner) -> Array:
-    """Return each frame's offset and gain, in the shape (frames, 2)."""
-    resting = bin_frames(baseline.picture, _SQUARE).astype(float)
-    squares = np.empty((len(frames), *resting.shape), np.float32)
+    """Return each frame's offset and gain, in the shape (frames, 2): frame ≈ offset + gain · baseline."""
+    binned_baseline = bin_frames(baseline.picture, _SQUARE).astype(float)
+    squares = np.empty((len(frames), *binned_baseline.shape), np.float32)
     in_view = np.empty(squares.shape, bool)
 
     def bin_aligned_frame(index: int) -> None:
         """Note the means of an aligned frame's squares, and which of them it shows."""
         shift = -baseline.shifts[index]
         squares[index] = bin_frames(shift_by_whole_pixels(frames[index], shift), _SQUARE)
-        in_view[index] = bin_frames(shift_by_whole_pixels(masks[index], shift), _SQUARE) > 0.75
+        share_in_view = bin_frames(shift_by_whole_pixels(masks[index], shift), _SQUARE)
+        in_view[index] = share_in_view > _LEAST_SHARE_IN_VIEW
 
     runner.map(bin_aligned_frame, range(len(frames)))
     seen = in_view.reshape(len(frames), -1)
     if not seen.any():
+        # With nothing to fit, an offset of 0 and a gain of 1 leave the baseline as it is.
         return np.tile(np.array([0, 1], np.float32), (len(frames), 1))
-    away_from_brightest = seen & ~_around_strongest_contrast(resting).ravel()
-    if away_from_brightest.any():
-        seen = away_from_brightest
-    rows, columns = (np.arange(size) * _CHESSBOARD // size for size in resting.shape[-2:])
-    in_first_half = np.broadcast_to(np.add.outer(rows, columns) % 2 == 0, resting.shape).ravel()
+    away_from_contrast = seen & ~_around_strongest_contrast(binned_baseline).ravel()
+    if away_from_contrast.any():
+        seen = away_from_contrast
+    tile_rows, tile_columns = (np.arange(size) * _CHESSBOARD // size for size in binned_baseline.shape[-2:])
+    on_black_tile = np.add.outer(tile_rows, tile_columns) % 2 == 0
+    in_first_half = np.broadcast_to(on_black_tile, binned_baseline.shape).ravel()
 
-    # A change of the light is a weighted sum of two patterns: an even one, and the baseline's contrast.
-    level = resting.ravel()[seen.any(axis=0)].mean()
-    unit = resting.std() or 1.0
-    patterns = np.array([np.ones(resting.size), (resting.ravel() - level) / unit])
-    changes = np.reshape((squares - resting) / unit, seen.shape) * seen
+    # A change of the light is a weighted sum of two patterns: a constant, and the baseline less its mean.
+    mean = binned_baseline.ravel()[seen.any(axis=0)].mean()
+    spread = binned_baseline.std() or 1.0
+    patterns = np.array([np.ones(binned_baseline.size), (binned_baseline.ravel() - mean) / spread])
+    changes = np.reshape((squares - binned_baseline) / spread, seen.shape) * seen
     weights = _weigh_quiet_squares(changes, seen, patterns)
     amounts = _fit_patterns(changes, seen, patterns, weights)
     in_first = _fit_patterns(changes, seen, patterns, weights * in_first_half)
     in_second = _fit_patterns(changes, seen, patterns, weights * ~in_first_half)
-    even, contrast = _keep_agreed(amounts.T, (in_first - in_second).T / 2)
-    return np.column_stack([unit * even - level * contrast, 1 + contrast]).astype(np.float32)
+    # The true light cancels between the halves. Half of what remains is as large as the whole fit's error.
+    errors = (in_first - in_second) / 2
+    mean_changes, gain_changes = _keep_agreed(amounts.T, errors.T)
+    offsets = spread * mean_changes - mean * gain_changes
+    return np.column_stack([offsets, 1 + gain_changes]).astype(np.float32)
 
 
-def _around_strongest_contrast(resting: Array) -> Mask:
+def _around_strongest_contrast(binned_baseline: Array) -> Mask:
     """Mark the squares around the place where the binned baseline has the most contrast.
 
     If that is the only cell in the field, its activity would pass for a change of the gain in both halves.
     """
-    contrast = np.square(resting - np.median(resting)).reshape(-1, *resting.shape[-2:]).sum(axis=0)
+    contrast_by_slice = np.square(binned_baseline - np.median(binned_baseline))
+    contrast = contrast_by_slice.reshape(-1, *binned_baseline.shape[-2:]).sum(axis=0)
+    # In a small picture the reach is shorter, so that most squares remain.
     reach = min(_LEFT_OUT_REACH, min(contrast.shape) / 4)
     row, column = np.unravel_index(ndimage.gaussian_filter(contrast, reach / 2).argmax(), contrast.shape)
     rows, columns = np.indices(contrast.shape)
-    return np.broadcast_to(np.hypot(rows - row, columns - column) <= reach, resting.shape)
+    return np.broadcast_to(np.hypot(rows - row, columns - column) <= reach, binned_baseline.shape)
 
 
 def _weigh_quiet_squares(changes: Array, seen: Mask, patterns: Array) -> Array:
@@ -82,23 +98,34 @@ def _weigh_quiet_squares(changes: Array, seen: Mask, patterns: Array) -> Array:
         explained = np.einsum("tp,ps->ts", _fit_patterns(changes, seen, patterns, weights), patterns)
         variances = np.square(changes - explained).sum(axis=0, where=seen) / np.maximum(seen.sum(axis=0), 1)
         # Quiet squares all count alike, since the variance of a few frames is itself uncertain.
-        least_variance = np.median(variances[is_ever_seen]) + 1e-12
+        least_variance = np.median(variances[is_ever_seen]) + _TINY_VARIANCE
         weights = is_ever_seen / np.maximum(variances, least_variance)
     return weights
 
 
 def _fit_patterns(changes: Array, seen: Mask, patterns: Array, weights: Array) -> Array:
-    """Fit two patterns to each frame's changes by weighted least squares, in the squares that it shows."""
-    products = np.einsum("ts,pqs->tpq", seen, patterns[:, None] * patterns * weights)
-    overlaps = np.einsum("ts,ps->tp", changes, patterns * weights)
-    return np.einsum("tpq,tq->tp", np.linalg.pinv(products, rcond=1e-9), overlaps)
+    """Return how much of each pattern is in each frame's changes, in the shape (frames, patterns).
+
+    The fit is by weighted least squares, in the squares that the frame shows.
+    """
+    # These are the normal equations, in which t counts frames, s squares, and p and q patterns.
+    matrices = np.einsum("ts,pqs->tpq", seen, patterns[:, None] * patterns * weights)
+    right_sides = np.einsum("ts,ps->tp", changes, patterns * weights)
+    # A flat baseline, or a frame that shows nothing, makes a matrix singular.
+    return np.einsum("tpq,tq->tp", np.linalg.pinv(matrices, rcond=1e-9), right_sides)
 
 
 def _keep_agreed(courses: Array, errors: Array) -> Array:
-    """Denoise the courses of the light, and shrink them as far as the halves' `errors` explain them."""
+    """Denoise each pattern's course in time, and shrink it towards zero as far as the two halves disagree.
+
+    `errors` is half the difference between the halves' courses. Both arrays have a row for each pattern.
+    """
     # The steps of the errors show their noise, without the slow activity that is in them too.
-    deviations = np.diff(errors).std(axis=1, keepdims=True) / 2**0.5 + 1e-9
+    # A step holds the noise of two frames, which makes it √2 times as large.
+    deviations = np.diff(errors).std(axis=1, keepdims=True) / 2**0.5 + _TINY_DEVIATION
     denoised, _ = denoise_courses(courses / deviations)
     denoised_errors, _ = denoise_courses(errors / deviations)
-    error_share = denoised_errors.var(axis=1, keepdims=True) / (denoised.var(axis=1, keepdims=True) + 1e-12)
-    return denoised * deviations * np.maximum(1 - (_LEAST_AGREEMENT * error_share) ** 2, 0)
+    variances = denoised.var(axis=1, keepdims=True) + _TINY_VARIANCE
+    error_share = denoised_errors.var(axis=1, keepdims=True) / variances
+    kept_share = np.maximum(1 - (_LEAST_AGREEMENT * error_share) ** 2, 0)
+    return denoised * deviations * kept_share

@@ -1,5 +1,8 @@
 """Cuts an array into pieces that can be despeckled apart.
 
+A piece is a few whole frames, or one tile of a large frame. It reads an overlap beyond its ends: neighbouring
+frames along time, and a halo of pixels around a tile. A run "in time" is one whose frames help one another.
+
 The cuts never depend on the number of workers, so neither does the result.
 """
 
@@ -16,7 +19,7 @@ from .stretches import Stretch, cut_time
 
 #: The shape of a tile of a large frame, by the frame's number of axes.
 _TILE_SHAPE = {2: (1024, 1024), 3: (64, 256, 256)}
-#: A tile of a volume sees this many slices beyond itself.
+#: The halo of a volume's tile is this many slices deep.
 _HALO_IN_DEPTH = 16
 #: A piece of a run in time has at least this many frames, which share the work on their neighbours.
 #: The key is the number of axes of a frame, since volumes take much more memory.
@@ -27,7 +30,7 @@ _VALUES_PER_PIECE = 2**17
 _VALUES_PER_PIECE_IN_TIME = 2**21
 #: Frames are put together only while at least this many pieces remain, so that all workers have some.
 _FEWEST_PIECES = 16
-#: A recording is modelled only if its frames have this many pixels along each side.
+#: A run in time fits models to stretches of frames only if those have at least this many rows and columns.
 _LEAST_MODELLED_SIDE = 16
 
 
@@ -57,7 +60,8 @@ class Tiling:
     chunks: tuple[tuple[int, ...], ...]
     #: For each axis, how far a piece reads beyond each of its ends.
     overlaps: tuple[int, ...]
-    #: For each spatial axis, how far a pixel's result depends on other pixels. None if on the whole frame.
+    #: For each spatial axis, how many pixels away a pixel's result is still affected. It is None if a result
+    #: depends on the whole frame.
     halos: dict[int, int] | None
     #: The times of the stretches of each recording. There are none if the recordings are not modelled.
     stretch_times: tuple[range, ...]
@@ -103,7 +107,10 @@ class Tiling:
         return tuple(_widen(*along) for along in zip(inner, self.overlaps, self.layout.shape, strict=True))
 
     def _lone_piece(self, inner: Box) -> Piece:
-        """Make a piece that gives, in any box within one piece of the whole run, what that run gives."""
+        """Return a piece that despeckles only the box `inner`, with the result that a whole run gives there.
+
+        The box must lie within one piece of the whole run.
+        """
         outer = list(self._with_overlaps(inner))
         for axis in self.layout.spatial_axes:
             size = self.layout.shape[axis]
@@ -146,13 +153,15 @@ def make_tiling(
     if layout.leading_axes:
         last_axis = layout.leading_axes[-1]
         most_values = _VALUES_PER_PIECE_IN_TIME if in_time else _VALUES_PER_PIECE
-        frames = min(most_values // values_per_frame, math.prod(layout.frame_counts) // _FEWEST_PIECES)
-        lengths[last_axis] = max(frames, _FEWEST_FRAMES_IN_TIME[len(layout.frame_shape)] if in_time else 1)
+        most_frames = min(most_values // values_per_frame, math.prod(layout.frame_counts) // _FEWEST_PIECES)
+        fewest_frames = _FEWEST_FRAMES_IN_TIME[len(layout.frame_shape)] if in_time else 1
+        lengths[last_axis] = max(most_frames, fewest_frames)
         overlaps[last_axis] = NEIGHBOURS if in_time else 0
 
     halos = None
-    # Motion is followed over the whole frame, wherever that fits in memory.
+    # A run in time follows motion over the whole frame, so it has halos only if a frame is too large.
     if is_local and (layout.is_large or not in_time):
+        # A filter's cells are `CELL` shrunk pixels wide, and a halo holds one. Only a volume takes the depth.
         widths = (_HALO_IN_DEPTH, CELL * zoom[0], CELL * zoom[1])
         halos = dict(zip(layout.spatial_axes, widths[-len(layout.spatial_axes) :], strict=True))
     if halos is not None and layout.is_large:
@@ -183,15 +192,15 @@ def box_of_stretch(layout: Layout, stretch: Stretch) -> Box:
 
 
 def _cut_axis(size: int, length: int, overlap: int) -> tuple[int, ...]:
-    """Cut an axis into chunks of this length. A rest that is shorter than the overlap joins the last one."""
+    """Return the lengths of the pieces along an axis. A rest shorter than the overlap joins the last one."""
     count, rest = divmod(size, length)
-    if count > 0 and rest < max(overlap, 1):
+    if count > 0 and (rest == 0 or rest < overlap):
         return (length,) * (count - 1) + (length + rest,)
     return (length,) * count + (rest,)
 
 
 def _spans_between(edges: tuple[int, ...], wanted: slice) -> list[slice]:
-    """Cut a span of an axis wherever it crosses one of the edges."""
+    """Cut the span `wanted` at each of the `edges`, which are the rising indices at which pieces meet."""
     first = bisect.bisect_right(edges, wanted.start)
     last = bisect.bisect_left(edges, wanted.stop)
     cuts = (wanted.start, *edges[first:last], wanted.stop)

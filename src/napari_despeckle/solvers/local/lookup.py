@@ -20,7 +20,8 @@ def _look_up(
     last_segment = np.float32(len(table) - 2)
     for index in range(len(values)):
         place = (values[index] - start) * knots_per_unit
-        # NaN fails this test, and so reads the first knot instead of memory beyond the table.
+        # The index is unsigned, or numba would test it for counting from the end.
+        # NaN fails the test `place > 0`, and so reads the first knot instead of memory beyond the table.
         knot = np.uint32(min(place, last_segment) if place > 0 else 0)
         result[index] = table[knot] + (place - np.float32(knot)) * (table[knot + 1] - table[knot])
 

@@ -2,6 +2,12 @@
 
 The stages of a method pass logarithms to each other, but the filters average linear values. These tasks
 convert from the one to the other and back. Each is run with `visit`.
+
+- The *pilot* is an earlier, smooth estimate of the clean picture, which steers a filter.
+- The *guess* is the estimate that the Wiener filter has made with the pilot's help.
+- The *guide* is the mix of those two in which non-local means compares patches.
+- The *glare* at a pixel is a fixed share of the mean squared pilot around it. A pixel whose own squared pilot
+  is below the glare is *outshone*: its surroundings are several times brighter.
 """
 
 from typing import NamedTuple
@@ -63,7 +69,7 @@ class BackToLogs(NamedTuple):
     pilot: Field
     #: The linear values of the pilot.
     linear_pilot: Field
-    #: The squared brightness below which a pixel is outshone by its surroundings.
+    #: The glare, in squared linear values. Where it equals the squared pilot, the filter counts half.
     glare: Field
 
     def visit(self, pixel: Position) -> Lanes:
@@ -82,15 +88,15 @@ class PrepareMeans(NamedTuple):
 
     #: The logarithms of the data.
     logs: Field
-    #: The logarithms of the best estimate so far.
+    #: The logarithms of the guess.
     guess: Field
     #: The logarithms of the pilot, which are overwritten with the guide.
     pilot: Field
     #: The field that is overwritten with the linear values to average.
     values: Field
-    #: The share of the data in the values. The remainder is the best estimate.
+    #: The share of the data in the values. The remainder is the guess.
     data_share: np.float32
-    #: The share of the pilot in the guide. The remainder is the best estimate.
+    #: The share of the pilot in the guide. The remainder is the guess.
     pilot_share: np.float32
 
     def visit(self, pixel: Position) -> Lanes:
