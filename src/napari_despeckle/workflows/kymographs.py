@@ -16,6 +16,9 @@ from .profiles import Line
 from .region_values import SOURCE, grey_with_gaps
 from .sheets import Cell, write_sheet
 
+#: The pixels that are read beyond a line's width: one to interpolate with, and one that rounding down loses.
+_SPARE_PIXELS = 2
+
 
 @dataclass(frozen=True, eq=False)
 class Kymograph:
@@ -40,7 +43,11 @@ class Kymograph:
 def boxes_through_time(frames: Frames, slice_index: int = 0, channel: int = 0) -> list[Box]:
     """List the box of each frame of one slice and one channel, or raise a ValueError if there is none."""
     boxes = frames.boxes()
-    chosen = [box for box in boxes if frames.place_of(box)[1:] == (slice_index, channel)]
+    chosen = []
+    for box in boxes:
+        _, slice_of_box, channel_of_box = frames.place_of(box)
+        if (slice_of_box, channel_of_box) == (slice_index, channel):
+            chosen.append(box)
     if not chosen:
         _, last_slice, last_channel = frames.place_of(boxes[-1])
         raise ValueError(
@@ -55,16 +62,17 @@ def take_profiles(
 ) -> dict[str, Profile]:
     """Return the profile of each picture along a line in the plane at `box`, by the picture's title.
 
-    A picture that lacks the plane is left out.
+    `pictures` has a function that reads a box, for the source and for each result. A picture that lacks the
+    plane is left out.
     """
     frame_shape = frames.layout.frame_shape
     require_regions_on_picture([line.roi], frame_shape)
     # Only the rectangle around the line is read, since a frame may be larger than memory.
-    margin = line.roi.width / 2 + 2
-    corner = np.maximum(line.roi.points.min(axis=0) - margin, 0).astype(int)
-    end = np.minimum(line.roi.points.max(axis=0) + margin, frame_shape).astype(int)
-    cropped_box = frames.crop(box, (slice(corner[0], end[0]), slice(corner[1], end[1])))
-    cropped_line = replace(line, roi=line.roi.moved(-corner))
+    margin = line.roi.width / 2 + _SPARE_PIXELS
+    start = np.maximum(line.roi.points.min(axis=0) - margin, 0).astype(int)
+    stop = np.minimum(line.roi.points.max(axis=0) + margin, frame_shape).astype(int)
+    cropped_box = frames.crop(box, (slice(start[0], stop[0]), slice(start[1], stop[1])))
+    cropped_line = replace(line, roi=line.roi.moved(-start))
     profiles = {}
     for title, read_picture in pictures.items():
         picture = read_picture(cropped_box)

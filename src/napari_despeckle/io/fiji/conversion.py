@@ -17,6 +17,9 @@ _AREA_TYPES = (ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND
 _LINE_TYPES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE, ROI_TYPE.ANGLE)
 #: The distance in pixels up to which two coordinates count as equal. ImageJ stores them as float32.
 _SAME_COORDINATE = 1e-3
+#: ImageJ counts an area's points from the first pixel's corner, and a `Roi` from its centre, this far away.
+#: Both count a line's points from the centre.
+_CORNER_TO_CENTRE = 0.5
 #: This matches the name that the ROI Manager gives a region in a stack: its plane, its row and its column.
 _AUTOMATIC_NAME = re.compile(r"(?P<plane>\d{4,6})-\d{4,6}-\d{4,6}")
 
@@ -37,13 +40,14 @@ def from_fiji(record: ImagejRoi) -> Roi:
         width = max(record.stroke_width, 1)
         return Roi(record.name, kind, np.fliplr(points), colour, width, position=position)
     kind, points = _read_area(record)
-    return Roi(record.name, kind, np.fliplr(points) - 0.5, colour, position=position)
+    return Roi(record.name, kind, np.fliplr(points) - _CORNER_TO_CENTRE, colour, position=position)
 
 
 def _read_position(record: ImagejRoi) -> dict[str, int]:
     """Return where in a stack a record belongs, as `Roi.position`. ImageJ counts from 1, and 0 is everywhere.
 
     As in ImageJ, a place in a hyperstack wins over a plane's number, and that over the number in the name.
+    A plane's number counts through all planes of the stack, and is returned under the key "Q".
     """
     numbers = {"T": record.t_position, "Z": record.z_position, "C": record.c_position}
     position = {axis: number - 1 for axis, number in numbers.items() if number > 0}
@@ -79,9 +83,9 @@ def _read_area(record: ImagejRoi) -> tuple[str, Array]:
     # Only the freehand type stores the axis of a rotated shape. ImageJ 1.54 saves a rotated rectangle as a
     # polygon, which has its corners and no axis.
     if record.roitype == ROI_TYPE.FREEHAND and record.subtype == ROI_SUBTYPE.ELLIPSE:
-        return "ellipse", _turned_corners(record)
+        return "ellipse", _rotated_corners(record)
     if record.roitype == ROI_TYPE.FREEHAND and record.subtype == ROI_SUBTYPE.ROTATED_RECT:
-        return "rectangle", _turned_corners(record)
+        return "rectangle", _rotated_corners(record)
     points = _read_points(record, closed=True)
     is_rectangle = record.subtype == ROI_SUBTYPE.ROTATED_RECT and _is_parallelogram(points)
     return "rectangle" if is_rectangle else "polygon", points
@@ -103,7 +107,7 @@ def _join_rings(rings: list[Array]) -> Array:
     return np.concatenate([np.vstack([ring, ring[0], home]) for ring in rings])
 
 
-def _turned_corners(record: ImagejRoi) -> Array:
+def _rotated_corners(record: ImagejRoi) -> Array:
     """Return the four corners of the box of a rotated rectangle or ellipse, from its axis and its breadth."""
     start = np.array([record.x1, record.y1])
     end = np.array([record.x2, record.y2])
@@ -111,6 +115,7 @@ def _turned_corners(record: ImagejRoi) -> Array:
     across = np.array([-axis_y, axis_x])
     half_side = across * _read_breadth(record) / 2
     if record.subtype == ROI_SUBTYPE.ROTATED_RECT:
+        # `across` is as long as the axis. That suits an ellipse's ratio, but not a width in pixels.
         half_side /= np.hypot(axis_x, axis_y) or 1
     return np.array([start - half_side, end - half_side, end + half_side, start + half_side])
 
@@ -141,7 +146,7 @@ def to_fiji(roi: Roi) -> ImagejRoi:
     elif roi.kind == "path":
         record = _polygon_record(np.fliplr(roi.points), ROI_TYPE.POLYLINE)
     elif roi.kind == "polygon":
-        record = _polygon_record(np.fliplr(roi.points) + 0.5, ROI_TYPE.POLYGON)
+        record = _polygon_record(np.fliplr(roi.points) + _CORNER_TO_CENTRE, ROI_TYPE.POLYGON)
     else:
         record = _box_record(roi)
     if roi.colour:
@@ -170,8 +175,9 @@ def _with_axis(record: ImagejRoi, start: Array, end: Array) -> ImagejRoi:
 def _box_record(roi: Roi) -> ImagejRoi:
     """Return a rectangle or an ellipse as the plainest of ImageJ's types that holds the same pixels."""
     is_ellipse = roi.kind == "ellipse"
-    corners = np.fliplr(roi.points) + 0.5
-    sides = corners[[1, 3]] - corners[0]
+    corners = np.fliplr(roi.points) + _CORNER_TO_CENTRE
+    sides = np.array([corners[1] - corners[0], corners[3] - corners[0]])
+    # Halves are all rounded up, since rounding them to even numbers could change the box's size.
     whole_corners = np.floor(corners.round(DECIMALS) + 0.5).astype(int)
     is_upright = (np.abs(sides).min(axis=1) < _SAME_COORDINATE).all()
     has_whole_corners = np.abs(corners - whole_corners).max() < _SAME_COORDINATE
@@ -185,15 +191,20 @@ def _box_record(roi: Roi) -> ImagejRoi:
     # The singular values are the axes of the ellipse in the box, even if the box is sheared.
     _, (long_axis, short_axis), directions = np.linalg.svd(sides)
     if is_ellipse:
-        return _turned_record(roi, ROI_SUBTYPE.ELLIPSE, long_axis * directions[0], short_axis / long_axis)
+        return _rotated_record(roi, ROI_SUBTYPE.ELLIPSE, long_axis * directions[0], short_axis / long_axis)
     has_right_angles = abs(sides[0] @ sides[1]) < _SAME_COORDINATE * long_axis
     if has_right_angles:
-        return _turned_record(roi, ROI_SUBTYPE.ROTATED_RECT, sides[0], np.hypot(*sides[1]))
+        return _rotated_record(roi, ROI_SUBTYPE.ROTATED_RECT, sides[0], np.hypot(*sides[1]))
     return _polygon_record(corners, ROI_TYPE.POLYGON)
 
 
-def _turned_record(roi: Roi, subtype: ROI_SUBTYPE, axis: Array, breadth: float) -> ImagejRoi:
-    """Return the record of a rotated rectangle or ellipse, whose `axis` runs through the region's centre."""
-    centre = (np.fliplr(roi.points) + 0.5).mean(axis=0)
-    record = replace(_polygon_record(np.fliplr(roi.outline) + 0.5, ROI_TYPE.FREEHAND), subtype=subtype)
+def _rotated_record(roi: Roi, subtype: ROI_SUBTYPE, axis: Array, breadth: float) -> ImagejRoi:
+    """Return the record of a rotated rectangle or ellipse.
+
+    `axis` is the step in x and y from one end to the other, through the centre. `breadth` is a rectangle's
+    width in pixels, or an ellipse's short axis over its long axis.
+    """
+    centre = (np.fliplr(roi.points) + _CORNER_TO_CENTRE).mean(axis=0)
+    outline = np.fliplr(roi.outline) + _CORNER_TO_CENTRE
+    record = replace(_polygon_record(outline, ROI_TYPE.FREEHAND), subtype=subtype)
     return _with_axis(_with_breadth(record, breadth), centre - axis / 2, centre + axis / 2)

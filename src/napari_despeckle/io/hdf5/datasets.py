@@ -18,6 +18,12 @@ _SMALLEST_SIDE = 8
 _LARGEST_SLAB = 256 * 2**20
 #: The names that programs give the real and the imaginary part of a complex number, in lower case.
 _COMPLEX_FIELDS = (("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i", "q"))
+#: The letters of numpy's `dtype.kind` for real numbers: signed integers, unsigned integers and floats.
+_REAL_KINDS = "iuf"
+#: The letters for all plain numbers, which include booleans and complex numbers.
+_NUMBER_KINDS = _REAL_KINDS + "bc"
+#: The letter for records and raw bytes. They may hold complex pairs, or numbers of a type that numpy lacks.
+_RECORD_KIND = "V"
 #: The shape of each array in a file, by the array's name.
 Shapes = dict[str, tuple[int, ...]]
 
@@ -45,9 +51,10 @@ class Dataset(StoredArray):
         check_memory(math.prod(self._chunks) * self.dtype.itemsize)
         _check_filters(dataset)
         self._data_files = check_data_files(dataset)
-        holder = Path(dataset.file.filename).absolute()
-        if holder != self.path:
-            self._data_files.append(holder)
+        # An external link can lead to a data set in another file, which every read then needs too.
+        file_with_dataset = Path(dataset.file.filename).absolute()
+        if file_with_dataset != self.path:
+            self._data_files.append(file_with_dataset)
 
     def _read(self, key: tuple[Any, ...]) -> Array:
         """Read the selected values, through a cache if they are a few frames of a chunk that spans more."""
@@ -55,12 +62,20 @@ class Dataset(StoredArray):
         if slab_start is None:
             return self._read_from_file(key)
         # Without the cache, a chunk that spans many frames would be unpacked again for each of them.
-        if self._cached is None or self._cached[0] != slab_start:
-            slab = self._read_from_file((slice(slab_start, slab_start + self._chunks[0]),))
-            self._cached = (slab_start, slab)
+        slab = self._cached_slab(slab_start)
         frames = range(self.shape[0])[key[0]]
         frames_in_slab = slice(frames.start - slab_start, frames.stop - slab_start)
-        return self._cached[1][(frames_in_slab, *key[1:])].copy()
+        return slab[(frames_in_slab, *key[1:])].copy()
+
+    def _cached_slab(self, start: int) -> Array:
+        """Return the slab whose first frame is `start`. It is read unless it was the last one asked for."""
+        if self._cached is not None:
+            cached_start, cached_slab = self._cached
+            if cached_start == start:
+                return cached_slab
+        slab = self._read_from_file((slice(start, start + self._chunks[0]),))
+        self._cached = (start, slab)
+        return slab
 
     def _start_of_enclosing_slab(self, selection: Any) -> int | None:
         """Return the first frame of the slab that the selected frames are a part of.
@@ -95,7 +110,7 @@ class Dataset(StoredArray):
 
 def _complex_fields(dtype: Any) -> tuple[str, str] | None:
     """Return the names of the real and the imaginary field of a compound type, or None for other types."""
-    if not dtype.names or any(dtype[name].kind not in "iuf" for name in dtype.names):
+    if not dtype.names or any(dtype[name].kind not in _REAL_KINDS for name in dtype.names):
         return None
     spellings = {name.lower(): name for name in dtype.names}
     for real_field, imaginary_field in _COMPLEX_FIELDS:
@@ -118,7 +133,7 @@ def _value_type(dataset: Any) -> Any:
     fields = _complex_fields(dtype)
     if fields:
         return np.result_type(dtype[fields[0]], dtype[fields[1]], np.complex64)
-    if dtype.kind not in "biufc":
+    if dtype.kind not in _NUMBER_KINDS:
         raise ValueError(
             "its data set holds records of a type that is neither real nor complex numbers; "
             "save it as plain numbers, or choose another series"
@@ -129,7 +144,7 @@ def _value_type(dataset: Any) -> Any:
 def shape_of_numbers(dataset: Any) -> tuple[int, ...]:
     """Return the shape of a data set that may hold numbers, even in a type that we refuse, or () for text."""
     dtype = _stored_type(dataset)
-    if dtype.base.kind not in "biufcV":
+    if dtype.base.kind not in _NUMBER_KINDS + _RECORD_KIND:
         return ()
     return (*(dataset.shape or ()), *dtype.shape)
 

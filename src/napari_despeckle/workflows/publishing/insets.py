@@ -1,10 +1,14 @@
-"""The insets of a figure show each area enlarged, under the source and under each result."""
+"""The insets of a figure show each area enlarged, under the source and under each result.
+
+Throughout, `plate` holds what the figure shows: the cropped source and results, and their regions. `rgbs` has
+those pictures as they are printed, one for each of the figure's columns.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import Array, Box
 from ...io.rois import Roi
 from .marks import draw_regions, draw_scale_bar
 from .page import GAP, Page, show_picture
@@ -12,6 +16,12 @@ from .plate import Plate
 
 #: An inset shows its region's box, enlarged by this share for the surroundings.
 _SURROUNDINGS = 0.3
+#: It also shows this many more pixels on each side, so that even a tiny region has surroundings.
+_MARGIN = 1
+#: A pixel's centre is at whole numbers, so its edges lie this far to each side, and a picture starts at −0.5.
+_HALF_PIXEL = 0.5
+#: The width of the coloured line around an inset, in points.
+_BORDER_WIDTH = 1.2
 #: An inset's height is at least this share of its width.
 _FLATTEST_INSET = 0.4
 #: Two insets stand side by side only in a column that is wider than this many points.
@@ -55,9 +65,8 @@ def _is_background(roi: Roi, background: str | None) -> bool:
 def _is_black(roi: Roi, plate: Plate, rgbs: list[Array]) -> bool:
     """Say whether an area's inset would be black in every picture, with its surroundings."""
     window = _window_around(roi, plate)
-    first_row, first_column = np.floor(window.centre - window.size / 2 + 0.5).clip(0).astype(int)
-    end_row, end_column = np.ceil(window.centre + window.size / 2 + 0.5).astype(int)
-    blocks = [rgb[first_row:end_row, first_column:end_column] for rgb in rgbs]
+    box = _box_between(window.centre - window.size / 2, window.centre + window.size / 2)
+    blocks = [rgb[box] for rgb in rgbs]
     return all(np.quantile(block.max(axis=-1), 1 - _STRAY_SHARE) < _BLACK for block in blocks)
 
 
@@ -69,16 +78,13 @@ def _add_inset_row(page: Page, plate: Plate, rgbs: list[Array], rois: list[Roi],
     titles = page.make_room_for_titles([roi.name for roi in rois], width)
     for number, (roi, window, title) in enumerate(zip(rois, windows, titles, strict=True)):
         start, stop = _fit_window(window, height_to_width / plate.aspect, plate.visible.shape)
-        first_row, first_column = np.floor(start + 0.5).clip(0).astype(int)
-        end_row, end_column = np.ceil(stop + 0.5).astype(int)
+        rows, columns = _box_between(start, stop)
         for column, rgb in enumerate(rgbs):
             left = page.lefts[column]
             axes = page.add_axes(left + number * (width + GAP), width, height_to_width * width)
-            show_picture(
-                axes, rgb[first_row:end_row, first_column:end_column], title, (first_row, first_column)
-            )
+            show_picture(axes, rgb[rows, columns], title, (rows.start, columns.start))
             axes.set(xlim=(start[1], stop[1]), ylim=(stop[0], start[0]))
-            axes.spines[:].set(color=roi.colour, linewidth=1.2)
+            axes.spines[:].set(color=roi.colour, linewidth=_BORDER_WIDTH)
             draw_regions(axes, [roi])
             if column == 0:
                 page.add_letter(axes)
@@ -86,12 +92,19 @@ def _add_inset_row(page: Page, plate: Plate, rgbs: list[Array], rois: list[Roi],
     page.end_row(height_to_width * width, has_scale_bar=bool(plate.pixel_mm))
 
 
+def _box_between(start: Array, stop: Array) -> Box:
+    """Return the box of all pixels that a rectangle touches, given its top left and bottom right corner."""
+    first_row, first_column = np.floor(start + _HALF_PIXEL).clip(0).astype(int)
+    end_row, end_column = np.ceil(stop + _HALF_PIXEL).astype(int)
+    return slice(first_row, end_row), slice(first_column, end_column)
+
+
 def _window_around(roi: Roi, plate: Plate) -> _Window:
     """Return the rectangle that a region's inset must show: the region, and some of its surroundings."""
     pixels = roi.pixels(plate.visible.shape)
     first = np.min(pixels, axis=1)
     last = np.max(pixels, axis=1)
-    size = (last - first + 1) * (1 + _SURROUNDINGS) + 2
+    size = (last - first + 1) * (1 + _SURROUNDINGS) + 2 * _MARGIN
     return _Window((first + last) / 2, np.minimum(size, plate.visible.shape))
 
 
@@ -103,6 +116,6 @@ def _fit_window(window: _Window, rows_per_column: float, shape: tuple[int, ...])
     proportions = np.array([rows_per_column, 1])
     size = proportions * (window.size / proportions).max()
     spare = np.subtract(shape, size)
-    start = (window.centre - size / 2).clip(-0.5, np.maximum(spare, 0) - 0.5)
+    start = (window.centre - size / 2).clip(-_HALF_PIXEL, np.maximum(spare, 0) - _HALF_PIXEL)
     start += np.minimum(spare, 0) / 2
     return start, start + size
