@@ -1,4 +1,7 @@
-"""The subcommand ``napari-despeckle recovery`` plants spots in a scan, and reports what a recipe keeps."""
+"""The subcommand ``napari-despeckle recovery`` tests whether a recipe would erase small, faint things.
+
+It adds ("plants") Gaussian spots to a copy of a scan, and reports how much of their contrast is kept.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -99,11 +102,11 @@ def _choose_recipe(
 
 
 def _print_outcome(outcome: spots.Recovery) -> None:
-    """Print a row for each contrast that could be planted, then the sentence and any notes."""
+    """Print a row for each contrast that has spots, then the outcome in one sentence, and any notes."""
     rows = [
-        (f"{contrast:g}", f"{100 * kept:.0f}", f"{100 * error:.1f}", count)
-        for contrast, kept, error, count in recovery_rows(outcome)
-        if count
+        (f"{contrast:g}", f"{100 * kept:.0f}", f"{100 * error:.1f}", spot_count)
+        for contrast, kept, error, spot_count in recovery_rows(outcome)
+        if spot_count
     ]
     print_table(("Contrast", "Kept (%)", "Standard error", "Spots"), rows)
     for sentence in (outcome, *outcome.notes):

@@ -150,10 +150,10 @@ def run(
     raise typer.Exit(exit_status)
 
 
-def _choose_options(saved_recipe: Recipe, method: str, texts: dict[str, str | None]) -> dict[str, Any]:
+def _choose_options(saved_recipe: Recipe, method: str, flag_values: dict[str, str | None]) -> dict[str, Any]:
     """Return the options that the flags give, on top of the recipe's options if its method is the same."""
     saved_options = dict(saved_recipe.options) if method == saved_recipe.method else {}
-    return saved_options | parse_options(method, texts)
+    return saved_options | parse_options(method, flag_values)
 
 
 def _choose_noise(saved_recipe: Recipe, text: str | None, same_noise: bool) -> Noise | None:
@@ -181,7 +181,8 @@ def _nonzero_pixels(scan: Scan) -> Mask:
     """Return the mask of a picture's pixels that are not black. An alpha channel is ignored."""
     has_colours = "S" in scan.axes
     if has_colours:
-        return (scan.data[..., :3] != 0).any(axis=-1)
+        red_green_blue = scan.data[..., :3]
+        return (red_green_blue != 0).any(axis=-1)
     return scan.data != 0
 
 
@@ -219,7 +220,9 @@ def _print_warnings_and_error(entry: Entry) -> None:
     for warning in entry.warnings:
         print_warning(f"{entry.source}: {warning}")
     if entry.status == "failed":
-        file_name = as_printable_text(entry.source.name.name)
+        relative_path = entry.source.name
+        file_name = as_printable_text(relative_path.name)
+        # Many errors name their file already, and it should not be named twice.
         print_error(entry.message if file_name in entry.message else f"{entry.source}: {entry.message}")
 
 
@@ -238,9 +241,9 @@ def _print_summary(entries: list[Entry], jobs: Jobs, output: Path) -> int:
         )
         return _INTERRUPTED_STATUS
     failures = [entry for entry in entries if entry.status == "failed"]
-    counts, *advice = jobs.summary(entries)
+    status_line, *things_to_look_at = jobs.summary(entries)
     if len(failures) < len(jobs):
-        counts += f" Output: {output}"
-    for line in (counts, *advice):
+        status_line += f" Output: {output}"
+    for line in (status_line, *things_to_look_at):
         print_line(line)
     return 1 if failures else 0

@@ -12,7 +12,7 @@ import typer
 from .._arrays import as_float32
 from ..analysis import analyse
 from ..io import read
-from ..io.access import declared_by, details_of, revised
+from ..io.access import declared_by, details_of
 from ..io.guards import check_memory, naming_errors
 from ..methods import METHODS, find_method
 from ..noise import Noise, add_noise_in_colour
@@ -44,10 +44,12 @@ def estimate(
     for source in sources:
         try:
             scan = source.read()
-            noise = analyse(scan, request_for(fit_to_scan(Recipe(), scan))).noise
+            default_recipe = fit_to_scan(Recipe(), scan)
+            noise = analyse(scan, request_for(default_recipe)).noise
         except (ValueError, OSError, MemoryError) as error:
             print_error(error)
             continue
+        # The default method needs the noise, so the analysis has measured it.
         assert noise is not None
         for note in details_of(scan).warnings:
             print_warning(f"{source}: {note}")
@@ -87,15 +89,17 @@ def add_noise(
     """
     model = parse_noise(noise)
     scan = read(clean)
+    # A picture that is too large is refused with the words "cannot be read as a whole".
     with naming_errors(clean, "a whole"):
         check_memory(_BYTES_PER_VALUE * scan.data.size)
     truth = np.asarray(scan.data)
     no_data = declared_by(scan).no_data
+    # As a mask, a single False selects no pixel.
     missing = np.False_ if no_data is None else as_float32(truth) == np.float32(no_data)
     has_colours = scan.axes.endswith("S")
     noisy = add_noise_in_colour(np.where(missing, 0, truth), has_colours, model, seed, dynamic_range)
     noisy[missing] = no_data
-    write(output, noisy, like=revised(scan, origin={}), overwrite=overwrite)
+    write(output, noisy, like=scan, overwrite=overwrite)
 
 
 def methods(name: Annotated[str | None, typer.Argument(help="Show this method's options.")] = None) -> None:
@@ -119,7 +123,7 @@ def methods(name: Annotated[str | None, typer.Argument(help="Show this method's 
             parameter.help,
         )
         for parameter in method.parameters
-        # The option "path" has no flag.
+        # The option "path" has no flag, since it asks for several results and a file holds only one.
         if parameter.name != "path"
     ]
     if rows:

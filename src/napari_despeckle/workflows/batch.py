@@ -37,6 +37,8 @@ from .review import ReviewItem, write_review
 _NAMES_IN_A_SUMMARY = 20
 #: The "extension" that keeps each scan's own format and type, wherever that loses nothing.
 SOURCE_FORMAT = "source"
+#: The letters of numpy's `dtype.kind` for the types that a result can keep: signed, unsigned and float.
+_KEPT_KINDS = "iuf"
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,7 @@ class Batch:
         joins_slices = self.recipe.stack != "frames"
         sources, passed_over = find_sources(inputs, stacks=joins_slices, skip=output, axes=axes)
         if pixel_size is not None:
-            # A malformed size is to fail once, and not for each scan.
+            # The size is parsed here only so that a malformed one fails once, and not for each scan.
             parse_pixel_size(pixel_size)
             sources = [replace(source, pixel_size=pixel_size) for source in sources]
         if series is not None:
@@ -138,6 +140,7 @@ class Batch:
         suffixes = [self._choose_suffix(source, extension or "tif") for source in sources]
         results = result_paths(sources, output, suffixes)
         review = _review_page(output, sources)
+        # What an earlier run of this batch wrote is not worth reporting as passed over.
         outputs = {resolve_links(path) for path in (*results, review, output / journal.NAME)}
         passed_over = {
             path: reason for path, reason in passed_over.items() if resolve_links(path) not in outputs
@@ -145,7 +148,7 @@ class Batch:
         return Jobs(list(zip(sources, results, strict=True)), passed_over, review, keeps_format)
 
     def _choose_suffix(self, source: Source, extension: str) -> str:
-        """Return the ending of a scan's result. For `SOURCE_FORMAT`, the scan is opened to learn its type."""
+        """Return the suffix of a scan's result. For `SOURCE_FORMAT`, the scan is opened to learn its type."""
         if extension != SOURCE_FORMAT:
             return f".{extension}"
         try:
@@ -163,7 +166,7 @@ class Batch:
         batch_run = _BatchRun(self, jobs)
         entries = []
         if jobs.review and is_our_page(jobs.review):
-            # If this run is interrupted, the page would show results that are gone.
+            # The old page goes first, or after an interruption it would show results that were replaced.
             with suppress(OSError):
                 jobs.review.unlink()
         for number, (source, output) in enumerate(jobs.pairs):
@@ -177,6 +180,7 @@ class Batch:
             yield entries[-1]
         if jobs.review and jobs.review.parent.is_dir():
             try:
+                # The page has no share in the progress, so the listener hears only that the last job is done.
                 with open_runner(1, lambda _: listener(len(jobs) - 1, 1.0)) as runner:
                     write_review(jobs.review, _items_to_review(entries, jobs), runner)
             except OSError as error:
@@ -204,7 +208,8 @@ def _require_single_scan(sources: list[Source], output: Path) -> None:
 
 def _require_format(output: Path, suffix: str) -> None:
     """Refuse an output that cannot be written, or whose format is not the one that `suffix` names."""
-    if format_to_write(output) is not format_to_write(Path(f"a{suffix}")):
+    # Formats are compared, and not suffixes, because .tif and .tiff name the same one.
+    if format_to_write(output) is not format_to_write(Path(f"any_name{suffix}")):
         raise ValueError(f"{output} does not end in {suffix}; leave out the format, or change the name")
 
 
@@ -241,7 +246,10 @@ def _items_to_review(entries: list[Entry], jobs: Jobs) -> list[ReviewItem]:
 
 
 class _BatchRun:
-    """One run of a batch. It holds what the jobs share: the inputs to protect, and the journal."""
+    """One run of a batch. It holds what the jobs share: the inputs to protect, and the journal.
+
+    The journal keeps each result's message and warnings, under the fingerprints of its source and settings.
+    """
 
     def __init__(self, batch: Batch, jobs: Jobs) -> None:
         """Note the inputs of all jobs, and read the journal in the results' folder."""
@@ -250,7 +258,8 @@ class _BatchRun:
         self._batch = batch
         self._keeps_format = jobs.keeps_format
         self._keeps_type = batch.keep_type or jobs.keeps_format
-        self._journal = Journal(jobs.review.parent if jobs.review else None)
+        results_folder = jobs.review.parent if jobs.review else None
+        self._journal = Journal(results_folder)
         self._file_fingerprints: dict[tuple[Path, ...], str] = {}
 
     def do_job(self, source: Source, output: Path, runner: Runner) -> Entry:
@@ -292,7 +301,7 @@ class _BatchRun:
         if self._keeps_format:
             return source_format(scan).dtype
         source_type = pixels_of(scan).dtype
-        return source_type if self._keeps_type and source_type.kind in "iuf" else None
+        return source_type if self._keeps_type and source_type.kind in _KEPT_KINDS else None
 
     def _despeckle(
         self, source: Source, output: Path, fingerprints: dict[str, str], runner: Runner
@@ -306,6 +315,7 @@ class _BatchRun:
 
         recipe = fit_to_scan(batch.recipe, scan)
         plan = make_plan(analyse(scan, request_for(recipe), runner), recipe)
+        # The plan fills in the recipe. A batch that is given that fuller recipe must know this result too.
         replayed = fingerprint_settings(plan.recipe, source, self._keeps_type)
         provenance = {"recipe": to_dict(plan.recipe), **fingerprints, "replayed": replayed}
         result = revised(scan, origin=provenance | {"contrast_limits": limits_of_channels(scan)})

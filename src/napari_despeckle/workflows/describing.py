@@ -101,13 +101,13 @@ def _check_recoveries(given: Any, recipes: list[Recipe]) -> list[Recovery | None
     if len(recoveries) != len(recipes) or not all(isinstance(entry, Recovery | None) for entry in recoveries):
         raise TypeError("recovery must be what nd.recovery returns, or a list with one for each recipe")
     for recipe, recovery in zip(recipes, recoveries, strict=True):
-        if recovery and _main_settings(recovery.recipe) != _main_settings(recipe):
+        if recovery and _chosen_settings(recovery.recipe) != _chosen_settings(recipe):
             raise ValueError("the recovery tested another recipe; describe the one in its field `recipe`")
     return recoveries
 
 
-def _main_settings(recipe: Recipe) -> tuple[object, ...]:
-    """Return the settings of a recipe that a run never fills in."""
+def _chosen_settings(recipe: Recipe) -> tuple[object, ...]:
+    """Return the settings that stay as the user chose them, whereas a run fills in the noise and others."""
     return recipe.method, recipe.options, recipe.strength, recipe.stack, recipe.repair, recipe.revision
 
 
@@ -124,15 +124,16 @@ def _list_references(recipes: list[Recipe]) -> list[str]:
 
 def _software_reference(version: str) -> Reference:
     """Return the reference to one release of this package."""
+    # The braces keep BibTeX from reading the words as a person's names. The year 0 is left out of the text.
     authors = "{The napari-despeckle maintainers}"
-    return Reference(authors, 0, "napari-despeckle", f"Version {version}", kind="misc")
+    return Reference(authors, year=0, title="napari-despeckle", venue=f"Version {version}", kind="misc")
 
 
 def _references_of(method: Method) -> list[Reference]:
     """List the papers that a method cites.
 
-    A user's own method may declare no reference. It gets the record of any paper that its citation names in
-    the same words as another method's does.
+    A user's own method may have a citation, such as "Lee (1980)", and no full reference. It then borrows the
+    reference of each other method whose authors and year appear in that citation.
     """
     if method.reference:
         return [method.reference]
@@ -155,15 +156,16 @@ def _describe_runs(recipes: list[Recipe], recoveries: list[Recovery | None]) -> 
     """Return the sentences on each recipe in turn. What all recipes share is said once, at the end."""
     conditions = [_describe_conditions(recipe) for recipe in recipes]
     common = [sentence for sentence in conditions[0] if all(sentence in others for others in conditions)]
-    is_alone = len(recipes) == 1
+    is_only_recipe = len(recipes) == 1
     sentences = []
     for number, (recipe, recovery) in enumerate(zip(recipes, recoveries, strict=True)):
-        sentences += _describe_method(recipe, recipes[number - 1] if number else None)
-        sentences += [sentence for sentence in conditions[number] if is_alone or sentence not in common]
+        previous = recipes[number - 1] if number else None
+        sentences += _describe_method(recipe, previous)
+        sentences += [sentence for sentence in conditions[number] if is_only_recipe or sentence not in common]
         if recovery:
             is_first_test = not any(recoveries[:number])
             sentences.append(_describe_recovery(recovery, is_first_test))
-    if common and not is_alone:
+    if common and not is_only_recipe:
         sentences += ["The following holds for all of these results.", *common]
     return sentences
 
@@ -203,7 +205,7 @@ def _describe_conditions(recipe: Recipe) -> list[str]:
 
 
 def _describe_recovery(recovery: Recovery, explains_test: bool) -> str:
-    """Return the outcome of a recovery test, and perhaps before it how such a test is done."""
+    """Return the outcome of a recovery test. With `explains_test`, first say how such a test is done."""
     if not explains_test:
         return str(recovery)
     return (
@@ -217,7 +219,8 @@ def _describe_calibration(scan: Scan) -> str:
     """Return the sentences on a scan's pixel size, and on any distance between its slices and frames."""
     steps = steps_of(scan)
     unit = details_of(scan).unit
-    lengths = {axis: f"{steps[axis] / LENGTHS[unit]:.4g}" for axis in "ZYX" if axis in steps}
+    millimetres_per_unit = LENGTHS[unit]
+    lengths = {axis: f"{steps[axis] / millimetres_per_unit:.4g}" for axis in "ZYX" if axis in steps}
     if "X" not in lengths:
         sentences = ["The pixel size was not calibrated."]
     elif lengths.get("Y", lengths["X"]) == lengths["X"]:
@@ -252,7 +255,8 @@ def _name_method(recipe: Recipe) -> str:
 
 def _lower_first(text: str) -> str:
     """Make the first letter of a text a small one, unless the text starts with an abbreviation."""
-    if text[1:2].isupper():
+    starts_with_abbreviation = text[1:2].isupper()
+    if starts_with_abbreviation:
         return text
     return text[0].lower() + text[1:]
 
@@ -310,7 +314,8 @@ def _name_model(noise: Noise) -> str:
     if not noise.sigma:
         return "absent"
     if noise.model == "poisson":
-        level = f"gain {noise.sigma**2:.3g}, offset {noise.offset:.4g}, read noise {noise.read:.3g}"
+        gain = noise.sigma**2
+        level = f"gain {gain:.3g}, offset {noise.offset:.4g}, read noise {noise.read:.3g}"
     else:
         level = f"σ = {noise.sigma:.3g}"
     if noise.grain:
