@@ -11,7 +11,8 @@ from napari_despeckle._arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-#: The factor on the zero frequency of filtered noise. Without it, very smooth noise would be nearly constant.
+#: Filtered noise has its mean, which is its zero frequency, scaled by this. Otherwise the mean would take
+#: nearly all the variance of very smooth noise, and leave the picture almost constant.
 _ZERO_FREQUENCY_FACTOR = 0.01
 
 
@@ -58,10 +59,11 @@ class Chance(np.random.Generator):
         """Draw a square picture of blurred Gaussian noise with variance one.
 
         The blur is a Gaussian whose deviation is `width` pixels. It is `elongation` times longer in the
-        direction that makes `angle` with the rows. Without an angle, that direction is random.
+        direction that makes `angle` with the rows. The angle is in radians, and random if it is None.
         """
         along, across = self._turned_frequencies(size, angle)
         squared_frequency = (elongation * along) ** 2 + across**2
+        # The spectrum of a Gaussian with the deviation σ is exp(−2π²σ²f²).
         return self._filtered_noise(size, np.exp(-2 * (np.pi * width) ** 2 * squared_frequency))
 
     def clouds(
@@ -74,6 +76,7 @@ class Chance(np.random.Generator):
         """
         along, across = self._turned_frequencies(size, angle)
         frequency = np.hypot(elongation * along, across)
+        # Adding the picture's lowest frequency keeps the amplitude finite at frequency zero.
         return self._filtered_noise(size, (frequency + 1 / size) ** -exponent)
 
     def _turned_frequencies(self, size: int, angle: float | None) -> tuple[Array, Array]:

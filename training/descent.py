@@ -1,4 +1,7 @@
-"""This loop of gradient descent trains any of the networks, and goes on from its checkpoint."""
+"""This loop of gradient descent trains any of the networks, and goes on from its checkpoint.
+
+The optimiser is Muon, from `muon.py`: descent with momentum, in which each layer's step is orthogonalised.
+"""
 
 import time
 from collections.abc import Callable
@@ -19,7 +22,8 @@ _COOLING_SHARE = 0.7
 _LARGEST_GRADIENT_NORM = 1.0
 #: The number of steps from one checkpoint to the next.
 _STEPS_PER_CHECKPOINT = 500
-#: Whether the processor multiplies in bfloat16. If it does, that is faster still than `fast_block`.
+#: Whether the processor multiplies in bfloat16. If it does, training uses that type, which is the fastest.
+#: Otherwise it stays in float32, and the U-Net's blocks run on the package's kernels in `fast_block.py`.
 _HAS_BFLOAT16 = get_host_cpu_features().get("avx512bf16", False)
 
 

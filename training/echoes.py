@@ -2,6 +2,7 @@
 
 Throughout, `power` is a picture of the mean intensity that the scatterers in each pixel send back, and
 `reflectors` is a picture of the amplitudes of steady point targets, which is zero between those targets.
+`chance` is the simulator's generator of random numbers. All angles are in radians.
 """
 
 import math
@@ -14,8 +15,24 @@ from napari_despeckle._arrays import Array
 
 from .chance import Chance
 
-#: The largest lateral deviation of a random beam, in pixels.
+#: The largest lateral width σ of a random beam, in pixels.
 _WIDEST_BEAM = 5.0
+#: A random beam's least elongation is its most elongation to this power, so that it is never quite round.
+_LEAST_ELONGATION_POWER = 0.15
+#: The aperture's exponent of a Gaussian beam, which has no side lobes.
+_GAUSSIAN_APERTURE = 2.0
+#: The largest exponent of a random beam's aperture.
+_HARDEST_APERTURE = 10
+#: The range of the square root of a reflector's amplitude over that of its surroundings: 13 to 33 dB.
+_REFLECTOR_ROOT_RANGE = (2.15, 6.5)
+#: The share of the scenes to which `maybe_place_reflectors` gives reflectors.
+_SHARE_WITH_REFLECTORS = 0.3
+#: The most reflectors that it gives to one scene.
+_MOST_REFLECTORS = 11
+#: The range of the mean number of scatterers within the beam, where they are sparse.
+_SPARSE_SCATTERERS_RANGE = (0.7, 6)
+#: The looks of one echo are spread over an angle of at most this many radians.
+_WIDEST_STEERING = 0.25
 #: The number of quantiles that stand for the distribution of an echo's speckle.
 _QUANTILES = 256
 #: A pixel counts as pure speckle if steady reflectors give at most this share of its mean.
@@ -29,10 +46,10 @@ class Beam(NamedTuple):
     axial: float
     #: The Gaussian width σ of the beam's amplitude across the direction of travel, in pixels.
     lateral: float
-    #: The angle between the direction of travel and the columns.
+    #: The angle between the direction of travel and the columns, in radians.
     tilt: float = 0.0
     #: The exponent in the aperture's exponential: 2 is Gaussian, and more is hard-edged, with side lobes.
-    aperture_exponent: float = 2.0
+    aperture_exponent: float = _GAUSSIAN_APERTURE
 
     def transfer_function(self, size: int) -> Array:
         """Return the beam's gain at each frequency of a square FFT, such that white noise keeps its power."""
@@ -48,14 +65,18 @@ class Beam(NamedTuple):
 def random_beam(
     chance: Chance, axial_range: tuple[float, float], most_elongation: float, tilt: float
 ) -> Beam:
-    """Draw a beam whose lateral deviation is up to `most_elongation` times its axial deviation.
+    """Draw a beam whose lateral width is up to `most_elongation` times its axial width.
 
-    Half of the beams are tilted, by an angle whose deviation is `tilt`, and half have side lobes.
+    `axial_range` bounds the axial width σ, in pixels. Half of the beams have side lobes. Half are tilted, by
+    an angle whose standard deviation is `tilt` radians.
     """
     axial = chance.log_uniform(*axial_range)
-    elongation = chance.log_uniform(most_elongation**0.15, most_elongation)
+    elongation = chance.log_uniform(most_elongation**_LEAST_ELONGATION_POWER, most_elongation)
     lateral = min(axial * elongation, _WIDEST_BEAM)
-    aperture_exponent = 2.0 if chance.happens(0.5) else chance.log_uniform(2, 10)
+    if chance.happens(0.5):
+        aperture_exponent = _GAUSSIAN_APERTURE
+    else:
+        aperture_exponent = chance.log_uniform(_GAUSSIAN_APERTURE, _HARDEST_APERTURE)
     angle = chance.value_or_zero(chance.normal(0, tilt), probability=0.5)
     return Beam(axial, lateral, angle, aperture_exponent)
 
@@ -74,6 +95,7 @@ class Echo(NamedTuple):
         """Return equally likely values of the intensity over its mean, from the pixels of pure speckle."""
         is_speckle = self.steady_share <= max(_NEGLIGIBLE_STEADY_SHARE, self.steady_share.min())
         ratios = np.sort((self.intensity / self.mean)[is_speckle])
+        # Each of the equal shares of the sorted pixels is represented by its middle one.
         ranks = (np.arange(_QUANTILES) + 0.5) / _QUANTILES * len(ratios)
         return ratios[ranks.astype(int)]
 
@@ -85,16 +107,16 @@ def place_reflectors(chance: Chance, power: Array, count: int, density: Array | 
     """
     probabilities = None if density is None else (density / density.sum()).ravel()
     pixels = chance.choice(power.size, count, p=probabilities)
-    amplitude_ratios = chance.uniform(2.15, 6.5, count) ** 2
+    amplitude_ratios = chance.uniform(*_REFLECTOR_ROOT_RANGE, count) ** 2
     reflectors = np.zeros_like(power)
     reflectors.flat[pixels] = np.sqrt(power.flat[pixels]) * amplitude_ratios
     return reflectors
 
 
 def maybe_place_reflectors(chance: Chance, power: Array) -> Array:
-    """Return the amplitudes of up to 11 reflectors in three scenes out of ten, and otherwise zeros."""
-    count = int(chance.integers(1, 12))
-    return place_reflectors(chance, power, count if chance.happens(0.3) else 0)
+    """Return the amplitudes of a few reflectors for some scenes, chosen at random, and otherwise zeros."""
+    count = int(chance.integers(1, _MOST_REFLECTORS + 1))
+    return place_reflectors(chance, power, count if chance.happens(_SHARE_WITH_REFLECTORS) else 0)
 
 
 def white_echo(chance: Chance, power: Array, reflectors: Array, looks: float) -> Echo:
@@ -121,15 +143,17 @@ def beam_echo(
     # The real and the imaginary component of a scatterer each carry half of its power.
     amplitude = np.sqrt(power / 2).astype(np.float32)
     if sparse:
-        scatterers_in_beam = chance.log_uniform(0.7, 6)
-        density = min(scatterers_in_beam / (2 * np.pi * beam.axial * beam.lateral), 1)
+        scatterers_in_beam = chance.log_uniform(*_SPARSE_SCATTERERS_RANGE)
+        beam_area = 2 * np.pi * beam.axial * beam.lateral
+        density = min(scatterers_in_beam / beam_area, 1)
         has_scatterer = chance.random(power.shape) < density
+        # The remaining scatterers are made stronger, so that the mean power stays the same.
         amplitude *= np.where(has_scatterer, 1 / np.float32(density**0.5), 0)
 
     intensity = np.zeros((size, size), np.float32)
     intensity_kernel = np.zeros_like(intensity)
     steady = np.zeros_like(intensity)
-    steering_range = chance.uniform(0, 0.25)
+    steering_range = chance.uniform(0, _WIDEST_STEERING)
     for look in range(looks):
         steering = steering_range * (look - (looks - 1) / 2) / looks
         transfer_function = beam._replace(tilt=beam.tilt + steering).transfer_function(size)
