@@ -36,7 +36,7 @@ def quantile(values: Array, share: float) -> float:
     return below + (place % 1) * (above - below)
 
 
-def sample_mask(mask: Mask, stride: int) -> Array:
+def sample_mask(mask: Mask, stride: int | np.integer[Any]) -> Array:
     """Return the flat index of every `stride`-th pixel that lies in a mask."""
     if mask.all():
         return np.arange(0, mask.size, stride)
