@@ -49,8 +49,9 @@ def test_an_old_recipe_is_described_as_it_ran(name, wanted):
     assert [words for words in wanted if words not in said] == []
 
 
-def test_a_replay_of_an_old_recipe_names_both_releases():
-    assert "ran as it did in version 0.1.0" in nd.describe(nd.Recipe("rof", revision=1))
+@pytest.mark.parametrize("revision", range(1, nd.Recipe().revision))
+def test_a_replay_of_an_old_recipe_names_both_releases(revision):
+    assert f"ran as it did in version 0.{revision}.0" in nd.describe(nd.Recipe("rof", revision=revision))
 
 
 def test_a_version_cannot_break_out_of_its_bibtex_field():

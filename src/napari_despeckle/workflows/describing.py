@@ -35,7 +35,7 @@ _STACK_SENTENCES = {
     ),
 }
 #: The earlier releases whose methods a recipe can ask for, by the recipe's revision.
-_RELEASES = {1: "0.1.0", 2: "0.2.0"}
+_RELEASES = {1: "0.1.0", 2: "0.2.0", 3: "0.3.0"}
 #: The words with which a citation may start, to say how closely the method follows its source.
 _CITATION_OPENINGS = ("After ", "As compared in ", "As ", "From ")
 #: How LaTeX spells the characters that it would obey. BibTeX counts even a brace that follows a backslash.
