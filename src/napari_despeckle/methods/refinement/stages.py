@@ -216,7 +216,7 @@ class Refinement:
         """Move `estimate` in place towards its non-local means. This overwrites `pilot`, to save memory."""
         problem = self._problem
         grid = self._grid
-        # Mix fills the values to average, and turns the pilot into the guide whose patches are compared.
+        # `PrepareMeans` fills the values to average, and turns the pilot into the guide to compare by.
         to_average = grid.blank()
         shares = (np.float32(TUNING.source_share), np.float32(TUNING.pilot_share))
         visit(PrepareMeans(self._source, estimate, pilot, to_average, *shares), grid, runner)
