@@ -117,6 +117,16 @@ def test_a_result_whose_mean_has_moved_is_flagged():
     assert "moved 1 of 2 means" in said
 
 
+def test_the_error_of_a_lone_bright_bead_is_flagged_and_that_of_its_ring_is_not():
+    bead = np.hypot(Y - 36, X - 40) < 2.5
+    photons = 20 + 2000 * np.exp(-((Y - 36) ** 2 + (X - 40) ** 2) / 3)
+    nd.write("bead.tif", (500 + 2 * np.random.default_rng(0).poisson(photons)).astype(np.uint16))
+    nd.write("bead_mask.png", bead.astype(np.uint8))
+    _, said = run("bead.tif --regions bead_mask.png --ring 8 --csv m.csv")
+    assert [row["warning"] for row in read_rows()] == ["unsure error", ""]
+    assert "errors of these bright regions are unsure: 1." in said
+
+
 def test_a_despeckled_scan_gets_no_errors():
     source = nd.read("scans/case 1.tif")
     nd.write("result.tif", source.data, recipe=nd.Recipe())

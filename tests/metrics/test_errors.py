@@ -48,3 +48,17 @@ def test_without_noise_the_error_is_unknown_and_a_stack_is_refused():
     assert np.isnan(standard_error(TRUTH, DISC, noise=nd.Noise("additive", 0)))
     with pytest.raises(ValueError, match="one grey picture"):
         standard_error(TRUTH[None])
+
+
+def test_a_lone_bright_bead_warns_unless_the_noise_is_stated():
+    y, x = np.indices((128, 128))
+    distance = np.hypot(y - 64, x - 64)
+    photons = 20 + 2000 * np.exp(-(distance**2) / 4)
+    picture = 500 + 2.0 * np.random.default_rng(0).poisson(photons)
+    bead = distance < 2.5
+    with pytest.warns(UserWarning, match="bright region is unsure"):
+        nd.metrics.standard_error(picture, bead)
+    camera = nd.Noise("poisson", 2**0.5, offset=500)
+    true_error = 2 * np.sqrt(photons[bead].sum()) / bead.sum()
+    assert nd.metrics.standard_error(picture, bead, noise=camera) == pytest.approx(true_error, rel=0.02)
+    assert nd.metrics.standard_error(picture, distance > 20) > 0

@@ -1,12 +1,15 @@
 """The standard error of a region's mean follows from the level and the grain of the source's noise."""
 
 import math
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import Array, Mask
 from ..noise import Noise
-from ..noise.sums import MeanError, describe_region_noise
+from ..noise.stabiliser import Brightness
+from ..noise.sums import TOO_BRIGHT_TO_MEASURE, MeanError, describe_region_noise
 from ..pipeline.api import estimate_noise
 from .samples import mask_and_pictures
 
@@ -33,7 +36,8 @@ def standard_error(
         A boolean array of a second region. If it is given, the error is that of the contrast, which is the
         region's mean minus the background's.
     noise
-        Measured in the whole picture unless given.
+        Measured in the whole picture unless given. If it is measured, and a region is far brighter than
+        nearly all other pixels, a warning says that the error is unsure.
 
     Returns
     -------
@@ -57,6 +61,8 @@ def standard_error(
         masks.append(background_mask)
     if noise is None:
         noise = estimate_noise(source)
+        if noise.sigma:
+            _warn_if_too_bright(picture, masks)
     if noise.parts:
         raise ValueError("the panes of this screen each have their own noise; pass one of noise.parts")
     if not noise.sigma:
@@ -67,3 +73,14 @@ def standard_error(
         points = np.argwhere(mask[None])
         errors.append(MeanError(describe_region_noise(picture[mask], points, noise, picture.shape)))
     return errors[0].of_mean if background is None else errors[0].of_difference(errors[1])
+
+
+def _warn_if_too_bright(picture: Array, masks: list[Mask]) -> None:
+    """Warn if any of the regions is brighter than any brightness at which the noise could be measured."""
+    brightness = Brightness.from_samples([picture[np.isfinite(picture)]])
+    if any(picture[mask].mean() > brightness.highest_measurable for mask in masks):
+        message = (
+            f"The standard error of this bright region is unsure. {TOO_BRIGHT_TO_MEASURE} "
+            "State the detector's noise with noise=, or take the error from repeated frames."
+        )
+        warnings.warn(message, UserWarning, stacklevel=3)

@@ -3,6 +3,7 @@
 Each has an unbiased inverse, which takes the mean of transformed values back to the picture's units.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,6 +23,8 @@ _BRIGHTNESS_SAMPLES = 20_000
 #: The typical brightness counts no pixel as brighter than this quantile, because a few point targets can
 #: outweigh all other pixels of a radar picture.
 _BRIGHTEST_QUANTILE = 0.99
+#: A measured noise still holds above that quantile, by this share of the range of the usual values.
+_SAFE_EXTRAPOLATION = 0.5
 #: The inverse of the logarithm takes no larger exponent than this, so that float32 does not overflow.
 _LARGEST_EXPONENT = 60
 
@@ -52,6 +55,8 @@ class Brightness:
     high: float
     #: The lowest value above zero.
     least_positive: float
+    #: The brightness up to which the noise can be measured. Too few pixels are brighter to show their noise.
+    highest_measurable: float = math.inf
 
     @classmethod
     def from_samples(cls, samples: Sequence[Array]) -> "Brightness":
@@ -66,9 +71,12 @@ class Brightness:
             least_positive = low
         else:
             least_positive = float(np.min(thinned, where=thinned > 0, initial=max(high, 1e-30)))
-        cap = np.quantile(thinned, _BRIGHTEST_QUANTILE, method="higher")
-        typical = float(np.minimum(thinned, cap).mean(dtype=float))
-        return cls(low, typical, high, least_positive)
+        quantiles = (1 - _BRIGHTEST_QUANTILE, _BRIGHTEST_QUANTILE)
+        usual_low, usual_high = np.quantile(thinned, quantiles, method="higher")
+        typical = float(np.minimum(thinned, usual_high).mean(dtype=float))
+        usual_range = float(usual_high) - float(usual_low)
+        highest_measurable = float(usual_high) + _SAFE_EXTRAPOLATION * usual_range
+        return cls(low, typical, high, least_positive, highest_measurable)
 
 
 def _thin_out(pixels: Array) -> Array:

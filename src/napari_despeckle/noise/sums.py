@@ -26,6 +26,11 @@ _TRUTH_BLUR = 1.0
 _LEAST_TRUTH_BLUR = 2.0
 #: Grains are rounded to this many decimals of a pixel, so that neighbouring regions share one correlation.
 _GRAIN_DECIMALS = 1
+#: Says why the error of a very bright region is unsure.
+TOO_BRIGHT_TO_MEASURE = (
+    "Too few pixels are as bright to show how strong the noise is there, so the true error may be several "
+    "times larger or smaller."
+)
 
 
 class Correlation(NamedTuple):
@@ -50,6 +55,8 @@ class NoisyMean(NamedTuple):
     deviations: Array
     #: The noise's correlation in the region.
     correlation: Correlation
+    #: Whether the region is brighter than any brightness at which the noise could be measured.
+    is_too_bright: bool = False
 
 
 def describe_region_noise(
@@ -72,11 +79,11 @@ def describe_region_noise(
 
 
 def join_slices(slices: Sequence[NoisyMean]) -> NoisyMean:
-    """Join the slices of one object. The largest slice gives the correlation."""
+    """Join the slices of one object. The largest slice speaks for the object as a whole."""
     largest = max(slices, key=lambda one_slice: len(one_slice.points))
     points = np.concatenate([one_slice.points for one_slice in slices])
     deviations = np.concatenate([one_slice.deviations for one_slice in slices])
-    return NoisyMean(points, deviations, largest.correlation)
+    return NoisyMean(points, deviations, largest.correlation, largest.is_too_bright)
 
 
 def _zone_at(point: Array, noise: Noise, frame_shape: Sequence[int]) -> list[float]:

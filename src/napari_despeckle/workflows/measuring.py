@@ -15,7 +15,7 @@ from .._arrays import Array, Box
 from ..analysis.layout import Layout
 from ..io import Scan
 from ..io.access import declared_by, details_of, paths_of, sizes_of, steps_of
-from ..noise.sums import MeanError
+from ..noise.sums import TOO_BRIGHT_TO_MEASURE, MeanError
 from ..solvers.engine.runner import Runner
 from .frames import layout_of
 from .region_values import SOURCE, RegionValues, box_around, grey_with_gaps, join_values, pick_values
@@ -32,10 +32,12 @@ Picture = Callable[[Box], Array | None]
 #: A result's mean is flagged if it lies more than this many standard errors from the source's mean. A
 #: result that is exactly the truth is then flagged in 3 regions of 1,000.
 MOST_SHIFT = 3
-#: The text in the column `warning` of a row that is flagged.
+#: The text in the column `warning` if a result's mean has moved.
 SHIFTED = "shifted"
-#: An error message lists at most this many names of regions.
-_MOST_LISTED_NAMES = 12
+#: The text in the column `warning` if a region is too bright for its noise to have been measured.
+UNSURE_ERROR = "unsure error"
+#: A message lists at most this many names of regions.
+_MOST_LISTED_NAMES = 5
 
 
 class Row(NamedTuple):
@@ -77,7 +79,7 @@ class Row(NamedTuple):
     contrast_sem: float = math.nan
     #: For a result, its mean minus the source's mean, in standard errors.
     shift: float = math.nan
-    #: `SHIFTED` if the shift is more than chance explains, and otherwise empty.
+    #: `SHIFTED` if the shift is more than chance explains, or else `UNSURE_ERROR`, or else empty.
     warning: str = ""
 
 
@@ -224,7 +226,7 @@ def measure(
     if not region_names:
         raise ValueError("no region lies on the scan; mark one with a label other than zero")
     if background is not None and background not in region_names:
-        choices = ", ".join(region_names[:_MOST_LISTED_NAMES])
+        choices = list_some(region_names)
         raise ValueError(f"there is no region {background} to be the background; choose from {choices}")
     return rows
 
@@ -340,8 +342,17 @@ def _make_rows(
                 volume_mm3=area * frames.slice_mm if is_volume else math.nan,
                 contrast_sem=contrast_sem,
                 shift=shift,
-                warning=SHIFTED if abs(shift) > MOST_SHIFT else "",
+                warning=_choose_warning(shift, region),
             )
+
+
+def _choose_warning(shift: float, region: RegionValues) -> str:
+    """Return the text for a row's column `warning`."""
+    if abs(shift) > MOST_SHIFT:
+        return SHIFTED
+    if region.noise and region.noise.is_too_bright:
+        return UNSURE_ERROR
+    return ""
 
 
 def _mean(values: Array) -> float:
@@ -362,6 +373,13 @@ def _compare_with_background(values: Array, background: Array | None) -> tuple[f
     )
 
 
+def list_some(names: Sequence[str]) -> str:
+    """Join the first few names by commas, and say how many more there are."""
+    text = ", ".join(names[:_MOST_LISTED_NAMES])
+    unlisted_count = len(names) - _MOST_LISTED_NAMES
+    return f"{text} and {unlisted_count} more" if unlisted_count > 0 else text
+
+
 def warn_of_shifts(rows: Sequence[Row]) -> str:
     """Return a warning if any result's mean has moved from its source's by more than chance, or else ""."""
     shifted = [row for row in rows if row.warning == SHIFTED]
@@ -374,6 +392,17 @@ def warn_of_shifts(rows: Sequence[Row]) -> str:
         f"Despeckling has moved {len(shifted)} of {judged_count} means by more than {MOST_SHIFT} standard "
         f"errors, most of all by {worst.shift:+.1f} in the region {worst.region}{scan}. "
         "Report the source's means there."
+    )
+
+
+def warn_of_unsure_errors(rows: Sequence[Row]) -> str:
+    """Return a warning that names the regions whose standard errors are unsure, or "" if there are none."""
+    names = list(dict.fromkeys(row.region for row in rows if row.warning == UNSURE_ERROR))
+    if not names:
+        return ""
+    return (
+        f"The standard errors of these bright regions are unsure: {list_some(names)}. "
+        f"{TOO_BRIGHT_TO_MEASURE} Take their errors from repeated frames."
     )
 
 

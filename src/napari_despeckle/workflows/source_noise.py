@@ -27,6 +27,8 @@ class _PartNoise(NamedTuple):
     pane: Box | None
     #: The noise at the level that this frame shows.
     noise: Noise
+    #: The brightness up to which that noise could be measured.
+    highest_measurable: float
 
 
 class PlaneNoise(NamedTuple):
@@ -55,12 +57,15 @@ class PlaneNoise(NamedTuple):
         if np.count_nonzero(self.is_scan(points)) <= len(points) / 2:
             return None
         centre = points[:, 1:].mean(axis=0)
-        noise = next((part.noise for part in self.parts if _holds_point(part.pane, centre)), None)
+        part = next((part for part in self.parts if _holds_point(part.pane, centre)), None)
         values = self.values[self._relative_indices(points)]
-        if noise is None or not noise.sigma or not np.isfinite(values).all():
+        if part is None or not part.noise.sigma or not np.isfinite(values).all():
             return None
-        region = describe_region_noise(values, points, noise, self.frame_shape, self.depth_grain)
-        return region._replace(deviations=self.colour_factor * region.deviations)
+        region = describe_region_noise(values, points, part.noise, self.frame_shape, self.depth_grain)
+        return region._replace(
+            deviations=self.colour_factor * region.deviations,
+            is_too_bright=bool(values.mean(dtype=float) > part.highest_measurable),
+        )
 
     def is_scan(self, points: Array) -> Mask:
         """Say for each point (slice, row, column) of the frame whether it lies in the scan area."""
@@ -127,8 +132,9 @@ class SourceNoise:
                 noise = part.measurement.noise
                 if part.channel == channel and noise:
                     inside = block.planes_of(channel, part.pane)[0].inside
-                    noise = scale_noise_to_frame(plane.values, inside, noise, part.measurement.brightness)
-                    parts.append(_PartNoise(part.pane, noise))
+                    brightness = part.measurement.brightness
+                    noise = scale_noise_to_frame(plane.values, inside, noise, brightness)
+                    parts.append(_PartNoise(part.pane, noise, brightness.highest_measurable))
         colour_factor = 1.0
         if is_colour:
             colour_factor = _roughness_ratio(grey(block.frames[0]), plane.values, plane.inside)

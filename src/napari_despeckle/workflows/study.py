@@ -11,15 +11,12 @@ from ..io.access import pixels_of
 from ..io.rois import Roi
 from ..solvers.engine.runner import ALONE, Runner
 from .frames import add_results, picture_in
-from .measuring import Frames, Picture, Row, measure, warn_of_shifts
+from .measuring import Frames, Picture, Row, list_some, measure, warn_of_shifts, warn_of_unsure_errors
 from .pairing import Pair, Pairing
 from .region_files import RegionsInPlane, load_region_file
 from .region_values import SOURCE
 from .source_noise import SourceNoise
 from .verdicts import read_verdict
-
-#: A message lists at most this many files or regions.
-_MOST_LISTED_NAMES = 5
 
 
 @dataclass(frozen=True)
@@ -102,16 +99,12 @@ def measure_scan(
     if unknown_regions and not warnings:
         warnings.append(
             "These regions lie mostly outside the scan area, in some frames at least, and have no standard "
-            f"error there: {_list_some(unknown_regions)}."
+            f"error there: {list_some(unknown_regions)}."
         )
+    unsure_errors = warn_of_unsure_errors(rows)
+    if unsure_errors:
+        warnings.append(unsure_errors)
     return Table([row._replace(scan=name) for row in rows], warnings)
-
-
-def _list_some(names: Sequence[str]) -> str:
-    """Join the first few names by commas, and say how many more there are."""
-    text = ", ".join(names[:_MOST_LISTED_NAMES])
-    unlisted_count = len(names) - _MOST_LISTED_NAMES
-    return f"{text} and {unlisted_count} more" if unlisted_count > 0 else text
 
 
 def describe_rejection(result: Path) -> str:
@@ -141,7 +134,7 @@ def measure_study(pairing: Pairing, settings: Settings, runner: Runner = ALONE) 
             table.rows += scan_table.rows
             table.warnings += [f"{name}: {warning}" for warning in scan_table.warnings]
     if pairing.spare_regions:
-        names = _list_some([path.name for path in pairing.spare_regions])
+        names = list_some([path.name for path in pairing.spare_regions])
         table.warnings.append(f"These regions belong to no scan, and were not measured: {names}.")
     shift_warning = warn_of_shifts(table.rows)
     if shift_warning:

@@ -218,3 +218,16 @@ def test_a_folder_gives_one_table_and_names_the_scan_without_a_mask(open_panel, 
     assert [(row["scan"], row["region"]) for row in rows[2:]] == [("b.tif", "1"), ("b.tif", "1 ring")]
     assert float(rows[2]["mean"]) == pytest.approx(LOOP[1, 30:50, 30:50].mean(), rel=1e-5)
     assert float(rows[2]["area_mm2"]) == 100
+
+
+def test_the_unsure_error_of_a_lone_bright_bead_is_flagged(viewer, open_panel, press):
+    y, x = np.indices((96, 96))
+    distance = np.hypot(y - 48, x - 48)
+    viewer.add_image(np.random.default_rng(0).poisson(20 + 2000 * np.exp(-(distance**2) / 4)))
+    viewer.add_labels((distance < 2.5).astype(np.uint8))
+    panel = open_panel("Measure")
+    press(panel)
+    mean = panel.table.item(0, 1)
+    assert mean.text().startswith("⚠")
+    assert "Too few pixels are as bright" in mean.toolTip()
+    assert "are unsure" in panel.values_warning.value

@@ -8,7 +8,8 @@ import numpy as np
 from psygnal import Signal
 
 from ..._arrays import Box
-from ...workflows.measuring import Row
+from ...noise.sums import TOO_BRIGHT_TO_MEASURE
+from ...workflows.measuring import SHIFTED, UNSURE_ERROR, Row
 from ...workflows.plots import ERROR_COLUMNS, draw_band
 from ...workflows.rings import name_ring
 from ..canvas.view import View
@@ -198,12 +199,14 @@ class ValuesDisplay:
 
 
 def _value_of(row: Row, metric: str) -> Value:
-    """Return one metric of a row, with its error if it has one. A mean that has moved is flagged."""
+    """Return one metric of a row, with its error if it has one. Flag a moved mean and an unsure error."""
     if metric not in ERROR_COLUMNS:
         return getattr(row, metric)
     warning = ""
-    if metric == "mean" and row.warning:
+    if metric == "mean" and row.warning == SHIFTED:
         warning = f"It lies {row.shift:+.1f} standard errors from the source's mean. Report the source's."
+    elif row.warning == UNSURE_ERROR:
+        warning = TOO_BRIGHT_TO_MEASURE
     return Estimate(getattr(row, metric), getattr(row, ERROR_COLUMNS[metric]), warning)
 
 

@@ -12,7 +12,16 @@ import numpy as np
 from ..._arrays import Array, Box
 from ...solvers.engine.runner import Runner
 from ...workflows.frames import picture_in
-from ...workflows.measuring import Frames, Picture, Pixels, Row, measure, regions_from_labels, warn_of_shifts
+from ...workflows.measuring import (
+    Frames,
+    Picture,
+    Pixels,
+    Row,
+    measure,
+    regions_from_labels,
+    warn_of_shifts,
+    warn_of_unsure_errors,
+)
 from ...workflows.profiles import Line
 from ...workflows.region_files import assign_to_planes
 from ...workflows.source_noise import SourceNoise
@@ -103,9 +112,9 @@ def measure_layer(request: Request, runner: Runner) -> Measured:
         raise ValueError(f"{request.result.name} lies outside the regions; choose a result of {view.name}")
     if not warnings and any(math.isnan(row.sem) for row in rows):
         warnings.append("A region that lies mostly outside the scan area has no standard error.")
-    shift_warning = warn_of_shifts(rows)
-    if shift_warning:
-        warnings.append(shift_warning)
+    for warning in (warn_of_unsure_errors(rows), warn_of_shifts(rows)):
+        if warning:
+            warnings.append(warning)
     return Measured(view, frames, rows, finder.note, warnings, request.by_volume, pictures, line)
 
 
