@@ -13,18 +13,28 @@ from .layer_scan import paths_behind
 
 #: The entry in a layer's metadata that names the file from which a result reads its pixels.
 STORED_IN = "stored_in"
+#: The entry in a residual's metadata that lists the files from which it reads its source's pixels.
+SOURCE_FILES = "source_files"
 
 
 def files_in_use(viewer: Any) -> dict[str, list[Path]]:
     """Return the files from which each layer reads as it is looked at, by the layer's name."""
     files = {}
     for layer in viewer.layers:
-        if isinstance(layer, Image | Labels) and not _is_in_memory(layer):
-            names = paths_behind(layer)
-            if STORED_IN in layer.metadata.get(KEY, {}):
-                names.append(layer.metadata[KEY][STORED_IN])
-            files[layer.name] = [Path(name) for name in names]
+        if isinstance(layer, Image | Labels):
+            files[layer.name] = [Path(name) for name in files_read_by(layer)]
     return files
+
+
+def files_read_by(layer: Any) -> list[str]:
+    """List the names of the files from which an Image or Labels layer reads as it is looked at."""
+    if _is_in_memory(layer):
+        return []
+    entries = layer.metadata.get(KEY, {})
+    names = [*paths_behind(layer), *entries.get(SOURCE_FILES, ())]
+    if STORED_IN in entries:
+        names.append(entries[STORED_IN])
+    return names
 
 
 def _is_in_memory(layer: Any) -> bool:

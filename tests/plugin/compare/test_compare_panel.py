@@ -241,3 +241,20 @@ def test_an_option_is_varied_spots_are_planted_and_the_figure_is_previewed(
     preview.accept()
     panel.wait()
     assert "radius=4" in (tmp_path / "f.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize("changed", ["source", "other"])
+def test_a_comparison_is_not_exported_once_a_layer_has_new_data(changed, viewer, open_panel, press):
+    other = viewer.add_image(NOISY / 2 + 50, name="other")
+    viewer.add_image(NOISY, name="source")
+    panel = open_panel("Compare")
+    panel.methods.value = ["lee"]
+    panel.others.value = [other]
+    press(panel)
+    viewer.layers[changed].data = NOISY * 2
+    assert "given new data" in panel.message.value
+    assert not panel.table.isEnabled()
+    assert [layer.name for layer in viewer.layers] == ["other", "source"]
+    assert "press Run first" in press(panel, panel.csv_button)
+    press(panel)
+    assert panel.table.isEnabled()

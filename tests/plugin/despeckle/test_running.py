@@ -331,3 +331,32 @@ def test_the_regions_that_a_dicom_file_declares_reach_the_run_and_the_preview(
     for changed in (previewed != screen, viewer.layers[1].data != screen):
         assert changed[:64].mean() > 0.8
         assert not changed[64:].any()
+
+
+def test_a_residual_protects_the_file_of_its_source_too(viewer, open_panel, press, choose_file, tmp_path):
+    source = viewer.add_image(LOOP)
+    panel = open_panel()
+    for name in ("first.zarr", "second.zarr"):
+        panel.update(method="lee", stack="frames")
+        choose_file(tmp_path / name)
+        press(panel, panel.into_file_button)
+        panel.layer.value = viewer.layers[-2]
+    for layer in list(viewer.layers[1:-1]):
+        viewer.layers.remove(layer)
+    panel.layer.value = source
+    choose_file(tmp_path / "first.zarr")
+    assert "still reads from it" in press(panel, panel.into_file_button)
+
+
+def test_a_layer_that_is_rescaled_during_a_run_into_a_file_gets_a_warning(
+    viewer, open_panel, choose_file, tmp_path
+):
+    source = viewer.add_image(LOOP)
+    panel = open_panel()
+    panel.method.value = "lee"
+    choose_file(tmp_path / "out.zarr")
+    panel.into_file_button.changed.emit(True)
+    source.scale = (1, 2, 2)
+    panel.wait()
+    assert panel.message.value.startswith("Saved out.zarr.")
+    assert "the file has the earlier calibration" in panel.message.value

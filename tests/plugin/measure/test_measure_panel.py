@@ -165,7 +165,7 @@ def test_calipers_snap_to_edges_and_a_line_goes_through_time(
     panel = open_panel("Measure")
     panel.update(layer=source, result=blurred)
     assert press(panel) == ""
-    assert panel.caliper_reading.value == "Calipers: 3 mm, from 1.95 to 4.95."
+    assert panel.caliper_reading.value.startswith("Calipers: 3 mm, from 1.95 to 4.95. This is only a start")
     assert panel.line_table.horizontalHeaderItem(4).text().split() == ["Rising", "edges"]
     assert [panel.line_table.item(0, column).text() for column in (4, 6)] == ["1.95; 4.95", "mm"]
 
@@ -231,3 +231,34 @@ def test_the_unsure_error_of_a_lone_bright_bead_is_flagged(viewer, open_panel, p
     assert mean.text().startswith("⚠")
     assert "Too few pixels are as bright" in mean.toolTip()
     assert "are unsure" in panel.values_warning.value
+
+
+def test_the_values_follow_the_result_the_fields_and_the_pixels(viewer, open_panel, press):
+    picture = np.random.default_rng(0).normal(100, 10, (96, 96)).astype(np.float32)
+    source = viewer.add_image(picture)
+    first = viewer.add_image(picture + 1)
+    second = viewer.add_image(picture + 2)
+    viewer.add_labels(np.pad(np.ones((20, 20), np.uint8), 38))
+    panel = open_panel("Measure")
+    panel.update(layer=source, result=first)
+    press(panel)
+    mean = picture[38:58, 38:58].mean()
+
+    def means_beyond_the_first():
+        panel.wait()
+        return [round(row.mean - mean) for row in panel.rows if row.region == "1"]
+
+    assert means_beyond_the_first() == [0, 1]
+    panel.result.value = second
+    assert "press Run first" in press(panel, panel.csv_button)
+    assert means_beyond_the_first() == [0, 2]
+    second.data = picture + 3
+    assert means_beyond_the_first() == [0, 3]
+    source.data = picture + 4
+    assert means_beyond_the_first() == [4, 3]
+    panel.background.value = "ring"
+    panel.wait()
+    assert {row.region for row in panel.rows} == {"1", "1 ring"}
+    panel.run()
+    panel.result.value = first
+    assert means_beyond_the_first() == [4, 1]

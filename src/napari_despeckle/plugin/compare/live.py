@@ -55,6 +55,7 @@ class LiveComparison:
         self._side_by_side = SideBySide(viewer, wiring.timer)
         self._frame_timer = wiring.timer(self._follow_frame)
         self._measuring = jobs.new_queue()
+        self._data_watch = wiring.watch(lambda: wiring.attempt(self._drop_comparison))
         self.residuals = CheckBox(
             text="Show residuals", tooltip="Source minus result. Anatomy in it was lost."
         )
@@ -84,6 +85,7 @@ class LiveComparison:
         def deliver(bench: Bench) -> None:
             """Make this the last comparison, and show it."""
             self.source_layer = source_layer
+            self._data_watch.follow([source_layer, *other_layers], "data")
             self._show(bench)
             self.arrived.emit()
 
@@ -102,6 +104,15 @@ class LiveComparison:
         """Remove the pictures from the canvas at once, and show the user's layers again."""
         self._cancel_next_pictures()
         self._side_by_side.clear()
+
+    def _drop_comparison(self) -> None:
+        """Give up the last comparison, because one of its layers has other pixels now."""
+        self._data_watch.stop()
+        self._measuring.cancel()
+        self.clear_pictures()
+        self.bench = None
+        self._display.grey_out()
+        self._messages.say("A compared layer was given new data. Press Run to compare again.")
 
     def _start_clearing(self) -> None:
         """Do as `clear_pictures` does, but let the window respond meanwhile."""

@@ -13,12 +13,12 @@ from ...solvers.engine.runner import Runner
 from ..canvas.before_after import BeforeAfter
 from ..canvas.layers import add_image, is_see_through, role_of
 from ..canvas.view import View
-from ..files_in_use import STORED_IN
+from ..files_in_use import SOURCE_FILES, STORED_IN
 from ..sections.source import is_scan
 from .request import Request
 
 #: The entries of a layer's metadata that hold for its aligned copy too.
-_INHERITED_ENTRIES = ("recipe", "notes", "dtype", STORED_IN)
+_INHERITED_ENTRIES = ("recipe", "notes", "dtype", STORED_IN, SOURCE_FILES)
 
 
 class Motion(NamedTuple):

@@ -7,10 +7,12 @@ import numpy as np
 from psygnal import Signal
 
 from ..._arrays import box_shape
+from ...io.label import KEY
 from ...solvers.engine.runner import Runner
 from ..canvas.before_after import BeforeAfter, Pair
 from ..canvas.layers import add_image
 from ..canvas.view import View
+from ..files_in_use import SOURCE_FILES, files_read_by
 from ..jobs import INPUT_ERRORS, JobService
 from ..memory import fits_in_memory, require_memory
 from ..sections.messages import Messages
@@ -34,6 +36,11 @@ _RESIDUAL_KINDS = {
 _STREAMED_FORMATS = {"OME-Zarr": "zarr", "TIFF": "tif"}
 #: A run adds the result and the residual, each as large as what it despeckles.
 _ARRAYS_PER_RUN = 2
+#: The warning for a layer that was moved or rescaled while its result was written into a file.
+_OLD_CALIBRATION = (
+    "The layer was moved or rescaled meanwhile, and the file has the earlier calibration. "
+    "To store the new one, save the result under another name."
+)
 
 
 class Running:
@@ -114,9 +121,17 @@ class Running:
         target = self._saving.ask("Run into a file", "", _STREAMED_FORMATS)
         if target is None:
             return
+
+        def deliver(finished: Finished) -> None:
+            """Add the layers, and warn if the file no longer says where they lie."""
+            finished.residual_layer["metadata"][KEY][SOURCE_FILES] = files_read_by(layer)
+            self._deliver({layer: finished}, opening=f"Saved {target.path.name}. ")
+            if not _lie_alike(request.view, View.from_layer(self._viewer, layer)):
+                self._messages.say(f"{self._messages.text.value} {_OLD_CALIBRATION}", is_warning=True)
+
         self._jobs.start_when_idle(
             lambda runner: despeckle_into_file(request, target, residual_kind, runner),
-            lambda finished: self._deliver({layer: finished}, opening=f"Saved {target.path.name}. "),
+            deliver,
             [layer],
             may_move=True,
         )
@@ -137,6 +152,12 @@ class Running:
             is_warning=any(run.report.warnings for run in runs.values()),
             is_error=len(runs) < len(outcomes),
         )
+
+
+def _lie_alike(before: View, after: View) -> bool:
+    """Say whether two snapshots of a layer have the same transforms and units."""
+    has_same_units = before.settings["units"] == after.settings["units"]
+    return has_same_units and np.array_equal(as_one_matrix(before.settings), as_one_matrix(after.settings))
 
 
 def _add_layers(viewer: Any, source: Any, run: Finished) -> Any:

@@ -27,7 +27,7 @@ _LINE_TAB = 2
 
 
 class MeasurePanel(Panel):
-    """Measures the user's regions in every frame, and again whenever the regions change."""
+    """Measures the user's regions in every frame, and again whenever anything that it measured changes."""
 
     def __init__(self, napari_viewer: Any) -> None:
         """Build the panel, and start on the scan that the user is looking at and its newest result."""
@@ -37,7 +37,10 @@ class MeasurePanel(Panel):
         self.register_fields()
         self._arrange()
         self._measuring_again = self.jobs.new_queue()
+        #: Whether anything has changed since Run was last pressed.
+        self._has_changed = False
         self.wiring.connect(self.region_list.changed, self._measure_again)
+        self.wiring.connect(self.settings.changed, self._measure_again)
         self.display.frame_shown.connect(self.line_display.show)
         self.settings.show_what_applies()
         self.source.start([self.result, self.regions])
@@ -160,7 +163,10 @@ class MeasurePanel(Panel):
             self._show(layer, measured)
             self.tabs.setCurrentIndex(_RESULTS_TAB if measured.rows else _LINE_TAB)
             self.messages.say(measured.note)
+            if self._has_changed:
+                self._measure_again()
 
+        self._has_changed = False
         self._measuring_again.cancel()
         self.jobs.start(partial(measure_layer, request), deliver, self.settings.layers())
 
@@ -189,7 +195,8 @@ class MeasurePanel(Panel):
         return lambda: "\n".join(lines)
 
     def _measure_again(self) -> None:
-        """Measure in the changed regions, and grey the table out until the new values are there."""
+        """Measure with what has changed, and grey the table out until the new values are there."""
+        self._has_changed = True
         layer = self.layer.value
         if self.measured is None or self.display.source_layer is not layer or self.regions.value is None:
             return
@@ -197,12 +204,14 @@ class MeasurePanel(Panel):
         if last_try_has_failed:
             self.messages.clear()
         self.display.grey_out()
+        self.profile_button.enabled = False
         job = partial(measure_layer, self.settings.request())
         self._measuring_again.start(job, partial(self._show, layer))
 
     def _show(self, layer: Any, measured: Measured) -> None:
         """Show a measurement of a layer, and offer only the tabs on which it has something to show."""
         self.display.show(layer, measured)
+        self.profile_button.enabled = True
         self.tabs.setTabVisible(_LINE_TAB, measured.line is not None)
         self.tabs.setTabVisible(_RESULTS_TAB, bool(measured.rows))
 

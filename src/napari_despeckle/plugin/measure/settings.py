@@ -3,6 +3,7 @@
 from typing import Any
 
 from magicgui.widgets import CheckBox, SpinBox
+from psygnal import Signal
 
 from ..canvas.before_after import BeforeAfter
 from ..canvas.regions import Overlay
@@ -10,6 +11,7 @@ from ..canvas.shapes import label_names
 from ..sections.region_list import RegionList
 from ..sections.source import Source, is_picture
 from ..sections.view_frames import depth_axis_of
+from ..transforms import TRANSFORM
 from ..widgets.controls import Choice, LayerChoice, show_row
 from ..widgets.wiring import Wiring
 from .noise_cache import NoiseCache
@@ -21,6 +23,9 @@ _FIXED_BACKGROUNDS = {"None": "none", "A ring around each region": "ring"}
 
 class MeasureSettings:
     """What is measured beside the source, and against which region."""
+
+    #: Is emitted when a field has changed, or when a measured layer has new pixels or has moved.
+    changed = Signal()
 
     def __init__(self, source: Source, region_list: RegionList, wiring: Wiring) -> None:
         """Make the menus, which follow the source's results and the list of regions."""
@@ -37,10 +42,15 @@ class MeasureSettings:
         )
         self.by_volume = CheckBox(text="Objects in 3-D", tooltip="One row for each object, with its volume.")
         self._noise_cache = NoiseCache()
-        self._data_watch = wiring.watch(self._forget_noise)
+        self._data_watch = wiring.watch(self._on_new_pixels)
+        self._result_watch = wiring.watch(self.changed.emit)
+        self._placement_watch = wiring.watch(self.changed.emit)
         self._axes_watch = wiring.watch(lambda: wiring.attempt(self.show_what_applies))
         wiring.connect(source.layer.changed, self._on_layer_chosen)
         wiring.connect(self.background.changed, self.show_what_applies)
+        wiring.connect(self.result.changed, self._on_result_chosen)
+        for field in (self.background, self.ring_width, self.by_volume):
+            wiring.connect(field.changed, self.changed.emit)
         region_list.listed.connect(self._offer_backgrounds)
         source.layer.changed.connect(self.choose_newest_result)
         wiring.subscribe(self._before_after.changed, self.choose_newest_result)
@@ -84,12 +94,19 @@ class MeasureSettings:
         layers = [self._source.layer.value]
         self._data_watch.follow(layers, "data")
         self._axes_watch.follow(layers, "axis_labels", "units", "data")
-        self._forget_noise()
+        self._placement_watch.follow(layers, "units", *TRANSFORM)
         self.show_what_applies()
+        self._on_new_pixels()
 
-    def _forget_noise(self) -> None:
-        """Have the noise measured anew, because the pixels are others now."""
+    def _on_result_chosen(self) -> None:
+        """Watch the result that is chosen now."""
+        self._result_watch.follow([self.result.value], "data", *TRANSFORM)
+        self.changed.emit()
+
+    def _on_new_pixels(self) -> None:
+        """Have the noise measured anew, because the source's pixels are others now."""
         self._noise_cache = NoiseCache()
+        self.changed.emit()
 
     def choose_newest_result(self) -> None:
         """Choose the source's newest result whenever that changes. The user's choice lasts till then."""

@@ -74,11 +74,11 @@ class ValuesDisplay:
 
     @property
     def is_current(self) -> bool:
-        """Say whether there are values, and they are those of the regions as they are now."""
+        """Say whether there are values, and they are those of the regions and layers as they are now."""
         return self.measured is not None and self.table.isEnabled()
 
     def grey_out(self) -> None:
-        """Mark the values as those of regions that have changed since."""
+        """Mark the values as those of regions or layers that have changed since."""
         self.table.setEnabled(False)
 
     def show(self, source_layer: Any, measured: Measured) -> None:

@@ -104,4 +104,8 @@ class ProfileDisplay:
             self.reading.say("")
             return
         start, end = sorted(calipers)
-        self.reading.say(f"Calipers: {calipers.length:.3g} {self._line.unit}, from {start:.3g} to {end:.3g}.")
+        reading = f"Calipers: {calipers.length:.3g} {self._line.unit}, from {start:.3g} to {end:.3g}."
+        if not self.plot.is_placed_by_user:
+            # In a noisy profile, the first edges can be those of speckle.
+            reading += " This is only a start: drag them to the edges that you mean."
+        self.reading.say(reading)

@@ -32,7 +32,8 @@ class CaliperPlot(Plot):
         #: The profile that is marked, and to whose edges the calipers snap.
         self._profile: Profile | None = None
         self._unit = ""
-        self._is_placed_by_user = False
+        #: Whether the user has dragged the calipers from where they started.
+        self.is_placed_by_user = False
         #: The index of the caliper that the mouse holds.
         self._held_index: int | None = None
         self._caliper_artists: list[Any] = []
@@ -44,10 +45,10 @@ class CaliperPlot(Plot):
         """
         profile = profiles[marked]
         keeps_length = self._profile is not None and math.isclose(self._profile.length, profile.length)
-        if self.calipers and self._is_placed_by_user and keeps_length:
+        if self.calipers and self.is_placed_by_user and keeps_length:
             self.calipers = Calipers(*(snap_to_edge(profile, distance) for distance in self.calipers))
         else:
-            self._is_placed_by_user = False
+            self.is_placed_by_user = False
             self.calipers = place_calipers(profile)
         self._profile = profile
         self._unit = unit
@@ -102,7 +103,7 @@ class CaliperPlot(Plot):
         distances = list(self.calipers)
         distances[self._held_index] = snap_to_edge(self._profile, float(distance))
         self.calipers = Calipers(*distances)
-        self._is_placed_by_user = True
+        self.is_placed_by_user = True
         self._draw_calipers(axes)
         self.figure.canvas.draw_idle()
         self.calipers_moved.emit()

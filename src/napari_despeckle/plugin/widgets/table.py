@@ -7,7 +7,7 @@ from html import escape
 from typing import NamedTuple
 
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QColor
+from qtpy.QtGui import QColor, QResizeEvent
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
 from ...workflows.metric_table import format_metric
@@ -21,6 +21,8 @@ _HEADING_LETTERS = 8
 _PADDING = 10
 #: No column of values is wider than this many pixels. A longer text is cut short, and is whole in a tooltip.
 _WIDEST_COLUMN = 88
+#: The names get at least this many pixels, even if the table must then be scrolled sideways.
+_NARROWEST_NAMES = 56
 
 
 class Estimate(NamedTuple):
@@ -139,7 +141,7 @@ class Table(QTableWidget):
         return [any(self._texts_in(column)) for column in range(1, self.columnCount())]
 
     def _fit_columns(self) -> None:
-        """Make each column of values as narrow as its texts allow, and give the names the width left over."""
+        """Make each column of values as narrow as its texts allow."""
         header = self.horizontalHeader()
         header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         for column in range(1, self.columnCount()):
@@ -147,12 +149,23 @@ class Table(QTableWidget):
             texts += [line for text in self._texts_in(column) for line in text.split("\n")]
             widest = max(self.fontMetrics().horizontalAdvance(text) for text in texts)
             header.resizeSection(column, min(widest + _PADDING, _WIDEST_COLUMN))
-        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self._fit_names()
+
+    def _fit_names(self) -> None:
+        """Give the column of names the width that the others leave over."""
+        width_of_values = sum(self.columnWidth(column) for column in range(1, self.columnCount()))
+        self.setColumnWidth(0, max(self.viewport().width() - width_of_values, _NARROWEST_NAMES))
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        """Fit the names to the table's new width. Qt calls this."""
+        super().resizeEvent(event)
+        self._fit_names()
 
     def show_columns(self, shown: Sequence[bool]) -> None:
         """Show or hide each column of values. The names always show."""
         for column, is_shown in enumerate(shown, start=1):
             self.setColumnHidden(column, not is_shown)
+        self._fit_names()
 
     def selected_row(self) -> int | None:
         """Return the place that the selected row had before any sorting, or None if no row is selected."""
