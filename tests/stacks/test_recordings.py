@@ -137,3 +137,32 @@ def test_a_dark_pixel_beside_a_blank_line_is_no_gap():
     noisy = counted(np.broadcast_to(np.tile(RESTING, 2), (8, 48, 96)))
     noisy[:, 20] = noisy[3, 22, 40] = 0
     assert restored(noisy)[3, 22, 40] == pytest.approx(RESTING[22, 40], rel=0.5)
+
+
+@pytest.mark.parametrize(
+    ("rise", "bleaching", "flicker", "least_kept"),
+    [(0.4, 0, 0, 0.9), (0.4, 0.5, 0, 0.85), (0.4, 0, 0.03, 0.9), (0.22, 0, 0, 0.6)],
+    ids=["steady", "bleaching", "flicker", "weak"],
+)
+def test_a_stimulus_that_drives_half_of_the_cells_leaves_the_others_silent(
+    rise, bleaching, flicker, least_kept
+):
+    rng = np.random.default_rng(3)
+    rows, columns = np.indices((108, 108))
+    centres = 9 + 18 * np.argwhere(np.ones((6, 6)))
+    cells = np.array([np.hypot(rows - row, columns - column) < 4.5 for row, column in centres])
+    responds = rng.permutation(36) < 18
+    time = np.arange(240)
+    response = np.exp(-((time + 10) % 24) / 5)
+    brightness = 1 + rise * np.outer(response, responds)
+    light = np.exp(-bleaching * time / 240) * (1 + flicker * rng.normal(size=240))
+    truth = light[:, None, None] * (1 + 2 * np.tensordot(brightness, cells, 1))
+    truth = ndimage.gaussian_filter(truth, (0, 0.8, 0.8))
+    result = nd.despeckle(rng.poisson(truth), stack="time", instrument="fluorescence")
+
+    def height(movie, chosen):
+        curve = movie[:, cells[chosen].any(axis=0)].mean(axis=1) / light
+        return np.polyfit(response, curve, 1)[0]
+
+    assert least_kept < height(result, responds) / height(truth, responds) < 1.15
+    assert abs(height(result, ~responds)) < 0.1 * height(truth, responds)

@@ -76,7 +76,7 @@ def test_components_find_a_slow_course_and_next_to_nothing_in_noise():
     noise = white_noise(200, 48, 48)
     truth = 0.5 * np.sin(np.arange(200, dtype=np.float32) / 9)[:, None, None] * BLOB
     for changes, largest_error in ((0 * truth, 0.02), (truth, 0.6 * rms(truth))):
-        components = fit_changes(changes + noise, ALONE)
+        components = fit_changes(changes + noise, np.zeros((0, 200)), ALONE)
         assert rms([components.changes_in(index) - changes[index] for index in range(200)]) < largest_error
 
 
@@ -86,11 +86,11 @@ def test_lights_follow_bleaching_but_not_one_cell():
     masks = np.ones((80, 48, 48), bool)
     course = np.exp(-np.arange(80) / 50)
     bleaching = fit_lights(course[:, None, None] * picture + white_noise(80, 48, 48), masks, baseline, ALONE)
-    assert rms(bleaching[:, 1] - course) < 0.02
+    assert rms(bleaching.lights[:, 1] - course) < 0.02
     flaring = fit_lights(
         picture + 3 * course[:, None, None] * BLOB + white_noise(80, 48, 48), masks, baseline, ALONE
     )
-    assert flaring[:, 1].std() < 0.003
+    assert flaring.lights[:, 1].std() < 0.003
 
 
 def test_spots_are_kept_only_in_residuals_that_have_them():

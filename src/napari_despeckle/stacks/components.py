@@ -2,11 +2,13 @@
 
 A weak event that lasts for some frames lives in the lowest frequencies, in time and in space. Among all the
 frequencies, it would drown in the noise of the others. So shapes are sought several times, each time in
-fewer frequencies and in what the searches before have left.
+fewer frequencies and in what the searches before have left. The last search looks only along the courses that
+many cells share, such as the response to a stimulus. It finds where a cell is, but the cell's course is still
+fitted to that cell's own pixels, so that no cell is given the events of others.
 """
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,17 +27,17 @@ from .patches import Components, RowFit, fit_components, smooth_changes, wiener_
 class _Search(NamedTuple):
     """A band of frequencies in which shapes are sought."""
 
-    #: The lowest share of the frequencies in time.
-    share_of_time: float
+    #: The lowest share of the frequencies in time, or None to look along the shared courses.
+    share_of_time: float | None
     #: The number of a patch's lowest cosines along each axis.
     side: int
     #: How far a singular value must exceed the largest that noise usually has.
     margin: float
 
 
-#: The first search takes all the coarse cosines, and finds brief or fine things. The last one finds weak,
+#: The first search takes all the coarse cosines, and finds brief or fine things. The third finds weak,
 #: slow and wide things. The first is the strictest, since passing spots would otherwise leave their ghosts.
-_SEARCHES = (_Search(1.0, 8, 2.0), _Search(0.25, 5, 0.7), _Search(0.1, 3, 0.7))
+_SEARCHES = (_Search(1.0, 8, 2.0), _Search(0.25, 5, 0.7), _Search(0.1, 3, 0.7), _Search(None, 4, 0.7))
 #: The cosines that any search looks at, along each axis.
 _COARSE_SIDE = _SEARCHES[0].side
 #: A patch has at most this many components.
@@ -52,9 +54,14 @@ _FAINT_ENERGY = 0.4
 _MOST_NOVELTY = 2.0
 
 
-def fit_changes(changes: Array, runner: Runner) -> Components:
-    """Fit components to planes in time, whose baseline is taken off and whose noise has a variance of one."""
-    components = fit_components(changes, _fit_row, runner)
+def fit_changes(changes: Array, shared_courses: Array, runner: Runner) -> Components:
+    """Fit components to planes in time, whose baseline is taken off and whose noise has a variance of one.
+
+    `shared_courses` has a row for each course that many places follow. Each has a mean of zero.
+    """
+    (unit_courses,) = orthonormalise(shared_courses[None])
+    fit_row = partial(_fit_row, unit_courses[unit_courses.any(axis=1)])
+    components = fit_components(changes, fit_row, runner)
     return replace(components, boost=_fit_boost(components, changes, runner))
 
 
@@ -75,13 +82,13 @@ def _fit_boost(components: Components, changes: Array, runner: Runner) -> Array:
     return missing / (energy + _FAINT_ENERGY)
 
 
-def _fit_row(pixels: Array, to_white_cosines: Array) -> RowFit:
+def _fit_row(shared_courses: Array, pixels: Array, to_white_cosines: Array) -> RowFit:
     """Fit components to patches in the shape (patches, frames, pixels). See `patches.FitRow`."""
     patch_count, frame_count, pixel_count = pixels.shape
     coarse_cosines = _lowest_cosines(_COARSE_SIDE, SIDE)
     coarse = pixels.reshape(-1, pixel_count) @ to_white_cosines[:, coarse_cosines]
     coarse = coarse.reshape(patch_count, frame_count, -1)
-    coarse_shapes, is_real = _seek_shapes(coarse)
+    coarse_shapes, is_real = _seek_shapes(coarse, shared_courses)
     courses = coarse_shapes @ coarse.swapaxes(1, 2)
     course_freedoms = np.zeros(is_real.shape, np.float32)
     shapes = np.zeros((*is_real.shape, pixel_count), np.float32)
@@ -111,7 +118,7 @@ def _denoise_shapes(shapes: Array) -> tuple[Array, Array]:
     return shapes * gains.reshape(shapes.shape), freedoms.reshape(shapes.shape)
 
 
-def _seek_shapes(coarse: Array) -> tuple[Array, Mask]:
+def _seek_shapes(coarse: Array, shared_courses: Array) -> tuple[Array, Mask]:
     """Find the shapes whose singular values stand out from the noise's, in each band in turn.
 
     `coarse` has the shape (patches, frames, coarse cosines). All patches get the same number of shapes, so
@@ -120,15 +127,19 @@ def _seek_shapes(coarse: Array) -> tuple[Array, Mask]:
     patch_count, frame_count, cosine_count = coarse.shape
     shapes = np.zeros((patch_count, 0, cosine_count), np.float32)
     for search in _SEARCHES:
-        frequency_count = round(search.share_of_time * frame_count)
-        if frequency_count < 2:
+        if search.share_of_time is None:
+            band_courses = shared_courses
+        else:
+            band_courses = _slow_cosines(frame_count, search.share_of_time)
+        frequency_count = len(band_courses)
+        if frequency_count == 0:
             continue
         searched = _lowest_cosines(search.side, _COARSE_SIDE)
         if frequency_count == frame_count:
             band = coarse
             noise_power = np.ones(patch_count)
         else:
-            band, noise_power = _slow_band(coarse, shapes, frequency_count, searched)
+            band, noise_power = _narrow_band(coarse, shapes, band_courses, searched)
         # Noise alone has singular values up to the sum of the roots of the matrix's two sides.
         floors = noise_power * (frequency_count**0.5 + search.side + search.margin) ** 2
         new_shapes = np.zeros((patch_count, _MOST_COMPONENTS, cosine_count), np.float32)
@@ -138,12 +149,12 @@ def _seek_shapes(coarse: Array) -> tuple[Array, Mask]:
     return shapes, is_real
 
 
-def _slow_band(coarse: Array, shapes: Array, frequency_count: int, searched: Array) -> tuple[Array, Array]:
-    """Return the lowest frequencies of the `searched` cosines, without what the known `shapes` explain.
+def _narrow_band(coarse: Array, shapes: Array, band_courses: Array, searched: Array) -> tuple[Array, Array]:
+    """Return how much of some orthonormal courses the `searched` cosines hold, beyond the known `shapes`.
 
     Also returns for each patch the power in that band which is no slow activity. White noise has one.
     """
-    band = _slow_cosines(coarse.shape[1], frequency_count) @ coarse
+    band = band_courses @ coarse
     band -= (band @ shapes.swapaxes(1, 2)) @ shapes
     # Noise that lasts for some frames is stronger in a slow band. The finest cosines show by how much.
     finest = np.delete(band, _lowest_cosines(_COARSE_SIDE - 2, _COARSE_SIDE), axis=2)
@@ -179,6 +190,9 @@ def _lowest_cosines(count: int, side: int) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _slow_cosines(frame_count: int, frequency_count: int) -> Array:
-    """Return the matrix that takes a course to its lowest frequencies."""
+def _slow_cosines(frame_count: int, share: float) -> Array:
+    """Return the slowest share of the cosines in time as rows. There are none if only the mean would be."""
+    frequency_count = round(share * frame_count)
+    if frequency_count < 2:
+        frequency_count = 0
     return fft.dct(np.eye(frame_count, dtype=np.float32), axis=0, norm="ortho")[:frequency_count]

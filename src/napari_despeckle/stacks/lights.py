@@ -3,16 +3,23 @@
 A frame's light is the offset and the gain that take the baseline, the despeckled mean of all frames, to it.
 
 All cells share a frame's light, so whatever gets into it by mistake makes them seem to act together. A true
-change of the light shows everywhere, and a cell's activity in one place. So the light is fitted in two halves
-of the picture, and kept only as far as they agree.
+change of the light shows everywhere alike, and two tests make use of that.
+
+- Cells that act on their own show in one place each. So the light is fitted in two halves of the picture, and
+  kept only as far as they agree.
+- Cells that follow one stimulus show in both halves, but some follow it more than others. So a change of the
+  gain is kept only as far as all places follow it evenly.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from .._arrays import Array, Mask
 from ..solvers.engine.runner import Runner
 from ..solvers.recordings.courses import denoise_courses
+from .averaging import ramp_down
 from .baseline import Baseline
 from .frames import bin_frames
 from .shifting import shift_by_whole_pixels
@@ -25,6 +32,14 @@ _CHESSBOARD = 4
 _ROUNDS = 2
 #: A change of the light is kept only if its variance is over this many times that of the halves' error.
 _LEAST_AGREEMENT = 5.0
+#: This quantile of the baseline counts as its background, which a change of the gain alone leaves as it is.
+_BACKGROUND_QUANTILE = 0.1
+#: Evenness is tested in octaves of the frequencies in time. The slowest band has at least this many of them.
+_FEWEST_FREQUENCIES = 4
+#: A change of the gain goes from kept to dropped as its uneven power over its even power crosses this range.
+_UNEVENNESS_BOUNDS = (0.06, 0.12)
+#: An octave's unevenness may differ from the measured one by this many standard errors.
+_CHANCE = 2.0
 #: Squares within this many squares of the strongest contrast are left out of the fit.
 _LEFT_OUT_REACH = 4
 #: A frame shows a square if more than this share of the square's pixels are inside the frame's mask.
@@ -35,8 +50,17 @@ _TINY_VARIANCE = 1e-12
 _TINY_DEVIATION = 1e-9
 
 
-def fit_lights(frames: Array, masks: Array, baseline: Baseline, runner: Runner) -> Array:
-    """Return each frame's offset and gain, in the shape (frames, 2): frame ≈ offset + gain · baseline."""
+class FittedLights(NamedTuple):
+    """What the whole field of a recording has in common over time."""
+
+    #: Each frame's offset and gain, in the shape (frames, 2): frame ≈ offset + gain · baseline.
+    lights: Array
+    #: The course that the bright places share, evenly or not, with a row for each of its octaves in time.
+    shared_courses: Array
+
+
+def fit_lights(frames: Array, masks: Array, baseline: Baseline, runner: Runner) -> FittedLights:
+    """Fit each frame's light, and tell it from the activity that many cells share."""
     binned_baseline = bin_frames(baseline.picture, _SQUARE).astype(float)
     squares = np.empty((len(frames), *binned_baseline.shape), np.float32)
     in_view = np.empty(squares.shape, bool)
@@ -52,7 +76,8 @@ def fit_lights(frames: Array, masks: Array, baseline: Baseline, runner: Runner) 
     seen = in_view.reshape(len(frames), -1)
     if not seen.any():
         # With nothing to fit, an offset of 0 and a gain of 1 leave the baseline as it is.
-        return np.tile(np.array([0, 1], np.float32), (len(frames), 1))
+        unchanged = np.tile(np.array([0, 1], np.float32), (len(frames), 1))
+        return FittedLights(unchanged, np.zeros((0, len(frames))))
     away_from_contrast = seen & ~_around_strongest_contrast(binned_baseline).ravel()
     if away_from_contrast.any():
         seen = away_from_contrast
@@ -60,10 +85,10 @@ def fit_lights(frames: Array, masks: Array, baseline: Baseline, runner: Runner) 
     on_black_tile = np.add.outer(tile_rows, tile_columns) % 2 == 0
     in_first_half = np.broadcast_to(on_black_tile, binned_baseline.shape).ravel()
 
-    # A change of the light is a weighted sum of two patterns: a constant, and the baseline less its mean.
-    mean = binned_baseline.ravel()[seen.any(axis=0)].mean()
+    # A change of the light is a weighted sum of two patterns: a constant, and what is above the background.
+    background = np.quantile(binned_baseline.ravel()[seen.any(axis=0)], _BACKGROUND_QUANTILE)
     spread = binned_baseline.std() or 1.0
-    patterns = np.array([np.ones(binned_baseline.size), (binned_baseline.ravel() - mean) / spread])
+    patterns = np.array([np.ones(binned_baseline.size), (binned_baseline.ravel() - background) / spread])
     changes = np.reshape((squares - binned_baseline) / spread, seen.shape) * seen
     weights = _weigh_quiet_squares(changes, seen, patterns)
     amounts = _fit_patterns(changes, seen, patterns, weights)
@@ -71,9 +96,16 @@ def fit_lights(frames: Array, masks: Array, baseline: Baseline, runner: Runner) 
     in_second = _fit_patterns(changes, seen, patterns, weights * ~in_first_half)
     # The true light cancels between the halves. Half of what remains is as large as the whole fit's error.
     errors = (in_first - in_second) / 2
-    mean_changes, gain_changes = _keep_agreed(amounts.T, errors.T)
-    offsets = spread * mean_changes - mean * gain_changes
-    return np.column_stack([offsets, 1 + gain_changes]).astype(np.float32)
+    background_changes, agreed_gain_changes = _keep_agreed(amounts.T, errors.T)
+
+    unexplained = (changes - np.einsum("tp,ps->ts", amounts, patterns)) * seen
+    # With the roots of the weights, plain sums of squares are weighted as they were in the fit.
+    roots = np.sqrt(weights)
+    unexplained_squares = np.reshape(unexplained * roots, squares.shape)
+    gain_changes = _keep_even(agreed_gain_changes, amounts[:, 1], patterns[1] * roots, unexplained_squares)
+    offsets = spread * background_changes - background * gain_changes
+    lights = np.column_stack([offsets, 1 + gain_changes]).astype(np.float32)
+    return FittedLights(lights, _split_into_octaves(agreed_gain_changes))
 
 
 def _around_strongest_contrast(binned_baseline: Array) -> Mask:
@@ -129,3 +161,61 @@ def _keep_agreed(courses: Array, errors: Array) -> Array:
     error_share = denoised_errors.var(axis=1, keepdims=True) / variances
     kept_share = np.maximum(1 - (_LEAST_AGREEMENT * error_share) ** 2, 0)
     return denoised * deviations * kept_share
+
+
+def _keep_even(course: Array, fitted_course: Array, pattern: Array, unexplained: Array) -> Array:
+    """Shrink a pattern's course as far as the squares follow it unevenly.
+
+    `fitted_course` is the course before denoising, and `unexplained` is what its fit left in each frame's
+    grid of squares. Each octave of time is judged as the whole course is, unless its own data say otherwise.
+    So strong bleaching cannot hide a weak response to a stimulus.
+    """
+    spectrum = fft.dct(course, norm="ortho")
+    fitted_spectrum = fft.dct(fitted_course, norm="ortho")
+    unexplained_spectra = fft.dct(unexplained.astype(np.float32), axis=0, norm="ortho")
+
+    def unevenness_in(band: slice) -> tuple[float, float]:
+        """Return the uneven power over the even power in some frequencies, and its standard error."""
+        even_power = np.square(fitted_spectrum[band]).sum() * np.square(pattern).sum() + _TINY_VARIANCE
+        uneven_power, error = _power_along(fitted_spectrum[band], unexplained_spectra[band])
+        return uneven_power / even_power, error / even_power
+
+    # A course that is too weak to be tested must not pass for an even one.
+    overall, overall_error = unevenness_in(slice(1, None))
+    overall = max(overall, overall_error)
+    for band in _octaves(len(course)):
+        measured, error = unevenness_in(band)
+        unevenness = np.clip(overall, measured - _CHANCE * error, measured + _CHANCE * error)
+        spectrum[band] *= ramp_down(unevenness, *_UNEVENNESS_BOUNDS)
+    return fft.idct(spectrum, norm="ortho")
+
+
+def _power_along(course: Array, square_courses: Array) -> tuple[float, float]:
+    """Estimate the power with which a grid of squares follows a course, and that estimate's standard error.
+
+    Only what neighbouring squares share is counted, which leaves their noise out.
+    """
+    direction = course / (np.linalg.norm(course) + _TINY_DEVIATION)
+    responses = np.einsum("f,f...->...", direction.astype(np.float32), square_courses)
+    products = responses[..., 1:].astype(float) * responses[..., :-1]
+    return float(products.sum()), float(np.sqrt(np.square(products).sum()))
+
+
+def _split_into_octaves(course: Array) -> Array:
+    """Return the part of a course in each octave of its frequencies, as rows."""
+    spectrum = fft.dct(course, norm="ortho")
+    bands = _octaves(len(course))
+    spectra = np.zeros((len(bands), len(course)))
+    for row, band in enumerate(bands):
+        spectra[row, band] = spectrum[band]
+    return fft.idct(spectra, norm="ortho")
+
+
+def _octaves(frame_count: int) -> list[slice]:
+    """Split the frequencies of a course into octaves. The frequency zero, which is the mean, is in none."""
+    bands = []
+    stop = frame_count
+    while stop // 2 > _FEWEST_FREQUENCIES:
+        bands.append(slice(stop // 2, stop))
+        stop //= 2
+    return [*bands, slice(1, stop)]

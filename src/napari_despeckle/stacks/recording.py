@@ -121,14 +121,15 @@ def fit_recording(
     baseline = find_baseline(frames, masks, noise, despecklers, is_coherent, runner.during(0, 0.2))
     if baseline is None:
         return None
-    lights = fit_lights(frames, masks, baseline, runner)
+    lights, shared_courses = fit_lights(frames, masks, baseline, runner)
     changes = _subtract_baseline(frames, masks, baseline, lights, runner)
     frame_noise, renewal = whiten(changes, baseline, lights, noise, runner)
 
     slices = changes.reshape(len(changes), -1, *changes.shape[-2:]).swapaxes(0, 1)
     slice_runners = patch_runner.split_progress(len(slices))
     components = [
-        fit_changes(planes, slice_runner) for planes, slice_runner in zip(slices, slice_runners, strict=True)
+        fit_changes(planes, shared_courses, slice_runner)
+        for planes, slice_runner in zip(slices, slice_runners, strict=True)
     ]
     model = RecordingModel(
         distinct_indices=distinct_indices,
