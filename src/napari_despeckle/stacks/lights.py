@@ -39,7 +39,7 @@ _FEWEST_FREQUENCIES = 4
 #: A change of the gain goes from kept to dropped as its uneven power over its even power crosses this range.
 _UNEVENNESS_BOUNDS = (0.06, 0.12)
 #: An octave's unevenness may differ from the measured one by this many standard errors.
-_CHANCE = 2.0
+_CHANCE = 3.0
 #: Squares within this many squares of the strongest contrast are left out of the fit.
 _LEFT_OUT_REACH = 4
 #: A frame shows a square if more than this share of the square's pixels are inside the frame's mask.
@@ -167,8 +167,8 @@ def _keep_even(course: Array, fitted_course: Array, pattern: Array, unexplained:
     """Shrink a pattern's course as far as the squares follow it unevenly.
 
     `fitted_course` is the course before denoising, and `unexplained` is what its fit left in each frame's
-    grid of squares. Each octave of time is judged as the whole course is, unless its own data say otherwise.
-    So strong bleaching cannot hide a weak response to a stimulus.
+    grid of squares. The octaves of time are tested apart too, so that strong bleaching cannot hide a weak
+    response to a stimulus. If any test finds unevenness, only the octaves that are surely even are kept.
     """
     spectrum = fft.dct(course, norm="ortho")
     fitted_spectrum = fft.dct(fitted_course, norm="ortho")
@@ -180,12 +180,14 @@ def _keep_even(course: Array, fitted_course: Array, pattern: Array, unexplained:
         uneven_power, error = _power_along(fitted_spectrum[band], unexplained_spectra[band])
         return uneven_power / even_power, error / even_power
 
-    # A course that is too weak to be tested must not pass for an even one.
+    bands = _octaves(len(course))
+    measured, errors = np.transpose([unevenness_in(band) for band in bands])
+    lowest = measured - _CHANCE * errors
+    highest = measured + _CHANCE * errors
     overall, overall_error = unevenness_in(slice(1, None))
-    overall = max(overall, overall_error)
-    for band in _octaves(len(course)):
-        measured, error = unevenness_in(band)
-        unevenness = np.clip(overall, measured - _CHANCE * error, measured + _CHANCE * error)
+    # The error counts too, since a course that is too weak to be tested must not pass for an even one.
+    suspected = max(overall, overall_error, lowest.max())
+    for band, unevenness in zip(bands, np.minimum(suspected, highest), strict=True):
         spectrum[band] *= ramp_down(unevenness, *_UNEVENNESS_BOUNDS)
     return fft.idct(spectrum, norm="ortho")
 
