@@ -35,9 +35,15 @@ class _Search(NamedTuple):
     margin: float
 
 
-#: The first search takes all the coarse cosines, and finds brief or fine things. The third finds weak,
-#: slow and wide things. The first is the strictest, since passing spots would otherwise leave their ghosts.
-_SEARCHES = (_Search(1.0, 8, 2.0), _Search(0.25, 5, 0.7), _Search(0.1, 3, 0.7), _Search(None, 4, 0.7))
+#: The first search finds brief things. It is the strictest, since passing spots would otherwise leave their
+#: ghosts. The next three find ever weaker, slower and wider things.
+_SEARCHES = (
+    _Search(1.0, 8, 2.0),
+    _Search(0.25, 8, 0.7),
+    _Search(0.1, 5, 0.7),
+    _Search(0.1, 3, 0.7),
+    _Search(None, 4, 0.7),
+)
 #: The cosines that any search looks at, along each axis.
 _COARSE_SIDE = _SEARCHES[0].side
 #: A patch has at most this many components.
