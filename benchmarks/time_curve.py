@@ -18,16 +18,34 @@ DECAY = 8
 RISES = (0.2, 0.3, 0.4, 0.6, 1.0)
 PICTURED_RISE = 0.4
 SEEDS = (21, 22, 23)
+#: The rises of the rare events and of the responses to a stimulus.
+RARE_RISES = (0.3, 0.5, 0.8, 1.2)
+#: A stimulus comes once in this many frames.
+STIMULUS_PERIOD = 50
 
 
-def simulate(rise, seed):
-    """Return the truth, the source and the masks of sixteen cells that fire independently."""
+def fire_often(rng):
+    """Return the spikes of sixteen cells that fire independently, about six times each."""
+    return rng.random((16, FRAMES)) < 0.012
+
+
+def fire_once(rng):
+    """Return the spikes of sixteen cells that fire independently, once each."""
+    return np.arange(FRAMES) == rng.integers(20, FRAMES - 20, (16, 1))
+
+
+def follow_a_stimulus(rng):
+    """Return the spikes of sixteen cells, of which half respond to every stimulus and half are silent."""
+    return np.outer(rng.permutation(16) < 8, np.arange(FRAMES) % STIMULUS_PERIOD == 20)
+
+
+def simulate(rise, seed, fire=fire_often, decay=DECAY):
+    """Return the truth, the source and the masks of sixteen cells."""
     rng = np.random.default_rng(seed)
     rows, columns = np.indices((SIDE, SIDE))
     centres = 24 * np.argwhere(np.ones((4, 4))) + rng.uniform(7, 17, (16, 2))
     masks = np.array([np.hypot(rows - y, columns - x) < 5 for y, x in centres])
-    spikes = rng.random((len(masks), FRAMES)) < 0.012
-    activity = signal.lfilter([1], [1, -np.exp(-1 / DECAY)], spikes, axis=1)
+    activity = signal.lfilter([1], [1, -np.exp(-1 / decay)], fire(rng), axis=1)
     cells = 0.4 * masks.any(axis=0) + rise * np.tensordot(activity.T, masks, 1)
     truth = 0.6 + ndimage.gaussian_filter(cells, (0, 0.7, 0.7))
     return truth, rng.poisson(truth), masks
@@ -69,6 +87,32 @@ def print_table():
         row(f"{rise:.0%}", f"{height:.2f}", f"{error:.3f}", f"{smoothed_error:.3f}", f"{made_up:.2f}")
 
 
+def heights_kept(rise, fire, decay=DECAY):
+    """Return the height of the active cells' events, and of the same events in any silent cells."""
+    heights = []
+    for seed in SEEDS:
+        truth, source, masks = simulate(rise, seed, fire, decay)
+        true = curves_of(truth, masks)
+        seen = curves_of(nd.restore(source, stack="time").denoised, masks)
+        is_active = np.ptp(true, axis=1) > rise / 2
+        in_silent_cells = np.nan
+        if not is_active.all():
+            events = true[is_active].mean(axis=0)
+            in_silent_cells = np.polyfit(events, seen[~is_active].mean(axis=0), 1)[0]
+        heights.append((score(true[is_active], seen[is_active])[0], in_silent_cells))
+    return np.mean(heights, axis=0)
+
+
+def print_rare_and_shared_events():
+    """Print what is kept of single events, and of responses to a stimulus."""
+    table("Rise", "One slow event", "One event of one frame", "Response to a stimulus", "In the silent cells")
+    for rise in RARE_RISES:
+        slow, _ = heights_kept(rise, fire_once)
+        brief, _ = heights_kept(rise, fire_once, decay=0.3)
+        response, false_response = heights_kept(rise, follow_a_stimulus)
+        row(f"{rise:.0%}", *(f"{height:.2f}" for height in (slow, brief, response, false_response)))
+
+
 def draw(path):
     """Draw a frame, four cells' curves and the correlations of all, for the truth, source and result."""
     truth, source, masks = simulate(PICTURED_RISE, SEEDS[0])
@@ -92,5 +136,6 @@ def draw(path):
 
 if __name__ == "__main__":
     print_table()
+    print_rare_and_shared_events()
     if sys.argv[1:]:
         draw(sys.argv[1])

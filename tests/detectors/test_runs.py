@@ -44,7 +44,9 @@ def test_a_fault_is_named_and_its_repair_brings_the_result_nearer_to_the_truth(k
     plain = nd.restore(movie, stack=stack)
     repaired = nd.restore(movie, stack=stack, repair=True)
     assert any("repair" in warning and kind.split()[-1] in warning for warning in plain.warnings)
-    assert (plain.recipe.mended, repaired.recipe.mended, repaired.warnings) == ((), (kind,), ())
+    assert (plain.recipe.mended, repaired.recipe.mended) == ((), (kind,))
+    costs = ["dims small, still spots" in warning for warning in repaired.warnings]
+    assert costs == ([True] if kind == "fixed pattern" else [])
     assert kind in nd.describe(repaired.recipe)
     assert error_of(repaired) < 0.7 * error_of(plain)
     np.testing.assert_allclose(repaired.denoised + repaired.residual, movie, atol=1e-3)

@@ -124,3 +124,14 @@ def test_a_fault_describes_itself():
     assert str(Fault("hot pixels", 0, 1)) == "1 hot pixel"
     assert str(Fault("dead pixels", 0, 1200)) == "1,200 dead pixels"
     assert str(Fault("fixed pattern", 0, 1.234)) == "a fixed pattern with a deviation of 1.23"
+
+
+@pytest.mark.parametrize("shift", [2, -2, 4])
+def test_shifted_lines_make_no_hot_pixels_of_spots_and_hide_no_true_ones(shift):
+    movie = with_shifted_lines(record(specimen() + spots(1.05, 80), frames=12), shift=shift)
+    assert faults_in(movie) == {"shifted lines": pytest.approx(abs(shift), abs=0.3)}
+    places = [(21, 140), (40, 150), (77, 145)]
+    for row, column in places:
+        movie[:, row, column] += 300
+    found = search(as_planes(movie)).bad_pixels
+    assert set(places) <= set(zip(found.rows.tolist(), found.columns.tolist(), strict=True))

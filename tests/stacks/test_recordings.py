@@ -166,3 +166,23 @@ def test_a_stimulus_that_drives_half_of_the_cells_leaves_the_others_silent(
 
     assert least_kept < height(result, responds) / height(truth, responds) < 1.15
     assert abs(height(result, ~responds)) < 0.1 * height(truth, responds)
+
+
+def test_events_that_are_faint_in_each_slice_of_a_volume_keep_their_height():
+    rng = np.random.default_rng(0)
+    depth, rows, columns = np.ogrid[:7, :54, :54]
+    centres = 9 + 18 * np.argwhere(np.ones((3, 3)))
+    squared_distances = [
+        (depth - 3) ** 2 / 4 + ((rows - y) ** 2 + (columns - x) ** 2) / 18 for y, x in centres
+    ]
+    cells = np.exp(-np.array(squared_distances))
+    since_onset = np.arange(60) - rng.integers(5, 50, (9, 1))
+    courses = (since_onset >= 0) * np.exp(-np.abs(since_onset) / 3)
+    truth = 3 + 3 * cells.sum(axis=0) + 2.4 * np.tensordot(courses.T, cells, 1)
+    result = nd.despeckle(rng.poisson(truth), stack="volume+time", instrument="fluorescence")
+
+    def height(movie):
+        curves = [movie[:, cell > 0.3].mean(axis=1) for cell in cells]
+        return np.mean([np.polyfit(*pair, 1)[0] for pair in zip(courses, curves, strict=True)])
+
+    assert 0.7 < height(result) / height(truth) < 1.15

@@ -76,7 +76,7 @@ def test_components_find_a_slow_course_and_next_to_nothing_in_noise():
     noise = white_noise(200, 48, 48)
     truth = 0.5 * np.sin(np.arange(200, dtype=np.float32) / 9)[:, None, None] * BLOB
     for changes, largest_error in ((0 * truth, 0.02), (truth, 0.6 * rms(truth))):
-        components = fit_changes(changes + noise, np.zeros((0, 200)), ALONE)
+        (components,) = fit_changes(changes + noise, np.zeros((0, 200)), ALONE)
         assert rms([components.changes_in(index) - changes[index] for index in range(200)]) < largest_error
 
 

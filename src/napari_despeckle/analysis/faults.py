@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Mask, Sliceable
-from ..detectors.bad_pixels import find_bad_pixels, join_bad_pixels, mend_bad_pixels
+from ..detectors.bad_pixels import join_bad_pixels, mend_bad_pixels
 from ..detectors.fixed_pattern import estimate_pattern
-from ..detectors.search import LEAST_SIDE, Findings, search
+from ..detectors.search import LEAST_SIDE, Findings, find_bad_pixels_in_line, search
 from ..instruments.recognition import Clues, Recognition, recognise
 from ..methods.auto import apply_network
 from ..noise.model import is_growing_speckle
@@ -132,7 +132,7 @@ def _measure_whole_frame(
             mean = planes.mean()
             if not mean.inside.any():
                 continue
-            in_tile = find_bad_pixels(planes)
+            in_tile = find_bad_pixels_in_line(planes, findings.line_shift, box[0].start)
             if findings.pattern.deviation:
                 if pattern is None:
                     pattern = np.zeros(survey.layout.frame_shape[-2:], np.float32)

@@ -102,7 +102,8 @@ def search(planes: Planes) -> Findings:
         return Findings()
     if not 1 / _LARGEST_VALUE < max(planes.values.max(), -planes.values.min()) < _LARGEST_VALUE:
         return Findings()
-    bad_pixels = find_bad_pixels(_group_means(planes))
+    source_means = _group_means(planes)
+    bad_pixels = find_bad_pixels(source_means)
     if len(bad_pixels.rows):
         planes = Repair(bad_pixels=bad_pixels).mend_planes(planes)
 
@@ -122,8 +123,30 @@ def search(planes: Planes) -> Findings:
         changes = planes.changes(count)
     row_noise = find_row_noise(changes)
     line_shift = find_line_shift(_group_means(planes))
+    if line_shift and len(bad_pixels.rows):
+        bad_pixels = find_bad_pixels_in_line(source_means, line_shift)
     pattern = find_fixed_pattern(planes, row_noise, column_noise)
     return Findings(bad_pixels, pattern, ripple, row_noise, column_noise, line_shift)
+
+
+def find_bad_pixels_in_line(planes: Planes, line_shift: float, first_row: int = 0) -> BadPixels:
+    """Find bad pixels in planes whose odd rows may be shifted. Their top row is a frame's `first_row`.
+
+    Shifted lines tear a small spot into slivers that look like hot pixels. So the odd rows are moved back for
+    the search, by whole pixels, which leaves a true bad pixel as sharp as it is.
+    """
+    step = round(line_shift)
+    if not step:
+        return find_bad_pixels(planes)
+    odd_rows = np.s_[:, 1 - first_row % 2 :: 2]
+    values = planes.values.copy()
+    inside = planes.inside.copy()
+    values[odd_rows] = np.roll(values[odd_rows], -step, axis=2)
+    inside[odd_rows] = np.roll(inside[odd_rows], -step, axis=2)
+    found = find_bad_pixels(Planes(values, inside))
+    is_in_odd_row = (found.rows + first_row) % 2 == 1
+    columns = np.where(is_in_odd_row, (found.columns + step) % values.shape[2], found.columns)
+    return found._replace(columns=columns)
 
 
 def _group_means(planes: Planes) -> Planes:

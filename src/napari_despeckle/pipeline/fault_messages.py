@@ -4,13 +4,23 @@ from collections.abc import Iterator
 
 from ..analysis import Analysis
 
+#: A small spot keeps nine tenths of its height if that is this many deviations of an estimated fixed pattern.
+_SAFE_SPOT_HEIGHT = 20
+
 
 def warnings_about_faults(analysis: Analysis) -> Iterator[str]:
-    """Yield a warning that offers the repair, if faults were found and not mended."""
+    """Yield a warning that offers the repair of any faults, or one that says what the repair has cost."""
     if analysis.faults and not analysis.repair_request.repair:
         yield (
             f"The detector shows {list_faults(analysis)}. Despeckling may turn that into false detail. "
             "Repair the picture with repair=True or --repair."
+        )
+    patterns = [fault.size for fault in analysis.faults if fault.kind == "fixed pattern"]
+    if patterns and analysis.repair_request.repair:
+        safe_height = _SAFE_SPOT_HEIGHT * max(patterns)
+        yield (
+            "The repair took the fixed pattern from the picture itself. That also dims small, still spots "
+            f"that rise by less than about {safe_height:.3g}. To measure those, give dark and flat frames."
         )
 
 

@@ -5,6 +5,9 @@ frequencies, it would drown in the noise of the others. So shapes are sought sev
 fewer frequencies and in what the searches before have left. The last search looks only along the courses that
 many cells share, such as the response to a stimulus. It finds where a cell is, but the cell's course is still
 fitted to that cell's own pixels, so that no cell is given the events of others.
+
+A cell in a volume can be too faint in each of its slices. So the searches are then repeated in the sum of
+each slice and its neighbours. Again, that only finds the cell: its shape and course come from the one slice.
 """
 
 from dataclasses import replace
@@ -60,15 +63,27 @@ _FAINT_ENERGY = 0.4
 _MOST_NOVELTY = 2.0
 
 
-def fit_changes(changes: Array, shared_courses: Array, runner: Runner) -> Components:
-    """Fit components to planes in time, whose baseline is taken off and whose noise has a variance of one.
+def fit_changes(changes: Array, shared_courses: Array, runner: Runner) -> list[Components]:
+    """Fit components to each slice of frames whose baseline is taken off and whose noise has a variance of 1.
 
+    `changes` has the axes (time, rows, columns), which is one slice, or (time, depth, rows, columns).
     `shared_courses` has a row for each course that many places follow. Each has a mean of zero.
     """
     (unit_courses,) = orthonormalise(shared_courses[None])
     fit_row = partial(_fit_row, unit_courses[unit_courses.any(axis=1)])
-    components = fit_components(changes, fit_row, runner)
-    return replace(components, boost=_fit_boost(components, changes, runner))
+    slices = changes.reshape(len(changes), -1, *changes.shape[-2:]).swapaxes(0, 1)
+    fitted = []
+    for depth, slice_runner in enumerate(runner.split_progress(len(slices))):
+        planes = slices[depth]
+        if len(slices) == 1:
+            components = fit_components(planes, fit_row, slice_runner)
+        else:
+            slab = slices[max(depth - 1, 0) : depth + 2]
+            # Dividing by the root of their number leaves the noise of the summed slices at one.
+            summed = slab.sum(axis=0) / len(slab) ** 0.5
+            components = fit_components(planes, fit_row, slice_runner, summed)
+        fitted.append(replace(components, boost=_fit_boost(components, planes, slice_runner)))
+    return fitted
 
 
 def _fit_boost(components: Components, changes: Array, runner: Runner) -> Array:
@@ -88,13 +103,26 @@ def _fit_boost(components: Components, changes: Array, runner: Runner) -> Array:
     return missing / (energy + _FAINT_ENERGY)
 
 
-def _fit_row(shared_courses: Array, pixels: Array, to_white_cosines: Array) -> RowFit:
-    """Fit components to patches in the shape (patches, frames, pixels). See `patches.FitRow`."""
+def _fit_row(
+    shared_courses: Array, pixels: Array, to_white_cosines: Array, summed: Array | None = None
+) -> RowFit:
+    """Fit components to patches in the shape (patches, frames, pixels). See `patches.FitRow`.
+
+    In a volume, `summed` holds the same patches in the sum of this slice and its neighbours.
+    """
     patch_count, frame_count, pixel_count = pixels.shape
     coarse_cosines = _lowest_cosines(_COARSE_SIDE, SIDE)
-    coarse = pixels.reshape(-1, pixel_count) @ to_white_cosines[:, coarse_cosines]
-    coarse = coarse.reshape(patch_count, frame_count, -1)
-    coarse_shapes, is_real = _seek_shapes(coarse, shared_courses)
+
+    def to_coarse_cosines(patches: Array) -> Array:
+        """Return the coarse white cosines of each patch in each frame."""
+        cosines = patches.reshape(-1, pixel_count) @ to_white_cosines[:, coarse_cosines]
+        return cosines.reshape(patch_count, frame_count, -1)
+
+    coarse = to_coarse_cosines(pixels)
+    no_shapes = np.zeros((patch_count, 0, len(coarse_cosines)), np.float32)
+    coarse_shapes, is_real = _seek_shapes(coarse, shared_courses, no_shapes)
+    if summed is not None:
+        coarse_shapes, is_real = _seek_shapes(to_coarse_cosines(summed), shared_courses, coarse_shapes)
     courses = coarse_shapes @ coarse.swapaxes(1, 2)
     course_freedoms = np.zeros(is_real.shape, np.float32)
     shapes = np.zeros((*is_real.shape, pixel_count), np.float32)
@@ -124,14 +152,13 @@ def _denoise_shapes(shapes: Array) -> tuple[Array, Array]:
     return shapes * gains.reshape(shapes.shape), freedoms.reshape(shapes.shape)
 
 
-def _seek_shapes(coarse: Array, shared_courses: Array) -> tuple[Array, Mask]:
-    """Find the shapes whose singular values stand out from the noise's, in each band in turn.
+def _seek_shapes(coarse: Array, shared_courses: Array, shapes: Array) -> tuple[Array, Mask]:
+    """Add to the known `shapes` those whose singular values stand out from the noise's, band by band.
 
     `coarse` has the shape (patches, frames, coarse cosines). All patches get the same number of shapes, so
     a mask of the real ones is returned too. They come first, and the others are zero.
     """
     patch_count, frame_count, cosine_count = coarse.shape
-    shapes = np.zeros((patch_count, 0, cosine_count), np.float32)
     for search in _SEARCHES:
         if search.share_of_time is None:
             band_courses = shared_courses
@@ -141,7 +168,7 @@ def _seek_shapes(coarse: Array, shared_courses: Array) -> tuple[Array, Mask]:
         if frequency_count == 0:
             continue
         searched = _lowest_cosines(search.side, _COARSE_SIDE)
-        if frequency_count == frame_count:
+        if frequency_count == frame_count and not shapes.size:
             band = coarse
             noise_power = np.ones(patch_count)
         else:

@@ -47,8 +47,8 @@ class RowFit(NamedTuple):
 
 
 #: A function that fits one row of patches. It takes an array of (patches, frames, pixels), and the matrix
-#: that turns a patch's pixels into white cosines.
-FitRow = Callable[[Array, Array], RowFit]
+#: that turns a patch's pixels into white cosines. The same patches of any further planes follow those two.
+FitRow = Callable[..., RowFit]
 
 
 @dataclass(frozen=True)
@@ -111,16 +111,22 @@ class Components:
 
 
 @serial_blas()
-def fit_components(changes: Array, fit_row: FitRow, runner: Runner) -> Components:
-    """Fit components to planes in time, whose baseline is taken off and whose noise has a variance of one."""
+def fit_components(changes: Array, fit_row: FitRow, runner: Runner, *further_planes: Array) -> Components:
+    """Fit components to planes in time, whose baseline is taken off and whose noise has a variance of one.
+
+    Any `further_planes` have the shape of `changes`. They are cut into patches too, for `fit_row` to consult.
+    """
     spectrum = _noise_spectrum(changes)
     to_white_cosines = _cosine_transform() / np.sqrt(spectrum)
 
     def fit(row: int, _: Runner) -> RowFit:
         """Fit one row of patches, and turn its shapes back into pixels."""
-        patches = _patches_in_row(changes, row)
-        columns = len(patches)
-        fitted = fit_row(patches.reshape(columns, len(changes), -1), to_white_cosines)
+        columns = _patches_along(changes.shape[2])
+        patches, *further_patches = (
+            _patches_in_row(planes, row).reshape(columns, len(changes), -1)
+            for planes in (changes, *further_planes)
+        )
+        fitted = fit_row(patches, to_white_cosines, *further_patches)
         shapes = (fitted.shapes * np.sqrt(spectrum)) @ _cosine_transform().T
         return fitted._replace(owners=fitted.owners + row * columns, shapes=shapes)
 

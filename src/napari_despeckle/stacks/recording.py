@@ -125,12 +125,7 @@ def fit_recording(
     changes = _subtract_baseline(frames, masks, baseline, lights, runner)
     frame_noise, renewal = whiten(changes, baseline, lights, noise, runner)
 
-    slices = changes.reshape(len(changes), -1, *changes.shape[-2:]).swapaxes(0, 1)
-    slice_runners = patch_runner.split_progress(len(slices))
-    components = [
-        fit_changes(planes, shared_courses, slice_runner)
-        for planes, slice_runner in zip(slices, slice_runners, strict=True)
-    ]
+    components = fit_changes(changes, shared_courses, patch_runner)
     model = RecordingModel(
         distinct_indices=distinct_indices,
         shifts=baseline.shifts,

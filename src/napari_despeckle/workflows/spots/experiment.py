@@ -263,6 +263,10 @@ def _write_notes(
         notes.append("The recipe changes nothing here, because no noise was found or the strength is 0.")
     if part.pane is not None:
         notes.append(f"The spots were planted in pane {plan.analysis.parts.index(part) + 1}.")
+    if shape.is_brief and plan.tiling.stretch_times:
+        notes.append("The flashes were frequent. A run in time keeps less of faint flashes that are rare.")
+    if any(repair.pattern is not None for repair in plan.analysis.repairs.values()):
+        notes.append("The fixed pattern was estimated without the spots, so real, still spots keep less.")
     unplanted = ", ".join(f"{contrast:g}" for contrast, count in counts.items() if not count)
     if unplanted:
         notes.append(f"No spot of contrast {unplanted} fitted in the scan's area and range of values.")
