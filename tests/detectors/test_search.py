@@ -128,7 +128,8 @@ def test_a_fault_describes_itself():
 
 @pytest.mark.parametrize("shift", [2, -2, 4])
 def test_shifted_lines_make_no_hot_pixels_of_spots_and_hide_no_true_ones(shift):
-    movie = with_shifted_lines(record(specimen() + spots(1.05, 80), frames=12), shift=shift)
+    tissue = 10 * np.exp(8 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=ROWS.shape), 4))
+    movie = with_shifted_lines(record(tissue + spots(1.05, 40), frames=40, read_noise=0), shift=shift)
     assert faults_in(movie) == {"shifted lines": pytest.approx(abs(shift), abs=0.3)}
     places = [(21, 140), (40, 150), (77, 145)]
     for row, column in places:

@@ -186,3 +186,29 @@ def test_events_that_are_faint_in_each_slice_of_a_volume_keep_their_height():
         return np.mean([np.polyfit(*pair, 1)[0] for pair in zip(courses, curves, strict=True)])
 
     assert 0.7 < height(result) / height(truth) < 1.15
+
+
+@pytest.mark.parametrize(("decay", "rise"), [(6, 0.6), (0.3, 1.0)], ids=["slow", "one frame"])
+def test_a_cell_that_fires_only_once_keeps_its_event_and_a_silent_one_gets_none(decay, rise):
+    rng = np.random.default_rng(1)
+    rows, columns = np.indices((100, 100))
+    centres = 10 + 20 * np.argwhere(np.ones((5, 5)))
+    cells = np.array([np.hypot(rows - row, columns - column) < 4.5 for row, column in centres])
+    since_onset = np.arange(300) - rng.integers(10, 280, (25, 1))
+    courses = (since_onset >= 0) * np.exp(-np.abs(since_onset) / decay)
+    courses[::5] = 0
+    truth = 0.6 + ndimage.gaussian_filter(np.tensordot(1 + 1.6 * rise * courses.T, cells, 1), (0, 0.8, 0.8))
+    result = nd.despeckle(rng.poisson(truth), stack="time", instrument="fluorescence")
+    true, seen = (np.array([movie[:, cell].mean(axis=1) for cell in cells]) for movie in (truth, result))
+    events = true - true.mean(axis=1, keepdims=True)
+    assert np.sum(events * seen) / np.sum(events**2) == pytest.approx(1, abs=0.15)
+    assert np.ptp(seen[::5], axis=1).max() < 0.15 * np.ptp(true, axis=1).max()
+
+
+def test_frames_that_have_bleached_to_nothing_keep_no_ghost_of_the_fine_detail():
+    rng = np.random.default_rng(0)
+    tissue = 60 * np.exp(3 * ndimage.gaussian_filter(rng.normal(size=(80, 80)), 1.5))
+    truth = 100 + tissue * np.exp(-np.arange(60) / 5)[:, None, None]
+    movie = 100 + rng.poisson(truth - 100) + rng.normal(0, 1, truth.shape)
+    in_time, alone = (nd.despeckle(movie, stack=stack) for stack in ("time", "frames"))
+    assert rms((in_time - truth)[30:]) < rms((alone - truth)[30:])

@@ -138,15 +138,15 @@ def find_bad_pixels_in_line(planes: Planes, line_shift: float, first_row: int = 
     step = round(line_shift)
     if not step:
         return find_bad_pixels(planes)
-    odd_rows = np.s_[:, 1 - first_row % 2 :: 2]
-    values = planes.values.copy()
-    inside = planes.inside.copy()
-    values[odd_rows] = np.roll(values[odd_rows], -step, axis=2)
-    inside[odd_rows] = np.roll(inside[odd_rows], -step, axis=2)
+    # Both sets of rows are cut to the columns that they have in common.
+    width = planes.values.shape[2] - abs(step)
+    is_odd = (np.arange(planes.values.shape[1]) + first_row) % 2 == 1
+    starts = np.where(is_odd, max(step, 0), max(-step, 0))
+    columns = (starts[:, None] + np.arange(width))[None]
+    values = np.take_along_axis(planes.values, columns, axis=2)
+    inside = np.take_along_axis(planes.inside, columns, axis=2)
     found = find_bad_pixels(Planes(values, inside))
-    is_in_odd_row = (found.rows + first_row) % 2 == 1
-    columns = np.where(is_in_odd_row, (found.columns + step) % values.shape[2], found.columns)
-    return found._replace(columns=columns)
+    return found._replace(columns=found.columns + starts[found.rows])
 
 
 def _group_means(planes: Planes) -> Planes:

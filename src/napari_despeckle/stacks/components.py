@@ -2,7 +2,7 @@
 
 A weak event that lasts for some frames lives in the lowest frequencies, in time and in space. Among all the
 frequencies, it would drown in the noise of the others. So shapes are sought several times, each time in
-fewer frequencies and in what the searches before have left. The last search looks only along the courses that
+fewer frequencies and in what the searches before have left. One search looks only along the courses that
 many cells share, such as the response to a stimulus. It finds where a cell is, but the cell's course is still
 fitted to that cell's own pixels, so that no cell is given the events of others.
 
@@ -25,6 +25,7 @@ from ..solvers.recordings.overlap import SIDE
 from ..solvers.recordings.vectors import leading_eigenvectors, orthonormalise
 from .frames import sum_over_frames
 from .patches import Components, RowFit, fit_components, smooth_changes, wiener_gains
+from .single_events import find_single_event
 
 
 class _Search(NamedTuple):
@@ -49,6 +50,10 @@ _SEARCHES = (
 )
 #: The cosines that any search looks at, along each axis.
 _COARSE_SIDE = _SEARCHES[0].side
+#: After those searches, single events are sought in runs of these numbers of frames.
+_EVENT_DURATIONS = (12, 4, 1)
+#: They are sought in this many of a patch's lowest cosines along each axis.
+_EVENT_SIDE = 3
 #: A patch has at most this many components.
 _MOST_COMPONENTS = 20
 #: Shapes and courses are fitted to each other this many times.
@@ -177,9 +182,21 @@ def _seek_shapes(coarse: Array, shared_courses: Array, shapes: Array) -> tuple[A
         floors = noise_power * (frequency_count**0.5 + search.side + search.margin) ** 2
         new_shapes = np.zeros((patch_count, _MOST_COMPONENTS, cosine_count), np.float32)
         new_shapes[..., searched] = leading_eigenvectors(band.swapaxes(1, 2) @ band, floors, _MOST_COMPONENTS)
-        shapes, is_real = _gather_real(np.concatenate([shapes, new_shapes], axis=1))
-        shapes = orthonormalise(shapes)
+        shapes, is_real = _add_shapes(shapes, new_shapes)
+    searched = _lowest_cosines(_EVENT_SIDE, _COARSE_SIDE)
+    for duration in _EVENT_DURATIONS:
+        if duration < frame_count:
+            new_shapes = np.zeros((patch_count, 1, cosine_count), np.float32)
+            new_shapes[:, 0, searched] = find_single_event(_unexplained(coarse, shapes, searched), duration)
+            shapes, is_real = _add_shapes(shapes, new_shapes)
     return shapes, is_real
+
+
+def _unexplained(coarse: Array, shapes: Array, searched: Array) -> Array:
+    """Return the `searched` cosines of each frame, without what the known `shapes` explain."""
+    to_unexplained = np.eye(coarse.shape[2], dtype=np.float32)[:, searched]
+    to_unexplained = to_unexplained - shapes.swapaxes(1, 2) @ shapes.take(searched, axis=2)
+    return coarse @ to_unexplained
 
 
 def _narrow_band(coarse: Array, shapes: Array, band_courses: Array, searched: Array) -> tuple[Array, Array]:
@@ -194,18 +211,21 @@ def _narrow_band(coarse: Array, shapes: Array, band_courses: Array, searched: Ar
     lasting_noise = np.median(np.square(finest).mean(axis=(1, 2)))
 
     # Spots that pass through add as much power to the fast frequencies as to the slow ones.
-    to_unexplained = np.eye(coarse.shape[2], dtype=np.float32)[:, searched]
-    to_unexplained = to_unexplained - shapes.swapaxes(1, 2) @ shapes.take(searched, axis=2)
-    passing_spots = np.square(np.diff(coarse @ to_unexplained, axis=1)).mean(axis=(1, 2)) / 2
+    passing_spots = np.square(np.diff(_unexplained(coarse, shapes, searched), axis=1)).mean(axis=(1, 2)) / 2
     return band.take(searched, axis=2), np.maximum(passing_spots, max(float(lasting_noise), 1.0))
 
 
-def _gather_real(shapes: Array) -> tuple[Array, Mask]:
-    """Move each patch's shapes that are not zero to the front, and keep only as many as any patch needs."""
+def _add_shapes(known_shapes: Array, new_shapes: Array) -> tuple[Array, Mask]:
+    """Join each patch's shapes and make them orthonormal. Also return a mask of those that are not zero.
+
+    Those come first, and there are only as many as any patch needs.
+    """
+    shapes = np.concatenate([known_shapes, new_shapes], axis=1)
     is_real = shapes.any(axis=2)
     count = np.clip(is_real.sum(axis=1).max(), 1, _MOST_COMPONENTS)
     order = np.argsort(~is_real, axis=1, kind="stable")[:, :count]
-    return np.take_along_axis(shapes, order[..., None], axis=1), np.take_along_axis(is_real, order, axis=1)
+    real_first = np.take_along_axis(shapes, order[..., None], axis=1)
+    return orthonormalise(real_first), np.take_along_axis(is_real, order, axis=1)
 
 
 def _measure_novelty(coarse: Array, shapes: Array, courses: Array) -> Array:

@@ -184,13 +184,14 @@ def _subtract_baseline(
         frames[index] = shift_by_whole_pixels(changes * masks[index], -shift)
         return frames[index]
 
-    # What despeckling took from the mean is the same in every frame, and must not come back as a component.
+    # What despeckling took from the mean is in every frame, and must not come back as a component.
     total_change = sum_over_frames(subtract_resting_picture, len(frames), runner)
     usual_change = total_change / np.maximum(baseline.counts, 1)
 
     def subtract_usual_change(index: int) -> None:
-        """Take the usual change off one frame, where it is in view."""
-        frames[index] -= usual_change * shift_by_whole_pixels(masks[index], -baseline.shifts[index])
+        """Take the usual change off one frame, where it is in view. It fades as the frame's light does."""
+        _, gain = lights[index]
+        frames[index] -= gain * usual_change * shift_by_whole_pixels(masks[index], -baseline.shifts[index])
 
     runner.map(subtract_usual_change, range(len(frames)))
     return frames
