@@ -27,6 +27,13 @@ def restored(movie, stack="time"):
     return nd.restore(movie, stack=stack, instrument="fluorescence").denoised
 
 
+def grid_of_cells(count, spacing):
+    """Return the masks of `count` × `count` round cells."""
+    rows, columns = np.indices((count * spacing, count * spacing))
+    centres = spacing // 2 + spacing * np.argwhere(np.ones((count, count)))
+    return np.array([np.hypot(rows - row, columns - column) < 4.5 for row, column in centres])
+
+
 def test_a_rise_and_a_single_flash_keep_their_height_and_their_frame():
     course = np.zeros(60)
     course[20:], course[10] = 20 * np.exp(-np.arange(40) / 5), 20
@@ -148,9 +155,7 @@ def test_a_stimulus_that_drives_half_of_the_cells_leaves_the_others_silent(
     rise, bleaching, flicker, least_kept
 ):
     rng = np.random.default_rng(3)
-    rows, columns = np.indices((108, 108))
-    centres = 9 + 18 * np.argwhere(np.ones((6, 6)))
-    cells = np.array([np.hypot(rows - row, columns - column) < 4.5 for row, column in centres])
+    cells = grid_of_cells(6, 18)
     responds = rng.permutation(36) < 18
     time = np.arange(240)
     response = np.exp(-((time + 10) % 24) / 5)
@@ -191,9 +196,7 @@ def test_events_that_are_faint_in_each_slice_of_a_volume_keep_their_height():
 @pytest.mark.parametrize(("decay", "rise"), [(6, 0.6), (0.3, 1.0)], ids=["slow", "one frame"])
 def test_a_cell_that_fires_only_once_keeps_its_event_and_a_silent_one_gets_none(decay, rise):
     rng = np.random.default_rng(1)
-    rows, columns = np.indices((100, 100))
-    centres = 10 + 20 * np.argwhere(np.ones((5, 5)))
-    cells = np.array([np.hypot(rows - row, columns - column) < 4.5 for row, column in centres])
+    cells = grid_of_cells(5, 20)
     since_onset = np.arange(300) - rng.integers(10, 280, (25, 1))
     courses = (since_onset >= 0) * np.exp(-np.abs(since_onset) / decay)
     courses[::5] = 0
@@ -212,3 +215,30 @@ def test_frames_that_have_bleached_to_nothing_keep_no_ghost_of_the_fine_detail()
     movie = 100 + rng.poisson(truth - 100) + rng.normal(0, 1, truth.shape)
     in_time, alone = (nd.despeckle(movie, stack=stack) for stack in ("time", "frames"))
     assert rms((in_time - truth)[30:]) < rms((alone - truth)[30:])
+
+
+def test_cells_that_take_turns_are_not_given_each_others_responses():
+    rng = np.random.default_rng(0)
+    cells = grid_of_cells(6, 18)
+    time = np.arange(300)
+    responds = (time // 20 % 3)[:, None] != rng.permutation(36) % 3
+    activity = np.exp(-(time % 20) / 4)[:, None] * responds
+    truth = 0.8 + ndimage.gaussian_filter(np.tensordot(2 + activity, cells, 1), (0, 1, 1))
+    result = nd.despeckle(rng.poisson(truth), stack="time", instrument="fluorescence")
+
+    def heights(movie):
+        trials = np.array([movie[:, cell].mean(axis=1) for cell in cells]).T.reshape(15, 20, 36)
+        rises = trials[:, :3].mean(axis=1) - trials[:, -4:].mean(axis=1)
+        return np.array([rises[responds[::20]].mean(), rises[~responds[::20]].mean()])
+
+    assert heights(result) / heights(truth)[0] == pytest.approx([1, 0], abs=0.07)
+
+
+def test_chance_clusters_of_a_few_amplified_photons_are_no_events():
+    rng = np.random.default_rng(0)
+    cells = grid_of_cells(10, 14)
+    photons = rng.poisson(0.12 + 0.3 * cells.any(axis=0), (250, 140, 140))
+    movie = rng.gamma(1.5 * photons + 1e-9, 1 / 1.5) + rng.normal(0, 0.1, photons.shape)
+    result = nd.despeckle(movie, stack="time", instrument="fluorescence")
+    ranges = np.array([np.ptp(result[:, cell].mean(axis=1)) for cell in cells])
+    assert np.count_nonzero(ranges > 1.5 * movie[:, cells[0]].mean(axis=1).std()) <= 2

@@ -46,7 +46,7 @@ _SEARCHES = (
     _Search(0.25, 8, 0.7),
     _Search(0.1, 5, 0.7),
     _Search(0.1, 3, 0.7),
-    _Search(None, 4, 0.7),
+    _Search(None, 4, 1.1),
 )
 #: The cosines that any search looks at, along each axis.
 _COARSE_SIDE = _SEARCHES[0].side
@@ -184,10 +184,13 @@ def _seek_shapes(coarse: Array, shared_courses: Array, shapes: Array) -> tuple[A
         new_shapes[..., searched] = leading_eigenvectors(band.swapaxes(1, 2) @ band, floors, _MOST_COMPONENTS)
         shapes, is_real = _add_shapes(shapes, new_shapes)
     searched = _lowest_cosines(_EVENT_SIDE, _COARSE_SIDE)
+    finer = np.delete(coarse, _lowest_cosines(_EVENT_SIDE + 1, _COARSE_SIDE), axis=2)
+    noise_powers = np.vecdot(finer, finer) / finer.shape[2]
     for duration in _EVENT_DURATIONS:
         if duration < frame_count:
             new_shapes = np.zeros((patch_count, 1, cosine_count), np.float32)
-            new_shapes[:, 0, searched] = find_single_event(_unexplained(coarse, shapes, searched), duration)
+            unexplained = _unexplained(coarse, shapes, searched)
+            new_shapes[:, 0, searched] = find_single_event(unexplained, noise_powers, duration)
             shapes, is_real = _add_shapes(shapes, new_shapes)
     return shapes, is_real
 

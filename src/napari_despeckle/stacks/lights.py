@@ -8,19 +8,19 @@ change of the light shows everywhere alike, and two tests make use of that.
 - Cells that act on their own show in one place each. So the light is fitted in two halves of the picture, and
   kept only as far as they agree.
 - Cells that follow one stimulus show in both halves, but some follow it more than others. So a change of the
-  gain is kept only as far as all places follow it evenly.
+  gain is kept only as far as all places follow it evenly (see `evenness`).
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from .._arrays import Array, Mask
 from ..solvers.engine.runner import Runner
 from ..solvers.recordings.courses import denoise_courses
-from .averaging import ramp_down
 from .baseline import Baseline
+from .evenness import keep_even, split_into_octaves
 from .frames import bin_frames
 from .shifting import shift_by_whole_pixels
 
@@ -34,12 +34,6 @@ _ROUNDS = 2
 _LEAST_AGREEMENT = 5.0
 #: This quantile of the baseline counts as its background, which a change of the gain alone leaves as it is.
 _BACKGROUND_QUANTILE = 0.1
-#: Evenness is tested in octaves of the frequencies in time. The slowest band has at least this many of them.
-_FEWEST_FREQUENCIES = 4
-#: A change of the gain goes from kept to dropped as its uneven power over its even power crosses this range.
-_UNEVENNESS_BOUNDS = (0.06, 0.12)
-#: An octave's unevenness may differ from the measured one by this many standard errors.
-_CHANCE = 3.0
 #: Squares within this many squares of the strongest contrast are left out of the fit.
 _LEFT_OUT_REACH = 4
 #: A frame shows a square if more than this share of the square's pixels are inside the frame's mask.
@@ -102,10 +96,10 @@ def fit_lights(frames: Array, masks: Array, baseline: Baseline, runner: Runner) 
     # With the roots of the weights, plain sums of squares are weighted as they were in the fit.
     roots = np.sqrt(weights)
     unexplained_squares = np.reshape(unexplained * roots, squares.shape)
-    gain_changes = _keep_even(agreed_gain_changes, amounts[:, 1], patterns[1] * roots, unexplained_squares)
+    gain_changes = keep_even(agreed_gain_changes, amounts[:, 1], patterns[1] * roots, unexplained_squares)
     offsets = spread * background_changes - background * gain_changes
     lights = np.column_stack([offsets, 1 + gain_changes]).astype(np.float32)
-    return FittedLights(lights, _split_into_octaves(agreed_gain_changes))
+    return FittedLights(lights, split_into_octaves(agreed_gain_changes))
 
 
 def _around_strongest_contrast(binned_baseline: Array) -> Mask:
@@ -161,63 +155,3 @@ def _keep_agreed(courses: Array, errors: Array) -> Array:
     error_share = denoised_errors.var(axis=1, keepdims=True) / variances
     kept_share = np.maximum(1 - (_LEAST_AGREEMENT * error_share) ** 2, 0)
     return denoised * deviations * kept_share
-
-
-def _keep_even(course: Array, fitted_course: Array, pattern: Array, unexplained: Array) -> Array:
-    """Shrink a pattern's course as far as the squares follow it unevenly.
-
-    `fitted_course` is the course before denoising, and `unexplained` is what its fit left in each frame's
-    grid of squares. The octaves of time are tested apart too, so that strong bleaching cannot hide a weak
-    response to a stimulus. If any test finds unevenness, only the octaves that are surely even are kept.
-    """
-    spectrum = fft.dct(course, norm="ortho")
-    fitted_spectrum = fft.dct(fitted_course, norm="ortho")
-    unexplained_spectra = fft.dct(unexplained.astype(np.float32), axis=0, norm="ortho")
-
-    def unevenness_in(band: slice) -> tuple[float, float]:
-        """Return the uneven power over the even power in some frequencies, and its standard error."""
-        even_power = np.square(fitted_spectrum[band]).sum() * np.square(pattern).sum() + _TINY_VARIANCE
-        uneven_power, error = _power_along(fitted_spectrum[band], unexplained_spectra[band])
-        return uneven_power / even_power, error / even_power
-
-    bands = _octaves(len(course))
-    measured, errors = np.transpose([unevenness_in(band) for band in bands])
-    lowest = measured - _CHANCE * errors
-    highest = measured + _CHANCE * errors
-    overall, overall_error = unevenness_in(slice(1, None))
-    # The error counts too, since a course that is too weak to be tested must not pass for an even one.
-    suspected = max(overall, overall_error, lowest.max())
-    for band, unevenness in zip(bands, np.minimum(suspected, highest), strict=True):
-        spectrum[band] *= ramp_down(unevenness, *_UNEVENNESS_BOUNDS)
-    return fft.idct(spectrum, norm="ortho")
-
-
-def _power_along(course: Array, square_courses: Array) -> tuple[float, float]:
-    """Estimate the power with which a grid of squares follows a course, and that estimate's standard error.
-
-    Only what neighbouring squares share is counted, which leaves their noise out.
-    """
-    direction = course / (np.linalg.norm(course) + _TINY_DEVIATION)
-    responses = np.einsum("f,f...->...", direction.astype(np.float32), square_courses)
-    products = responses[..., 1:].astype(float) * responses[..., :-1]
-    return float(products.sum()), float(np.sqrt(np.square(products).sum()))
-
-
-def _split_into_octaves(course: Array) -> Array:
-    """Return the part of a course in each octave of its frequencies, as rows."""
-    spectrum = fft.dct(course, norm="ortho")
-    bands = _octaves(len(course))
-    spectra = np.zeros((len(bands), len(course)))
-    for row, band in enumerate(bands):
-        spectra[row, band] = spectrum[band]
-    return fft.idct(spectra, norm="ortho")
-
-
-def _octaves(frame_count: int) -> list[slice]:
-    """Split the frequencies of a course into octaves. The frequency zero, which is the mean, is in none."""
-    bands = []
-    stop = frame_count
-    while stop // 2 > _FEWEST_FREQUENCIES:
-        bands.append(slice(stop // 2, stop))
-        stop //= 2
-    return [*bands, slice(1, stop)]
