@@ -9,7 +9,6 @@ import numpy as np
 import zarr
 
 from ..._arrays import Array
-from ..._warning_filters import filter_in_this_thread
 from ..axes import letters_for
 from ..blocks import StoredArray
 from ..calibration import Steps, calibration_from_units, length_unit_of, positive_or_none
@@ -65,9 +64,9 @@ def _child_names(group: Any) -> list[str]:
     if "plate" in metadata:
         names = [well["path"] for well in metadata["plate"]["wells"]]
     else:
-        # Zarr warns of the files that a file browser has left in the folder.
-        with filter_in_this_thread("ignore", "Object at .* is not recognized"):
-            names = [name for name in group if name != "OME"]
+        # Zarr's own listing would warn of the files that a file browser has left in the folder.
+        folders = [child for child in (Path(group.store.root) / group.path).iterdir() if child.is_dir()]
+        names = [folder.name for folder in folders if folder.name != "OME" and folder.name in group]
     return sorted(names, key=lambda name: [(len(segment), segment) for segment in name.split("/")])
 
 
