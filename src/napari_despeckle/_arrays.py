@@ -13,6 +13,11 @@ Sliceable: TypeAlias = Any
 #: A rectangular part of an array, as one slice for each axis. Every slice has a start and a stop.
 Box: TypeAlias = tuple[slice, ...]
 
+#: The letters of numpy's `dtype.kind` for real numbers: signed integers, unsigned integers and floats.
+REAL_KINDS = "iuf"
+#: The letters for all plain numbers, which include booleans and complex numbers.
+NUMBER_KINDS = REAL_KINDS + "bc"
+
 
 def box_shape(box: Box) -> tuple[int, ...]:
     """Return the shape of the array that a box cuts out."""
@@ -53,7 +58,7 @@ def as_image(image: Sliceable) -> Sliceable:
     is_array_like = hasattr(image, "shape") and isinstance(getattr(image, "dtype", None), np.dtype)
     if isinstance(image, np.matrix) or not is_array_like:
         image = np.asarray(image)
-    if image.dtype.kind not in "biufc":
+    if image.dtype.kind not in NUMBER_KINDS:
         raise TypeError(
             f"image must be an array of numbers, not of {image.dtype}; open a file with read(path).data"
         )

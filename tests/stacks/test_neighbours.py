@@ -37,6 +37,8 @@ def test_a_flash_stays_in_its_frame():
     decibels[3, 40:54, 40:54] = -15
     noisy, clean = loop_of(decibels)
     error = (nd.despeckle(noisy, stack="time") - clean)[:, 43:51, 43:51].mean(axis=(1, 2))
+    source_error = (noisy - clean)[:, 43:51, 43:51].mean(axis=(1, 2))
+    assert abs(error).max() < abs(source_error).max()
     assert error[3] > -0.1 * np.ptp(clean)
     assert error.max() < 0.1 * np.ptp(clean)
 

@@ -170,7 +170,7 @@ def test_a_stimulus_that_drives_half_of_the_cells_leaves_the_others_silent(
         return np.polyfit(response, curve, 1)[0]
 
     assert least_kept < height(result, responds) / height(truth, responds) < 1.15
-    assert abs(height(result, ~responds)) < 0.1 * height(truth, responds)
+    assert abs(height(result, ~responds)) < 0.05 * height(truth, responds)
 
 
 def test_events_that_are_faint_in_each_slice_of_a_volume_keep_their_height():

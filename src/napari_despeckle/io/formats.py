@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import REAL_KINDS
 from .._files import ProtectedInputs, as_printable_text, whole_file
 from .axes import AXES_ADVICE, check_axes, rename_axes
 from .blocks import Blocks, StoredArray, close_handles_of
@@ -269,7 +270,7 @@ def type_to_write(path: Path, scan: Scan, dtype: Any) -> Any:
         )
     default = scan._pixels.dtype if file_format.dtypes else np.float32
     dtype = np.dtype(dtype or default).newbyteorder("=")
-    if dtype.kind not in "iuf":
+    if dtype.kind not in REAL_KINDS:
         raise ValueError(f"{path} cannot be written as {dtype}; choose float32 or an integer type")
     if not file_format.holds_type(dtype, scan):
         raise ValueError(

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import psutil
 
+from .._arrays import NUMBER_KINDS
+
 #: The bytes up to which a scan is read into memory. A larger one stays on disk if its format allows that.
 EAGER_BYTES = 512 * 2**20
 #: The most values that a scan may have.
@@ -108,7 +110,7 @@ def check_size(shape: tuple[int, ...], dtype: np.dtype[Any], path: Path | None =
     If `path` is given, that file must be large enough to hold the array at the best compression.
     """
     value_count = math.prod(map(int, shape))
-    if dtype.kind not in "biufc" or not shape or not value_count:
+    if dtype.kind not in NUMBER_KINDS or not shape or not value_count:
         raise ValueError(f"it holds no picture, but {dtype} values in the shape {shape}")
     size = value_count * dtype.itemsize
     if path and size > max(EAGER_BYTES / 4, _BEST_COMPRESSION * path.stat().st_size):

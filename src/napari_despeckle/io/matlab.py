@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 from scipy.io import loadmat, matlab, whosmat
 
-from .._arrays import Array, Sliceable
+from .._arrays import NUMBER_KINDS, Array, Sliceable
 from .._warning_filters import filter_in_this_thread
 from .details import Contents, Details
 from .guards import check_memory, check_size
@@ -36,7 +36,7 @@ def _nested_arrays(name: str, value: Any) -> Iterator[tuple[str, Array]]:
     """Yield the numeric arrays at any depth of structures and cells, with names such as "study(2).image"."""
     if not isinstance(value, np.ndarray):
         return
-    if value.dtype.kind in "biufc":
+    if value.dtype.kind in NUMBER_KINDS:
         yield name, value
         return
     is_cell_or_structure = value.dtype.kind in "OV"

@@ -158,11 +158,17 @@ def _denoise_shapes(shapes: Array) -> tuple[Array, Array]:
 
 
 def _seek_shapes(coarse: Array, shared_courses: Array, shapes: Array) -> tuple[Array, Mask]:
-    """Add to the known `shapes` those whose singular values stand out from the noise's, band by band.
+    """Add to the known `shapes` those that stand out from the noise, in any band or in a single event.
 
     `coarse` has the shape (patches, frames, coarse cosines). All patches get the same number of shapes, so
     a mask of the real ones is returned too. They come first, and the others are zero.
     """
+    shapes = _seek_in_bands(coarse, shared_courses, shapes)
+    return _seek_single_events(coarse, shapes)
+
+
+def _seek_in_bands(coarse: Array, shared_courses: Array, shapes: Array) -> Array:
+    """Add to the known `shapes` those whose singular values stand out from the noise's, band by band."""
     patch_count, frame_count, cosine_count = coarse.shape
     for search in _SEARCHES:
         if search.share_of_time is None:
@@ -182,7 +188,13 @@ def _seek_shapes(coarse: Array, shared_courses: Array, shapes: Array) -> tuple[A
         floors = noise_power * (frequency_count**0.5 + search.side + search.margin) ** 2
         new_shapes = np.zeros((patch_count, _MOST_COMPONENTS, cosine_count), np.float32)
         new_shapes[..., searched] = leading_eigenvectors(band.swapaxes(1, 2) @ band, floors, _MOST_COMPONENTS)
-        shapes, is_real = _add_shapes(shapes, new_shapes)
+        shapes, _ = _add_shapes(shapes, new_shapes)
+    return shapes
+
+
+def _seek_single_events(coarse: Array, shapes: Array) -> tuple[Array, Mask]:
+    """Add to the known `shapes` those that only a short run of frames shows. Also mark the real ones."""
+    patch_count, frame_count, cosine_count = coarse.shape
     searched = _lowest_cosines(_EVENT_SIDE, _COARSE_SIDE)
     finer = np.delete(coarse, _lowest_cosines(_EVENT_SIDE + 1, _COARSE_SIDE), axis=2)
     noise_powers = np.vecdot(finer, finer) / finer.shape[2]
@@ -245,10 +257,15 @@ def _lowest_cosines(count: int, side: int) -> Array:
     return np.add.outer(np.arange(count) * side, np.arange(count)).ravel()
 
 
-@lru_cache(maxsize=8)
 def _slow_cosines(frame_count: int, share: float) -> Array:
     """Return the slowest share of the cosines in time as rows. There are none if only the mean would be."""
     frequency_count = round(share * frame_count)
     if frequency_count < 2:
         frequency_count = 0
-    return fft.dct(np.eye(frame_count, dtype=np.float32), axis=0, norm="ortho")[:frequency_count]
+    return _cosines_in_time(frame_count)[:frequency_count]
+
+
+@lru_cache(maxsize=8)
+def _cosines_in_time(frame_count: int) -> Array:
+    """Return the matrix that takes a course to its frequencies, with the slowest in the first row."""
+    return fft.dct(np.eye(frame_count, dtype=np.float32), axis=0, norm="ortho")

@@ -45,7 +45,7 @@ _TINY_DEVIATION = 1e-9
 
 
 class FittedLights(NamedTuple):
-    """What the whole field of a recording has in common over time."""
+    """Holds each frame's offset and gain, and the time courses along which shared activity is sought."""
 
     #: Each frame's offset and gain, in the shape (frames, 2): frame ≈ offset + gain · baseline.
     lights: Array

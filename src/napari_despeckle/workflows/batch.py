@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from .._arrays import REAL_KINDS
 from .._files import ProtectedInputs, as_printable_text, clear_abandoned, resolve_links
 from ..analysis import analyse
 from ..io import Scan
@@ -37,8 +38,6 @@ from .review import ReviewItem, write_review
 _NAMES_IN_A_SUMMARY = 20
 #: The "extension" that keeps each scan's own format and type, wherever that loses nothing.
 SOURCE_FORMAT = "source"
-#: The letters of numpy's `dtype.kind` for the types that a result can keep: signed, unsigned and float.
-_KEPT_KINDS = "iuf"
 
 
 @dataclass(frozen=True)
@@ -301,7 +300,7 @@ class _BatchRun:
         if self._keeps_format:
             return source_format(scan).dtype
         source_type = pixels_of(scan).dtype
-        return source_type if self._keeps_type and source_type.kind in _KEPT_KINDS else None
+        return source_type if self._keeps_type and source_type.kind in REAL_KINDS else None
 
     def _despeckle(
         self, source: Source, output: Path, fingerprints: dict[str, str], runner: Runner

@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import NUMBER_KINDS, REAL_KINDS, Array
 from ..blocks import StoredArray
 from ..guards import NoPicture, check_memory, check_size
 from .links import check_data_files, open_node, require_files
@@ -18,11 +18,7 @@ _SMALLEST_SIDE = 8
 _LARGEST_SLAB = 256 * 2**20
 #: The names that programs give the real and the imaginary part of a complex number, in lower case.
 _COMPLEX_FIELDS = (("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i", "q"))
-#: The letters of numpy's `dtype.kind` for real numbers: signed integers, unsigned integers and floats.
-_REAL_KINDS = "iuf"
-#: The letters for all plain numbers, which include booleans and complex numbers.
-_NUMBER_KINDS = _REAL_KINDS + "bc"
-#: The letter for records and raw bytes. They may hold complex pairs, or numbers of a type that numpy lacks.
+#: numpy's `dtype.kind` for records and raw bytes. They may hold complex pairs, or numbers that numpy lacks.
 _RECORD_KIND = "V"
 #: The shape of each array in a file, by the array's name.
 Shapes = dict[str, tuple[int, ...]]
@@ -110,7 +106,7 @@ class Dataset(StoredArray):
 
 def _complex_fields(dtype: Any) -> tuple[str, str] | None:
     """Return the names of the real and the imaginary field of a compound type, or None for other types."""
-    if not dtype.names or any(dtype[name].kind not in _REAL_KINDS for name in dtype.names):
+    if not dtype.names or any(dtype[name].kind not in REAL_KINDS for name in dtype.names):
         return None
     spellings = {name.lower(): name for name in dtype.names}
     for real_field, imaginary_field in _COMPLEX_FIELDS:
@@ -133,7 +129,7 @@ def _value_type(dataset: Any) -> Any:
     fields = _complex_fields(dtype)
     if fields:
         return np.result_type(dtype[fields[0]], dtype[fields[1]], np.complex64)
-    if dtype.kind not in _NUMBER_KINDS:
+    if dtype.kind not in NUMBER_KINDS:
         raise ValueError(
             "its data set holds records of a type that is neither real nor complex numbers; "
             "save it as plain numbers, or choose another series"
@@ -144,7 +140,7 @@ def _value_type(dataset: Any) -> Any:
 def shape_of_numbers(dataset: Any) -> tuple[int, ...]:
     """Return the shape of a data set that may hold numbers, even in a type that we refuse, or () for text."""
     dtype = _stored_type(dataset)
-    if dtype.base.kind not in _NUMBER_KINDS + _RECORD_KIND:
+    if dtype.base.kind not in NUMBER_KINDS + _RECORD_KIND:
         return ()
     return (*(dataset.shape or ()), *dtype.shape)
 

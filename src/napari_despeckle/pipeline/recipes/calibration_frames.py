@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array, Sliceable, as_float32, as_image
+from ..._arrays import REAL_KINDS, Array, Sliceable, as_float32, as_image
 from ...io import Scan, read
 
 #: A stored calibration frame has at most this many values.
@@ -34,7 +34,7 @@ def check_frames(frames: Any, name: str) -> Sliceable:
         raise ValueError(
             f"{name} must be an array of numbers, a Scan or a file, not {frames!r:.80}"
         ) from None
-    if len(array.shape) < 2 or array.dtype.kind not in "iuf":
+    if len(array.shape) < 2 or array.dtype.kind not in REAL_KINDS:
         raise ValueError(
             f"{name} must be a picture of real numbers or a stack of them, "
             f"not {array.dtype} in the shape {tuple(array.shape)}"

@@ -125,9 +125,9 @@ class Running:
         def deliver(finished: Finished) -> None:
             """Add the layers, and warn if the file no longer says where they lie."""
             finished.residual_layer["metadata"][KEY][SOURCE_FILES] = files_read_by(layer)
-            self._deliver({layer: finished}, opening=f"Saved {target.path.name}. ")
-            if not _lie_alike(request.view, View.from_layer(self._viewer, layer)):
-                self._messages.say(f"{self._messages.text.value} {_OLD_CALIBRATION}", is_warning=True)
+            has_moved = not _lie_alike(request.view, View.from_layer(self._viewer, layer))
+            warning = _OLD_CALIBRATION if has_moved else ""
+            self._deliver({layer: finished}, opening=f"Saved {target.path.name}. ", warning=warning)
 
         self._jobs.start_when_idle(
             lambda runner: despeckle_into_file(request, target, residual_kind, runner),
@@ -136,8 +136,13 @@ class Running:
             may_move=True,
         )
 
-    def _deliver(self, outcomes: dict[Any, Finished | Exception], opening: str = "") -> None:
-        """Add the layers of each source that has succeeded, and say how it went, after the `opening`."""
+    def _deliver(
+        self, outcomes: dict[Any, Finished | Exception], opening: str = "", warning: str = ""
+    ) -> None:
+        """Add the layers of each source that has succeeded, and say how it went.
+
+        The message starts with `opening`, and ends with any further `warning`.
+        """
         runs = {layer: outcome for layer, outcome in outcomes.items() if isinstance(outcome, Finished)}
         if runs:
             self.delivering.emit()
@@ -147,9 +152,12 @@ class Running:
             self._viewer.layers.selection.active = pairs[-1].result
             self.delivered.emit(runs, results)
         texts = {layer.name: describe_outcome(outcome) for layer, outcome in outcomes.items()}
+        message = opening + join_by_layer(texts)
+        if warning:
+            message += f" {warning}"
         self._messages.say(
-            opening + join_by_layer(texts),
-            is_warning=any(run.report.warnings for run in runs.values()),
+            message,
+            is_warning=bool(warning) or any(run.report.warnings for run in runs.values()),
             is_error=len(runs) < len(outcomes),
         )
 

@@ -7,6 +7,8 @@ from numbers import Real
 
 import numpy as np
 
+from ..._arrays import REAL_KINDS
+
 #: One test takes at most this many contrasts.
 _MOST_CONTRASTS = 24
 
@@ -46,7 +48,11 @@ def _is_at_least_one(value: object) -> bool:
 def _check_contrasts(given: object) -> list[float]:
     """Return one contrast or several as a list, if all are finite, not zero, and of one sign."""
     contrasts = np.atleast_1d(given)  # type: ignore[call-overload]
-    if contrasts.dtype.kind not in "iuf" or contrasts.ndim != 1 or not 1 <= contrasts.size <= _MOST_CONTRASTS:
+    if (
+        contrasts.dtype.kind not in REAL_KINDS
+        or contrasts.ndim != 1
+        or not 1 <= contrasts.size <= _MOST_CONTRASTS
+    ):
         raise ValueError(f"contrasts must be 1 to {_MOST_CONTRASTS} numbers, such as (8, 16), not {given!r}")
     has_one_sign = (contrasts > 0).all() or (contrasts < 0).all()
     if not (has_one_sign and np.isfinite(contrasts).all()):
